@@ -1,0 +1,1 @@
+"""Certified optimality gaps for AC optimal power flow."""

@@ -1,0 +1,115 @@
+"""The cost of the units' outputs, in $/h as a function of per-unit power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.grid.columns import Cost, CostModel
+from opf_assets.grid.network import Network
+from opf_assets.grid.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A piecewise-linear cost of one output. Its end segments continue past the end points."""
+
+    output: int
+    power: Floats  # increasing
+    cost: Floats
+
+    def at(self, power: float) -> float:
+        left = int(np.clip(np.searchsorted(self.power, power) - 1, 0, len(self.power) - 2))
+        slope = (self.cost[left + 1] - self.cost[left]) / (self.power[left + 1] - self.power[left])
+        return float(self.cost[left] + slope * (power - self.power[left]))
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Lines slope·output + intercept whose maximum, for each curve, is its convex envelope."""
+
+    curve: Ints  # into Costs.curves, increasing
+    slope: Floats
+    intercept: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """Σ quadratic·output² + linear·output + constant, plus the curves."""
+
+    quadratic: Floats
+    linear: Floats
+    constant: float
+    curves: tuple[Curve, ...]
+    segments: Segments
+
+    @property
+    def curve_outputs(self) -> Ints:
+        return np.array([curve.output for curve in self.curves], dtype=np.int64)
+
+    def at(self, outputs: Floats) -> float:
+        piecewise = sum(curve.at(outputs[curve.output]) for curve in self.curves)
+        return float((self.quadratic * outputs + self.linear) @ outputs + self.constant + piecewise)
+
+
+def unit_costs(network: Network, units: Units) -> Costs:
+    table, sign = _cost_rows(network, units)
+    to_mw = sign * network.base_mva
+    count = table[:, Cost.NCOST].astype(np.int64)
+    polynomial = table[:, Cost.MODEL] == CostModel.POLYNOMIAL
+
+    def coefficient(degree: int) -> Floats:
+        column = Cost.COST + np.maximum(count - 1 - degree, 0)
+        return np.where(polynomial & (count > degree), table[np.arange(len(table)), column], 0.0)
+
+    curves = []
+    for output in np.flatnonzero(table[:, Cost.MODEL] == CostModel.PW_LINEAR):
+        points = table[output, Cost.COST : Cost.COST + 2 * count[output]].reshape(-1, 2)[:: int(sign[output])]
+        curves.append(Curve(int(output), points[:, 0] / to_mw[output], points[:, 1]))
+    return Costs(
+        quadratic=coefficient(2) * to_mw**2,
+        linear=coefficient(1) * to_mw,
+        constant=float(coefficient(0).sum()),
+        curves=tuple(curves),
+        segments=_segments(curves, units),
+    )
+
+
+def _cost_rows(network: Network, units: Units) -> tuple[Floats, Floats]:
+    """A cost row for each output, of zeros where it is free, and the sign that turns it into the row's MW."""
+    gen_count, unit_count = len(network.gen), len(network.unit_keys)
+    gencost, dclinecost = network.gencost, network.dclinecost
+    table = np.zeros((2 * unit_count, max(gencost.shape[1], dclinecost.shape[1], len(Cost))))
+    table[:gen_count, : gencost.shape[1]] = gencost[:gen_count]
+    table[gen_count : gen_count + len(dclinecost), : dclinecost.shape[1]] = dclinecost
+    table[unit_count : unit_count + len(gencost) - gen_count, : gencost.shape[1]] = gencost[gen_count:]
+    sign = np.ones(2 * unit_count)
+    sign[gen_count : gen_count + len(dclinecost)] = -1  # a DC line's cost is on what its from end withdraws
+    outputs = np.concatenate([units.rows, units.rows + unit_count])
+    return table[outputs], sign[outputs]
+
+
+def _segments(curves: list[Curve], units: Units) -> Segments:
+    lines = [_envelope(curve, units.lower[curve.output], units.upper[curve.output]) for curve in curves]
+    slope, intercept = np.concatenate([np.zeros((2, 0)), *lines], axis=1)
+    return Segments(np.repeat(np.arange(len(lines)), [line.shape[1] for line in lines]), slope, intercept)
+
+
+def _envelope(curve: Curve, lower: float, upper: float) -> Floats:
+    """Slopes and intercepts of the lower convex hull of the curve, continued to the output's limits."""
+    points = list(zip(curve.power, curve.cost, strict=True))
+    if -np.inf < lower < curve.power[0]:
+        points[0] = (lower, curve.at(lower))
+    if curve.power[-1] < upper < np.inf:
+        points[-1] = (upper, curve.at(upper))
+    hull: list[tuple[float, float]] = []
+    for x, y in points:
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x1) < (y - y1) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    power, cost = np.array(hull).T
+    slope = np.diff(cost) / np.diff(power)
+    return np.array([slope, cost[:-1] - slope * power[:-1]])

@@ -1,0 +1,142 @@
+"""The energised part of an instance, in per unit and radians: what every solver and check reads.
+
+Each element keeps `rows`, its zero-based place in the network's table. Buses are referred to by their
+position among the live buses.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from opf_assets.arrays import Bools, Complexes, Floats, Ints
+from opf_assets.grid.columns import Branch, Bus, BusType
+from opf_assets.grid.costs import Costs, unit_costs
+from opf_assets.grid.network import Network
+from opf_assets.grid.units import Units, live_units, units_in_service
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    rows: Ints
+    pd: Floats
+    qd: Floats
+    gs: Floats  # shunt: draws gs·|V|² of active power and supplies bs·|V|² of reactive power
+    bs: Floats
+    vmin: Floats
+    vmax: Floats
+    island: Ints
+    fixed_angle: Floats  # NaN where the angle is free; every island has at least one fixed angle
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    rows: Ints
+    from_bus: Ints
+    to_bus: Ints
+    r: Floats
+    x: Floats
+    b: Floats
+    tap: Floats
+    shift: Floats
+    rating: Floats  # on |S| at both ends; infinite where unrated
+    angle_min: Floats  # on θ_from − θ_to; infinite where absent
+    angle_max: Floats
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def admittances(self) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+        """(Yff, Yft, Ytf, Ytt), with I_from = Yff·V_from + Yft·V_to and I_to = Ytf·V_from + Ytt·V_to."""
+        series = 1 / (self.r + 1j * self.x)
+        ratio = self.tap * np.exp(1j * self.shift)
+        own = series + 0.5j * self.b
+        return own / self.tap**2, -series / ratio.conj(), -series / ratio, own
+
+
+@dataclass(frozen=True, eq=False)
+class LiveGrid:
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    units: Units
+    costs: Costs
+
+
+def energise(
+    network: Network,
+    pd_mw: Floats,
+    qd_mvar: Floats,
+    branches_off: tuple[int, ...],
+    generators_off: tuple[int, ...],
+) -> LiveGrid:
+    """Leave out what is off, what stands at an isolated bus, and islands with neither demand nor a unit."""
+    connected = network.bus[:, Bus.BUS_TYPE] != BusType.NONE
+    from_row = network.bus_rows(network.branch[:, Branch.F_BUS])
+    to_row = network.bus_rows(network.branch[:, Branch.T_BUS])
+    closed = (network.branch[:, Branch.BR_STATUS] != 0) & connected[from_row] & connected[to_row]
+    closed[np.array(branches_off, dtype=np.int64) - 1] = False
+    running = units_in_service(network, connected, generators_off)
+
+    links = coo_array((np.ones(closed.sum()), (from_row[closed], to_row[closed])), (len(connected),) * 2)
+    island = connected_components(links, directed=False)[1]
+    in_use = (pd_mw != 0) | (qd_mvar != 0)
+    in_use[network.bus_rows(network.unit_keys[running, 0])] = True
+    live = connected & np.isin(island, island[in_use])
+    position = np.cumsum(live) - 1
+
+    branch_rows = np.flatnonzero(closed & live[from_row])
+    units = live_units(network, np.flatnonzero(running), position)
+    return LiveGrid(
+        network.base_mva,
+        _buses(network, live, island, pd_mw, qd_mvar),
+        _branches(network, branch_rows, position[from_row[branch_rows]], position[to_row[branch_rows]]),
+        units,
+        unit_costs(network, units),
+    )
+
+
+def _buses(network: Network, live: Bools, island: Ints, pd_mw: Floats, qd_mvar: Floats) -> Buses:
+    table, base = network.bus[live], network.base_mva
+    _, first_of_island, island = np.unique(island[live], return_index=True, return_inverse=True)
+    reference = table[:, Bus.BUS_TYPE] == BusType.REF
+    fixed_angle = np.where(reference, np.radians(table[:, Bus.VA]), np.nan)
+    fixed_angle[np.delete(first_of_island, island[reference])] = 0.0
+    return Buses(
+        rows=np.flatnonzero(live),
+        pd=pd_mw[live] / base,
+        qd=qd_mvar[live] / base,
+        gs=table[:, Bus.GS] / base,
+        bs=table[:, Bus.BS] / base,
+        vmin=np.maximum(table[:, Bus.VMIN], 0.0),
+        vmax=table[:, Bus.VMAX],
+        island=island,
+        fixed_angle=fixed_angle,
+    )
+
+
+def _branches(network: Network, rows: Ints, from_bus: Ints, to_bus: Ints) -> Branches:
+    def column(name: Branch) -> Floats:
+        return network.branch[rows, name]
+
+    rating, tap = column(Branch.RATE_A), column(Branch.TAP)
+    low, high = column(Branch.ANGMIN), column(Branch.ANGMAX)
+    unlimited = (low == 0) & (high == 0)
+    return Branches(
+        rows=rows,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        r=column(Branch.BR_R),
+        x=column(Branch.BR_X),
+        b=column(Branch.BR_B),
+        tap=np.where(tap == 0, 1.0, tap),
+        shift=np.radians(column(Branch.SHIFT)),
+        # MATPOWER reads a rating of 0, or of 1e10 and more, as no limit.
+        rating=np.where((rating == 0) | (rating >= 1e10), np.inf, rating / network.base_mva),
+        angle_min=np.where(unlimited | (low <= -360), -np.inf, np.radians(low)),
+        angle_max=np.where(unlimited | (high >= 360), np.inf, np.radians(high)),
+    )

@@ -1,0 +1,72 @@
+"""One version of a case: MATPOWER's tables, whole, in MATPOWER's units and row order."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints, content_id, positions, rank_in_group, row_ids
+from opf_assets.grid.columns import Branch, Bus, Cost, DcLine, Gen
+
+TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Each table has exactly the input columns named in `columns`; cost tables are as wide as they need.
+
+    `gencost` has a row for each generator, and a second such block when reactive power has a cost.
+    `dclinecost` has a row for each DC line, or none.
+    """
+
+    name: str
+    base_mva: float
+    bus: Floats = field(repr=False)
+    gen: Floats = field(repr=False)
+    branch: Floats = field(repr=False)
+    gencost: Floats = field(repr=False)
+    dcline: Floats = field(default_factory=lambda: np.zeros((0, len(DcLine))), repr=False)
+    dclinecost: Floats = field(default_factory=lambda: np.zeros((0, len(Cost))), repr=False)
+    bus_names: tuple[str, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        for name in TABLES:
+            table = np.array(getattr(self, name), dtype=np.float64, order="F")
+            table.flags.writeable = False
+            object.__setattr__(self, name, table)
+
+    @cached_property
+    def version(self) -> str:
+        """Identifies the data. The case's name, and the spelling of its file, do not enter."""
+        tables = [getattr(self, name) for name in TABLES]
+        return content_id(self.base_mva, *tables, "\n".join(self.bus_names))
+
+    @cached_property
+    def bus_numbers(self) -> Ints:
+        return self.bus[:, Bus.BUS_I].astype(np.int64)
+
+    def bus_rows(self, numbers: Floats | Ints) -> Ints:
+        """The zero-based row of each bus number, or -1."""
+        return positions(numbers.astype(np.int64), self.bus_numbers)
+
+    @cached_property
+    def branch_keys(self) -> Ints:
+        """(from bus, to bus, circuit) of each branch: its identity across versions of the case."""
+        return _with_order(self.branch[:, Branch.F_BUS], self.branch[:, Branch.T_BUS])
+
+    @cached_property
+    def unit_keys(self) -> Ints:
+        """(bus, far bus, order) of each unit.
+
+        Units are the generators, whose far bus is 0, then the from ends of DC lines, then their to ends.
+        """
+        start, end = self.dcline[:, DcLine.F_BUS], self.dcline[:, DcLine.T_BUS]
+        return _with_order(
+            np.concatenate([self.gen[:, Gen.GEN_BUS], start, end]),
+            np.concatenate([np.zeros(len(self.gen)), end, start]),
+        )
+
+
+def _with_order(first: Floats, second: Floats) -> Ints:
+    order = rank_in_group(row_ids(first, second)) + 1
+    return np.column_stack([first, second, order]).astype(np.int64)

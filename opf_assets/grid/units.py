@@ -1,0 +1,112 @@
+"""Whatever injects controllable power: generators, dispatchable loads and the two ends of DC lines.
+
+The *outputs* of n units are one vector of length 2n in per unit: active power, then reactive power.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opf_assets.arrays import Bools, Floats, Ints
+from opf_assets.grid.columns import DcLine, Gen
+from opf_assets.grid.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """first_weight·output[first] + second_weight·output[second] ≤ limit, or = limit.
+
+    `first` is always the active output of the unit that the row belongs to.
+    """
+
+    name: str
+    equality: bool
+    first: Ints
+    second: Ints
+    first_weight: Floats
+    second_weight: Floats
+    limit: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    rows: Ints  # into Network.unit_keys
+    bus: Ints
+    lower: Floats  # on the outputs; may be infinite
+    upper: Floats
+    couplings: tuple[Coupling, ...]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def units_in_service(network: Network, connected: Bools, generators_off: tuple[int, ...]) -> Bools:
+    def at_connected_bus(numbers: Floats) -> Bools:
+        return connected[network.bus_rows(numbers)]
+
+    gen, dc = network.gen, network.dcline
+    generators = (gen[:, Gen.GEN_STATUS] > 0) & at_connected_bus(gen[:, Gen.GEN_BUS])
+    generators[np.array(generators_off, dtype=np.int64) - 1] = False
+    lines = dc[:, DcLine.BR_STATUS] > 0
+    lines &= at_connected_bus(dc[:, DcLine.F_BUS]) & at_connected_bus(dc[:, DcLine.T_BUS])
+    return np.concatenate([generators, lines, lines])
+
+
+def live_units(network: Network, rows: Ints, bus_position: Ints) -> Units:
+    gen_count, base = len(network.gen), network.base_mva
+    gen = network.gen[rows[rows < gen_count]]
+    dc = network.dcline[rows[len(gen) : (len(rows) + len(gen)) // 2] - gen_count]
+    # As in MATPOWER, a DC line's limits bind the end that sends: the to end when they are negative.
+    least, most = dc[:, DcLine.PMIN], dc[:, DcLine.PMAX]
+    lower = [
+        *(gen[:, Gen.PMIN], np.where(most >= 0, -most, -np.inf), np.where(least < 0, least, -np.inf)),
+        *(gen[:, Gen.QMIN], dc[:, DcLine.QMINF], dc[:, DcLine.QMINT]),
+    ]
+    upper = [
+        *(gen[:, Gen.PMAX], np.where(least >= 0, -least, np.inf), np.where(most < 0, most, np.inf)),
+        *(gen[:, Gen.QMAX], dc[:, DcLine.QMAXF], dc[:, DcLine.QMAXT]),
+    ]
+    return Units(
+        rows=rows,
+        bus=bus_position[network.bus_rows(network.unit_keys[rows, 0])],
+        lower=np.concatenate(lower) / base,
+        upper=np.concatenate(upper) / base,
+        couplings=(
+            _dc_losses(dc, len(gen), base),
+            _power_factor(gen, len(rows)),
+            _capability("capability_upper", gen, Gen.QC1MAX, Gen.QC2MAX, 1.0, len(rows), base),
+            _capability("capability_lower", gen, Gen.QC1MIN, Gen.QC2MIN, -1.0, len(rows), base),
+        ),
+    )
+
+
+def _dc_losses(dc: Floats, first_unit: int, base: float) -> Coupling:
+    """(1 − LOSS1)·p_from + p_to = −LOSS0, both as injections into the grid."""
+    start = first_unit + np.arange(len(dc))
+    kept = 1 - dc[:, DcLine.LOSS1]
+    return Coupling(
+        "dc_loss", True, start, start + len(dc), kept, np.ones(len(dc)), -dc[:, DcLine.LOSS0] / base
+    )
+
+
+def _power_factor(gen: Floats, unit_count: int) -> Coupling:
+    """A dispatchable load (PMIN < 0 = PMAX) keeps q/p = Qlimit/PMIN, Qlimit being its non-zero limit."""
+    reactive_limit = np.where(gen[:, Gen.QMIN] == 0, gen[:, Gen.QMAX], gen[:, Gen.QMIN])
+    load = np.flatnonzero((gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & (reactive_limit != 0))
+    ratio = reactive_limit[load] / gen[load, Gen.PMIN]
+    return Coupling(
+        "power_factor", True, load, load + unit_count, -ratio, np.ones(len(load)), np.zeros(len(load))
+    )
+
+
+def _capability(
+    name: str, gen: Floats, at_pc1: Gen, at_pc2: Gen, sign: float, unit_count: int, base: float
+) -> Coupling:
+    """q stays below (sign 1) or above (sign −1) the line through (PC1, at_pc1) and (PC2, at_pc2)."""
+    unit = np.flatnonzero(gen[:, Gen.PC1] != gen[:, Gen.PC2])
+    curve = gen[unit]
+    slope = (curve[:, at_pc2] - curve[:, at_pc1]) / (curve[:, Gen.PC2] - curve[:, Gen.PC1])
+    intercept = (curve[:, at_pc1] - slope * curve[:, Gen.PC1]) / base
+    return Coupling(
+        name, False, unit, unit + unit_count, -sign * slope, np.full(len(unit), sign), sign * intercept
+    )

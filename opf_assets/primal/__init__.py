@@ -1,0 +1,1 @@
+"""Upper bounds: AC-feasible dispatches from Ipopt, checked by separate code."""

@@ -1,0 +1,107 @@
+"""What the lower side of a solve starts from, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from opf_assets.arrays import Floats, content_id
+from opf_assets.grid import Loads, Network
+from opf_assets.relaxation.cutset import CliqueCuts, CutSet
+
+Status = Literal["bounded", "infeasible", "failed"]
+
+# Share of Σ|price·load| that a replayed bound gives up. It covers the rounding of a sum of a million
+# terms in any order, so SQL and NumPy both stay below the exact value.
+REPLAY_ALLOWANCE = 2.5e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Multipliers whose Lagrangian proves a bound or, for a ray, that no dispatch exists.
+
+    The part of a name before its dot says what the array runs over: all rows of the network's `bus` or
+    `branch` table, all its `unit`s, or the cost `segment`s of the instance. Arrays of zeros are left out.
+    """
+
+    kind: Literal["bound", "ray"]
+    multipliers: Mapping[str, Floats]
+    cliques: CliqueCuts = field(default_factory=CliqueCuts)  # the clique cuts that the proof rests on
+    clique_multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @cached_property
+    def id(self) -> str:
+        named = [part for name in sorted(self.multipliers) for part in (name, self.multipliers[name])]
+        order = np.argsort(self.cliques.ids)
+        cut_ids = self.cliques.ids[order].astype("<i8").tobytes().hex()
+        return content_id(self.kind, *named, cut_ids, self.clique_multipliers[order])
+
+
+@dataclass(frozen=True, eq=False)
+class AffineBound:
+    """A checked certificate as a function of demand. It holds for one network version and one outage."""
+
+    certificate_id: str
+    constant: float  # $/h
+    price_p: Floats  # $/MWh by bus row; 0 where not energised
+    price_q: Floats  # $/MVArh
+
+    def at(self, loads: Loads) -> float:
+        """constant + Σ terms − REPLAY_ALLOWANCE·Σ|terms|, the terms being each price times its load."""
+        terms = np.concatenate([self.price_p * loads.pd_mw, self.price_q * loads.qd_mvar])
+        return float(self.constant + terms.sum() - REPLAY_ALLOWANCE * np.abs(terms).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Restart:
+    """An interior point from which a solve of a similar instance starts. It affects speed, never validity."""
+
+    network: Network  # the version whose rows the arrays follow
+    arrays: Mapping[str, np.ndarray]  # one-dimensional, float32
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    cuts: CutSet = field(default_factory=CutSet)  # the case's pool; cuts that do not apply are carried along
+    restart: Restart | None = None  # of the nearest stored instance
+    affine: tuple[AffineBound, ...] = ()  # of this very network version and outage
+    # The nearest stored certificate and its network version, to evaluate anew when `affine` is empty.
+    nearest: tuple[Certificate, Network] | None = None
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int  # from 1
+    engine: str  # the solver that ran
+    solver_status: str
+    lower_bound: float | None  # certified by this round alone
+    seconds: float  # since the start of the lower side
+    iterations: int = 0
+    cuts_computed: int = 0
+    cuts_added: int = 0
+    cuts_dropped: int = 0
+    cuts_active: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class LowerResult:
+    status: Status
+    method: str  # "cuts", "conic", "replay" or "tighten": what really ran
+    start: Literal["cold", "warm"]
+    seconds: float
+    lower_bound: float | None = None  # $/h
+    # The proof is `certificate`. Where that is None, it is the stored certificate that `affine` names.
+    certificate: Certificate | None = None
+    affine: AffineBound | None = None  # present whenever `lower_bound` is
+    # False where `affine` must not be used for other loads: an island is energised by its demand alone.
+    replayable: bool = True
+    cuts: CutSet | None = None  # the whole pool after this solve; None leaves it as it was
+    cuts_loaded: int = 0
+    restart: Restart | None = None
+    rounds: tuple[Round, ...] = ()
+    cone_slack: Floats | None = (
+        None  # by branch row: MVA lost in the relaxed point beyond what its flow needs
+    )
+    message: str = ""  # why it failed or stopped early, a fallback taken, or what makes it infeasible

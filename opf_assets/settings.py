@@ -1,0 +1,55 @@
+"""Everything that a user can set about one solve."""
+
+from dataclasses import dataclass, field, fields
+from typing import Literal, get_args
+
+from opf_assets.errors import InputError
+
+Method = Literal["auto", "cuts", "conic", "replay"]
+PrimalStart = Literal["flat", "nearest"]
+
+
+@dataclass(frozen=True)
+class CutSettings:
+    """Parameters of the cutting-plane algorithm. The defaults are Bienstock and Villagra's."""
+
+    violation_tolerance: float = 1e-5  # ε: smaller violations get no cut
+    jabr_fraction: float = 0.55  # p_Jabr: share of the violated inequalities that get a cut
+    i2_fraction: float = 0.15  # p_i2
+    thermal_fraction: float = 1.0  # p_limit
+    parallel_tolerance: float = 5e-6  # ε_par: a cut is rejected when its cosine to another exceeds 1 − this
+    max_age: int = 5  # T_age: rounds after which a slack cut is dropped
+    slack_tolerance: float = 1e-5  # slack beyond which an aged cut counts as idle
+    stall_tolerance: float = 1e-5  # ε_ftol: relative gain under which a round counts as stalled
+    stall_rounds: int = 5  # T_ftol: stalled rounds in a row that end the run
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if not 0 <= value < float("inf"):
+                raise InputError(f"{setting.name} must be a finite number, zero or more, not {value}")
+            if setting.name.endswith("_fraction") and value > 1:
+                raise InputError(f"{setting.name} is a share between 0 and 1, not {value}")
+        if self.stall_rounds < 1:
+            raise InputError(f"stall_rounds must be at least 1, not {self.stall_rounds}")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method = "auto"
+    cold: bool = False  # ignore whatever is stored
+    primal: bool = True  # also look for an AC-feasible dispatch
+    primal_start: PrimalStart = "flat"
+    time_limit: float | None = None  # seconds, for the whole solve of one instance
+    parallel_sides: bool = True  # run Ipopt in a second process on grids where that pays
+    update_cuts: bool = True  # return a refreshed cut set and restart point; studies turn this off
+    cuts: CutSettings = field(default_factory=CutSettings)
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", get_args(Method)), ("primal_start", get_args(PrimalStart))):
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+        if self.time_limit is not None and not self.time_limit > 0:
+            raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit}")
+        if self.cold and self.method == "replay":
+            raise InputError("replay uses only what is stored, so it cannot be combined with a cold start")
