@@ -1,0 +1,1 @@
+"""Case files, forecasts, change tables and library names, read into grid objects."""
