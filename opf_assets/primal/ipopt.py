@@ -1,0 +1,96 @@
+"""One run of Ipopt on the polar model."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+from threadpoolctl import threadpool_limits
+
+from opf_assets.arrays import Floats
+from opf_assets.primal.polar import PolarModel
+from opf_assets.watch import Watch
+
+Options = Mapping[str, str | int | float]
+
+PROGRESS_SECONDS = 2.0
+
+OPTIONS: Options = {
+    "print_level": 0,
+    "sb": "yes",  # no banner
+    "option_file_name": "",  # a stray ipopt.opt in the working folder must not change results
+    "max_iter": 500,
+    # A point that used up loose tolerances could cost less than a tight lower bound.
+    "bound_relax_factor": 1e-10,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    # Moving |V| back by a hair would unbalance buses on branches of very low impedance.
+    "honor_original_bounds": "no",
+}
+
+_CALLBACKS = (
+    *("objective", "gradient", "constraints"),
+    *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
+)
+# By Ipopt's ApplicationReturnStatus.
+_CONVERGED = (0, 1)
+_OUTCOMES = {
+    0: "converged",
+    1: "converged to its looser tolerances",
+    2: "found the problem locally infeasible",
+    3: "stalled",
+    4: "diverged",
+    5: "was stopped",
+    -1: "reached its iteration limit",
+    -2: "failed to restore feasibility",
+    -3: "could not compute a step",
+    -10: "found more equations than variables",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    x: Floats
+    multipliers: Floats
+    converged: bool
+    outcome: str  # completes "Ipopt ..."
+    iterations: int
+
+
+class _Monitor:
+    def __init__(self, watch: Watch, constant_cost: float) -> None:
+        self.iterations = 0
+        self._watch, self._constant_cost = watch, constant_cost
+        self._reported = time.monotonic()
+
+    def __call__(self, mode: int, iteration: int, objective: float, violation: float, *_: float) -> bool:
+        self.iterations = iteration
+        if time.monotonic() - self._reported >= PROGRESS_SECONDS:
+            self._reported = time.monotonic()
+            cost = objective + self._constant_cost
+            self._watch.progress(f"Ipopt iteration {iteration}: cost {cost:,.2f}, violation {violation:.1e}")
+        return not self._watch.expired()
+
+
+def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) -> Run:
+    import cyipopt  # slow to load, and lower bounds do not need it
+
+    monitor = _Monitor(watch, model.grid.costs.constant)
+    callbacks = SimpleNamespace(intermediate=monitor, **{name: getattr(model, name) for name in _CALLBACKS})
+    variables = model.variables
+    problem = cyipopt.Problem(
+        variables.count,
+        len(model.row_lower),
+        callbacks,
+        *(variables.lower, variables.upper, model.row_lower, model.row_upper),
+    )
+    try:
+        for name, value in {**OPTIONS, **options}.items():
+            problem.add_option(name, value)
+        # The dense blocks of a grid's factorisation are too small for threads to do more than spin.
+        with threadpool_limits(1):
+            x, info = problem.solve(start)
+    finally:
+        problem.close()
+    outcome = _OUTCOMES.get(info["status"], f"failed ({info['status_msg'].decode().rstrip('.')})")
+    return Run(x, info["mult_g"], info["status"] in _CONVERGED, outcome, monitor.iterations)

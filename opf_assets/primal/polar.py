@@ -1,0 +1,143 @@
+"""The ACOPF in polar form, as the callbacks that Ipopt asks for.
+
+Rows, in per unit:
+  active, then reactive balance   Σ flows + shunt − Σ outputs = −demand
+  thermal limits                  |S|²/(2U) ≤ U/2, scaled so that a small excess is one of |S|
+  linear rows                     see `linear_rows`
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.grid import LiveGrid
+from opf_assets.primal.flows import FIRST, SECOND, Ends, Flows
+from opf_assets.primal.linear_rows import linear_rows
+from opf_assets.primal.variables import Variables
+
+
+class _Pattern:
+    """The places of a sparse matrix that is given as blocks of terms. Terms in one place add up."""
+
+    def __init__(self, blocks: Sequence[tuple[Ints, Ints]], width: int) -> None:
+        places = np.concatenate([(rows * width + columns).ravel() for rows, columns in blocks])
+        distinct, self._slot = np.unique(places, return_inverse=True)
+        self.structure: tuple[Ints, Ints] = np.divmod(distinct, width)
+
+    def values(self, *blocks: Floats) -> Floats:
+        return np.bincount(self._slot, np.concatenate([block.ravel() for block in blocks])).astype(float)
+
+
+class PolarModel:
+    def __init__(self, grid: LiveGrid) -> None:
+        self.grid = grid
+        self.variables = variables = Variables(grid)
+        self._ends = ends = Ends.of(grid.branches)
+        self._linear = linear_rows(grid, variables)
+        self._rated = np.flatnonzero(np.isfinite(ends.rating))
+        self._rating = ends.rating[self._rated]
+        buses = grid.buses
+        self._shunt = np.array([buses.gs, -buses.bs])
+        self._output_row = np.concatenate([grid.units.bus, len(buses) + grid.units.bus])
+        self._end_row = np.concatenate([ends.bus, len(buses) + ends.bus])
+        demand = np.concatenate([buses.pd, buses.qd])
+        self.row_lower = np.concatenate([-demand, np.full(len(self._rated), -np.inf), self._linear.lower])
+        self.row_upper = np.concatenate([-demand, self._rating / 2, self._linear.upper])
+
+        pair = np.array([ends.bus, ends.far_bus])
+        local = np.vstack([variables.angle[pair], variables.magnitude[pair]])
+        self._jacobian = self._jacobian_pattern(local)
+        self._hessian = self._hessian_pattern(local)
+        # On a branch from a bus to itself, both halves of a mixed derivative fall on the diagonal.
+        self._multiplicity = 1.0 + ((local[FIRST] == local[SECOND]) & (FIRST != SECOND)[:, None])
+        self._latest: tuple[Floats, Flows] | None = None
+
+    def objective(self, x: Floats) -> float:
+        """In $/h, without the constant."""
+        costs, outputs = self.grid.costs, x[self.variables.output]
+        curves = self.variables.curve_unit @ x[self.variables.curve]
+        return float((costs.quadratic * outputs + costs.linear) @ outputs + curves)
+
+    def gradient(self, x: Floats) -> Floats:
+        costs, variables = self.grid.costs, self.variables
+        gradient = np.zeros(variables.count)
+        gradient[variables.output] = 2 * costs.quadratic * x[variables.output] + costs.linear
+        gradient[variables.curve] = variables.curve_unit
+        return gradient
+
+    def constraints(self, x: Floats) -> Floats:
+        power = self._flows(x).power
+        balance = (self._shunt * x[self.variables.magnitude] ** 2).ravel()
+        balance += np.bincount(self._end_row, np.concatenate([power.real, power.imag]), len(balance))
+        balance -= np.bincount(self._output_row, x[self.variables.output], len(balance))
+        thermal = np.abs(power[self._rated]) ** 2 / (2 * self._rating)
+        linear = (self._linear.weights * x[self._linear.columns]).sum(axis=0)
+        return np.concatenate([balance, thermal, linear])
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian.structure
+
+    def _jacobian_pattern(self, local: Ints) -> _Pattern:
+        variables, bus_count = self.variables, len(self.grid.buses)
+        balance, thermal, linear = self._by_block(np.arange(len(self.row_lower)))
+        blocks = [
+            (self._ends.bus, local),
+            (bus_count + self._ends.bus, local),
+            (balance, variables.magnitude),
+            (self._output_row, variables.output),
+            (thermal, local[:, self._rated]),
+            (linear, self._linear.columns),
+        ]
+        return _Pattern(blocks, variables.count)
+
+    def jacobian(self, x: Floats) -> Floats:
+        flows = self._flows(x)
+        return self._jacobian.values(
+            flows.gradient.real,
+            flows.gradient.imag,
+            2 * self._shunt * x[self.variables.magnitude],
+            np.full(len(self._output_row), -1.0),
+            (flows.power.conj() * flows.gradient).real[:, self._rated] / self._rating,
+            self._linear.weights,
+        )
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._hessian.structure
+
+    def _hessian_pattern(self, local: Ints) -> _Pattern:
+        variables = self.variables
+        blocks = [
+            (np.maximum(local[FIRST], local[SECOND]), np.minimum(local[FIRST], local[SECOND])),
+            (variables.magnitude, variables.magnitude),
+            (variables.output, variables.output),
+        ]
+        return _Pattern(blocks, variables.count)
+
+    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        """The lower triangle of the Hessian of the Lagrangian."""
+        flows, (balance, thermal, _) = self._flows(x), self._by_block(multipliers)
+        on_square = np.zeros(len(flows.power))  # the weight of |S|²/2
+        on_square[self._rated] = thermal / self._rating
+        on_power = (balance[0] - 1j * balance[1])[self._ends.bus] + on_square * flows.power.conj()
+        real, imag = flows.gradient.real, flows.gradient.imag
+        outer = real[FIRST] * real[SECOND] + imag[FIRST] * imag[SECOND]
+        return self._hessian.values(
+            (flows.hessian(on_power) + on_square * outer) * self._multiplicity,
+            2 * (balance * self._shunt).sum(axis=0),
+            2 * objective_factor * self.grid.costs.quadratic,
+        )
+
+    def prices(self, multipliers: Floats) -> Floats:
+        """(2, buses): the cost of one more MW, and of one more MVAr, of demand, in $/h."""
+        return self._by_block(multipliers)[0] / self.grid.base_mva
+
+    def _by_block(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        balance, thermal, linear = np.split(rows, np.cumsum([2 * len(self.grid.buses), len(self._rated)]))
+        return balance.reshape(2, -1), thermal, linear
+
+    def _flows(self, x: Floats) -> Flows:
+        """Ipopt asks for values, Jacobian and Hessian at the same point, so the latest flows are kept."""
+        if self._latest is None or not np.array_equal(self._latest[0], x):
+            self._latest = x.copy(), Flows(self._ends, x[self.variables.angle], x[self.variables.magnitude])
+        return self._latest[1]
