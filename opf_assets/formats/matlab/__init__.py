@@ -1,0 +1,34 @@
+"""The part of MATLAB that MATPOWER's data files use. Files are parsed and evaluated here, never executed."""
+
+from pathlib import Path
+
+from opf_assets.errors import InputError
+from opf_assets.formats.matlab.interpreter import run
+from opf_assets.formats.matlab.limits import Budget, CodeError
+from opf_assets.formats.matlab.matfile import is_mat_file, read_mat_file
+from opf_assets.formats.matlab.statements import parse_program
+from opf_assets.formats.matlab.values import Cell, Matrix, Opaque, Struct, Value
+from opf_assets.formats.text import decode, read_bytes
+
+__all__ = ["Cell", "Matrix", "Opaque", "Struct", "Value", "evaluate_file"]
+
+
+def evaluate_file(path: Path) -> Value:
+    """What a function file returns, or what a script or MAT-file holds. Either may be gzipped.
+
+    Several outputs or variables come back as the fields of one struct, unless one is `mpc` or `chgtab`.
+    """
+    data, budget = read_bytes(path), Budget()
+    try:
+        if is_mat_file(data, path):
+            variables = read_mat_file(data, budget)
+        else:
+            variables = run(parse_program(decode(data, path), budget), budget)
+    except CodeError as error:
+        raise InputError(f"{path}{f', line {error.line}' if error.line else ''}: {error.cause}") from None
+    if not variables.fields:
+        raise InputError(f"{path}: the file holds no data")
+    for name in ("mpc", "chgtab"):
+        if name in variables.fields:
+            return variables.fields[name]
+    return next(iter(variables.fields.values())) if len(variables.fields) == 1 else variables
