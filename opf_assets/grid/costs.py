@@ -64,7 +64,10 @@ def unit_costs(network: Network, units: Units) -> Costs:
 
     curves = []
     for output in np.flatnonzero(table[:, Cost.MODEL] == CostModel.PW_LINEAR):
-        points = table[output, Cost.COST : Cost.COST + 2 * count[output]].reshape(-1, 2)[:: int(sign[output])]
+        points = cost_points(table[output])
+        if len(points) == 1:  # the output is fixed there
+            points = points + np.array([[0.0, 0.0], [network.base_mva, 0.0]])
+        points = points[:: int(sign[output])]
         curves.append(Curve(int(output), points[:, 0] / to_mw[output], points[:, 1]))
     return Costs(
         quadratic=coefficient(2) * to_mw**2,
@@ -73,6 +76,25 @@ def unit_costs(network: Network, units: Units) -> Costs:
         curves=tuple(curves),
         segments=_segments(curves, units),
     )
+
+
+def cost_points(row: Floats) -> Floats:
+    """The (MW, $/h) points of a piecewise-linear cost row. A point that is repeated counts once."""
+    points = row[Cost.COST : Cost.COST + 2 * int(row[Cost.NCOST])].reshape(-1, 2)
+    return points[(np.diff(points, axis=0, prepend=np.nan) != 0).any(axis=1)]
+
+
+def lower_hull(points: Floats) -> Floats:
+    """The corners of the lower convex hull of points that are in order of their first coordinate."""
+    hull: list[tuple[float, float]] = []
+    for x, y in points.tolist():
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x1) < (y - y1) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return np.array(hull)
 
 
 def _cost_rows(network: Network, units: Units) -> tuple[Floats, Floats]:
@@ -97,19 +119,17 @@ def _segments(curves: list[Curve], units: Units) -> Segments:
 
 def _envelope(curve: Curve, lower: float, upper: float) -> Floats:
     """Slopes and intercepts of the lower convex hull of the curve, continued to the output's limits."""
-    points = list(zip(curve.power, curve.cost, strict=True))
+    points = np.column_stack([curve.power, curve.cost])
+    first_slope, last_slope = (np.diff(curve.cost) / np.diff(curve.power))[[0, -1]]
     if -np.inf < lower < curve.power[0]:
         points[0] = (lower, curve.at(lower))
     if curve.power[-1] < upper < np.inf:
         points[-1] = (upper, curve.at(upper))
-    hull: list[tuple[float, float]] = []
-    for x, y in points:
-        while len(hull) > 1:
-            (x0, y0), (x1, y1) = hull[-2:]
-            if (y1 - y0) * (x - x1) < (y - y1) * (x1 - x0):
-                break
-            hull.pop()
-        hull.append((x, y))
-    power, cost = np.array(hull).T
-    slope = np.diff(cost) / np.diff(power)
-    return np.array([slope, cost[:-1] - slope * power[:-1]])
+    power, cost = lower_hull(points).T
+    # Where the output has no limit, a line steeper than the curve's own end would in time rise above it.
+    slope = np.clip(
+        np.diff(cost) / np.diff(power),
+        first_slope if lower == -np.inf else -np.inf,
+        last_slope if upper == np.inf else np.inf,
+    )
+    return np.array([slope, [(cost - each * power).min() for each in slope]])

@@ -15,6 +15,7 @@ from opf_assets.grid.columns import Branch, Bus, BusType
 from opf_assets.grid.costs import Costs, unit_costs
 from opf_assets.grid.network import Network
 from opf_assets.grid.units import Units, live_units, units_in_service
+from opf_assets.grid.validation import require_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,7 @@ def energise(
     generators_off: tuple[int, ...],
 ) -> LiveGrid:
     """Leave out what is off, what stands at an isolated bus, and islands with neither demand nor a unit."""
+    require_costs(network)
     connected = network.bus[:, Bus.BUS_TYPE] != BusType.NONE
     from_row = network.bus_rows(network.branch[:, Branch.F_BUS])
     to_row = network.bus_rows(network.branch[:, Branch.T_BUS])

@@ -90,9 +90,13 @@ def _dc_losses(dc: Floats, first_unit: int, base: float) -> Coupling:
 
 
 def _power_factor(gen: Floats, unit_count: int) -> Coupling:
-    """A dispatchable load (PMIN < 0 = PMAX) keeps q/p = Qlimit/PMIN, Qlimit being its non-zero limit."""
+    """A dispatchable load (PMIN < 0 = PMAX) keeps q/p = Qlimit/PMIN, Qlimit being its one non-zero limit.
+
+    With two non-zero limits, which MATPOWER refuses and PGLib has, the unit is an ordinary generator.
+    """
+    one_sided = (gen[:, Gen.QMIN] == 0) != (gen[:, Gen.QMAX] == 0)
     reactive_limit = np.where(gen[:, Gen.QMIN] == 0, gen[:, Gen.QMAX], gen[:, Gen.QMIN])
-    load = np.flatnonzero((gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & (reactive_limit != 0))
+    load = np.flatnonzero((gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & one_sided)
     ratio = reactive_limit[load] / gen[load, Gen.PMIN]
     return Coupling(
         "power_factor", True, load, load + unit_count, -ratio, np.ones(len(load)), np.zeros(len(load))
