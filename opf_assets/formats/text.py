@@ -19,27 +19,28 @@ _MARKS = (
 )
 
 
-def too_large(path: Path, when: str = "") -> InputError:
-    return InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20} MiB{when}")
+def too_large(path: Path, limit: int, when: str = "") -> InputError:
+    return InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MiB{when}")
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzip. Never holds more than MAX_BYTES of it."""
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    """The file's content, unpacked if it is gzip. Never holds more than `limit`, or MAX_BYTES, of it."""
+    limit = limit or MAX_BYTES
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is a folder or a device, not a file")
-        if path.stat().st_size > MAX_BYTES:
-            raise too_large(path)
+        if path.stat().st_size > limit:
+            raise too_large(path, limit)
         with path.open("rb") as file:
             if not file.peek(2).startswith(GZIP_MAGIC):
                 return file.read()
-            data = gzip.GzipFile(fileobj=file).read(MAX_BYTES + 1)
+            data = gzip.GzipFile(fileobj=file).read(limit + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
-    if len(data) > MAX_BYTES:
-        raise too_large(path, " once unpacked")
+    if len(data) > limit:
+        raise too_large(path, limit, " once unpacked")
     return data
 
 
