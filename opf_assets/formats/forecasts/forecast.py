@@ -1,11 +1,17 @@
 """A forecast as the rest of the product sees it."""
 
+import difflib
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.timestamps import canonical, parse_stamp
+from opf_assets.formats.messages import listed, quoted
 from opf_assets.grid import Loads
 
 
@@ -17,19 +23,69 @@ class Period:
     time: datetime | None = None
 
 
+class Content(NamedTuple):
+    """What a reader finds in a file: the fields of Forecast that follow `sha256`."""
+
+    periods: tuple[Period, ...]
+    demand: Callable[[int], Loads]
+    date_order: str | None = None
+    zone: tzinfo = UTC
+
+
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """Periods are in order of time if all are timestamps, else in the file's order."""
+
     path: Path
     sha256: str
     periods: tuple[Period, ...] = field(repr=False)
     demand: Callable[[int], Loads] = field(repr=False)
+    date_order: str | None = field(default=None, repr=False)  # with `zone`, how `select` reads a timestamp
+    zone: tzinfo = field(default=UTC, repr=False)
 
     def loads(self, index: int) -> Loads:
         return self.demand(range(len(self.periods))[index])
 
     def select(self, labels: Iterable[str]) -> list[int]:
-        known = {period.label: index for index, period in enumerate(self.periods)}
-        try:
-            return [known[label] for label in labels] or list(known.values())
-        except KeyError as error:
-            raise InputError(f"{self.path} has no period {error}") from None
+        """The indices of these periods, in the order given and each once; of all periods if none is given."""
+        found = dict.fromkeys(self._find(str(label)) for label in labels)
+        return list(found or range(len(self.periods)))
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {period.label: index for index, period in enumerate(self.periods) if period.label is not None}
+
+    def _find(self, label: str) -> int:
+        text = plain_label(label)
+        if text in self._indices:
+            return self._indices[text]
+        stamp = parse_stamp(text)
+        instants = stamp.instants(self.date_order, self.zone) if stamp else []
+        matches = [canonical(instant) for instant in instants if canonical(instant) in self._indices]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.path}: period {quoted(label)} may be {' or '.join(matches)}. Give one of them."
+            )
+        if not matches:
+            raise InputError(f"{self.path} has no period {quoted(label)}. {self._hint(text, instants)}")
+        return self._indices[matches[0]]
+
+    def _hint(self, text: str, instants: list[datetime]) -> str:
+        labels = list(self._indices)
+        if not labels:
+            return "It has no time column, so it is a single instance."
+        gaps = {p.label: abs(p.time - instants[0]) for p in self.periods if p.label and p.time and instants}
+        if gaps:
+            near = sorted(gaps, key=gaps.__getitem__)[:3]
+        else:
+            by_lower_case = {label.lower(): label for label in labels}
+            near = [
+                by_lower_case[key] for key in difflib.get_close_matches(text[:200].lower(), by_lower_case)
+            ]
+        span = f"Its periods run from {quoted(labels[0])} to {quoted(labels[-1])} ({len(labels):,} in all)."
+        return f"Nearest: {listed([quoted(label) for label in near])}. {span}" if near else span
+
+
+def plain_label(text: str) -> str:
+    """Without surrounding space, and 18 for the 18.0 that some programs make of it."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", text.strip())

@@ -1,0 +1,98 @@
+"""Faults that show only when a table's values are set against the case, or against one another."""
+
+import numpy as np
+
+from opf_assets.arrays import Bools, Floats
+from opf_assets.formats.forecasts import magnitudes
+from opf_assets.formats.forecasts.cells import Block, Faults
+from opf_assets.formats.forecasts.forecast import Period
+from opf_assets.formats.forecasts.options import option_names
+from opf_assets.formats.forecasts.places import Places
+from opf_assets.formats.forecasts.tables import Table
+from opf_assets.formats.messages import listed, quoted
+from opf_assets.grid.columns import Bus
+
+
+def check_values(table: Table, places: Places, blocks: list[Block], role: str, trust_units: bool) -> None:
+    """`blocks` hold the columns of this one role."""
+    active = places.demand(Bus.PD)
+    case = places.demand(Bus.QD) if role == "qd_mvar" else active
+    unit = "MVAr" if role == "qd_mvar" else "MW"
+    if role == "scale":
+        ceiling = np.full(len(case), float(magnitudes.LARGEST_SCALE))
+        large = "a scale of {value:g} for {place} looks like a percentage"
+        _report(
+            table, places, blocks, case, [b.values < 0 for b in blocks], "the scale {value:g} is negative"
+        )
+    else:
+        ceiling = magnitudes.ceilings(np.maximum(np.abs(case), np.abs(active)))
+        large = (
+            f"{{place}} has {{value:g}} {unit} against {{case:g}} in the case, "
+            f"which looks like k{unit[1:]} given as {unit}"
+        )
+    if role != "scale" and places.kind != "bus":
+        empty = [(block.values != 0) & (np.abs(case) < 1e-9)[block.places] for block in blocks]
+        fault = f"{{place}} has 0 {unit} in the case, so {{value:g}} cannot be spread in proportion"
+        _report(table, places, blocks, case, empty, fault, "Give its demand by bus.")
+    if not trust_units:
+        high = [np.abs(block.values) > ceiling[block.places] for block in blocks]
+        _report(table, places, blocks, case, high, large, magnitudes.ADVICE)
+    if not trust_units and role == "pd_mw":
+        small = "{place} has {value:g} MW against {case:g} in the case, which looks like GW or per unit"
+        _report(table, places, blocks, case, _too_low(blocks, np.abs(case)), small, magnitudes.ADVICE)
+
+
+def _too_low(blocks: list[Block], case: Floats) -> list[Bools]:
+    """The cells of periods that cover most of the case's demand, and give it next to nothing."""
+    count = 1 + max(int(block.times.max()) for block in blocks)
+    given, usual = np.zeros(count), np.zeros(count)
+    for block in blocks:
+        given += np.bincount(block.times, np.abs(block.values).sum(axis=1), count)
+        usual += np.bincount(
+            block.times, np.broadcast_to(case[block.places].sum(axis=1), block.times.shape), count
+        )
+    low = (given * magnitudes.TOO_LOW < usual) & (usual > case.sum() / 2)
+    return [low[block.times, None] & (block.values != 0) for block in blocks]
+
+
+def _report(
+    table: Table,
+    places: Places,
+    blocks: list[Block],
+    case: Floats,
+    bad: list[Bools],
+    fault: str,
+    advice: str = "",
+) -> None:
+    faults = Faults(table)
+    for block, mask in zip(blocks, bad, strict=True):
+        for at in faults.note(np.flatnonzero(mask)):
+            cell = divmod(int(at), mask.shape[1])
+            place = np.broadcast_to(block.places, mask.shape)[cell]
+            text = fault.format(place=places.name(place), value=block.values[cell], case=case[place])
+            faults.describe(block.lines[cell[0]], text)
+    faults.report(advice)
+
+
+def report_repeats(table: Table, places: Places, blocks: list[Block], periods: tuple[Period, ...]) -> None:
+    lines = np.concatenate([block.lines for block in blocks])
+    times = np.concatenate([block.times for block in blocks]).astype(np.int64)
+    where = np.concatenate([np.broadcast_to(block.places[:, 0], block.times.shape) for block in blocks])
+    keys = times << 32 | where
+    order = np.argsort(keys, kind="stable")
+    faults, timed = Faults(table), False
+    for at in faults.note(np.flatnonzero(np.diff(keys[order]) == 0)):
+        earlier, row = order[at], order[at + 1]
+        period = periods[times[row]]
+        subject = "demand" if table.layout.key is None else places.name(where[row])
+        when = "" if period.label is None else f" for {quoted(period.label)}"
+        faults.describe(lines[row], f"{subject}{when} is repeated from {table.row_word} {lines[earlier]}")
+        timed |= period.time is not None
+    advice = "Give each once." if table.layout.time else "Give each once, or add a time column."
+    if timed:
+        advice += (
+            f" If the clocks go back then, write offsets or name the zone with {option_names('time_zone')}."
+        )
+    if table.layout.ignored:
+        advice += f" These columns were not understood: {listed(table.layout.ignored)}."
+    faults.report(advice)

@@ -1,0 +1,24 @@
+"""Wording that the readers of forecasts and change tables share."""
+
+import warnings
+from collections.abc import Sequence
+
+from opf_assets.errors import InputWarning
+
+SHOWN = 8
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def quoted(value: object) -> str:
+    """A user's text, cut short and with control characters made visible."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(items: Sequence[object], total: int = 0, separator: str = ", ") -> str:
+    """The first few items, and how many more there are of `total`."""
+    more = max(total, len(items)) - len(items[:SHOWN])
+    return separator.join(map(str, items[:SHOWN])) + (f"{separator}and {more:,} more" if more else "")
