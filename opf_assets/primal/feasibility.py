@@ -1,4 +1,4 @@
-"""Checking a dispatch against every AC constraint. It needs no solver and shares no code with Ipopt's model."""
+"""Checking a dispatch against every AC constraint. It shares no code with Ipopt's model."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -26,14 +26,15 @@ class DispatchCheck:
         return self.max_violation <= FEASIBILITY_TOLERANCE
 
     def __str__(self) -> str:
-        return f"{self.constraint} is off by {self.max_violation:.3g} p.u."
+        amount = f"by {self.max_violation:.3g} p.u." if np.isfinite(self.max_violation) else "outright"
+        return f"{self.constraint} is violated {amount}"
 
 
 def check_dispatch(instance: Instance, dispatch: Dispatch) -> DispatchCheck:
     """The cost of the dispatch and its worst violation of a constraint of the instance."""
     grid = instance.grid
-    if fault := _malformed(instance, dispatch):
-        return DispatchCheck(np.nan, np.inf, fault)
+    if not dispatch.fits(instance.network):
+        return DispatchCheck(np.nan, np.inf, "the need for a finite number at every bus and unit")
     magnitude, angle = dispatch.vm_pu[grid.buses.rows], np.radians(dispatch.va_deg[grid.buses.rows])
     outputs = np.concatenate([dispatch.p_mw[grid.units.rows], dispatch.q_mvar[grid.units.rows]])
     outputs = outputs / grid.base_mva
@@ -47,15 +48,6 @@ def check_dispatch(instance: Instance, dispatch: Dispatch) -> DispatchCheck:
             if excess.max(initial=0.0) > worst:
                 worst, constraint = float(excess.max()), f"the {name} {element(int(excess.argmax()))}"
         return DispatchCheck(grid.costs.at(outputs), worst, constraint)
-
-
-def _malformed(instance: Instance, dispatch: Dispatch) -> str | None:
-    buses, units = len(instance.network.bus), len(instance.network.unit_keys)
-    for name, count in (("vm_pu", buses), ("va_deg", buses), ("p_mw", units), ("q_mvar", units)):
-        values = getattr(dispatch, name)
-        if np.shape(values) != (count,) or not np.isfinite(values).all():
-            return f"{name}, which must hold {count} finite numbers,"
-    return None
 
 
 def _network_excess(

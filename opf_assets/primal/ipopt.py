@@ -26,6 +26,9 @@ OPTIONS: Options = {
     "acceptable_constr_viol_tol": 1e-7,
     # Moving |V| back by a hair would unbalance buses on branches of very low impedance.
     "honor_original_bounds": "no",
+    "mumps_pivot_order": 0,  # AMD: as fast as METIS on grids, and the same in every run
+    "mumps_mem_percent": 100,  # Ipopt's default asks for eleven times the estimate; it grows when needed
+    "min_refinement_steps": 0,  # refine a step only when its residual calls for it
 }
 
 _CALLBACKS = (
@@ -33,7 +36,7 @@ _CALLBACKS = (
     *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
 )
 # By Ipopt's ApplicationReturnStatus.
-_CONVERGED = (0, 1)
+_CONVERGED, _LOCALLY_INFEASIBLE = (0, 1), 2
 _OUTCOMES = {
     0: "converged",
     1: "converged to its looser tolerances",
@@ -53,6 +56,7 @@ class Run:
     x: Floats
     multipliers: Floats
     converged: bool
+    locally_infeasible: bool
     outcome: str  # completes "Ipopt ..."
     iterations: int
 
@@ -92,5 +96,8 @@ def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) 
             x, info = problem.solve(start)
     finally:
         problem.close()
-    outcome = _OUTCOMES.get(info["status"], f"failed ({info['status_msg'].decode().rstrip('.')})")
-    return Run(x, info["mult_g"], info["status"] in _CONVERGED, outcome, monitor.iterations)
+    code = info["status"]
+    outcome = _OUTCOMES.get(code, f"failed ({info['status_msg'].decode().rstrip('.')})")
+    return Run(
+        x, info["mult_g"], code in _CONVERGED, code == _LOCALLY_INFEASIBLE, outcome, monitor.iterations
+    )

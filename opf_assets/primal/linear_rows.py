@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints
+from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.grid import LiveGrid
 from opf_assets.grid.units import Coupling
 from opf_assets.primal.variables import Variables
@@ -20,9 +20,9 @@ class LinearRows:
     upper: Floats
 
 
-def linear_rows(grid: LiveGrid, variables: Variables) -> LinearRows:
+def linear_rows(grid: LiveGrid, variables: Variables, screen: bool) -> LinearRows:
     blocks = [
-        _angle_limits(grid, variables),
+        _angle_limits(grid, variables, screen),
         _cost_segments(grid, variables),
         *(_coupling(coupling, variables) for coupling in grid.units.couplings),
     ]
@@ -34,10 +34,12 @@ def linear_rows(grid: LiveGrid, variables: Variables) -> LinearRows:
     )
 
 
-def _angle_limits(grid: LiveGrid, variables: Variables) -> LinearRows:
+def _angle_limits(grid: LiveGrid, variables: Variables, screen: bool) -> LinearRows:
     """angle_min ≤ θ_from − θ_to ≤ angle_max."""
     branches = grid.branches
     limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
+    if screen:
+        limited &= ~_implied_by_rating(grid)
     return LinearRows(
         variables.angle[np.array([branches.from_bus[limited], branches.to_bus[limited]])],
         np.outer([1.0, -1.0], np.ones(limited.sum())),
@@ -46,13 +48,26 @@ def _angle_limits(grid: LiveGrid, variables: Variables) -> LinearRows:
     )
 
 
+def _implied_by_rating(grid: LiveGrid) -> Bools:
+    """Where a branch within its rating meets its angle limits, up to whole turns.
+
+    The voltage across the series impedance is at most |z|·(U/|V_to| + |b|·|V_to|/2), and that over |V_to|
+    bounds the sine of the angle across it.
+    """
+    branches = grid.branches
+    with np.errstate(divide="ignore", invalid="ignore"):
+        current = branches.rating / grid.buses.vmin[branches.to_bus] ** 2 + np.abs(branches.b) / 2
+        swing = np.arcsin(np.hypot(branches.r, branches.x) * current)  # NaN where nothing follows
+    within = (branches.angle_min <= branches.shift - swing) & (branches.shift + swing <= branches.angle_max)
+    return within & (branches.tap > 0)
+
+
 def _cost_segments(grid: LiveGrid, variables: Variables) -> LinearRows:
     """slope·output + intercept ≤ the cost of the curve."""
     segments = grid.costs.segments
     unit = variables.curve_unit[segments.curve]
-    output = variables.output[grid.costs.curve_outputs[segments.curve]]
     return LinearRows(
-        np.array([output, variables.curve[segments.curve]]),
+        np.array([variables.segment_output, variables.curve[segments.curve]]),
         np.array([segments.slope / unit, -np.ones(len(unit))]),
         np.full(len(unit), -np.inf),
         -segments.intercept / unit,

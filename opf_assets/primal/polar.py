@@ -30,11 +30,12 @@ class _Pattern:
 
 
 class PolarModel:
-    def __init__(self, grid: LiveGrid) -> None:
+    def __init__(self, grid: LiveGrid, screen: bool = False) -> None:
+        """`screen` leaves out the angle limits that ratings imply, often a quarter of Ipopt's work."""
         self.grid = grid
         self.variables = variables = Variables(grid)
         self._ends = ends = Ends.of(grid.branches)
-        self._linear = linear_rows(grid, variables)
+        self._linear = linear_rows(grid, variables, screen)
         self._rated = np.flatnonzero(np.isfinite(ends.rating))
         self._rating = ends.rating[self._rated]
         buses = grid.buses

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from opf_assets.arrays import Floats
+from opf_assets.grid import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +17,12 @@ class Dispatch:
     p_mw: Floats  # by unit, in the order of Network.unit_keys
     q_mvar: Floats
 
+    def fits(self, network: Network) -> bool:
+        """Whether it holds a finite number for each bus and each unit of the network."""
+        shapes = [(len(network.bus),)] * 2 + [(len(network.unit_keys),)] * 2
+        arrays = (self.vm_pu, self.va_deg, self.p_mw, self.q_mvar)
+        return [np.shape(array) for array in arrays] == shapes and all(np.isfinite(a).all() for a in arrays)
+
 
 @dataclass(frozen=True, eq=False)
 class UpperResult:
@@ -21,7 +30,7 @@ class UpperResult:
     seconds: float
     upper_bound: float | None = None  # $/h: the cost of `dispatch`, which passed the feasibility check
     dispatch: Dispatch | None = None
-    price_p: Floats | None = None  # $/MWh by bus row; NaN where not energised
+    price_p: Floats | None = None  # $/MWh by bus row; NaN where not energised; None unless Ipopt converged
     price_q: Floats | None = None  # $/MVArh
     max_violation: float | None = None  # per unit, as the check measured it
     iterations: int = 0

@@ -1,0 +1,66 @@
+"""The points from which Ipopt starts."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import spsolve
+
+from opf_assets.arrays import Floats
+from opf_assets.grid import LiveGrid
+from opf_assets.primal.results import Dispatch
+from opf_assets.primal.variables import Variables
+
+# How firmly levelling holds a bus at its flat value, as an admittance in per unit.
+_MAGNITUDE_HOLD, _FREE_ANGLE_HOLD, _FIXED_ANGLE_HOLD = 10.0, 1e-6, 1e8
+
+
+def flat_start(grid: LiveGrid, variables: Variables) -> Floats:
+    """|V| = 1 within its limits, each angle at its island's reference, and outputs at mid-range."""
+    buses, units = grid.buses, grid.units
+    fixed = ~np.isnan(buses.fixed_angle)
+    reference = np.zeros(len(buses))
+    reference[buses.island[fixed]] = buses.fixed_angle[fixed]
+    limited = np.isfinite(units.lower) & np.isfinite(units.upper)
+    outputs = np.zeros(len(limited))
+    outputs[limited] = (units.lower[limited] + units.upper[limited]) / 2
+    return _point(grid, variables, reference[buses.island], np.ones(len(buses)), outputs)
+
+
+def levelled_start(grid: LiveGrid, variables: Variables) -> Floats:
+    """The flat start, with voltages that follow taps and phase shifts so that next to no current flows.
+
+    Equal voltages across a transformer of low impedance drive hundreds of per unit through it, and
+    Ipopt would spend most of its iterations undoing that.
+    """
+    x, branches = flat_start(grid, variables), grid.branches
+    hold = np.where(np.isnan(grid.buses.fixed_angle), _FREE_ANGLE_HOLD, _FIXED_ANGLE_HOLD)
+    angle = _level(grid, x[variables.angle], hold, branches.shift)
+    log_magnitude = np.log(np.maximum(x[variables.magnitude], np.finfo(float).eps))
+    hold = np.full(len(grid.buses), _MAGNITUDE_HOLD)
+    magnitude = np.exp(_level(grid, log_magnitude, hold, np.log(np.abs(branches.tap))))
+    return _point(grid, variables, angle, magnitude, x[variables.output])
+
+
+def stored_start(grid: LiveGrid, variables: Variables, dispatch: Dispatch) -> Floats:
+    """The dispatch within today's limits. Buses that it left without power start at |V| = 1."""
+    buses, units = grid.buses.rows, grid.units.rows
+    magnitude = np.where(dispatch.vm_pu[buses] > 0, dispatch.vm_pu[buses], 1.0)
+    outputs = np.concatenate([dispatch.p_mw[units], dispatch.q_mvar[units]]) / grid.base_mva
+    return _point(grid, variables, np.radians(dispatch.va_deg[buses]), magnitude, outputs)
+
+
+def _level(grid: LiveGrid, flat: Floats, hold: Floats, step: Floats) -> Floats:
+    """Minimise Σ (y_from − y_to − step)²/|z| over branches + Σ hold·(y − flat)² over buses."""
+    branches, count = grid.branches, len(grid.branches)
+    ends = (np.tile(np.arange(count), 2), np.concatenate([branches.from_bus, branches.to_bus]))
+    incidence = csr_array((np.repeat([1.0, -1.0], count), ends), shape=(count, len(flat)))
+    weighted = incidence.T.multiply(1 / np.hypot(branches.r, branches.x))
+    return spsolve((weighted @ incidence + diags_array(hold)).tocsc(), weighted @ step + hold * flat)
+
+
+def _point(grid: LiveGrid, variables: Variables, angle: Floats, magnitude: Floats, outputs: Floats) -> Floats:
+    segments = grid.costs.segments
+    x = np.concatenate([angle, magnitude, outputs, np.full(len(variables.curve), -np.inf)])
+    x = np.clip(x, variables.lower, variables.upper)
+    lines = segments.slope * x[variables.segment_output] + segments.intercept
+    np.maximum.at(x, variables.curve[segments.curve], lines / variables.curve_unit[segments.curve])
+    return x
