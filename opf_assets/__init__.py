@@ -1,1 +1,50 @@
 """Certified optimality gaps for AC optimal power flow."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from opf_assets.api import Bound, Warehouse, bound, bound_forecast
+    from opf_assets.errors import InputError, InputWarning, OpfError
+    from opf_assets.formats.cases import load_case
+    from opf_assets.formats.forecasts import ForecastOptions
+    from opf_assets.grid import Loads, Network
+    from opf_assets.settings import CutSettings
+
+__all__ = [
+    "Bound",
+    "CutSettings",
+    "ForecastOptions",
+    "InputError",
+    "InputWarning",
+    "Loads",
+    "Network",
+    "OpfError",
+    "Warehouse",
+    "bound",
+    "bound_forecast",
+    "load_case",
+]
+
+# Imported on first use, so that each command loads only the libraries that it needs.
+_MODULES = {
+    "api": ("Bound", "Warehouse", "bound", "bound_forecast"),
+    "errors": ("InputError", "InputWarning", "OpfError"),
+    "formats.cases": ("load_case",),
+    "formats.forecasts": ("ForecastOptions",),
+    "grid": ("Loads", "Network"),
+    "settings": ("CutSettings",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "definitions":
+        return import_module(f"{__name__}.definitions")
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,51 @@
+"""The parts of one result as frames, with the columns of the views of the same names."""
+
+from dataclasses import asdict, fields
+
+import numpy as np
+import pandas as pd
+
+from opf_assets.grid import Network
+from opf_assets.relaxation.results import Round
+from opf_assets.solve import Result
+
+
+def rounds(result: Result) -> pd.DataFrame:
+    table = pd.DataFrame(map(asdict, result.lower.rounds), columns=[field.name for field in fields(Round)])
+    return table.rename(columns={"number": "round"})
+
+
+def prices(network: Network, result: Result) -> pd.DataFrame:
+    sides = {"ac": result.upper, "relaxation": result.lower.affine}
+    tables = [
+        pd.DataFrame(
+            {"source": source, "bus": network.bus_numbers, "price_p": side.price_p, "price_q": side.price_q}
+        )
+        for source, side in sides.items()
+        if side is not None and side.price_p is not None
+    ]
+    if not tables:
+        return pd.DataFrame(columns=["source", "bus", "price_p", "price_q"])
+    return pd.concat(tables).dropna().reset_index(drop=True)
+
+
+def voltages(network: Network, result: Result) -> pd.DataFrame:
+    point = result.upper.dispatch
+    if point is None:
+        return pd.DataFrame(columns=["bus", "vm_pu", "va_deg"])
+    return pd.DataFrame({"bus": network.bus_numbers, "vm_pu": point.vm_pu, "va_deg": point.va_deg})
+
+
+def dispatch(network: Network, result: Result) -> pd.DataFrame:
+    point = result.upper.dispatch
+    counts = [len(network.gen), len(network.dcline), len(network.dcline)]
+    units = pd.DataFrame(
+        {
+            "kind": np.repeat(["generator", "dc_from", "dc_to"], counts),
+            "file_row": np.concatenate([np.arange(1, count + 1) for count in counts]),
+            "bus": network.unit_keys[:, 0],
+            "p_mw": point.p_mw if point else np.nan,
+            "q_mvar": point.q_mvar if point else np.nan,
+        }
+    )
+    return units.merge(voltages(network, result), on="bus")  # no rows where there is no dispatch

@@ -1,0 +1,109 @@
+"""The warehouse as pandas frames."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.store.database import Database
+from opf_assets.store.query import full_bound_id, read_lineage, reading, user_query, write_snapshot
+from opf_assets.store.results import StoredResult, read_result
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import find_case, ingest_forecast, open_forecast, register_cases
+
+
+class Warehouse:
+    """The warehouse of a working folder: `folder`, else $OPF_HOME, else the current directory.
+
+    `folder` may also be a `.duckdb` file, such as a snapshot. Every call opens the file and closes it
+    again, so an object that lives all day in a notebook keeps nobody out.
+    """
+
+    def __init__(self, folder: str | Path | None = None) -> None:
+        if folder is not None and Path(folder).suffix == ".duckdb" and not Path(folder).is_dir():
+            file = Path(folder).expanduser().resolve()
+            self.home = Home.at(file.parent.parent if file.parent.name == "warehouse" else file.parent)
+            self.database = Database(file, self.home.database.patience)
+        else:
+            self.home = Home.at(folder)
+            self.database = self.home.database
+
+    def __repr__(self) -> str:
+        return f"Warehouse({str(self.path)!r})"
+
+    @property
+    def path(self) -> Path:
+        return self.database.path
+
+    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """One read-only statement. `parameters` fill its `?` or `$name` placeholders."""
+        with user_query(self.database, query, parameters) as result:
+            return result.df()
+
+    def cases(self) -> pd.DataFrame:
+        return self.sql("SELECT * FROM cases ORDER BY case_name")
+
+    def bounds(self, case: str | None = None) -> pd.DataFrame:
+        return self._of_case("bounds", case, "sequence")
+
+    def latest_bounds(self, case: str | None = None) -> pd.DataFrame:
+        return self._of_case("latest_bounds", case, "case_name, period_time NULLS FIRST, sequence")
+
+    def gap_history(self, case: str | None = None) -> pd.DataFrame:
+        return self._of_case("gap_history", case, "sequence")
+
+    def cuts(self, case: str | None = None) -> pd.DataFrame:
+        return self._of_case("cuts", case, "added_in, cut_id")
+
+    def rounds(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("rounds", bound_id, "round")
+
+    def prices(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("prices", bound_id, "source, bus")
+
+    def dispatch(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("dispatch", bound_id, "kind <> 'generator', kind, file_row")
+
+    def voltages(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("voltages", bound_id, "bus")
+
+    def lineage(self, bound_id: str) -> dict[str, Any]:
+        with reading(self.database) as db:
+            return read_lineage(db, bound_id)
+
+    def result(self, bound_id: str) -> StoredResult:
+        """The instance, certificate, cuts and dispatch of a result, as arrays."""
+        with reading(self.database) as db:
+            return read_result(db, bound_id)
+
+    def replay(self, forecast_id: str) -> pd.DataFrame:
+        """The lower bound that stored certificates prove for each period of a stored forecast."""
+        return self.sql("SELECT * FROM replay(?)", [forecast_id])
+
+    def add_case(self, case: str | Path, replace: bool = False) -> str:
+        """Register a case for the pipeline, as `opf add` does. Returns its name."""
+        return register_cases(self.home, [case], replace)[0].network.name
+
+    def add_forecast(
+        self, case: str | Path, loads: str | Path, options: ForecastOptions | None = None
+    ) -> str:
+        """Store a forecast without solving it. Returns its forecast_id."""
+        options = options or self.home.section("forecasts", ForecastOptions)
+        forecast = open_forecast(find_case(self.database, case), loads, options)
+        ingest_forecast(self.database, forecast)
+        return forecast.version.id
+
+    def snapshot(self, file: str | Path | None = None) -> Path:
+        """Copy the warehouse, as `opf snapshot` does. Returns the copy's path."""
+        return write_snapshot(self.database, None if file is None else Path(file))
+
+    def _of_case(self, view: str, case: str | None, order: str) -> pd.DataFrame:
+        query = f"SELECT * FROM {view} WHERE $case IS NULL OR case_name = $case ORDER BY {order}"
+        return self.sql(query, {"case": case})
+
+    def _of_result(self, view: str, bound_id: str, order: str) -> pd.DataFrame:
+        with reading(self.database) as db:
+            query = f"SELECT * EXCLUDE (case_name) FROM {view} WHERE bound_id = $id ORDER BY {order}"
+            return db.run(query, id=full_bound_id(db, bound_id)).df()

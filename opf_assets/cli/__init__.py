@@ -1,0 +1,79 @@
+"""The `opf` command. Each name in COMMANDS is a module of this package with a function `command`."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from typing import Annotated
+
+import typer
+
+from opf_assets.cli.output import note
+from opf_assets.errors import InputError, InputWarning, OpfError
+
+COMMANDS = (
+    "bound",
+    "add",
+    "cases",
+    "sql",
+    "snapshot",
+    "lineage",
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 for an answer, 1 for a failed solve or check, and 2 for bad input or usage."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings():
+        _show_input_warnings()
+        try:
+            _application(arguments)(arguments, prog_name="opf")
+        except OpfError as error:
+            note(f"error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+        except OSError as error:
+            note(f"error: {error}")
+            sys.exit(1)
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    # Only the command that runs is imported, so none pays for the libraries of another.
+    named = [name for name in COMMANDS if name in arguments[:1]]
+    for name in named or COMMANDS:
+        app.command(name)(import_module(f"{__name__}.{name}").command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"opf-assets {metadata.version('opf-assets')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Certified optimality gaps for AC optimal power flow. Works in $OPF_HOME, else the current directory."""
+
+
+def _show_input_warnings() -> None:
+    """As one line each, once."""
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *where: object, **more: object) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *where, **more)  # type: ignore[arg-type]
+        elif str(message) not in shown:
+            shown.add(str(message))
+            note(f"warning: {' '.join(str(message).splitlines())}")
+
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = show

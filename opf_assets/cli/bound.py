@@ -1,0 +1,105 @@
+"""opf bound"""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from opf_assets.cli.flags import CaseArgument, cut_flags, forecast_flags
+from opf_assets.cli.output import note, print_json
+from opf_assets.cli.watching import watching
+from opf_assets.errors import InputError
+from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.grid import Outage
+from opf_assets.settings import Method, PrimalStart
+from opf_assets.store.commit import NotStored
+from opf_assets.store.records import Summary
+from opf_assets.text import terminal_text
+from opf_assets.workflows.bound import Job, bound_forecast, bound_instance
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import find_case, open_forecast
+
+Option = typer.Option
+
+
+@cut_flags
+@forecast_flags
+def command(
+    case: CaseArgument,
+    loads: Annotated[str | None, Option(metavar="FILE", help="A forecast file, or a library name.")] = None,
+    period: Annotated[list[str] | None, Option(metavar="LABEL", help="Only this period. Repeatable.")] = None,
+    only_changed: Annotated[
+        bool, Option("--only-changed", help="Show the stored answer for periods that have not changed.")
+    ] = False,
+    branch_off: Annotated[list[int] | None, Option(metavar="ROW", help="Row, from 1. Repeatable.")] = None,
+    gen_off: Annotated[list[int] | None, Option(metavar="ROW", help="Row, from 1. Repeatable.")] = None,
+    method: Annotated[Method | None, Option(help="How to get the lower bound. Default: auto.")] = None,
+    cold: Annotated[bool | None, Option("--cold/--warm", help="Ignore or use what is stored.")] = None,
+    primal: Annotated[bool | None, Option(help="Look for an AC-feasible dispatch too. Default: yes.")] = None,
+    primal_start: Annotated[PrimalStart | None, Option(help="Where Ipopt starts. Default: flat.")] = None,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each instance.")] = None,
+    json: Annotated[bool, Option("--json", help="Print one JSON object per instance.")] = False,
+    *,
+    cuts: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Bound one instance, or each period of a forecast, and store the result."""
+    if loads is None and (period or only_changed):
+        raise InputError(f"{'--period' if period else '--only-changed'} needs a forecast: give --loads")
+    home = Home.at()
+    settings = home.settings(
+        cuts, method=method, cold=cold, primal=primal, primal_start=primal_start, time_limit=time_limit
+    )
+    options = home.section("forecasts", ForecastOptions, **reading)
+    found = find_case(home.database, case)
+    forecast = None if loads is None else open_forecast(found, loads, options)
+    periods = forecast.periods(period or ()) if forecast else []
+    with watching() as watch:
+        job = Job(
+            home.database, found, settings, Outage(tuple(branch_off or ()), tuple(gen_off or ())), watch
+        )
+        try:
+            answers = show(
+                bound_forecast(job, forecast, periods, only_changed) if forecast else [bound_instance(job)],
+                json,
+            )
+        except NotStored as error:
+            show(error.summaries, json)
+            raise
+    if answers < max(len(periods), 1):
+        if forecast:
+            note(f"{len(periods) - answers} of {len(periods)} periods have no answer")
+        raise typer.Exit(1)
+
+
+def show(summaries: Iterable[Summary], as_json: bool) -> int:
+    """Print each result as it arrives. Returns how many are answers: bounded, or proved infeasible."""
+    answers = 0
+    for summary in summaries:
+        if as_json:
+            print_json(asdict(summary))
+        else:
+            print(terminal_text(_in_words(summary)), flush=True)
+        answers += summary.status != "failed"
+    return answers
+
+
+def _in_words(summary: Summary) -> str:
+    def money(value: float | None, otherwise: str) -> str:
+        return otherwise if value is None else f"{value:,.{2 if abs(value) >= 100 else 6}f} $/h"
+
+    where = summary.case if summary.period is None else f"{summary.case} at {summary.period}"
+    how = f"{summary.method}, {summary.start}, {summary.lower_seconds:.2f} s"
+    how_upper = f"{summary.primal_status}, {summary.upper_seconds:.2f} s"
+    facts = {
+        "lower bound": f"{money(summary.lower_bound, 'none')} ({how})",
+        "upper bound": f"{money(summary.upper_bound, 'none')} ({how_upper})",
+        "gap": None if summary.gap_percent is None else f"{summary.gap_percent:.4f} %",
+        "demand": f"{summary.total_load_mw:,.2f} MW",
+        "cuts": f"{summary.cuts_loaded:,} loaded, {summary.cuts_stored:,} stored",
+        "note": summary.message,
+        "bound id": summary.bound_id,
+    }
+    lines = [f"  {name:<12} {text}" for name, text in facts.items() if text]
+    return "\n".join([f"{where}: {summary.status}", *lines])

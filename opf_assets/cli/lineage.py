@@ -1,0 +1,32 @@
+"""opf lineage"""
+
+from typing import Annotated
+
+import typer
+
+from opf_assets.cli.output import print_json, print_table
+from opf_assets.store.query import read_lineage, reading
+from opf_assets.workflows.home import Home
+
+
+def command(
+    bound_id: Annotated[str, typer.Argument(help="The id of a result, or its beginning.")],
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show everything that a result came from."""
+    with reading(Home.at().database) as db:
+        lineage = read_lineage(db, bound_id)
+    if json:
+        print_json(lineage)
+    else:
+        print_table(("what", "value"), _flattened(lineage))
+
+
+def _flattened(facts: dict[str, object], prefix: str = "") -> list[tuple[str, str]]:
+    rows = []
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            rows += _flattened(value, f"{prefix}{name}.")
+        elif value not in (None, "", []):
+            rows.append((prefix + name, str(value)))
+    return rows

@@ -1,0 +1,22 @@
+"""Settings as they are stored with a result."""
+
+import json
+from dataclasses import asdict
+
+from opf_assets.arrays import content_id
+from opf_assets.settings import CutSettings, Settings
+
+
+def settings_json(settings: Settings) -> str:
+    return json.dumps(asdict(settings))
+
+
+def parse_settings(text: str) -> Settings:
+    values = json.loads(text)
+    return Settings(**values | {"cuts": CutSettings(**values["cuts"])})
+
+
+def settings_id(settings: Settings) -> str:
+    """Identifies the settings that decide what answer comes out, rather than how it is reached."""
+    cuts = [float(value) for value in asdict(settings.cuts).values()]
+    return content_id(settings.method, [settings.cold, settings.primal, settings.time_limit or 0], cuts)

@@ -1,0 +1,1 @@
+"""Whole jobs: load from the store, call the mathematics, commit."""

@@ -1,0 +1,114 @@
+"""Bounding instances: read what helps, solve with no connection open, commit."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from opf_assets.errors import InputWarning
+from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.settings import Settings
+from opf_assets.solve import Result, solve
+from opf_assets.store import spool
+from opf_assets.store.commit import commit, take_in_spool
+from opf_assets.store.database import Database, Unavailable
+from opf_assets.store.forecasts import bounded_periods
+from opf_assets.store.records import Case, Entry, ForecastPeriod, Origin, Start, Summary
+from opf_assets.store.results import read_summaries
+from opf_assets.store.warm import read_start
+from opf_assets.watch import Watch
+from opf_assets.workflows.ingest import OpenForecast, ingest_forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What the solves of one command or run have in common."""
+
+    database: Database
+    case: Case
+    settings: Settings = field(default_factory=Settings)
+    outage: Outage = field(default_factory=Outage)
+    watch: Watch = field(default_factory=Watch)
+    origin: Origin = field(default_factory=Origin)
+
+
+def bound_instance(job: Job, loads: Loads | None = None, period: ForecastPeriod | None = None) -> Summary:
+    """Solve and store one instance; with no loads, the case's own."""
+    (summary,) = commit(job.database, [solve_instance(job, loads, period)])
+    return summary
+
+
+def solve_instance(job: Job, loads: Loads | None = None, period: ForecastPeriod | None = None) -> Entry:
+    """Solve one instance, warm where the warehouse can help, and leave the commit to the caller."""
+    network, settings = job.case.network, job.settings
+    instance = Instance(network, loads or Loads.of(network), job.outage)
+    began = time.perf_counter()
+    watch = job.watch.limited_to(settings.time_limit)
+    start = warm_start(job.database, instance, settings)
+    reading_seconds = time.perf_counter() - began
+    result = _delayed(solve(instance, start.warm, settings, watch, start.dispatch), reading_seconds)
+    return Entry(
+        job.case, instance, settings, result, start.parent, period, job.origin, watch.interrupt.is_set()
+    )
+
+
+def bound_periods(
+    job: Job, periods: Sequence[ForecastPeriod], loads_of: Callable[[ForecastPeriod], Loads]
+) -> Iterator[Summary]:
+    """Solve the periods in order. Each is committed before the next starts, so it warms the next."""
+    for period in periods:
+        if job.watch.expired():
+            return
+        yield bound_instance(job, loads_of(period), period)
+
+
+def bound_forecast(
+    job: Job, forecast: OpenForecast, periods: Sequence[ForecastPeriod], only_changed: bool = False
+) -> Iterator[Summary]:
+    """Store the forecast and bound those of its periods.
+
+    With `only_changed`, a period that already has its answer yields that and is not solved again.
+    """
+    try:
+        ingest_forecast(job.database, forecast, periods, patience=None if only_changed else 1.0)
+    except Unavailable:  # each result carries its period, so the solves can go ahead
+        if only_changed:
+            raise
+    standing = _standing_summaries(job, forecast) if only_changed else {}
+    for period in periods:
+        if period.index in standing:
+            yield standing[period.index]
+        else:
+            yield from bound_periods(job, [period], lambda one: forecast.file.loads(one.index))
+
+
+def warm_start(database: Database, instance: Instance, settings: Settings) -> Start:
+    """What the warehouse offers; nothing, with a warning, if another program keeps it shut."""
+    patience = None
+    try:
+        if spool.waiting(database):
+            patience = min(database.patience, 1.0)  # the file has been held for long already
+            take_in_spool(database, patience=0.0)
+    except Unavailable:
+        pass
+    try:
+        return read_start(database, instance, settings, patience)
+    except Unavailable as reason:
+        if settings.method == "replay":
+            raise
+        warnings.warn(f"starting cold: {reason}", InputWarning, stacklevel=2)
+        return Start()
+
+
+def _standing_summaries(job: Job, forecast: OpenForecast) -> dict[int, Summary]:
+    take_in_spool(job.database)
+    with job.database.read() as db:
+        bound_ids = bounded_periods(db, forecast.version, job.settings, job.outage)
+        summaries = read_summaries(db, bound_ids.values())
+    return {index: summaries[bound_id] for index, bound_id in bound_ids.items()}
+
+
+def _delayed(result: Result, seconds: float) -> Result:
+    """With the time of the warehouse's reads counted on the lower side."""
+    rounds = tuple(replace(one, seconds=one.seconds + seconds) for one in result.lower.rounds)
+    return replace(result, lower=replace(result.lower, seconds=result.lower.seconds + seconds, rounds=rounds))

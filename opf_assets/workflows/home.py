@@ -1,0 +1,113 @@
+"""The working folder, and the settings in its opf.toml."""
+
+import difflib
+import os
+import tomllib
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from opf_assets.errors import InputError, InputWarning
+from opf_assets.settings import CutSettings, Settings
+from opf_assets.store.database import Database
+
+Section = TypeVar("Section")
+
+TABLES = ("bound", "cuts", "forecasts", "warehouse")
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
+
+
+@dataclass(frozen=True)
+class WarehouseOptions:
+    lock_wait_seconds: float = 30.0  # while another program holds the file
+
+    def __post_init__(self) -> None:
+        if not self.lock_wait_seconds >= 0:
+            raise InputError(f"lock_wait_seconds must be zero or more, not {self.lock_wait_seconds}")
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @classmethod
+    def at(cls, folder: str | Path | None = None) -> "Home":
+        """That folder, else $OPF_HOME, else the current directory. It is created if need be."""
+        root = Path(folder or os.environ.get("OPF_HOME") or ".").expanduser().resolve()
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot use {root} as the working folder: {error.strerror}") from None
+        return cls(root)
+
+    @property
+    def config_path(self) -> Path:
+        return self.root / "opf.toml"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    def forecast_folder(self, case_name: str) -> Path:
+        return self.root / "forecasts" / case_name
+
+    @cached_property
+    def database(self) -> Database:
+        patience = self.section("warehouse", WarehouseOptions).lock_wait_seconds
+        return Database(self.root / "warehouse" / "opf.duckdb", patience)
+
+    def settings(self, cuts: dict[str, Any] | None = None, **given: Any) -> Settings:
+        """The tables [bound] and [cuts] of opf.toml, under the given values that are not None."""
+        return self.section("bound", Settings, cuts=self.section("cuts", CutSettings, **cuts or {}), **given)
+
+    def section(self, table: str, kind: type[Section], /, **given: Any) -> Section:
+        """A dataclass made from a table of opf.toml, under the given values that are not None."""
+        assert is_dataclass(kind)
+        hints = get_type_hints(kind)
+        types = {
+            field.name: hints[field.name] for field in fields(kind) if not is_dataclass(hints[field.name])
+        }
+        written = self._config.get(table, {})
+        try:
+            for key, value in written.items():
+                if key not in types:
+                    raise InputError(f"there is no setting {key!r}. {_choices(key, types)}")
+                _check_type(key, value, types[key])
+            kind(**written)
+        except InputError as error:
+            raise InputError(f"{self.config_path}, [{table}]: {error}") from None
+        return kind(**written | {key: value for key, value in given.items() if value is not None})
+
+    @cached_property
+    def _config(self) -> dict[str, Any]:
+        """Read once, so make a new Home to see an edit."""
+        try:
+            config = tomllib.loads(self.config_path.read_text(encoding="utf-8-sig"))
+        except FileNotFoundError:
+            return {}
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.config_path}: {error}") from None
+        for name, value in config.items():
+            if not isinstance(value, dict):
+                raise InputError(f"{self.config_path}: {name!r} must stand under a table such as [bound]")
+            if name not in TABLES:
+                message = f"{self.config_path}: the table [{name}] is not used. {_choices(name, TABLES)}"
+                warnings.warn(message, InputWarning, stacklevel=2)
+        return config
+
+
+def _choices(given: str, known: Iterable[str]) -> str:
+    near = difflib.get_close_matches(given, list(known), n=1)
+    return f"Did you mean {near[0]}?" if near else f"The choices are {', '.join(known)}."
+
+
+def _check_type(key: str, value: object, hint: Any) -> None:
+    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    kinds = [str if get_origin(option) is Literal else option for option in options if option is not NoneType]
+    fits = type(value) in kinds or (type(value) is int and float in kinds)
+    if not fits and all(kind in _TYPE_NAMES for kind in kinds):
+        raise InputError(f"{key} must be {' or '.join(_TYPE_NAMES[kind] for kind in kinds)}, not {value!r}")

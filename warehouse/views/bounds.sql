@@ -1,0 +1,42 @@
+-- One row for each solve of one instance.
+CREATE VIEW bounds AS
+SELECT
+    r.bound_id, -- Names the result in `opf verify`, `opf lineage` and `opf export`
+    r.case_name AS "case", -- Name of the case; the word needs double quotes in SQL
+    r.period, -- Label of the forecast period; null without a forecast time
+    r.status, -- bounded, infeasible (proved) or failed
+    r.method, -- What really ran: cuts, conic, replay or tighten
+    r.start, -- cold or warm
+    r.lower_bound, -- Certified lower bound, $/h
+    r.upper_bound, -- Cost of a checked AC-feasible dispatch, $/h
+    100 * (r.upper_bound - r.lower_bound) / abs(nullif(r.upper_bound, 0)) AS gap_percent, -- 100 (upper − lower) / |upper|, %
+    r.primal_status, -- feasible, or why there is no upper bound
+    r.total_load_mw, -- Total active demand, MW
+    r.cuts_loaded, -- Cuts that the solve took from the warehouse
+    r.cuts_stored, -- Size of the case's cut set afterwards
+    r.lower_seconds, -- Wall time of the lower side, warehouse reads included, s
+    r.upper_seconds, -- Wall time of the upper side, s
+    r.message, -- Why the lower side failed or stopped early, a fallback taken, or what makes it infeasible
+    r.created_at, -- When the solve ended
+    r.result_key AS sequence, -- Increases in the order of commits
+    r.case_name, -- The same as "case", with no need for quotes
+    r.case_version, -- Identifies the data of the case
+    r.period_time, -- Time of the period: UTC where the forecast gave an offset, else as written
+    r.outage, -- What was switched off, in words; empty for nothing
+    r.branches_off, -- Rows of the branches switched off, from 1
+    r.generators_off, -- Rows of the generators switched off, from 1
+    f.forecast_id, -- Identifies the content of the forecast
+    f.source AS forecast_source, -- Path or library name of the forecast
+    f.revision AS forecast_revision, -- Revision of that file, from 1
+    r.certificate_id, -- Identifies the proof of the lower bound or of infeasibility
+    r.parent_cut_set_id, -- The cut set that the solve started from
+    r.cut_set_id, -- The case's cut set after the result was committed
+    r.max_violation, -- Largest constraint violation of the dispatch, per unit
+    r.primal_iterations, -- Ipopt's iterations
+    r.primal_start, -- Where Ipopt started: flat or nearest
+    r.interrupted, -- Whether the solve was stopped by hand
+    r.dagster_run_id, -- The Dagster run; null outside Dagster
+    r.study_id, -- The study; null outside studies
+    r.contingency -- Label of the contingency in a study
+FROM history.results r
+LEFT JOIN history.forecasts f USING (forecast_key);

@@ -1,0 +1,13 @@
+-- The generators of each case version.
+CREATE VIEW generators AS
+SELECT
+    n.case_version,
+    g.file_row AS generator_row, -- Row in the case file, from 1
+    g.gen_bus::BIGINT AS bus,
+    g.gen_status > 0 AS in_service,
+    g.pmin AS pmin_mw, -- Lowest active output, MW
+    g.pmax AS pmax_mw, -- Highest active output, MW
+    g.qmin AS qmin_mvar, -- Lowest reactive output, MVAr
+    g.qmax AS qmax_mvar -- Highest reactive output, MVAr
+FROM history.gen g
+JOIN history.networks n USING (network_key);

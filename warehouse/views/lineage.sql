@@ -1,0 +1,36 @@
+-- Everything that each result came from.
+CREATE VIEW lineage AS
+SELECT
+    r.bound_id,
+    r.created_at,
+    r.case_name AS "case",
+    r.case_name,
+    r.case_version,
+    r.case_source, -- Path or library name of the case file; null for a network built in Python
+    r.case_sha256, -- SHA-256 of the case file
+    f.forecast_id,
+    f.source AS forecast_source,
+    f.sha256 AS forecast_sha256, -- SHA-256 of the forecast file
+    f.revision AS forecast_revision,
+    f.options AS forecast_options, -- How the forecast was read, as JSON
+    r.period,
+    l.load_id, -- Identifies the demand at every bus
+    r.outage,
+    r.branches_off,
+    r.generators_off,
+    r.settings, -- Settings of the solve, as JSON
+    r.method,
+    r.start,
+    r.parent_cut_set_id,
+    parent.bound_id AS parent_bound_id, -- The result that made the parent cut set
+    r.cut_set_id,
+    r.certificate_id,
+    r.code_version, -- Release of opf-assets, and a hash of its source
+    r.solver_versions, -- Versions of the solvers and numerical libraries, as JSON
+    r.dagster_run_id,
+    r.study_id,
+    r.contingency
+FROM history.results r
+JOIN history.load_vectors l USING (load_key)
+LEFT JOIN history.forecasts f USING (forecast_key)
+LEFT JOIN history.cut_sets parent ON parent.cut_set_id = r.parent_cut_set_id;
