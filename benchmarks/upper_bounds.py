@@ -1,0 +1,100 @@
+"""Upper bounds on the 27 cases of Bienstock and Villagra, against theirs.
+
+    python -m benchmarks.upper_bounds [--only TEXT] [--time-limit SECONDS] [--max-buses N] [--fresh]
+
+Cases run smallest first, and a run that was stopped goes on where it was. The table is published once
+every case up to --max-buses has a row.
+"""
+
+import argparse
+import csv
+import re
+
+from benchmarks.recording import HERE, Row, Rows, markdown_table, publish
+from opf_assets.formats.cases import load_case
+from opf_assets.grid import Instance
+from opf_assets.primal.upper import solve_upper
+from opf_assets.watch import Watch
+
+TARGET = 1e-5  # relative excess over the paper's upper bound
+
+
+def nominal_buses(case: str) -> int:
+    """The size in the case's name."""
+    digits, thousands = re.findall(r"(\d+)(k?)", case)[0]
+    return int(digits) * (1000 if thousands else 1)
+
+
+def paper_rows() -> list[Row]:
+    with (HERE / "reference" / "paper_cold.csv").open() as file:
+        return sorted(csv.DictReader(file), key=lambda row: nominal_buses(row["case"]))
+
+
+def measure(case: str, time_limit: float) -> Row:
+    result = solve_upper(Instance.of(load_case(case)), Watch().limited_to(time_limit))
+    figures = ("status", "upper_bound", "max_violation", "iterations", "seconds")
+    return {"case": case, "time_limit": time_limit} | {name: getattr(result, name) for name in figures}
+
+
+def is_settled(row: Row | None, time_limit: float) -> bool:
+    """A run that was cut short is repeated when there is more time."""
+    return row is not None and (row["seconds"] < row["time_limit"] or row["time_limit"] >= time_limit)
+
+
+def excess(row: Row, paper: Row) -> float:
+    return (
+        float("inf") if row["upper_bound"] is None else row["upper_bound"] / float(paper["upper_bound"]) - 1
+    )
+
+
+def table_line(row: Row | None, paper: Row) -> list[object]:
+    ours: list[object] = ["not run", "", "", "", ""]
+    if row is not None:
+        ours = [row["status"].partition(";")[0], "", "", row["iterations"], f"{row['seconds']:.0f}"]
+        if row["upper_bound"] is not None:
+            ours[:3] = (
+                f"{row['upper_bound']:.2f}",
+                f"{excess(row, paper):+.1e}",
+                f"{row['max_violation']:.0e}",
+            )
+    return [paper["case"], *ours, paper["upper_bound"], paper["upper_seconds"]]
+
+
+def report(measured: dict[str, Row]) -> str:
+    papers = paper_rows()
+    met = sum(excess(measured[p["case"]], p) <= TARGET for p in papers if p["case"] in measured)
+    header = ["Case", "Upper bound, $/h", "Against the paper", "Violation, p.u.", "Iterations", "Seconds"]
+    lines = [table_line(measured.get(paper["case"]), paper) for paper in papers]
+    return (
+        f"{met} of the {len(measured)} cases run are within {TARGET:.0e} of the paper's upper bound or below "
+        "it. The paper's times are Knitro's, on other hardware.\n\n"
+        + markdown_table([*header, "Paper, $/h", "Paper, seconds"], lines)
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--only", default="", help="run only cases whose name contains this text")
+    parser.add_argument("--time-limit", type=float, default=600.0, help="seconds for each case")
+    parser.add_argument("--max-buses", type=int, default=100_000, help="leave out larger cases")
+    parser.add_argument("--fresh", action="store_true", help="forget the saved rows")
+    arguments = parser.parse_args()
+
+    rows = Rows("upper_bounds", arguments.fresh)
+    measured = {row["case"]: row for row in rows.all()}
+    cases = [paper["case"] for paper in paper_rows() if nominal_buses(paper["case"]) <= arguments.max_buses]
+    chosen = [case for case in cases if arguments.only in case]
+    if not chosen:
+        parser.error("none of the paper's cases matches --only and --max-buses")
+    for case in chosen:
+        if not is_settled(measured.get(case), arguments.time_limit):
+            measured[case] = measure(case, arguments.time_limit)
+            rows.add(measured[case])
+    print(report(measured))
+    if measured.keys() >= set(cases):
+        flags = f"--time-limit {arguments.time_limit:g} --max-buses {arguments.max_buses}"
+        publish("upper-bounds", f"python -m benchmarks.upper_bounds {flags}", report(measured))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Which generators should run at 60% load? Commitment binaries on top of cuts, solved by HiGHS.
+
+The cuts are found once, at full load with every generator on. They describe branches and cost curves,
+so they hold for any load and any commitment. Run it with `python examples/commitment.py`.
+"""
+
+import pyomo.environ as pyo
+
+from opf_assets.formats.cases import load_case
+from opf_assets.grid import Instance, Loads
+from opf_assets.grid.columns import Cost
+from opf_assets.reference import m0_model
+from opf_assets.settings import Settings
+from opf_assets.solve import solve
+
+CASE = "pglib_opf_case24_ieee_rts"
+LOAD_SHARE = 0.6
+
+
+def add_commitment(model: pyo.ConcreteModel, no_load_cost: dict[int, float]) -> None:
+    """A generator that is off produces nothing and saves the constant term of its cost."""
+    model.on = pyo.Var(model.units, domain=pyo.Binary)
+    model.limits_when_on = pyo.ConstraintList()
+    for unit in model.units:
+        for output in (model.Pg[unit], model.Qg[unit]):
+            lower, upper = output.bounds
+            output.bounds = min(lower, 0), max(upper, 0)
+            model.limits_when_on.add(output >= lower * model.on[unit])
+            model.limits_when_on.add(output <= upper * model.on[unit])
+        model.cost.expr -= no_load_cost[unit] * (1 - model.on[unit])
+
+
+def main() -> None:
+    network = load_case(CASE)
+    peak = Instance.of(network)
+    cuts = solve(peak, None, Settings(method="cuts", primal=False)).lower.cuts
+
+    night = Instance(network, Loads(LOAD_SHARE * peak.loads.pd_mw, LOAD_SHARE * peak.loads.qd_mvar))
+    model = m0_model(night, cuts)
+    highs = pyo.SolverFactory("highs")
+    pyo.assert_optimal_termination(highs.solve(model))
+    print(f"All generators on: {pyo.value(model.cost):,.0f} $/h")
+
+    add_commitment(model, dict(enumerate(network.gencost[:, Cost.COST + 2], start=1)))
+    pyo.assert_optimal_termination(highs.solve(model))
+    print(f"Best commitment: {pyo.value(model.cost):,.0f} $/h")
+    print("Generators off:", *(unit for unit in model.units if model.on[unit].value < 0.5))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+from opf_assets.primal.process import UpperProcess
+from opf_assets.watch import Watch
+from tests.primal.networks import library
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+
+PRELUDE = """
+import multiprocessing, sys
+from opf_assets.formats.cases import load_case
+from opf_assets.grid import Instance
+from opf_assets.primal.process import UpperProcess
+from opf_assets.primal.upper import solve_upper
+from opf_assets.watch import Watch
+instance = Instance.of(load_case("pglib_opf_case5_pjm"))
+"""
+# Read in the child, it kills the parent script and then takes longer than the test will wait.
+STUCK_INSTANCE = """
+import os, signal, time
+class Instance:
+    @property
+    def grid(self):
+        os.kill(os.getppid(), signal.SIGKILL)
+        time.sleep(150)
+"""
+
+
+def run_script(folder, body):
+    """Its output, once every process that inherited its standard error has ended."""
+    (folder / "script.py").write_text(PRELUDE + textwrap.dedent(body))
+    work = folder / "work"
+    work.mkdir()
+    (work / "numpy.py").write_text("raise SystemExit('a file of the working folder was imported')")
+    return subprocess.run(
+        [sys.executable, folder / "script.py"], cwd=work, capture_output=True, text=True, timeout=120
+    )
+
+
+def test_a_daemonic_worker_of_an_unguarded_script_gets_the_answer_and_ipopt_prints_nothing(tmp_path):
+    done = run_script(
+        tmp_path,
+        """
+        def work():
+            with UpperProcess(instance, Watch(), None) as process:
+                print(round(process.result().upper_bound), flush=True)
+        print("cyipopt" in sys.modules, flush=True)
+        worker = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+        worker.start()
+        here = round(solve_upper(instance, Watch()).upper_bound)
+        worker.join()
+        print(here)
+        """,
+    )
+    assert (done.stdout, done.stderr) == ("False\n17552\n17552\n", "")
+
+
+def test_the_child_does_not_outlive_a_killed_parent(tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK_INSTANCE)
+    done = run_script(tmp_path, "import stuck\nUpperProcess(stuck.Instance(), Watch(), None).result()")
+    assert (done.returncode, done.stderr) == (-signal.SIGKILL, "")
+
+
+def test_the_death_of_the_child_is_reported():
+    with UpperProcess(library("5_pjm"), Watch(), None) as process:
+        os.kill(process.pid, signal.SIGKILL)
+        result = process.result()
+    assert (result.upper_bound, result.status) == (
+        None,
+        "Ipopt's process ended without an answer (exit status -9)",
+    )
+
+
+def test_a_child_that_does_not_answer_in_time_is_ended(monkeypatch):
+    monkeypatch.setattr("opf_assets.primal.process.GRACE_SECONDS", 0.05)
+    with UpperProcess(library("5_pjm"), Watch().limited_to(0.05), None) as process:
+        os.kill(process.pid, signal.SIGSTOP)
+        assert process.result().status == "time limit: Ipopt was stopped before it could answer"
+    with pytest.raises(ProcessLookupError):
+        os.kill(process.pid, 0)
+
+
+def test_progress_comes_back_and_an_interrupt_goes_out():
+    """Ipopt reaches its iteration limit on case145, so the first message comes in mid-solve."""
+    watch = Watch(progress=lambda message: watch.interrupt.set())
+    with UpperProcess(library("case145"), watch, None) as process:
+        assert process.result().status.startswith("interrupted: Ipopt was stopped after")

@@ -1,0 +1,150 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.primal import ipopt, upper
+from opf_assets.primal.feasibility import check_dispatch
+from opf_assets.primal.polar import PolarModel
+from opf_assets.primal.starts import flat_start, levelled_start
+from opf_assets.primal.upper import solve_upper
+from opf_assets.watch import Watch
+from tests.primal.networks import library, random_case
+
+
+@pytest.mark.parametrize(
+    ("case", "objective", "tolerance"),
+    [
+        # PGLib's BASELINE.md, which has five digits
+        ("5_pjm", 1.7552e4, 1e-4),
+        ("30_ieee__sad", 8.2085e3, 1e-4),
+        ("89_pegase", 1.0729e5, 1e-4),
+        ("118_ieee__api", 2.4961e5, 1e-4),
+        # MATPOWER 8.1's runopf
+        ("case118", 129660.696432, 1e-6),
+        ("case30pwl", 5835.069430, 1e-6),
+        ("case30Q", 623.006210, 1e-6),
+        ("case_RTS_GMLC", 231530.857478, 1e-6),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::opf_assets.errors.InputWarning")
+def test_published_optima(case, objective, tolerance):
+    result = solve_upper(library(case), Watch())
+    assert result.upper_bound == pytest.approx(objective, rel=tolerance)
+    assert (result.status, result.start) == ("feasible", "flat")
+    assert result.max_violation < 2e-8
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_is_the_checked_cost_and_beats_a_known_point(seed):
+    instance, known = random_case(seed)
+    result = solve_upper(instance, Watch())
+    check = check_dispatch(instance, result.dispatch)
+    assert check.feasible
+    assert result.upper_bound == check.cost < check_dispatch(instance, known).cost
+    assert np.isnan(result.price_p).tolist() == [False] * 9 + [True]
+
+
+@pytest.mark.parametrize("instance", [library("5_pjm"), random_case(1)[0]], ids=["5_pjm", "random"])
+def test_prices_match_finite_differences(instance):
+    result, step = solve_upper(instance, Watch()), 0.01
+    for side, prices in enumerate((result.price_p, result.price_q)):
+        for bus in (1, 3):
+            costs = []
+            for change in (step, -step):
+                demand = np.array([instance.loads.pd_mw, instance.loads.qd_mvar])
+                demand[side, bus] += change
+                costs.append(solve_upper(replace(instance, loads=Loads(*demand)), Watch()).upper_bound)
+            assert prices[bus] == pytest.approx((costs[0] - costs[1]) / (2 * step), rel=1e-4, abs=1e-3)
+
+
+def test_a_stored_dispatch_is_a_start_and_a_misfit_is_not():
+    stored, instance = solve_upper(library("57_ieee"), Watch()).dispatch, library("57_ieee", 1.01)
+    flat, near = solve_upper(instance, Watch()), solve_upper(instance, Watch(), stored)
+    assert (near.start, near.upper_bound) == ("nearest", pytest.approx(flat.upper_bound, rel=1e-7))
+    assert near.iterations < flat.iterations
+    other = solve_upper(library("5_pjm"), Watch(), stored)
+    assert (other.status, other.start) == ("feasible", "flat")
+
+
+def test_levelling_stops_the_current_through_a_transformer():
+    instance = random_case(0)[0]
+    branch = instance.network.branch.copy()
+    branch[1, 2:5] = 0, 1e-5, 0
+    grid = Instance.of(replace(instance.network, branch=branch)).grid
+    model = PolarModel(grid)
+    flat, levelled = (
+        model.constraints(start(grid, model.variables)) for start in (flat_start, levelled_start)
+    )
+    balance = slice(2 * len(grid.buses))
+    assert np.abs(levelled[balance]).max() < 3 < 100 < np.abs(flat[balance]).max()
+
+
+def test_an_overload_gives_the_reason_and_no_bound():
+    result = solve_upper(library("5_pjm", 2.0), Watch())
+    assert (result.upper_bound, result.dispatch, result.price_p) == (None, None, None)
+    assert "locally infeasible" in result.status and "power balance at bus" in result.status
+
+
+def test_a_load_cut_off_from_every_generator_gives_no_bound():
+    result = solve_upper(replace(library("5_pjm"), outage=Outage(branches=(1, 4))), Watch())
+    assert result.upper_bound is None and "at bus 2" in result.status
+
+
+def test_a_single_bus():
+    network = library("5_pjm").network
+    alone = replace(
+        network,
+        bus=network.bus[2:3],
+        gen=network.gen[2:3],
+        branch=network.branch[:0],
+        gencost=network.gencost[2:3],
+    )
+    assert solve_upper(Instance.of(alone), Watch()).upper_bound == pytest.approx(300 * 30)
+
+
+def test_convergence_to_an_infeasible_point_is_not_believed(monkeypatch):
+    monkeypatch.setattr(
+        ipopt, "OPTIONS", {**ipopt.OPTIONS, "bound_relax_factor": 1e-3, "constr_viol_tol": 1e-3}
+    )
+    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", upper.FLAT_ATTEMPTS[:1])
+    result = solve_upper(library("5_pjm"), Watch())
+    assert result.upper_bound is None and result.status.startswith("Ipopt converged")
+
+
+@pytest.mark.parametrize("rescuer", upper.FLAT_ATTEMPTS[1:])
+def test_each_later_attempt_rescues_a_failed_one(monkeypatch, rescuer):
+    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (upper.Attempt(flat_start, {"max_iter": 2}), rescuer))
+    messages = []
+    result = solve_upper(library("5_pjm"), Watch(progress=messages.append))
+    assert result.upper_bound == pytest.approx(1.7552e4, rel=1e-4)
+    assert any("iteration limit" in message for message in messages)
+
+
+def test_an_interrupt_stops_ipopt_at_the_next_iteration(monkeypatch):
+    monkeypatch.setattr(ipopt, "PROGRESS_SECONDS", 0.0)
+    watch = Watch(progress=lambda message: "iteration 2:" in message and watch.interrupt.set())
+    result = solve_upper(library("30_ieee"), watch)
+    assert (result.iterations, result.upper_bound) == (2, None)
+    assert result.status.startswith("interrupted: Ipopt was stopped")
+
+
+def test_a_feasible_point_short_of_the_optimum_is_a_bound_without_prices(monkeypatch):
+    instance = library("5_pjm")
+    best = solve_upper(instance, Watch())
+    first = upper.FLAT_ATTEMPTS[0]
+    cut_short = replace(first, options={**first.options, "max_iter": best.iterations - 1})
+    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (cut_short,))
+    result = solve_upper(instance, Watch())
+    assert (result.upper_bound, result.price_p) == (pytest.approx(best.upper_bound, rel=1e-4), None)
+
+
+def test_no_time_no_start():
+    assert solve_upper(library("5_pjm"), Watch(deadline=0)).status == "time limit: Ipopt was not started"
+
+
+def test_a_stray_options_file_is_not_read(tmp_path, monkeypatch):
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    monkeypatch.chdir(tmp_path)
+    assert solve_upper(library("5_pjm"), Watch()).status == "feasible"
