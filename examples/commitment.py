@@ -30,6 +30,11 @@ def add_commitment(model: pyo.ConcreteModel, no_load_cost: dict[int, float]) -> 
         model.cost.expr -= no_load_cost[unit] * (1 - model.on[unit])
 
 
+def least_cost(model: pyo.ConcreteModel) -> float:
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
+    return pyo.value(model.cost)
+
+
 def main() -> None:
     network = load_case(CASE)
     peak = Instance.of(network)
@@ -37,13 +42,10 @@ def main() -> None:
 
     night = Instance(network, Loads(LOAD_SHARE * peak.loads.pd_mw, LOAD_SHARE * peak.loads.qd_mvar))
     model = m0_model(night, cuts)
-    highs = pyo.SolverFactory("highs")
-    pyo.assert_optimal_termination(highs.solve(model))
-    print(f"All generators on: {pyo.value(model.cost):,.0f} $/h")
+    print(f"All generators on: {least_cost(model):,.0f} $/h")
 
     add_commitment(model, dict(enumerate(network.gencost[:, Cost.COST + 2], start=1)))
-    pyo.assert_optimal_termination(highs.solve(model))
-    print(f"Best commitment: {pyo.value(model.cost):,.0f} $/h")
+    print(f"Best commitment: {least_cost(model):,.0f} $/h")
     print("Generators off:", *(unit for unit in model.units if model.on[unit].value < 0.5))
 
 
