@@ -23,7 +23,8 @@ class Certificate:
     """Multipliers whose Lagrangian proves a bound or, for a ray, that no dispatch exists.
 
     The part of a name before its dot says what the array runs over: all rows of the network's `bus` or
-    `branch` table, all its `unit`s, or the cost `segment`s of the instance. Arrays of zeros are left out.
+    `branch` table, all its `unit`s, or the bus `pair`s that only clique cuts join, which `pair.from`,
+    `pair.to` and `pair.reactance` describe. Arrays of zeros are left out. docs/method.md states each row.
     """
 
     kind: Literal["bound", "ray"]

@@ -1,0 +1,89 @@
+"""Linear cuts from a conic solution, so that an LP starts next to the same bound."""
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints, rank_in_group
+from opf_assets.relaxation.cutset import Family
+from opf_assets.relaxation.families.thermal import direction
+from opf_assets.relaxation.lagrangian import Proof
+from opf_assets.relaxation.pool import Pool
+
+_SPREAD = 0.05  # cuts surround each optimal point at this relative distance, to hold when loads move
+_MOST_PER_ELEMENT = 6
+_MISS_TOLERANCE = 2e-5  # share of the bound that the pool may be expected to miss before it gets new cuts
+
+
+def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
+    """The cuts that the proof leans on: an LP that has them proves as much.
+
+    With each comes the cost in $/h of using, in its place, a cut whose coefficients are a distance 1 away.
+    """
+    model = proof.model
+    branches = np.arange(model.links.branch_count)
+    cuts, weights = Pool.of(Family.I2, branches, proof.tangents[branches]), [proof.tangent_weights[branches]]
+    for code, on_end in zip((Family.THERMAL_FROM, Family.THERMAL_TO), proof.multipliers.thermal, strict=True):
+        worth = np.abs(on_end) * model.links.rating[model.rated]
+        binding = worth > 1e-8 * abs(proof.value)
+        cuts += Pool.of(code, model.rated[binding], direction(on_end[binding]))
+        weights.append(worth[binding] / 2)
+    sides = zip(model.grid.costs.quadratic.reshape(2, -1), proof.outputs.reshape(2, -1), strict=True)
+    for code, (quadratic, output) in zip((Family.COST_P, Family.COST_Q), sides, strict=True):
+        units = np.flatnonzero(quadratic > 0)
+        cuts += Pool.of(code, units, output[units] + 0j)
+        weights.append(quadratic[units])
+    return cuts, np.concatenate(weights)
+
+
+def refreshed(pool: Pool, proof: Proof) -> tuple[Pool, int]:
+    """The pool with cuts added where it would miss the proof's bound most, and the number added.
+
+    An element keeps only its few cuts nearest to today's point, so the pool stays bounded.
+    """
+    wanted, weights = supporting_cuts(proof)
+    slots, wanted_slots = _slots(pool), _slots(wanted)
+    centre = np.zeros(max(slots.max(initial=0), wanted_slots.max(initial=0)) + 1, dtype=np.complex128)
+    centre[wanted_slots] = wanted.value
+    nearest = np.full(len(centre), np.inf)
+    np.minimum.at(nearest, slots, np.abs(pool.value - centre[slots]))
+    distance = nearest[wanted_slots]
+
+    radius = _radius(wanted, proof)
+    bare = np.isinf(distance)
+    miss = weights * np.where(bare | (distance <= radius), 0.0, distance) ** 2
+    order = np.argsort(miss)
+    missed = order[np.cumsum(miss[order]) > _MISS_TOLERANCE * abs(proof.value)]
+    new = wanted[missed] + _around(wanted[bare], radius[bare])
+
+    pool, slots = pool + new, np.concatenate([slots, _slots(new)])
+    crowded = np.flatnonzero(np.bincount(slots)[slots] > _MOST_PER_ELEMENT)
+    crowded = crowded[np.argsort(np.abs(pool.value[crowded] - centre[slots[crowded]]))]
+    kept = np.ones(len(pool), dtype=bool)
+    kept[crowded[rank_in_group(slots[crowded]) >= _MOST_PER_ELEMENT]] = False
+    return pool[kept], len(new)
+
+
+def _slots(cuts: Pool) -> Ints:
+    """One number for each inequality that cuts approximate. Jabr and i2 cuts share their cone."""
+    return cuts.place * (len(Family) + 1) + np.maximum(cuts.family, Family.I2)
+
+
+def _radius(cuts: Pool, proof: Proof) -> Floats:
+    size = np.abs(cuts.value)
+    cone = cuts.family == Family.I2
+    size[cone] += 0.02 * proof.model.links.flow_scale[cuts.place[cone]]
+    return _SPREAD * size
+
+
+def _around(cuts: Pool, radius: Floats) -> Pool:
+    """Three cuts that enclose each of the given ones."""
+    cone, cost = cuts.family == Family.I2, cuts.family >= Family.COST_P
+    spread = Pool()
+    for step in (-1, 0, 1):
+        in_plane = cuts.value + radius * np.exp(2j * np.pi * step / 3)
+        on_circle = direction(cuts.value * np.exp(1j * step * _SPREAD))
+        spread += Pool(
+            cuts.family,
+            cuts.place,
+            np.select([cone, cost], [in_plane, cuts.value + step * radius], on_circle),
+        )
+    return spread

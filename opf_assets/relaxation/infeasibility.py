@@ -1,0 +1,109 @@
+"""Finding rays, and saying in words what a ray proves."""
+
+import numpy as np
+
+from opf_assets.arrays import Floats
+from opf_assets.relaxation.conic_form import ConicForm
+from opf_assets.relaxation.engines import clarabel
+from opf_assets.relaxation.lagrangian import Proof, prove
+from opf_assets.relaxation.model import Model
+from opf_assets.relaxation.search import Search
+
+_MOST_NAMED = 5
+_ROW_LIMITS = {"current": "the rating", "angle": "the angle limit", "lifted": "the angle limit"}
+
+
+def check_islands(model: Model, search: Search) -> None:
+    """Try the rays that need no solver: an island whose units cannot match its demand."""
+    buses, variables = model.grid.buses, model.variables
+    islands, unit_islands = buses.island.max(initial=-1) + 1, buses.island[model.grid.units.bus]
+    alone = np.bincount(buses.island) == 1
+    for side, demand in enumerate((buses.pd, buses.qd)):
+        wanted = np.bincount(buses.island, demand, islands)
+        least, most = (
+            np.bincount(unit_islands, limits[variables.outputs].reshape(2, -1)[side], islands)
+            for limits in (variables.lower, variables.upper)
+        )
+        # Branches lose active power but may supply reactive power, and can burn a surplus of either.
+        short, surplus = (wanted > most) & (alone | (side == 0)), (wanted < least) & alone
+        for island in np.flatnonzero(short | surplus)[:_MOST_NAMED]:
+            multipliers = model.no_multipliers()
+            multipliers.rows[model.prices].reshape(2, -1)[side, buses.island == island] = (
+                1 if short[island] else -1
+            )
+            proof = prove(model, multipliers, ray=True)
+            if proof.value > 0:
+                search.record("island balance", "infeasible", proof, 0)
+                return
+
+
+def seek_ray(model: Model, search: Search) -> None:
+    """Whatever an LP's cuts rule out, the cones rule out too, and Clarabel's rays are the more reliable."""
+    form = ConicForm(model)
+    outcome = clarabel.solve(form.program, search.watch)
+    proof = prove(model, form.multipliers(outcome.point.z), ray=outcome.suggests_infeasibility)
+    search.record("clarabel", outcome.status, proof, outcome.iterations)
+
+
+def explain(ray: Proof) -> str:
+    """The buses whose balance the ray weighs most, and the limits that contribute most to it."""
+    model = ray.model
+    grid, numbers = model.grid, model.instance.network.bus_numbers[model.grid.buses.rows]
+    prices = ray.multipliers.rows[model.prices].reshape(2, -1)
+    side = int(np.abs(prices[1]).max() > np.abs(prices[0]).max())
+    weight = np.abs(prices[side])
+    involved = np.flatnonzero(weight >= 0.1 * weight.max())
+    named = involved[np.lexsort((-np.abs(grid.buses.pd[involved]), -weight[involved]))][:_MOST_NAMED]
+    buses = f"bus{'es' * (len(involved) > 1)} {', '.join(map(str, numbers[named]))}"
+    buses += f" and {len(involved) - len(named)} more" * (len(involved) > len(named))
+    trouble = (
+        "too little {} power can reach" if prices[side, named[0]] > 0 else "surplus {} power cannot leave"
+    )
+    sentences = [f"No dispatch exists: {trouble.format(('active', 'reactive')[side])} {buses}"]
+    if weight.max() == 0:
+        sentences = ["No dispatch exists, whatever the demand"]
+
+    members = grid.buses.island == grid.buses.island[named[0]]
+    if not members.all():
+        demand, units = grid.buses.pd[members].sum() * grid.base_mva, members[grid.units.bus].sum()
+        sentences.append(
+            f"Bus {numbers[named[0]]} is on an island of {members.sum()} bus(es) "
+            f"with {demand:,.2f} MW of demand and {units} unit(s)"
+        )
+    if limits := _weightiest_limits(ray):
+        sentences.append("The proof rests on " + "; ".join(limits))
+    return ". ".join(sentences) + "."
+
+
+def _weightiest_limits(ray: Proof) -> list[str]:
+    model = ray.model
+    grid, network, variables = model.grid, model.instance.network, model.variables
+    found: list[tuple[float, str]] = []
+
+    def largest(weights: Floats) -> np.ndarray:
+        return np.argsort(-np.abs(weights))[:_MOST_NAMED]
+
+    def branch(row: int) -> str:
+        return "branch {} (bus {} to {})".format(row + 1, *network.branch_keys[row])
+
+    for on_end in np.abs(ray.multipliers.thermal) * model.links.rating[model.rated]:
+        for at in largest(on_end):
+            found.append((on_end[at], f"the rating of {branch(grid.branches.rows[model.rated[at]])}"))
+    for block in model.row_blocks.values():
+        if limit := _ROW_LIMITS.get(block.name.removeprefix("branch.").partition("_")[0]):
+            weights = (ray.multipliers.rows * np.maximum(np.abs(model.limit), 0.1))[block.span]
+            found += [(weights[at], f"{limit} of {branch(block.elements[at])}") for at in largest(weights)]
+    voltage = ray.reduced_costs[variables.voltages]
+    for at in largest(voltage):
+        name = f"the {'lower' if voltage[at] > 0 else 'upper'} voltage limit of bus {network.bus_numbers[grid.buses.rows[at]]}"
+        found.append((abs(voltage[at]), name))
+    output = ray.reduced_costs[variables.outputs]
+    weights = output * np.maximum(variables.reach[variables.outputs], 0.01)
+    for at in largest(weights):
+        reactive, unit = divmod(at, len(grid.units))
+        row = grid.units.rows[unit]
+        owner = f"generator {row + 1}" if row < len(network.gen) else "the DC line"
+        kind = f"{'least' if output[at] > 0 else 'greatest'} {'reactive' if reactive else 'active'} output"
+        found.append((abs(weights[at]), f"the {kind} of {owner} at bus {network.unit_keys[row, 0]}"))
+    found.sort(reverse=True)
+    return list(dict.fromkeys(name for weight, name in found if weight > 0.01 * found[0][0]))[:_MOST_NAMED]

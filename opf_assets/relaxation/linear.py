@@ -1,0 +1,70 @@
+"""Vectors of linear forms, so that constraints can be written as their formulas read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csr_array
+
+from opf_assets.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Form i is the sum, over the terms, of weights[i]·x[columns[i]]. Weights may be complex."""
+
+    terms: tuple[tuple[Ints, np.ndarray], ...]
+
+    # Makes `array * form` call __rmul__ instead of broadcasting.
+    __array_ufunc__ = None
+
+    @classmethod
+    def of(cls, columns: Ints) -> "Linear":
+        return cls(((columns, np.ones(len(columns))),))
+
+    def __len__(self) -> int:
+        return len(self.terms[0][0])
+
+    def __add__(self, other: "Linear") -> "Linear":
+        return Linear(self.terms + other.terms)
+
+    def __sub__(self, other: "Linear") -> "Linear":
+        return self + -1.0 * other
+
+    def __rmul__(self, factor: ArrayLike) -> "Linear":
+        return Linear(tuple((columns, weights * factor) for columns, weights in self.terms))
+
+    def __getitem__(self, which: Ints | Bools | slice) -> "Linear":
+        return Linear(tuple((columns[which], weights[which]) for columns, weights in self.terms))
+
+    @property
+    def real(self) -> "Linear":
+        return Linear(tuple((columns, weights.real) for columns, weights in self.terms))
+
+    @property
+    def imag(self) -> "Linear":
+        return Linear(tuple((columns, weights.imag) for columns, weights in self.terms))
+
+    def conjugated(self, where: Bools) -> "Linear":
+        return Linear(tuple((columns, np.where(where, w.conj(), w)) for columns, w in self.terms))
+
+    def at(self, x: Floats) -> np.ndarray:
+        return np.sum([weights * x[columns] for columns, weights in self.terms], axis=0)
+
+    def magnitude(self, reach: Floats) -> Floats:
+        """Σ|weight|·reach: the largest size of the terms before any of them cancel."""
+        return np.sum([np.abs(weights) * reach[columns] for columns, weights in self.terms], axis=0)
+
+    def matrix(self, column_count: int) -> csr_array:
+        return summed([(np.arange(len(self)), self)], len(self), column_count)
+
+
+def summed(parts: list[tuple[Ints, Linear]], row_count: int, column_count: int) -> csr_array:
+    """The matrix in which each form of each part is added to the row named beside it."""
+    entries = [(rows, columns, weights) for rows, forms in parts for columns, weights in forms.terms]
+    rows, columns, weights = (np.concatenate(side) for side in zip(*entries, strict=True))
+    used = weights != 0
+    places = (rows[used].astype(np.int32), columns[used].astype(np.int32))
+    matrix = coo_array((weights[used], places), shape=(row_count, column_count)).tocsr()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,105 @@
+"""The lower side of a solve: pick the method, run it, and hand over the best proof that it found."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opf_assets.grid import Instance
+from opf_assets.relaxation.certificate import affine_bound, certificate_of, reprove
+from opf_assets.relaxation.conic import conic
+from opf_assets.relaxation.cutting_plane import cutting_planes
+from opf_assets.relaxation.families import clique
+from opf_assets.relaxation.infeasibility import check_islands, explain
+from opf_assets.relaxation.lagrangian import prove
+from opf_assets.relaxation.model import Model
+from opf_assets.relaxation.results import LowerResult, WarmStart
+from opf_assets.relaxation.search import Search
+from opf_assets.settings import Settings
+from opf_assets.watch import Watch
+
+
+def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, watch: Watch) -> LowerResult:
+    warm = WarmStart() if warm is None or settings.cold else warm
+    search = Search(watch.limited_to(settings.time_limit))
+    if settings.method == "replay":
+        return replay(instance, warm, search)
+
+    cliques = warm.cuts.cliques
+    model = Model(instance, cliques.select(clique.applies(instance, cliques)))
+    check_islands(model, search)
+    method = "cuts" if settings.method == "cuts" else "conic"
+    if method == "conic" and not search.infeasible:
+        conic(model, warm.cuts, warm.restart, settings.update_cuts, search)
+        if settings.method == "auto" and search.cone_slack is None and not search.over:
+            method = "cuts"
+    if method == "cuts" and not search.infeasible:
+        cutting_planes(model, warm.cuts, settings.cuts, search)
+    if search.watch.expired():
+        search.notes.append(f"stopped early: {search.watch.reason()}")
+        search.offer(prove(model, model.no_multipliers()))
+
+    result = result_of(search, method)
+    if settings.method == "auto":
+        result = _at_least_replay(instance, warm, search, result)
+    return replace(result, seconds=search.seconds, cuts=result.cuts if settings.update_cuts else None)
+
+
+def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
+    """The best of the stored certificates at this instance's loads, with no solver."""
+    if warm.affine:
+        best = max(warm.affine, key=lambda affine: affine.at(instance.loads))
+        return LowerResult("bounded", "replay", "warm", search.seconds, best.at(instance.loads), affine=best)
+    if warm.nearest is not None:
+        search.warm = True
+        search.offer(reprove(instance, *warm.nearest))
+    if search.best is None:
+        search.notes.append("no stored certificate applies to this case; bound it once with another method")
+    return result_of(search, "replay")
+
+
+def _at_least_replay(instance: Instance, warm: WarmStart, search: Search, result: LowerResult) -> LowerResult:
+    if result.status == "infeasible":
+        return result
+    replayed = replay(instance, warm, Search(search.watch))
+    own = -np.inf if result.lower_bound is None else result.lower_bound
+    if replayed.lower_bound is None or replayed.lower_bound <= own:
+        return result
+    return replace(
+        result,
+        status="bounded",
+        start="warm",
+        lower_bound=replayed.lower_bound,
+        certificate=replayed.certificate,
+        affine=replayed.affine,
+        replayable=replayed.replayable,
+        message="; ".join([*search.notes, "a stored certificate proved more than this solve"]),
+    )
+
+
+def result_of(search: Search, method: str) -> LowerResult:
+    result = LowerResult(
+        status="failed",
+        method=method,
+        start="warm" if search.warm else "cold",
+        seconds=search.seconds,
+        cuts_loaded=search.cuts_loaded,
+        rounds=tuple(search.rounds),
+        message="; ".join(search.notes),
+    )
+    proof = search.best
+    if proof is None:
+        return replace(result, message=result.message or "no multipliers gave a finite bound")
+    certificate, grid = certificate_of(proof), proof.model.grid
+    if proof.is_ray:
+        return replace(result, status="infeasible", certificate=certificate, message=explain(proof))
+    return replace(
+        result,
+        status="bounded",
+        lower_bound=proof.value,
+        certificate=certificate,
+        affine=affine_bound(proof, certificate),
+        replayable=bool(np.isin(grid.buses.island, grid.buses.island[grid.units.bus]).all()),
+        cuts=search.cuts,
+        restart=search.restart,
+        cone_slack=search.cone_slack,
+    )

@@ -1,0 +1,52 @@
+"""A solution kept as the starting point of later solves."""
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints, positions, row_ids
+from opf_assets.relaxation.lagrangian import Proof, prove
+from opf_assets.relaxation.model import Model
+from opf_assets.relaxation.results import Restart
+from opf_assets.relaxation.tables import (
+    gather,
+    gather_multipliers,
+    pair_numbers,
+    row_matches,
+    spread,
+    spread_multipliers,
+)
+
+_KEY_BITS = 24  # as many as a float32 holds exactly
+
+
+def restart_from(x: Floats, proof: Proof) -> Restart:
+    """`x` is in per unit."""
+    model = proof.model
+    values = spread(model, model.column_blocks.values(), x)
+    arrays = spread_multipliers(model, proof.multipliers) | {
+        f"x.{name}": array for name, array in values.items()
+    }
+    for table, keys in _own_keys(model).items():
+        if len(keys):
+            arrays[f"{table}.key_high"], arrays[f"{table}.key_low"] = np.divmod(keys, 2**_KEY_BITS)
+    return Restart(model.instance.network, {name: array.astype(np.float32) for name, array in arrays.items()})
+
+
+def restored(model: Model, restart: Restart) -> tuple[Floats, Proof]:
+    """The stored point on this model, in per unit, and what its multipliers prove here."""
+    arrays, matches = restart.arrays, row_matches(model, restart.network)
+    for table, keys in _own_keys(model).items():
+        high, low = (
+            arrays.get(f"{table}.key_{half}", np.zeros(0)).astype(np.int64) for half in ("high", "low")
+        )
+        matches[table] = positions(keys, high << _KEY_BITS | low)
+    values = {name.removeprefix("x."): array for name, array in arrays.items() if name.startswith("x.")}
+    x = gather(model.column_blocks.values(), values, matches, np.zeros(model.variables.count))
+    voltages = model.variables.voltages
+    x[voltages] = np.where(x[voltages] == 0, 1.0, x[voltages])
+    return x, prove(model, gather_multipliers(model, arrays, matches))
+
+
+def _own_keys(model: Model) -> dict[str, Ints]:
+    """Identities for the tables that belong to the model, not the network."""
+    keys = {"pair": row_ids(*pair_numbers(model)), "clique": model.cliques.ids}
+    return {table: ids % 2 ** (2 * _KEY_BITS) for table, ids in keys.items()}

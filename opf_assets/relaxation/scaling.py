@@ -1,0 +1,47 @@
+"""The model in the units that solvers see: flows, costs and rows all of order 1."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opf_assets.arrays import Floats
+from opf_assets.relaxation.model import Model
+
+# Solvers are paid this much for each scaled ℓ. Its true reduced cost then stays clear of zero, where a
+# tiny error would be multiplied by the huge ℓ that an unrated branch could carry.
+CURRENT_MARGIN = 1e-6
+
+
+class Scaling:
+    """x = columns·x′, and the cost in $/h is `money` times the solver's objective, constant aside."""
+
+    def __init__(self, model: Model) -> None:
+        links, variables, costs = model.links, model.variables, model.grid.costs
+        self.money = _usual_price(model)
+        self.columns = np.ones(variables.count)
+        self.columns[links.p_columns] = self.columns[links.q_columns] = links.flow_scale
+        self.columns[links.l_columns] = links.flow_scale**2
+        self.columns[variables.curves] = self.money
+        self.margin = np.zeros(variables.count)
+        self.margin[links.l_columns] = CURRENT_MARGIN
+        self.linear_cost = -self.margin
+        self.linear_cost[variables.outputs] = costs.linear / self.money
+        self.linear_cost[variables.curves] = 1.0
+        self.quadratic_cost = np.zeros(variables.count)
+        self.quadratic_cost[variables.outputs] = costs.quadratic / self.money
+
+
+def scaled_rows(matrix: csr_array, columns: Floats) -> tuple[csr_array, Floats]:
+    """The matrix on scaled columns with each row multiplied so that its largest entry is 1, and those factors."""
+    data, lengths = matrix.data * columns[matrix.indices], np.diff(matrix.indptr)
+    factors = np.ones(len(lengths))
+    factors[lengths > 0] = 1 / np.maximum.reduceat(np.abs(data), matrix.indptr[:-1][lengths > 0])
+    return csr_array(
+        (data * np.repeat(factors, lengths), matrix.indices, matrix.indptr), matrix.shape
+    ), factors
+
+
+def _usual_price(model: Model) -> float:
+    costs, variables = model.grid.costs, model.variables
+    marginal = np.abs(costs.linear) + costs.quadratic * np.minimum(variables.reach[variables.outputs], 10.0)
+    prices = np.concatenate([marginal, np.abs(costs.segments.slope)])
+    return float(prices[prices > 0].mean()) if prices.any() else 1.0
