@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from opf_assets.arrays import Floats, Ints
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
+from opf_assets.formats.forecasts.forecast import plain_label
 from opf_assets.formats.forecasts.numbers import DecimalMark
 from opf_assets.formats.forecasts.places import Places
 from opf_assets.formats.forecasts.tables import Batch, Table
@@ -66,7 +67,7 @@ def read_cells(table: Table, places: Places, mark: DecimalMark) -> Cells:
     across = places.of_columns(table) if layout.key is None else None
     for batch in table.batches():
         rows += len(batch.lines)
-        limits.enforce(table.path, rows * (len(layout.values) + 1) // 3, limits.MAX_VALUES, "values")
+        limits.enforce(table.path, rows * len(layout.values), limits.MAX_NUMBERS, "numbers")
         times = _times(table, batch, known, cells.written, faults)
         where = _keys(table, batch, places, mark, faults) if across is None else across
         values = _values(table, batch, mark, faults)
@@ -99,7 +100,7 @@ def _times(
     for raw, line in zip(encoded.dictionary.to_pylist(), first_lines, strict=True):
         advice = f"Shorten the one in {table.row_word} {line}."
         limits.enforce(table.path, len(raw), limits.MAX_LABEL_LENGTH, "characters in a time or label", advice)
-        pieces = [piece.strip() for piece in raw.split(_JOINT, len(parts) - 1)]
+        pieces = [plain_label(piece) for piece in raw.split(_JOINT, len(parts) - 1)]
         text = joined(pieces) if all(pieces) else ""
         if text and text not in known:
             known[text] = len(written)

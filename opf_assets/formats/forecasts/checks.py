@@ -94,5 +94,5 @@ def report_repeats(table: Table, places: Places, blocks: list[Block], periods: t
             f" If the clocks go back then, write offsets or name the zone with {option_names('time_zone')}."
         )
     if table.layout.ignored:
-        advice += f" These columns were not understood: {listed(table.layout.ignored)}."
+        advice += f" These columns were not understood: {listed([*table.layout.ignored.values()])}."
     faults.report(advice)

@@ -1,5 +1,6 @@
 """CSV in its many dialects. Regular stretches go to Arrow's parser, the rest to Python's."""
 
+import codecs
 import csv
 import io
 import re
@@ -15,11 +16,11 @@ import pyarrow.csv
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
 from opf_assets.formats.forecasts.header import Row, find_layout, no_header
-from opf_assets.formats.forecasts.tables import Batch, Table
+from opf_assets.formats.forecasts.tables import BATCH_CELLS, Batch, Table
+from opf_assets.formats.messages import quoted, warn
 from opf_assets.formats.text import decode
 
 CHUNK_BYTES = 4 * 2**20
-_BATCH_CELLS = 2**21
 _HEAD_BYTES = 2**20
 # The comma is last, so that in a file of one column it stays inside the numbers.
 _SEPARATORS = ";\t|,"
@@ -28,6 +29,7 @@ _REMARK = re.compile(r"```\w*|# .*|#")
 
 def csv_table(path: Path, data: bytes) -> Table:
     data = _as_utf8(path, data)
+    limits.enforce(path, data.count(b"\n"), limits.MAX_ROWS, "lines")
     ends = _first_line_ends(path, data)
     text = data[: ends[-1]].decode()
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
@@ -44,10 +46,27 @@ def csv_table(path: Path, data: bytes) -> Table:
 
 def _as_utf8(path: Path, data: bytes) -> bytes:
     """Lines end in LF or CRLF. Plain files, which the large ones are, are not copied."""
+    data = data.removeprefix(codecs.BOM_UTF8)
     plain = data.isascii() and b"\0" not in data and not data.endswith(b"\x1a")
     if plain and (b"\r" not in data or data.count(b"\r") == data.count(b"\r\n")):
         return data
-    return decode(data, path).encode()
+    text = decode(data, path)
+    foreign = re.search(r"[^\0-\x7f]", text)
+    if foreign and b"\0" not in data and not _is_utf8(data):
+        line = text.count("\n", 0, foreign.start()) + 1
+        warn(
+            f"{path}, line {line}: the file is not UTF-8, so it is read as Western European text, with "
+            f"{quoted(foreign[0])} here. If labels look wrong, save it as UTF-8."
+        )
+    return text.encode()
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _line_end(path: Path, data: bytes, start: int) -> int:
@@ -131,7 +150,7 @@ def _irregular_batches(path: Path, text: str, first_line: int, separator: str) -
             if cells and not _REMARK.fullmatch(cells[0].rstrip()):
                 limits.enforce(path, len(cells), limits.MAX_COLUMNS, "columns")
                 width = max(width, len(cells))
-                if rows and width * len(rows) > _BATCH_CELLS:
+                if rows and width * len(rows) > BATCH_CELLS:
                     yield Batch.of_rows(lines, rows)
                     lines, rows, width = [], [], len(cells)
                 lines.append(line)

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
@@ -88,4 +89,4 @@ class Forecast:
 
 def plain_label(text: str) -> str:
     """Without surrounding space, and 18 for the 18.0 that some programs make of it."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", text.strip())
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", text.strip()))

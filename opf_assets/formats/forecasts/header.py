@@ -41,13 +41,25 @@ class Layout:
         return self.time if self.key is None else (*self.time, self.key)
 
     @property
-    def ignored(self) -> list[str]:
+    def ignored(self) -> dict[int, str]:
+        """The columns that are not read, each as a message names it."""
         used = {*self.naming_columns, *self.values}
-        return [
-            quoted(name) if name else f"column {column + 1} (no heading)"
+        return {
+            column: quoted(name) if name else f"column {column + 1} (no heading)"
             for column, name in enumerate(self.names)
             if column not in used and (name or column in self.filled)
-        ]
+        }
+
+    def check(self, path: Path) -> None:
+        if self.conflict:
+            raise InputError(f"{path}, in the header: {self.conflict}. Remove or rename all but one.")
+        for column, name in self.ignored.items():
+            # Among columns of demand, this is more likely a damaged heading than a note.
+            if self.is_wide and column > 0 and re.search(r"^$|^#|\d", self.names[column]):
+                raise InputError(
+                    f"{path}, in the header: {name} does not name a bus, area or zone. "
+                    "Write it like 'bus 7', or remove the column."
+                )
 
 
 def find_layout(path: Path, head: Sequence[Row]) -> Layout | None:
@@ -94,7 +106,8 @@ def layout_of(line: int, headings: Sequence[str]) -> Layout | None:
     roles, rivals = _roles(names, {column: meanings[column] for column in meanings if column not in wide})
     time = next((parts for parts in _TIME_COLUMNS if set(parts) <= set(roles)), ())
     kind = next((kind for kind in KINDS if kind in roles), None)
-    if kind is None and wide:
+    named = any(meaning.kind or _NUMBER.fullmatch(names[column]) for column, meaning in wide.items())
+    if kind is None and wide and (named or not {"pd_mw", "total_mw", "scale"} & set(roles)):
         return _wide_layout(line, names, tuple(roles[part] for part in time), wide, rivals)
     if any(_NUMBER.fullmatch(name) for name in names):
         return None  # "Scale, 1.05" above a table is a note
@@ -166,9 +179,8 @@ def _holds_units(cells: Sequence[str]) -> bool:
 
 
 def _starts_data(layout: Layout, cells: Sequence[str]) -> bool:
-    """Whether the row has a number where one belongs, and is not a wide table's header itself."""
+    """Whether the row has a number where one belongs, and is not a header itself (as after "Year, 2027")."""
     numbered = any(_NUMBER.fullmatch(cells[column]) for column in layout.values if column < len(cells))
     if not numbered or not layout.is_wide or len(layout.values) > 1:
         return numbered
-    other = layout_of(0, cells)
-    return other is None or len(other.values) <= 1
+    return layout_of(0, cells) is None

@@ -6,6 +6,8 @@ from opf_assets.errors import InputError
 
 MAX_FILE_BYTES = 2**30
 MAX_VALUES = 50_000_000  # periods × listed buses; a year of hours on 2,000 buses has 17.6 million
+MAX_NUMBERS = 2 * MAX_VALUES  # active and reactive
+MAX_ROWS = 50_000_000
 MAX_PERIODS = 200_000
 MAX_COLUMNS = 200_000
 MAX_LINE_BYTES = 8 * 2**20

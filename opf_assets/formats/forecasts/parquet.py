@@ -13,10 +13,9 @@ import pyarrow.parquet as pq
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
 from opf_assets.formats.forecasts.header import Layout, layout_of, no_header
-from opf_assets.formats.forecasts.tables import Batch, Table
+from opf_assets.formats.forecasts.tables import BATCH_CELLS, Batch, Table
 from opf_assets.formats.messages import quoted
 
-_BATCH_CELLS = 2**21
 _UNNAMED_INDEX = "__index_level_0__"
 
 
@@ -25,13 +24,15 @@ def parquet_table(path: Path, data: bytes) -> Table:
         file = pq.ParquetFile(pa.BufferReader(data))
         fields, metadata = list(file.schema_arrow), file.metadata
         limits.enforce(path, len(fields), limits.MAX_COLUMNS, "columns")
-        size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+        groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
+        rows, size = sum(group.num_rows for group in groups), sum(group.total_byte_size for group in groups)
         limits.enforce(path, size, limits.MAX_UNPACKED_PARQUET_BYTES, "bytes once unpacked")
         names = [_heading(field) for field in fields]
     layout = layout_of(0, names)
     if layout is None:
         raise no_header(path, [(0, names)])
-    limits.enforce(path, metadata.num_rows * len(layout.values) // 2, limits.MAX_VALUES, "values")
+    limits.enforce(path, rows, limits.MAX_ROWS, "rows")
+    limits.enforce(path, rows * len(layout.values), limits.MAX_NUMBERS, "numbers")
     used = {column: fields[column] for column in (*layout.naming_columns, *layout.values)}
     for field in used.values():
         if pa.types.is_nested(field.type) or pa.types.is_fixed_size_binary(field.type):
@@ -57,17 +58,31 @@ def _reading(path: Path) -> Iterator[None]:
 def _batches(path: Path, data: bytes, layout: Layout, used: dict[int, pa.Field]) -> Iterator[Batch]:
     names = [field.name for field in used.values()]
     with _reading(path):
-        # As dictionaries, so that one long text repeated a million times is measured before it is copied.
-        texts = [field.name for field in used.values() if not pa.types.is_primitive(field.type)]
-        file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts)
+        file, rows = _open(data, names)
         line = 1
-        for batch in file.iter_batches(max(1, _BATCH_CELLS // len(used)), columns=names, use_threads=False):
+        for batch in file.iter_batches(rows, columns=names, use_threads=False):
             batch.validate(full=True)
             columns = [pa.nulls(batch.num_rows)] * len(layout.names)
             for column, field in used.items():
                 columns[column] = _plain(path, batch.column(field.name))
             yield Batch(np.arange(line, line + batch.num_rows), columns)
             line += batch.num_rows
+
+
+def _open(data: bytes, names: list[str]) -> tuple[pq.ParquetFile, int]:
+    """The file, and how many rows to unpack at a time. One long text may stand for a million copies."""
+    metadata = pq.read_metadata(pa.BufferReader(data))
+    texts = [at for at, column in enumerate(metadata.schema) if column.physical_type == "BYTE_ARRAY"]
+    rows, dictionaries = BATCH_CELLS // len(names), []
+    for at in (at for at in texts if metadata.schema[at].path in names):
+        chunks = [metadata.row_group(group).column(at) for group in range(metadata.num_row_groups)]
+        encodings = {encoding for chunk in chunks for encoding in chunk.encodings}
+        if not any(encoding.startswith("DELTA") for encoding in encodings):
+            dictionaries.append(metadata.schema[at].path)  # so a text is measured before it is copied
+        elif encodings - {"RLE", "PLAIN", "DELTA_LENGTH_BYTE_ARRAY"}:
+            longest_possible = max(1, *(chunk.total_uncompressed_size for chunk in chunks))
+            rows = min(rows, limits.MAX_FILE_BYTES // longest_possible)
+    return pq.ParquetFile(pa.BufferReader(data), read_dictionary=dictionaries), max(rows, 1)
 
 
 def _plain(path: Path, column: pa.Array) -> pa.Array:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts import limits
 from opf_assets.formats.forecasts.forecast import Content, Forecast
-from opf_assets.formats.forecasts.limits import MAX_FILE_BYTES
 from opf_assets.formats.forecasts.options import ForecastOptions
 from opf_assets.formats.library import locate
 from opf_assets.formats.text import read_bytes
@@ -55,7 +55,9 @@ def _content(path: Path, network: Network, options: ForecastOptions) -> Content:
         )
     from opf_assets.formats.forecasts.tabular import read_table
 
-    return read_table(_table(path, read_bytes(path, MAX_FILE_BYTES), suffix, options), network, options)
+    return read_table(
+        _table(path, read_bytes(path, limits.MAX_FILE_BYTES), suffix, options), network, options
+    )
 
 
 def _table(path: Path, data: bytes, suffix: str, options: ForecastOptions) -> "Table":

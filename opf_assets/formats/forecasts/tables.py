@@ -15,6 +15,7 @@ from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.header import Layout
 from opf_assets.formats.messages import quoted, warn
 
+BATCH_CELLS = 2**22
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
@@ -36,6 +37,12 @@ class Batch:
         kept = pa.array(~dropped)
         return Batch(self.lines[~dropped], [column.filter(kept) for column in self.columns])
 
+    def split(self, size: int) -> Iterator["Batch"]:
+        for start in range(0, len(self.lines), size):
+            yield Batch(
+                self.lines[start : start + size], [cells.slice(start, size) for cells in self.columns]
+            )
+
 
 @dataclass(frozen=True)
 class Table:
@@ -50,12 +57,13 @@ class Table:
 
     def batches(self, report: bool = True) -> Iterator[Batch]:
         """The data, as wide as the header, without blank rows and rows of totals."""
-        for batch in self.read():
-            batch = self._fitted(batch)
-            batch = batch.without(_blank_rows(batch))
-            batch = batch.without(self._total_rows(batch, report))
-            if len(batch.lines):
-                yield batch
+        size = max(1, BATCH_CELLS // len(self.layout.names))
+        for stretch in self.read():
+            for batch in stretch.without(_blank_rows(stretch)).split(size):
+                batch = self._fitted(batch)
+                batch = batch.without(self._total_rows(batch, report))
+                if len(batch.lines):
+                    yield batch
 
     def _fitted(self, batch: Batch) -> Batch:
         width = len(self.layout.names)

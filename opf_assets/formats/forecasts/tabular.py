@@ -24,8 +24,7 @@ from opf_assets.grid.columns import Bus
 
 def read_table(table: Table, network: Network, options: ForecastOptions) -> Content:
     layout = table.layout
-    if layout.conflict:
-        raise InputError(f"{table.path}, in the header: {layout.conflict}. Remove or rename all but one.")
+    layout.check(table.path)
     places = places_of(table, network, options)
     cells = read_cells(table, places, find_decimal_mark(table, options))
     times = Times([(Period(None),)], None, options.zone())
@@ -34,7 +33,7 @@ def read_table(table: Table, network: Network, options: ForecastOptions) -> Cont
     periods, blocks = assign_periods(table, cells, times)
     demand = _demand(table, places, blocks, periods, options)
     if layout.ignored:
-        warn(f"{table.path}: these columns are not read: {listed(layout.ignored)}")
+        warn(f"{table.path}: these columns are not read: {listed([*layout.ignored.values()])}")
     return Content(periods, demand, times.date_order, times.zone)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts.forecast import Period, plain_label
+from opf_assets.formats.forecasts.forecast import Period
 from opf_assets.formats.forecasts.options import CHOICES, ForecastOptions, option_names
 from opf_assets.formats.forecasts.tables import Table
 from opf_assets.formats.forecasts.timestamps import Stamp, canonical, parse_serial, parse_stamp
@@ -31,20 +31,23 @@ class Times:
 
 
 def read_times(table: Table, written: Sequence[Written], options: ForecastOptions) -> Times:
+    for entry in written:
+        if re.search(r"[\0-\x1f\x7f-\x9f]", entry.text):
+            cause = "holds a line break or another control character"
+            raise InputError(f"{table.at(entry.line)}: the label {quoted(entry.text)} {cause}")
     stamps = _stamps(table, written)
     orders = _date_orders(table, stamps, options)
     headings = " ".join(table.layout.names[column] for column in table.layout.time)
     in_utc = re.search("utc|gmt", headings, re.IGNORECASE)
     zone = UTC if in_utc else options.zone()
+    _refuse_spans(table, stamps)
     if not in_utc and options.time_zone is None:
         _require_one_convention(table, stamps)
     periods = [
-        _periods(table, entry, stamps[entry], orders[0], zone)
-        if entry in stamps
-        else (Period(plain_label(entry.text)),)
+        _periods(table, entry, stamps[entry], orders[0], zone) if entry in stamps else (Period(entry.text),)
         for entry in written
     ]
-    return Times(periods, orders[0] if len(orders) < 3 else None, zone)
+    return Times(periods, orders[0] if len(orders) == 1 else None, zone)
 
 
 def _stamps(table: Table, written: Sequence[Written]) -> dict[Written, Stamp]:
@@ -89,6 +92,17 @@ def _date_orders(table: Table, stamps: dict[Written, Stamp], options: ForecastOp
                 f"Say which with {option_names('date_order', '|'.join(orders))}."
             )
     return orders
+
+
+def _refuse_spans(table: Table, stamps: dict[Written, Stamp]) -> None:
+    """05:00-06:00 is valid ISO 8601, but if every "offset" is the next hour, they are ends of intervals."""
+    spans = [re.search(r"(\d\d):00-(\d\d):00$", entry.text) for entry in stamps]
+    hours = {(int(span[1]), int(span[2])) for span in spans if span}
+    if len(hours) > 1 and all(end == start + 1 for start, end in hours):
+        entry = next(iter(stamps))
+        raise InputError(
+            f"{table.at(entry.line)}: {quoted(entry.text)} is a span of time. Give its start only."
+        )
 
 
 def _require_one_convention(table: Table, stamps: dict[Written, Stamp]) -> None:

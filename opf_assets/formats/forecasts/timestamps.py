@@ -141,4 +141,6 @@ def _offset(match: re.Match[str]) -> tzinfo | None:
     if not match["sign"]:
         return UTC if match["utc"] else None
     size = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
+    if size > timedelta(hours=14):  # 15:00-16:00 is a span of time
+        raise ValueError(size)
     return timezone(size if match["sign"] == "+" else -size)

@@ -4,7 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
 from itertools import islice
@@ -17,11 +17,12 @@ from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
 from opf_assets.formats.forecasts.header import Layout, Row, find_layout, no_header
 from opf_assets.formats.forecasts.options import option_names
-from opf_assets.formats.forecasts.tables import Batch, Table
+from opf_assets.formats.forecasts.tables import BATCH_CELLS, Batch, Table
 from opf_assets.formats.messages import listed, quoted
 
 _ADVICE = "Save the sheet as CSV or Parquet, which may be larger."
 _TAGS_PER_CELL = 6
+_END_OF_DAY = datetime(1900, 1, 1)  # what openpyxl makes of the time 24:00
 
 
 def workbook_table(path: Path, data: bytes, sheet: str | None) -> Table:
@@ -90,7 +91,7 @@ def _rows(path: Path, sheet: Any) -> Iterator[Sequence[object]]:
 
 
 def _batches(rows: list[Sequence[object]], layout: Layout) -> Iterator[Batch]:
-    step = max(1, limits.MAX_WORKBOOK_CELLS // max(1, *map(len, rows), len(layout.names)))
+    step = BATCH_CELLS // max(map(len, [*rows, layout.names]))
     for start in range(0, len(rows), step):
         texts = [
             [_amount(value) if column in layout.values else _text(value) for column, value in enumerate(row)]
@@ -109,12 +110,16 @@ def _amount(value: object) -> str:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value) - datetime.min
+    if value == _END_OF_DAY:
+        value = timedelta(days=1)
     if isinstance(value, datetime) and value.year < 9999:
         # Filling a column by adding 1/24 drifts by milliseconds.
         return (value + timedelta(seconds=0.5)).replace(microsecond=0).isoformat()
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return "" if value is None else str(value)
