@@ -204,7 +204,7 @@ def _check_generators(gen: _Table) -> None:
     load, low, high = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0), gen[Gen.QMIN], gen[Gen.QMAX]
     gen.refuse(
         load & ((low == 0) | (high == 0)) & (np.isinf(low) | np.isinf(high)),
-        "a dispatchable load (PMIN < 0 = PMAX) takes its power factor from QMIN or QMAX, which must be finite",
+        "a dispatchable load (PMIN < 0 = PMAX) needs a finite QMIN and QMAX, as they set its power factor",
     )
     gen.warn(
         load & (low != 0) & (high != 0),

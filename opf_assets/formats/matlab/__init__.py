@@ -4,7 +4,7 @@ from pathlib import Path
 
 from opf_assets.errors import InputError
 from opf_assets.formats.matlab.interpreter import run
-from opf_assets.formats.matlab.limits import Budget, CodeError
+from opf_assets.formats.matlab.limits import MAX_FILE_BYTES, Budget, CodeError
 from opf_assets.formats.matlab.matfile import is_mat_file, read_mat_file
 from opf_assets.formats.matlab.statements import parse_program
 from opf_assets.formats.matlab.values import Cell, Matrix, Opaque, Struct, Value
@@ -18,7 +18,7 @@ def evaluate_file(path: Path) -> Value:
 
     Several outputs or variables come back as the fields of one struct, unless one is `mpc` or `chgtab`.
     """
-    data, budget = read_bytes(path), Budget()
+    data, budget = read_bytes(path, MAX_FILE_BYTES), Budget()
     try:
         if is_mat_file(data, path):
             variables = read_mat_file(data, budget)

@@ -48,7 +48,7 @@ def delete(matrix: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
     if len(subscripts) != 2 or None not in subscripts:
         raise CodeError("only whole rows or columns can be deleted, as in `mpc.branch(3, :) = []`")
     rows, columns = _places(matrix, subscripts, budget, may_grow=False)
-    budget.reserve(matrix.values.size)
+    budget.reserve(matrix.weight)
     if subscripts[1] is None:
         return Matrix(np.delete(matrix.values, rows, 0), np.delete(matrix.lines, rows), matrix.logical)
     return Matrix(np.delete(matrix.values, columns, 1), matrix.lines, matrix.logical)
@@ -57,6 +57,7 @@ def delete(matrix: Matrix, subscripts: Subscripts, budget: Budget) -> Matrix:
 def _places(matrix: Matrix, subscripts: Subscripts, budget: Budget, may_grow: bool) -> list[Ints]:
     places = []
     for subscript, extent in zip(subscripts, extents(matrix, len(subscripts)), strict=True):
+        budget.reserve(subscript.weight if subscript else 0)
         place = np.arange(extent) if subscript is None else _zero_based(subscript)
         if not may_grow and (place >= extent).any():
             raise CodeError(f"subscript {place.max() + 1} is past the end of a {matrix.size_text} matrix")

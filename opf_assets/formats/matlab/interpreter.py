@@ -119,7 +119,8 @@ class _Workspace:
             else:
                 value = indexing.assign(old, subscripts, as_matrix(value), line, self.budget)
         holder.fields[name] = value
-        holder.lines.setdefault(name, line)
+        if target.arguments is None or name not in holder.lines:
+            holder.lines[name] = line
 
     def _holder(self, target: syntax.Reference) -> tuple[Struct, str]:
         """The struct that holds the target, made if need be, and the target's name in it."""
@@ -136,7 +137,7 @@ class _Workspace:
 
     def _copy(self, value: Value, line: int, depth: int) -> Value:
         check_nesting(depth)
-        self.budget.reserve(OBJECT_SIZE + (value.values.size if isinstance(value, Matrix) else 0))
+        self.budget.reserve(OBJECT_SIZE + (value.weight if isinstance(value, Matrix) else 0))
         if isinstance(value, Matrix):
             return Matrix(value.values.copy(), np.where(value.lines > 0, value.lines, line), value.logical)
         if isinstance(value, Struct):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+MAX_FILE_BYTES = 128 * 2**20  # less than for other files, because parsing holds several copies
 MAX_NESTING = 32
 MAX_NUMBERS = 50_000_000  # read or computed, in all
 MAX_ROWS = 4_000_000  # lines of a file, and rows of one table

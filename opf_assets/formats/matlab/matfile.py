@@ -12,9 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from opf_assets.formats.matlab.limits import OBJECT_SIZE, Budget, CodeError, check_limit, check_nesting
+from opf_assets.formats.matlab.limits import (
+    MAX_FILE_BYTES,
+    OBJECT_SIZE,
+    Budget,
+    CodeError,
+    check_limit,
+    check_nesting,
+)
 from opf_assets.formats.matlab.values import Cell, Matrix, Opaque, Struct, Value
-from opf_assets.formats.text import MAX_BYTES
 
 _HEADER_SIZE = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
@@ -59,9 +65,9 @@ class _Reader:
 
     def _unpack(self, data: memoryview) -> Element:
         stream = zlib.decompressobj()
-        content = stream.decompress(data, MAX_BYTES - self._unpacked + 1)
+        content = stream.decompress(data, MAX_FILE_BYTES - self._unpacked + 1)
         self._unpacked += len(content)
-        check_limit(self._unpacked, MAX_BYTES, "bytes once unpacked")
+        check_limit(self._unpacked, MAX_FILE_BYTES, "bytes once unpacked")
         if not stream.eof:
             raise ValueError
         return _first(self._elements(memoryview(content)))

@@ -65,7 +65,7 @@ def truth(values: Floats) -> Bools:
 
 def unary(operator: str, operand: Matrix, budget: Budget) -> Matrix:
     values = operand.values
-    budget.reserve(values.size)
+    budget.reserve(operand.weight)
     if operator == "'":
         return Matrix.of(values.T != 0 if operand.logical else values.T)
     return Matrix.of(~truth(values)) if operator == "~" else Matrix.of(-values if operator == "-" else values)
@@ -135,7 +135,7 @@ def call(name: str, arguments: Sequence[Matrix], budget: Budget) -> Matrix:
         case [matrix, *counts] if name == "repmat" and counts:
             return Matrix.of(np.tile(matrix.values, _shape(counts, matrix.values.shape, budget)))
         case [matrix] if name in _ELEMENTWISE or name in _REDUCTIONS or name == "find":
-            budget.reserve(matrix.values.size)
+            budget.reserve(matrix.weight)
             return Matrix.of(_of_one(name, matrix.values))
     raise CodeError(f"`{name}` is not understood with these {len(arguments)} arguments")
 

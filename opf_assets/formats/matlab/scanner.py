@@ -17,6 +17,7 @@ _TOKEN = re.compile(
     r"|(?P<symbol>\n\s*+|\.[*/^]|[<>=~!]=|&&|\|\||[-+*/^<>=~!&|:;,.()\[\]{}])"
 )
 _TRANSPOSE = re.compile(r"(?<=[\w)\]}'])\.?'")
+_BLOCK_HINT = re.compile(r"\{(?<=[%#]\{)")  # starts with the rarer character, for speed
 _BLOCK_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
 _WORD = re.compile(r"\S{1,30}")
 
@@ -100,7 +101,7 @@ def number_value(text: str) -> float:
 
 def without_block_comments(text: str) -> str:
     """Turn %{ … %} blocks, which may nest, into as many empty comment lines."""
-    if "%{" not in text and "#{" not in text:
+    if not _BLOCK_HINT.search(text):
         return text
     kept, position, depth = [], 0, 0
     for mark in _BLOCK_MARK.finditer(text):

@@ -15,8 +15,11 @@ from opf_assets.formats.matlab.values import Cell, Matrix
 LONG = 20  # rows; shorter matrices are parsed token by token, and may be built from other matrices
 
 _FLAT_MATRIX = re.compile(r"""(?:[^\[\]{}'"%#]++|[%#][^\n]*+)*+\]""")
-_NAME_COLUMN = re.compile(rf"(?:[\s;]++|[%#][^\n]*+|{QUOTED}(?=[^\S\n]*+[;\n%#}}]))*+\}}")
+_NAME_COLUMN = re.compile(
+    rf"(?:[\s;]++|[%#][^\n]*+|{QUOTED}(?=[^\S\n]*+[;\n%#}}])){{0,{limits.MAX_ROWS}}}+\}}"
+)
 _NAME_OR_COMMENT = re.compile(rf"{QUOTED}|[%#][^\n]*+")
+_CONTINUATION = re.compile(r"\.\.\.")
 _EMPTY_CELL = re.compile(r",\s*+,|^\s*+,")
 _SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER}")
 
@@ -37,17 +40,13 @@ def read_names(scanner: Scanner) -> Expression | None:
 
 def read_table(scanner: Scanner, parse_row: RowParser) -> Expression | None:
     """At `[`: a long matrix with no brackets or quotes inside, if that is what follows."""
-    match = _FLAT_MATRIX.match(scanner.text, scanner.token.end)
-    if not match:
+    body, line = _flat_body(scanner.text, scanner.token.end), scanner.token.line
+    if body is None:
         return None
-    body, line = scanner.text[match.start() : match.end() - 1], scanner.token.line
-    if "..." in body[body.rfind("\n") + 1 :]:  # that bracket stands in the comment of a continuation
-        return None
-    check_limit(body.count(";"), limits.MAX_ROWS, "rows in one table", line)
-    rows, lines = _split_rows(body, line)
+    rows, lines = _row_per_line(body, line) or _split_rows(body, line)
+    check_limit(max(map(len, rows), default=0), limits.MAX_ROW_LENGTH, "characters in one row", line)
     if len(rows) < LONG:
         return None
-    check_limit(max(map(len, rows)), limits.MAX_ROW_LENGTH, "characters in one row", line)
     spaced = _without_commas(rows, lines) if "," in body else rows
     scanner.budget.reserve(len(rows) * len(spaced[0].split()), line)
     table: Expression
@@ -55,7 +54,7 @@ def read_table(scanner: Scanner, parse_row: RowParser) -> Expression | None:
         table = Constant(Matrix(np.loadtxt(spaced, comments=None, ndmin=2), np.array(lines)))
     except ValueError:
         table = _mixed_table(rows, lines, _Cells(parse_row), scanner.budget)
-    scanner.skip_to(match.end())
+    scanner.skip_to(scanner.token.end + len(body) + 1)
     return table
 
 
@@ -63,8 +62,32 @@ def uneven_row(count: int, expected: int, line: int) -> CodeError:
     return CodeError(f"this row has {count} values where the rows before it have {expected}", line)
 
 
+def _flat_body(text: str, start: int) -> str | None:
+    """What stands before the closing bracket, unless that holds other brackets or quotes."""
+    end = text.find("]", start)
+    if end < 0 or any(text.find(character, start, end) >= 0 for character in "[{}'\"%#"):
+        match = _FLAT_MATRIX.match(text, start)
+        if not match:
+            return None
+        end = match.end() - 1
+    in_continuation = "..." in text[max(text.rfind("\n", start, end), start) : end]
+    return None if in_continuation else text[start:end]
+
+
+def _row_per_line(body: str, first_line: int) -> tuple[list[str], list[int]] | None:
+    """A quicker `_split_rows` for the usual layout."""
+    if "%" in body or "#" in body:
+        return None
+    texts = [text.rstrip("; \t") for text in body.split("\n")]
+    if ";" in "".join(texts) or _CONTINUATION.search(body):
+        return None
+    lines = [line for line, text in enumerate(texts, first_line) if text and not text.isspace()]
+    return [texts[line - first_line] for line in lines], lines
+
+
 def _split_rows(body: str, first_line: int) -> tuple[list[str], list[int]]:
     """The text of each row without comments, and the line on which it starts."""
+    check_limit(body.count(";"), limits.MAX_ROWS, "rows in one table", first_line)
     rows, lines = [], []
     continued: list[str] = []
     for line, text in enumerate(body.replace("#", "%").split("\n"), first_line):

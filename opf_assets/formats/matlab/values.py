@@ -22,6 +22,11 @@ class Matrix:
         return cls(array.astype(np.float64, copy=False), lines, array.dtype == np.bool_)
 
     @property
+    def weight(self) -> int:
+        """Its share of the budget. An empty matrix can still have a great many rows or columns."""
+        return max(self.values.shape[0], 1) * max(self.values.shape[1], 1)
+
+    @property
     def size_text(self) -> str:
         return "{}×{}".format(*self.values.shape)
 
@@ -35,7 +40,7 @@ class Cell:
 @dataclass(frozen=True, eq=False)
 class Struct:
     fields: "dict[str, Value]" = field(default_factory=dict)
-    lines: dict[str, int] = field(default_factory=dict)  # where each field was first set
+    lines: dict[str, int] = field(default_factory=dict)  # where each field was last set as a whole
 
 
 @dataclass(frozen=True)
