@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TypedDict, Unpack
+from typing import TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from opf_assets.workflows import bound as workflow
 from opf_assets.workflows.ingest import OpenForecast, find_case, open_forecast
 
 CaseLike = str | Path | Network
-ForecastLike = str | Path | pd.DataFrame
+ForecastLike: TypeAlias = str | Path | pd.DataFrame
 
 
 class Options(TypedDict, total=False):

@@ -17,7 +17,7 @@ import numpy as np
 from opf_assets.arrays import content_id
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet, ElementCuts
 from opf_assets.store.database import Database
-from opf_assets.store.files import replacing
+from opf_assets.store.files import remove_drafts, replacing
 
 RESTARTS_KEPT = 32
 
@@ -57,6 +57,7 @@ class CaseCache:
     def keep_pool(self, digest: str, cuts: CutSet) -> None:
         """Keep this pool, and the one before it in case this one's transaction is undone."""
         with suppress(OSError):
+            remove_drafts(self.folder)
             older = sorted(self.folder.glob("pool-*.npz"), key=lambda path: path.stat().st_mtime_ns)
             for path in older[:-1]:
                 path.unlink()

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Ints
+from opf_assets.arrays import Bools, Ints, positions
 from opf_assets.relaxation.cutset import CliqueCuts, ElementCuts
 from opf_assets.store.session import Session
 
 # Ids are random, so looking for them means a scan. To keep commits quick for ever, only this many of the
 # newest cuts are scanned. An older cut that comes back gets a second row, which every reader folds.
 _SEARCHED = 500_000
+
+
+def among(ids: Ints, others: Ints) -> Bools:
+    """As np.isin, which is several times slower on random integers."""
+    return positions(ids, others) >= 0
 
 
 def add_element_cuts(db: Session, cuts: ElementCuts) -> None:
@@ -70,5 +75,5 @@ def _unknown(db: Session, table: str, ids: Ints) -> tuple[Bools, Ints]:
         "AND cut_id IN (SELECT cut_id FROM wanted)",
         oldest=first_key - _SEARCHED,
     )
-    unknown = ~np.isin(ids, known["cut_id"])
+    unknown = ~among(ids, known["cut_id"])
     return unknown, first_key + np.arange(unknown.sum())

@@ -17,14 +17,15 @@ import duckdb
 import filelock
 
 from opf_assets.errors import OpfError
-from opf_assets.store import schema
-from opf_assets.store.files import replacing
+from opf_assets.store import journal, schema
+from opf_assets.store.engine import CATALOG, connected
+from opf_assets.store.files import remove_drafts, replacing
 from opf_assets.store.session import Session, literal
 
 # Every DuckDB 1.x client opens this storage version. A commit may rewrite the last row group of each table
 # that it touches, so they are smaller than DuckDB's default.
 _WRITE_OPTIONS = "STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE 32768"
-_CONFIG = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
+_READ_OPTIONS = "READ_ONLY"
 _HELD = ("Could not set lock", "Unique file handle conflict", "already attached", "used by another process")
 _QUEUE_SECONDS = 600
 
@@ -50,91 +51,118 @@ class Database:
     def read(self, patience: float | None = None) -> Iterator[Session]:
         """A session that sees one state of the warehouse and can change nothing in it."""
         version = 0
-        if self.path.exists():
-            with self._attached("READ_ONLY", patience) as db:
+        if self._exists():
+            with self._attached(_READ_OPTIONS, patience) as db:
                 version = schema.stored_version(db, self.path)
-                if version == schema.latest_version() and schema.views_are_current(db):
+                if schema.is_current(db, version):
                     yield db
                     return
         if version < schema.latest_version():
-            self._bring_up_to_date(patience)
+            with self._turn():
+                self._bring_up_to_date(patience)
         else:
-            with suppress(Unavailable):  # the views of another release are better than no answer
+            with suppress(Unavailable), self._turn(seconds=5):  # another release's views beat no answer
                 self._bring_up_to_date(patience=0)
-        with self._attached("READ_ONLY", patience) as db:
+        with self._attached(_READ_OPTIONS, patience) as db:
             yield db
 
     @contextmanager
     def write(self, patience: float | None = None) -> Iterator[Session]:
         """One transaction: committed when the block ends, and undone if it raises."""
-        with self._turn(), self._writable(patience) as db:
-            db.run("BEGIN")
+        with self._turn(), self._transaction(self._bring_up_to_date(patience), patience) as db:
             yield db
-            db.run("COMMIT")
 
     def copy_to(self, target: Path) -> None:
         """Write a complete warehouse that nothing of ours will ever lock."""
         with self._turn():
-            if self.beside("wal").exists():  # a crash left commits that are not yet in the file
-                with self._writable(None) as db:
-                    db.run("CHECKPOINT")
-            with replacing(target) as draft:
-                shutil.copyfile(self.path, draft)
+            self._copy_to(target, None)
 
-    def _bring_up_to_date(self, patience: float | None) -> None:
-        with self.write(patience):
-            pass
+    def _exists(self) -> bool:
+        return self.path.exists() and self.path.stat().st_size > 0
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
+    def _turn(self, seconds: float = _QUEUE_SECONDS) -> Iterator[None]:
+        """Be the only writer, and clear up after one that was killed."""
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            queue = filelock.FileLock(self.beside("lock"), timeout=_QUEUE_SECONDS)
+            queue = filelock.FileLock(self.beside("lock"), timeout=seconds)
             with _THREAD_LOCKS[self.path], queue.acquire(poll_interval=0.01):
+                remove_drafts(self.path.parent, self.path.name)
+                if self._exists():
+                    journal.settle(self.path, self.beside("journal"))
                 yield
         except OSError as error:  # filelock's Timeout is one
             raise Unavailable(f"cannot write the warehouse {self.path}: {error}") from error
 
-    @contextmanager
-    def _writable(self, patience: float | None) -> Iterator[Session]:
-        if not self.path.exists() or self.path.stat().st_size == 0:
+    def _bring_up_to_date(self, patience: float | None) -> list[int]:
+        """Create or migrate the file if need be. Returns the blocks that the next write puts at risk."""
+        if not self._exists():
             self._create()
-        with self._attached(_WRITE_OPTIONS, patience) as db:
-            version = schema.stored_version(db, self.path)
-            if version == schema.latest_version() and schema.views_are_current(db):
-                yield db
-                return
-            db.run("CHECKPOINT")
+        with self._attached(_READ_OPTIONS, patience) as db:
+            version, blocks = schema.stored_version(db, self.path), journal.blocks_at_risk(db)
+            if schema.is_current(db, version):
+                return blocks
         if 0 < version < schema.latest_version():
-            with replacing(self.beside(f"v{version}.backup"), durable=True) as draft:
-                shutil.copyfile(self.path, draft)
-        with self._attached(_WRITE_OPTIONS, patience) as db:
-            _upgrade(db, version)
-            yield db
+            self._copy_to(self.beside(f"v{version}.backup"), patience)
+        with self._transaction(self._blocks_at_risk(patience), patience) as db:
+            schema.upgrade(db, version)
+        return self._blocks_at_risk(patience)
 
     def _create(self) -> None:
-        self.beside("wal").unlink(missing_ok=True)  # of a warehouse that was deleted
+        for leftover in ("wal", "journal"):  # of a warehouse that was deleted
+            self.beside(leftover).unlink(missing_ok=True)
         with replacing(self.path) as draft, Database(draft)._attached(_WRITE_OPTIONS, 0) as db:
-            _upgrade(db, 0)
-            db.run("CHECKPOINT")
+            db.run("BEGIN")
+            schema.upgrade(db, 0)
+            db.run("COMMIT; CHECKPOINT")
+
+    def _copy_to(self, target: Path, patience: float | None) -> None:
+        if self.beside("wal").exists():  # a crash left commits that are not yet in the file
+            with self._transaction(self._blocks_at_risk(patience), patience) as db:
+                db.run("COMMIT; CHECKPOINT; BEGIN")
+        with replacing(target, durable=True) as draft:
+            shutil.copyfile(self.path, draft)
+
+    def _blocks_at_risk(self, patience: float | None) -> list[int]:
+        with self._attached(_READ_OPTIONS, patience) as db:
+            return journal.blocks_at_risk(db)
+
+    @contextmanager
+    def _transaction(self, blocks_at_risk: list[int], patience: float | None) -> Iterator[Session]:
+        """The journal covers one checkpoint, so each attachment has one transaction."""
+        journal.save(self.path, self.beside("journal"), blocks_at_risk)
+        try:
+            with self._attached(_WRITE_OPTIONS, patience) as db:
+                db.run("BEGIN")
+                yield db
+                db.run("COMMIT")
+        finally:
+            journal.settle(self.path, self.beside("journal"))
 
     @contextmanager
     def _attached(self, options: str, patience: float | None) -> Iterator[Session]:
-        with _THREAD_LOCKS[self.path], duckdb.connect(config=dict(_CONFIG)) as connection:
+        with _THREAD_LOCKS[self.path]:
             try:
-                self._attach(connection, options, self.patience if patience is None else patience)
-                yield Session(connection)
+                with connected() as connection:
+                    self._attach(connection, options, self.patience if patience is None else patience)
+                    yield Session(connection)
             except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
                 raise Unavailable(f"cannot use the warehouse {self.path}: {error}") from error
 
     def _attach(self, connection: duckdb.DuckDBPyConnection, options: str, patience: float) -> None:
         deadline = time.monotonic() + patience
         while True:
+            if options == _READ_OPTIONS and self.beside("journal").exists():
+                with suppress(Unavailable), self._turn(seconds=0):  # free only if the writer is dead
+                    pass
             try:
-                connection.execute(f"ATTACH {literal(str(self.path))} AS opf ({options}); USE opf")
+                connection.execute(
+                    f"ATTACH {literal(str(self.path))} AS {CATALOG} ({options}); USE {CATALOG}"
+                )
                 return
             except duckdb.Error as error:
-                if not any(sign in str(error) for sign in _HELD):
+                being_mended = "checksum" in str(error) and self.beside("journal").exists()
+                if not being_mended and not any(sign in str(error) for sign in _HELD):
                     raise Unavailable(f"cannot open the warehouse {self.path}: {error}") from error
                 if time.monotonic() >= deadline:
                     raise Unavailable(
@@ -142,9 +170,3 @@ class Database:
                         f"session, connect to the copy that `opf snapshot` makes. DuckDB says: {error}"
                     ) from error
             time.sleep(random.uniform(0.005, 0.05))
-
-
-def _upgrade(db: Session, version: int) -> None:
-    db.run("BEGIN")
-    schema.upgrade(db, version)
-    db.run("COMMIT")

@@ -30,7 +30,7 @@ def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> di
     keyed = dict(enumerate(new, start=db.next_key("results", "result_key")))
     add_certificates(db, [entry.result.lower.certificate for entry in new if entry.result.lower.certificate])
     affine_keys = add_affine_bounds(db, [(entry.instance, entry.result.lower) for entry in new])
-    rows = [
+    rows: list[Row] = [
         {"result_key": key, "affine_key": affine_key} | inputs | cuts | _result_row(keyed[key])
         for key, affine_key, inputs, cuts in zip(
             keyed, affine_keys, _add_inputs(db, new), _advance_pools(db, database, new), strict=True

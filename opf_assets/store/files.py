@@ -1,5 +1,6 @@
 """Writing the files that lie beside the database, so that a crash never leaves half of one."""
 
+import glob
 import os
 import uuid
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from pathlib import Path
 def replacing(target: Path, durable: bool = False) -> Iterator[Path]:
     """Yield a path to write, which then takes the target's place in one step."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex}.draft")
+    draft = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex}.draft")
     try:
         yield draft
         if durable:
@@ -19,4 +20,10 @@ def replacing(target: Path, durable: bool = False) -> Iterator[Path]:
                 os.fsync(file.fileno())
         draft.replace(target)
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def remove_drafts(folder: Path, beginning: str = "") -> None:
+    """Delete what killed processes left of the targets whose names begin so."""
+    for draft in folder.glob(f".{glob.escape(beginning)}*.draft*"):
         draft.unlink(missing_ok=True)

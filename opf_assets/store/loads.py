@@ -8,7 +8,8 @@ from opf_assets.arrays import row_ids
 from opf_assets.grid import Instance, Loads
 from opf_assets.store.session import Session
 
-_PROJECTIONS = 11
+_PROJECTIONS = 16
+_SIGNS = (np.arange(256)[:, None] >> np.arange(8) & 1) * 2.0 - 1  # eight for each value of a byte
 
 
 def add_loads(db: Session, vectors: Sequence[Loads]) -> list[int]:
@@ -41,7 +42,10 @@ def sketch(instance: Instance) -> list[float]:
     Signs follow bus numbers, so the sketches of different versions of a case compare too.
     """
     pd_mw, qd_mvar = instance.loads.pd_mw, instance.loads.qd_mvar
-    bits = row_ids(instance.network.bus_numbers) >> np.arange(2 * _PROJECTIONS)[:, None] & 1
-    signs = (2 * bits - 1) / np.sqrt(_PROJECTIONS)
-    projections = (signs[:_PROJECTIONS] * pd_mw + signs[_PROJECTIONS:] * qd_mvar).sum(axis=1)
-    return [float(pd_mw.sum()), *projections.tolist()]
+    random_bytes = row_ids(instance.network.bus_numbers).astype("<i8").view(np.uint8).reshape(-1, 8)
+    sums = np.zeros(_PROJECTIONS)
+    for column, demand in enumerate((pd_mw, qd_mvar)):
+        for half in range(_PROJECTIONS // 8):
+            by_byte = np.bincount(random_bytes[:, 2 * half + column], demand, minlength=256)
+            sums[8 * half : 8 * half + 8] += by_byte @ _SIGNS
+    return [float(pd_mw.sum()), *(sums / np.sqrt(_PROJECTIONS)).tolist()]

@@ -8,7 +8,13 @@ import numpy as np
 from opf_assets.arrays import Ints, row_ids
 from opf_assets.relaxation.cutset import CutSet, ElementCuts, Family
 from opf_assets.store.cache import CaseCache
-from opf_assets.store.cuts import add_clique_cuts, add_element_cuts, read_clique_cuts, read_element_cuts
+from opf_assets.store.cuts import (
+    add_clique_cuts,
+    add_element_cuts,
+    among,
+    read_clique_cuts,
+    read_element_cuts,
+)
 from opf_assets.store.records import Parent, now
 from opf_assets.store.session import Session
 
@@ -76,11 +82,11 @@ def merged(pool: CutSet, result: CutSet, parent: Parent | None) -> CutSet:
     cuts of each kind on the elements where it has cuts of that kind.
     """
     if parent is None:
-        replaced = np.isin(_slots(pool.elements), _slots(result.elements))
-        retired = np.setdiff1d(pool.elements.ids[replaced], result.elements.ids)
+        replaced = among(_slots(pool.elements), _slots(result.elements))
+        retired = pool.elements.ids[replaced & ~among(pool.elements.ids, result.elements.ids)]
         added = result
     else:
-        retired = parent.cut_ids[~np.isin(parent.cut_ids, cut_ids(result))]
+        retired = parent.cut_ids[~among(parent.cut_ids, cut_ids(result))]
         added = _without(result, parent.cut_ids)
     kept = _without(pool, retired)
     return CutSet(kept.elements.joined(added.elements), kept.cliques.joined(added.cliques))
@@ -89,7 +95,7 @@ def merged(pool: CutSet, result: CutSet, parent: Parent | None) -> CutSet:
 def add_cut_set(db: Session, case_name: str, bound_id: str, head: Head, old: CutSet, new: CutSet) -> Head:
     """Record that `new` follows `old`, the head's cuts. Returns the head afterwards."""
     added = _without(new, cut_ids(old))
-    retired = cut_ids(old)[~np.isin(cut_ids(old), cut_ids(new))]
+    retired = cut_ids(old)[~among(cut_ids(old), cut_ids(new))]
     if len(added) + len(retired) == 0:
         return head
     add_element_cuts(db, added.elements)
@@ -119,8 +125,8 @@ def add_cut_set(db: Session, case_name: str, bound_id: str, head: Head, old: Cut
 
 
 def _without(cuts: CutSet, ids: Ints) -> CutSet:
-    elements = cuts.elements.select(~np.isin(cuts.elements.ids, ids))
-    cliques = cuts.cliques.select(~np.isin(cuts.cliques.ids, ids))
+    elements = cuts.elements.select(~among(cuts.elements.ids, ids))
+    cliques = cuts.cliques.select(~among(cuts.cliques.ids, ids))
     return CutSet(elements, cliques)
 
 

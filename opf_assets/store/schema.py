@@ -49,8 +49,10 @@ def latest_version() -> int:
     return len(sql_files("migrations"))
 
 
-def views_are_current(db: Session) -> bool:
-    return bool(db.value("SELECT digest FROM history.definitions") == _views_digest())
+def is_current(db: Session, version: int) -> bool:
+    return (
+        version == latest_version() and db.value("SELECT digest FROM history.definitions") == _views_digest()
+    )
 
 
 def upgrade(db: Session, version: int) -> None:

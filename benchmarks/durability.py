@@ -1,0 +1,40 @@
+"""The durability tests at full size: many writers at once, and kill -9 at seeded moments."""
+
+import argparse
+
+from benchmarks.recording import empty_home, markdown_table, publish
+from opf_assets.store.commit import commit
+from opf_assets.workflows.home import Home
+from tests.store import processes, samples
+
+KILLS, COMMITS_EACH = 50, 10
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=KILLS)
+    parser.add_argument("--commits-each", type=int, default=COMMITS_EACH)
+    options = parser.parse_args()
+    trials = {
+        "8 writers, and a reader that holds the file part of the time": (
+            processes.write_at_once,
+            options.commits_each,
+        ),
+        f"`kill -9` at {options.kills} seeded moments": (processes.kill_writers, options.kills),
+    }
+    rows = []
+    for name, (trial, size) in trials.items():
+        database = Home.at(empty_home("durability")).database
+        first_size = commit(database, [samples.entry(0)])[0].cuts_stored
+        acknowledged = set(trial(database, size))
+        whole = processes.whole_results(database, first_size) - {0}  # raises on any partial result
+        rows.append((name, len(acknowledged), len(whole), len(acknowledged - whole)))
+    table = markdown_table(("Trial", "Commits acknowledged", "Results found, all whole", "Lost"), rows)
+    print(table)
+    if (options.kills, options.commits_each) == (KILLS, COMMITS_EACH):
+        publish("durability", "python -m benchmarks.durability", table)
+    raise SystemExit(any(lost for *_, lost in rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""How long the views, a warm-start read and a commit take in a warehouse of 100,000 bounds."""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable
+from functools import partial
+
+from benchmarks.recording import empty_home, markdown_table, publish
+from opf_assets import Warehouse, bound
+from opf_assets.grid import Instance
+from opf_assets.settings import Settings
+from opf_assets.store.commit import commit
+from opf_assets.store.warm import read_start
+from opf_assets.workflows.bound import Job, solve_instance
+from opf_assets.workflows.ingest import read_case
+
+BOUNDS = 100_000
+CASE = "pglib_opf_case14_ieee"
+QUERIES = (
+    "SELECT * FROM latest_bounds",
+    "SELECT * FROM gap_history",
+    f"SELECT * FROM latest_bounds WHERE case_name = '{CASE}_1'",
+    f"SELECT * FROM gap_history WHERE case_name = '{CASE}_1'",
+    "SELECT * FROM lineage WHERE bound_id = md5('77')",
+    "SELECT * FROM prices WHERE bound_id = md5('77')",
+)
+
+
+def fill(warehouse: Warehouse, count: int) -> None:
+    """Copies of one real result, as four cases with a year of hours each, revised again and again."""
+    bound(CASE, warehouse=warehouse)
+    with warehouse.database.write() as db:
+        db.run(
+            """
+            INSERT INTO history.results
+            SELECT r.* REPLACE (
+                n AS result_key, md5(n::VARCHAR) AS bound_id, r.created_at + to_seconds(n) AS created_at,
+                r.case_name || '_' || (n % 4) AS case_name, hour::VARCHAR AS period, hour AS period_time,
+                r.lower_bound * (1 - random() / 100) AS lower_bound, random() AS lower_seconds,
+                r.upper_bound * (1 + random() / 100) AS upper_bound, random() AS upper_seconds
+            )
+            FROM history.results r, (
+                SELECT n, TIMESTAMP '2027-01-01' + to_hours(n // 4 % 8760) AS hour FROM range(2, $count + 1) t(n)
+            )
+            ORDER BY n
+            """,
+            count=count,
+        )
+
+
+def median_seconds(action: Callable[[], object]) -> str:
+    seconds = []
+    for _ in range(5):
+        began = time.perf_counter()
+        action()
+        seconds.append(time.perf_counter() - began)
+    return f"{statistics.median(seconds):.3f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--bounds", type=int, default=BOUNDS)
+    count = parser.parse_args().bounds
+    warehouse = Warehouse(empty_home("queries"))
+    fill(warehouse, count)
+    rows = [
+        (f"`{sql}`", len(warehouse.sql(sql)), median_seconds(partial(warehouse.sql, sql))) for sql in QUERIES
+    ]
+    database, case = warehouse.database, read_case(CASE)
+    entries = [solve_instance(Job(database, case)) for _ in range(5)]
+    reading = partial(read_start, database, Instance.of(case.network), Settings(primal_start="nearest"))
+    rows.append(("Reading a warm start", 1, median_seconds(reading)))
+    rows.append(("Committing a result", 1, median_seconds(lambda: commit(database, [entries.pop()]))))
+    table = markdown_table((f"At {count:,} bounds", "Rows", "Seconds, median of 5"), rows)
+    print(table)
+    if count == BOUNDS:
+        note = "The bounds are copies of one 14-bus result. Times include opening the file and building the frame."
+        publish("queries", "python -m benchmarks.queries", f"{table}\n\n{note}")
+
+
+if __name__ == "__main__":
+    main()
