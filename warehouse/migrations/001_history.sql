@@ -157,3 +157,13 @@ CREATE TABLE history.bus_states (
 
 -- Units are the generators, then the from ends of the DC lines, then their to ends.
 CREATE TABLE history.unit_outputs (result_key INTEGER, unit_row INTEGER, p_mw DOUBLE, q_mvar DOUBLE);
+
+-- Studies ----------------------------------------------------------------------------------------------
+
+-- `plan_id` identifies the instances and the settings, so the same request finds its study again.
+CREATE TABLE history.studies (
+    study_id VARCHAR NOT NULL, plan_id VARCHAR NOT NULL, case_name VARCHAR NOT NULL,
+    case_version VARCHAR NOT NULL, forecast_id VARCHAR, forecast_source VARCHAR, contingency_source VARCHAR,
+    period_count INTEGER NOT NULL, contingency_count INTEGER NOT NULL, settings VARCHAR NOT NULL,
+    created_at TIMESTAMPTZ NOT NULL
+);
