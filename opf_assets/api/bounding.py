@@ -15,6 +15,7 @@ from opf_assets.api.warehouse import Warehouse
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Instance, Loads, Network, Outage
+from opf_assets.grid.validation import validate
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.settings import CutSettings, Method, PrimalStart
 from opf_assets.solve import Result
@@ -131,6 +132,8 @@ def _job(place: Warehouse, case: CaseLike, options: Options) -> workflow.Job:
     settings = place.home.settings(None, **{name: given.get(name) for name in names})
     settings = replace(settings, cuts=options.get("cuts", settings.cuts))
     outage = Outage(tuple(options.get("branch_off", ())), tuple(options.get("gen_off", ())))
+    if isinstance(case, Network):
+        validate(case)
     found = Case(case) if isinstance(case, Network) else find_case(place.database, case)
     return workflow.Job(place.database, found, settings, outage)
 
