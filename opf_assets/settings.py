@@ -43,6 +43,7 @@ class Settings:
     time_limit: float | None = None  # seconds, for the whole solve of one instance
     parallel_sides: bool = True  # run Ipopt in a second process on grids where that pays
     update_cuts: bool = True  # return a refreshed cut set and restart point; studies turn this off
+    keep_restart: bool = False  # return the restart point even when `update_cuts` is off
     cuts: CutSettings = field(default_factory=CutSettings)
 
     def __post_init__(self) -> None:

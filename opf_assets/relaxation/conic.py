@@ -14,19 +14,22 @@ from opf_assets.relaxation.restart import restart_from, restored
 from opf_assets.relaxation.results import Restart
 from opf_assets.relaxation.search import Search
 from opf_assets.relaxation.warm_conic import solve_warm
+from opf_assets.settings import Settings
 
 Solution = tuple[Floats, Proof]  # a relaxed optimum in per unit, and its proof
 
 
-def conic(model: Model, stored: CutSet, restart: Restart | None, update_cuts: bool, search: Search) -> None:
+def conic(model: Model, stored: CutSet, restart: Restart | None, settings: Settings, search: Search) -> None:
     search.cuts_loaded = len(model.cliques)
     search.warm |= len(model.cliques) > 0
     solution = solve_model(model, None if restart is None else restored(model, restart), search)
     if solution is None:
         return
     search.note_slack(solution[1], solution[0])
-    if update_cuts:
+    if settings.update_cuts:
         keep(solution, stored, search)
+    elif settings.keep_restart:
+        search.restart = restart_from(*solution)
 
 
 def solve_model(model: Model, start: Solution | None, search: Search) -> Solution | None:

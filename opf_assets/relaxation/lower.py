@@ -29,7 +29,7 @@ def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, 
     check_islands(model, search)
     method = "cuts" if settings.method == "cuts" else "conic"
     if method == "conic" and not search.infeasible:
-        conic(model, warm.cuts, warm.restart, settings.update_cuts, search)
+        conic(model, warm.cuts, warm.restart, settings, search)
         if settings.method == "auto" and search.cone_slack is None and not search.over:
             method = "cuts"
     if method == "cuts" and not search.infeasible:
