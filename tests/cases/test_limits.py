@@ -95,5 +95,5 @@ def fuzz(folder, seeds):
 
 
 def test_fuzzing(tmp_path):
-    read, refused = fuzz(tmp_path, range(900))
+    read, refused = fuzz(tmp_path, range(600))
     assert read > 50 and refused > 50

@@ -43,10 +43,10 @@ ROWS = [
 ]
 
 
-@pytest.mark.parametrize("height", [1, LONG + 1])
+@pytest.mark.parametrize(("height", "ending"), [(1, ""), (LONG, ""), (LONG, ";")])
 @pytest.mark.parametrize(("row", "expected"), ROWS)
-def test_rows_mean_the_same_in_short_and_long_matrices(evaluate, row, expected, height):
-    matrix = evaluate("x = [\n" + f"{row}\n" * height + "];")
+def test_rows_mean_the_same_in_short_and_long_matrices(evaluate, row, expected, height, ending):
+    matrix = evaluate("x = [\n" + f"{row}{ending}\n" * height + "];")
     np.testing.assert_array_equal(matrix.values, [expected] * height)
     assert list(matrix.lines) == [3 + place * (row.count("\n") + 1) for place in range(height)]
 

@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from opf_assets import bound
 from opf_assets.errors import InputError
 from opf_assets.grid import Instance
 from opf_assets.grid.validation import validate
@@ -109,3 +110,10 @@ def test_a_network_built_in_python(tmp_path):
         validate(dataclasses.replace(network, gen=network.gen[:, :10]))
     with pytest.raises(InputError, match=r"^sample: bus row 2: bus number 1 is already used"):
         validate(dataclasses.replace(network, bus=network.bus[[0, 0]]))
+
+
+def test_bounding_validates_a_network_built_in_python(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPF_HOME", str(tmp_path))
+    concave = dataclasses.replace(two_buses(tmp_path), gencost=[[2, 0, 0, 3, -0.1, 10, 0]] * 2)
+    with pytest.raises(InputError, match="gencost row 1: the cost is non-convex"):
+        bound(concave)

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -74,15 +74,17 @@ def _flat_body(text: str, start: int) -> str | None:
     return None if in_continuation else text[start:end]
 
 
-def _row_per_line(body: str, first_line: int) -> tuple[list[str], list[int]] | None:
-    """A quicker `_split_rows` for the usual layout."""
-    if "%" in body or "#" in body:
+def _row_per_line(body: str, first_line: int) -> tuple[list[str], Sequence[int]] | None:
+    """A quicker `_split_rows` for the layout that MATPOWER writes: each row on a line that ends in `;`."""
+    if "%" in body or "#" in body or not (body.startswith("\n") and body.endswith(";\n")):
         return None
-    texts = [text.rstrip("; \t") for text in body.split("\n")]
-    if ";" in "".join(texts) or _CONTINUATION.search(body):
+    rows = body.split(";\n")[:-1]
+    rows[0] = rows[0][1:]
+    if any(";" in row or "\n" in row or not row or row.isspace() for row in rows) or _CONTINUATION.search(
+        body
+    ):
         return None
-    lines = [line for line, text in enumerate(texts, first_line) if text and not text.isspace()]
-    return [texts[line - first_line] for line in lines], lines
+    return rows, range(first_line + 1, first_line + 1 + len(rows))
 
 
 def _split_rows(body: str, first_line: int) -> tuple[list[str], list[int]]:
@@ -107,7 +109,7 @@ def _split_rows(body: str, first_line: int) -> tuple[list[str], list[int]]:
     return rows, lines
 
 
-def _without_commas(rows: list[str], lines: list[int]) -> list[str]:
+def _without_commas(rows: list[str], lines: Sequence[int]) -> list[str]:
     for row, line in zip(rows, lines, strict=True):
         if _EMPTY_CELL.search(row):
             raise CodeError("expected a value but found ','", line)
@@ -147,7 +149,7 @@ class _Cells(dict[str, int]):
         return self._add_number(np.nan)
 
 
-def _mixed_table(rows: list[str], lines: list[int], cells: _Cells, budget: Budget) -> Table:
+def _mixed_table(rows: list[str], lines: Sequence[int], cells: _Cells, budget: Budget) -> Table:
     width = len(cells.of_row(rows[0], lines[0]))
     budget.reserve(len(rows) * width, lines[0])
     places = array("q")
