@@ -36,10 +36,8 @@ FLAT_ATTEMPTS: tuple[Attempt, ...] = (
 # Ipopt would otherwise push a nearly optimal point far from its limits before the first step.
 STORED_START_OPTIONS: Options = {
     "mu_strategy": "adaptive",
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
-    "slack_bound_push": 1e-4,
-    "slack_bound_frac": 1e-4,
+    "bound_mult_init_method": "mu-based",
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3),
     "max_iter": 100,
 }
 # Once this many attempts call the problem locally infeasible, more of them are unlikely to disagree.
