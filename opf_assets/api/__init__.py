@@ -1,6 +1,7 @@
 """The Python API, which the package exports under its own name."""
 
 from opf_assets.api.bounding import Bound, bound, bound_forecast
+from opf_assets.api.studying import Study, study
 from opf_assets.api.warehouse import Warehouse
 
-__all__ = ["Bound", "Warehouse", "bound", "bound_forecast"]
+__all__ = ["Bound", "Study", "Warehouse", "bound", "bound_forecast", "study"]

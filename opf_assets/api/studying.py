@@ -1,0 +1,62 @@
+"""`opf study` as a function."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Unpack
+
+import pandas as pd
+
+from opf_assets.api.bounding import CaseLike, ForecastLike, Options, _forecast, _job, _working_in
+from opf_assets.api.warehouse import Warehouse
+from opf_assets.watch import Watch
+from opf_assets.workflows.cluster import check_cluster
+from opf_assets.workflows.study import Scope, open_study
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A study's rows of the views `study_ranking` and `bounds`."""
+
+    study_id: str
+    ranking: pd.DataFrame = field(repr=False)
+    bounds: pd.DataFrame = field(repr=False)
+
+
+def study(
+    case: CaseLike,
+    loads: ForecastLike | None = None,
+    *,
+    periods: Iterable[str] = (),
+    first: str | None = None,
+    last: str | None = None,
+    n_1: bool = False,
+    contingencies: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    retry_failed: bool = False,
+    progress: Callable[[str], None] | None = None,
+    warehouse: Warehouse | None = None,
+    **options: Unpack[Options],
+) -> Study:
+    """Bound every chosen period under every contingency, and rank them.
+
+    With a warehouse the results are stored and the same call resumes; with none, nothing is kept.
+    `primal` is off unless it is given.
+    """
+    check_cluster(workers, scheduler)
+    options.setdefault("primal", False)
+    with _working_in(warehouse) as (place, scratch):
+        job = replace(_job(place, case, options), watch=Watch(progress=progress) if progress else Watch())
+        forecast = None if loads is None else _forecast(place, scratch, job.case, loads, options)
+        labels = [periods] if isinstance(periods, str) else list(periods)
+        opened = open_study(
+            job, Scope(forecast, labels, first, last, n_1, contingencies), fresh, retry_failed
+        )
+        opened.finish(workers, scheduler)
+        return Study(
+            opened.id,
+            place.sql("SELECT * FROM study_ranking WHERE study_id = ? ORDER BY rank", [opened.id]),
+            place.sql("SELECT * FROM bounds WHERE study_id = ? ORDER BY sequence", [opened.id]),
+        )

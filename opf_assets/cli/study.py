@@ -1,0 +1,138 @@
+"""opf study"""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from opf_assets.cli.flags import CaseArgument, cut_flags, forecast_flags
+from opf_assets.cli.output import note, print_json, print_table
+from opf_assets.cli.watching import watching
+from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.settings import Method
+from opf_assets.store import studies
+from opf_assets.store.query import reading as reading_from
+from opf_assets.store.session import Row, Session
+from opf_assets.text import terminal_text
+from opf_assets.workflows.bound import Job
+from opf_assets.workflows.cluster import check_cluster
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import find_case, open_forecast
+from opf_assets.workflows.study import Scope, open_study
+
+Option = typer.Option
+
+# For each verdict: what it means, and the columns that show it.
+_SECTIONS = {
+    "infeasible": ("proved infeasible", ("reason",)),
+    "costs more": (
+        "proved to cost more than the base case",
+        ("least_cost_increase", "least_cost_increase_percent", "lower_bound"),
+    ),
+    "nothing proved": (
+        "with no increase proved: the lower bound is not above the base case's upper bound",
+        ("least_cost_increase", "lower_bound"),
+    ),
+    "no base upper bound": (
+        "with no increase known: the base case has no upper bound",
+        ("lower_bound", "base_status"),
+    ),
+    "bounded": ("bounded", ("lower_bound", "upper_bound", "total_load_mw")),
+    "failed": ("failed; --retry-failed tries them again", ("reason",)),
+}
+
+
+@cut_flags
+@forecast_flags
+def command(
+    case: CaseArgument,
+    loads: Annotated[str | None, Option(metavar="FILE", help="A forecast file, or a library name.")] = None,
+    period: Annotated[list[str] | None, Option(metavar="LABEL", help="Only this period. Repeatable.")] = None,
+    first: Annotated[str | None, Option("--from", metavar="LABEL", help="The first period.")] = None,
+    last: Annotated[str | None, Option("--to", metavar="LABEL", help="The last period.")] = None,
+    n_1: Annotated[bool, Option("--n-1", help="Switch off each in-service branch in turn.")] = False,
+    contingencies: Annotated[
+        str | None, Option(metavar="FILE", help="A MATPOWER change table, or a library name.")
+    ] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Start a local Dask cluster.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
+    primal: Annotated[bool, Option(help="Look for an upper bound for every instance.")] = False,
+    method: Annotated[Method | None, Option(help="How to get the lower bounds. Default: auto.")] = None,
+    cold: Annotated[bool | None, Option("--cold/--warm", help="Ignore or use what is stored.")] = None,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each instance.")] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Begin a new study instead of resuming.")] = False,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Try failed instances again.")] = False,
+    top: Annotated[int, Option(min=0, metavar="N", help="Rows to show for each verdict.")] = 10,
+    json: Annotated[bool, Option("--json", help="Print the whole ranking, one JSON object per row.")] = False,
+    *,
+    cuts: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Bound many periods or contingencies, in parallel, and rank them. Run it again to resume."""
+    check_cluster(workers, scheduler)
+    home = Home.at()
+    settings = home.settings(cuts, method=method, cold=cold, primal=primal, time_limit=time_limit)
+    options = home.section("forecasts", ForecastOptions, **reading)
+    found = find_case(home.database, case)
+    forecast = None if loads is None else open_forecast(found, loads, options)
+    scope = Scope(forecast, period or (), first, last, n_1, contingencies)
+    with watching() as watch:
+        study = open_study(Job(home.database, found, settings, watch=watch), scope, fresh, retry_failed)
+        stored = study.instances - study.pending
+        resumed = f", {stored:,} already stored (--fresh begins anew)" if stored else ""
+        note(f"study {study.id}: {study.instances:,} instances{resumed}")
+        study.finish(workers, scheduler)
+    with reading_from(home.database) as db:
+        state = studies.read_study(db, study.id)
+        lines = studies.read_ranking(db, study.id, None if json else top)
+        verdicts, base = studies.count_verdicts(db, study.id), _base_cases_in_words(db, state)
+    if json:
+        for line in lines:
+            print_json(line)
+    else:
+        print(terminal_text(f"{state['case']}: study {study.id}{base}"))
+        _print_ranking(verdicts, lines)
+    _require_all_answers(state)
+
+
+def _require_all_answers(state: Row) -> None:
+    if left := state["instances"] - state["solved"]:
+        note(f"{left:,} of {state['instances']:,} instances are left: run the same command to resume")
+    if state["failed"]:
+        note(f"{state['failed']:,} of {state['instances']:,} instances failed")
+    if left or state["failed"]:
+        raise typer.Exit(1)
+
+
+def _base_cases_in_words(db: Session, state: Row) -> str:
+    """A contingency's lower bound has to clear the base case's gap before it proves anything."""
+    rows = studies.read_base_cases(db, state["study_id"]) if state["contingencies"] else []
+    text = ""
+    if gaps := [row["gap_percent"] for row in rows if row["gap_percent"] is not None]:
+        cost = f"upper bound {rows[0]['upper_bound']:,.2f} $/h, gap" if len(rows) == 1 else "gap up to"
+        text += f"\nBase case: {cost} {max(gaps):.4f} %. A smaller increase than the gap may go unproved."
+    if lacking := [row for row in rows if row["upper_bound"] is None]:
+        where = f" in {len(lacking):,} of {len(rows):,} periods" if len(rows) > 1 else ""
+        text += f"\nThe base case has no upper bound{where}: {lacking[0]['primal_status']}"
+    return text
+
+
+def _print_ranking(verdicts: dict[str, int], lines: Sequence[Row]) -> None:
+    for verdict, count in verdicts.items():
+        meaning, figures = _SECTIONS[verdict]
+        rows = [_shown(line) for line in lines if line["verdict"] == verdict]
+        more = f" (the first {len(rows):,}; the view study_ranking has all)" if len(rows) < count else ""
+        print(f"\n{count:,} {meaning}{more}")
+        names = ("rank", "contingency", "outage", "period", *figures, "bound_id")
+        if columns := [name for name in names if any(row[name] not in (None, "") for row in rows)]:
+            print_table(columns, [[row[name] for name in columns] for row in rows])
+
+
+def _shown(line: Row) -> Row:
+    rounded = {
+        name: round(value, 2 if abs(value) >= 100 else 4)
+        for name, value in line.items()
+        if isinstance(value, float)
+    }
+    outage = None if line["outage"] == line["contingency"] else line["outage"]
+    return line | rounded | {"outage": outage, "reason": line["message"].partition(". ")[0]}
