@@ -41,7 +41,8 @@ def fill(warehouse: Warehouse, count: int) -> None:
                 r.upper_bound * (1 + random() / 100) AS upper_bound, random() AS upper_seconds
             )
             FROM history.results r, (
-                SELECT n, TIMESTAMP '2027-01-01' + to_hours(n // 4 % 8760) AS hour FROM range(2, $count + 1) t(n)
+                SELECT n, TIMESTAMP '2027-01-01' + to_hours(n // 4 % 8760) AS hour
+                FROM range(2, $count + 1) t(n)
             )
             ORDER BY n
             """,
@@ -75,7 +76,7 @@ def main() -> None:
     table = markdown_table((f"At {count:,} bounds", "Rows", "Seconds, median of 5"), rows)
     print(table)
     if count == BOUNDS:
-        note = "The bounds are copies of one 14-bus result. Times include opening the file and building the frame."
+        note = "The bounds are copies of one 14-bus result. Times run from opening to a full frame."
         publish("queries", "python -m benchmarks.queries", f"{table}\n\n{note}")
 
 

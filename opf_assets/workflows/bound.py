@@ -70,7 +70,7 @@ def bound_forecast(
     With `only_changed`, a period that already has its answer yields that and is not solved again.
     """
     try:
-        ingest_forecast(job.database, forecast, periods, patience=None if only_changed else 1.0)
+        ingest_forecast(job.database, forecast, periods, None if only_changed else _briefly(job.database))
     except Unavailable:  # each result carries its period, so the solves can go ahead
         if only_changed:
             raise
@@ -87,7 +87,7 @@ def warm_start(database: Database, instance: Instance, settings: Settings) -> St
     patience = None
     try:
         if spool.waiting(database):
-            patience = min(database.patience, 1.0)  # the file has been held for long already
+            patience = _briefly(database)  # the file has been held for long already
             take_in_spool(database, patience=0.0)
     except Unavailable:
         pass
@@ -112,3 +112,7 @@ def _delayed(result: Result, seconds: float) -> Result:
     """With the time of the warehouse's reads counted on the lower side."""
     rounds = tuple(replace(one, seconds=one.seconds + seconds) for one in result.lower.rounds)
     return replace(result, lower=replace(result.lower, seconds=result.lower.seconds + seconds, rounds=rounds))
+
+
+def _briefly(database: Database) -> float:
+    return min(database.patience, 1.0)

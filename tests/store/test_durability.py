@@ -44,7 +44,7 @@ def test_a_killed_writer_loses_nothing_that_it_committed(database, first_size):
 
 @pytest.mark.parametrize(("limit", "kept"), [(1_000, False), (100_000, True), (2_500_000, True)])
 def test_a_failed_write_leaves_the_warehouse_whole(database, first_size, limit, kept):
-    """Files cannot grow past the limit, which stops in turn the spool, the journal and DuckDB's checkpoint."""
+    """Files cannot grow past the limit, which stops in turn the spool, the journal and the checkpoint."""
     process, reports = start_writer(database, [1], file_size_limit=limit)
     done = acknowledged(reports)
     process.join()
