@@ -2,7 +2,7 @@
 
 import os
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,24 +14,12 @@ from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.results import LowerResult, WarmStart
+from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
 PARALLEL_BUSES = 2500  # on smaller grids, starting a process takes about as long as the lower bound
 CUTS_SHARE = 0.8  # of the time limit, when Ipopt has to wait for the cutting-plane loop
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    lower: LowerResult
-    upper: UpperResult
-
-    @property
-    def gap_percent(self) -> float | None:
-        lower, upper = self.lower.lower_bound, self.upper.upper_bound
-        if lower is None or not upper:
-            return None
-        return 100 * (upper - lower) / abs(upper)
 
 
 def solve(

@@ -17,8 +17,8 @@ from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Instance, Loads, Network, Outage
 from opf_assets.grid.validation import validate
 from opf_assets.relaxation.cutset import CutSet
+from opf_assets.result import Result
 from opf_assets.settings import CutSettings, Method, PrimalStart
-from opf_assets.solve import Result
 from opf_assets.store.commit import commit
 from opf_assets.store.records import Case, ForecastPeriod, Summary
 from opf_assets.workflows import bound as workflow

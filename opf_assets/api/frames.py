@@ -7,7 +7,7 @@ import pandas as pd
 
 from opf_assets.grid import Network
 from opf_assets.relaxation.results import Round
-from opf_assets.solve import Result
+from opf_assets.result import Result
 
 
 def rounds(result: Result) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from opf_assets.arrays import Ints, content_id
 from opf_assets.grid import Instance, Network, Outage
 from opf_assets.primal.results import Dispatch
 from opf_assets.relaxation.results import WarmStart
+from opf_assets.result import Result
 from opf_assets.settings import Settings
-from opf_assets.solve import Result
 from opf_assets.store.versions import code_version, solver_versions
 
 

@@ -8,8 +8,8 @@ from opf_assets.grid import Instance, Outage
 from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.results import LowerResult, Round
+from opf_assets.result import Result
 from opf_assets.settings import Settings
-from opf_assets.solve import Result
 from opf_assets.store import pool
 from opf_assets.store.cases import read_network
 from opf_assets.store.certificates import read_affine_bounds, read_certificate
