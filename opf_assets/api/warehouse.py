@@ -10,8 +10,11 @@ from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.store.database import Database
 from opf_assets.store.query import full_bound_id, read_lineage, reading, user_query, write_snapshot
 from opf_assets.store.results import StoredResult, read_result
+from opf_assets.verification.checks import Verification
+from opf_assets.workflows.export import export
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case, ingest_forecast, open_forecast, register_cases
+from opf_assets.workflows.verify import verify
 
 
 class Warehouse:
@@ -77,6 +80,14 @@ class Warehouse:
         """The instance, certificate, cuts and dispatch of a result, as arrays."""
         with reading(self.database) as db:
             return read_result(db, bound_id)
+
+    def verify(self, bound_id: str) -> Verification:
+        """Recheck a result with no solver, as `opf verify` does. The answer is true if every check passed."""
+        return verify(self.database, bound_id)
+
+    def export(self, bound_id: str, file: str | Path) -> Path:
+        """Write a result's LP (.lp, .mps) or solved case (.m), as `opf export` does. Returns the path."""
+        return export(self.database, bound_id, file)
 
     def replay(self, forecast_id: str) -> pd.DataFrame:
         """The lower bound that stored certificates prove for each period of a stored forecast."""

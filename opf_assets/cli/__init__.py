@@ -20,6 +20,9 @@ COMMANDS = (
     "sql",
     "snapshot",
     "lineage",
+    "report",
+    "verify",
+    "export",
 )
 
 

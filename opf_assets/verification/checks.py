@@ -1,0 +1,163 @@
+"""The claims of a result, each checked by its mathematics."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from opf_assets.grid import Instance, Loads
+from opf_assets.primal.feasibility import check_dispatch
+from opf_assets.primal.results import UpperResult
+from opf_assets.relaxation.cutset import CutSet
+from opf_assets.relaxation.results import REPLAY_ALLOWANCE, AffineBound, Certificate, LowerResult
+from opf_assets.verification.cuts import valid_element_cuts, well_formed_cliques
+from opf_assets.verification.interval import exact
+from opf_assets.verification.lagrangian import Minimum, minimum
+
+_PRICE_ROUNDING = 1e-15  # a price is a multiplier over baseMVA, rounded; REPLAY_ALLOWANCE pays for this
+_SAME_FIGURE = 1e-11  # relative: the same sum in another order
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    detail: str
+
+    @classmethod
+    def unless(cls, name: str, faults: list[str], detail: str) -> "Check":
+        return cls(name, not faults, "; ".join(faults) or detail)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The fields, and `verified`, are the keys of `opf verify --json`."""
+
+    bound_id: str
+    checks: tuple[Check, ...]
+    proved_lower_bound: float | None = None  # $/h: what the certificate gives in outward-rounded arithmetic
+
+    @property
+    def verified(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.verified
+
+
+def check_status(lower: LowerResult, upper: UpperResult) -> Check:
+    """The status comes with the figures and the kind of proof that it calls for, and with no others."""
+    kind = lower.certificate.kind if lower.certificate else None
+    found = (kind, lower.lower_bound is not None, lower.affine is not None)
+    wanted = {
+        "bounded": ("bound", True, True),
+        "infeasible": ("ray", False, False),
+        "failed": (None, False, False),
+    }
+    faults = []
+    if found != wanted.get(lower.status):
+        faults.append(f"the status {lower.status} does not go with the stored lower bound and certificate")
+    if len({upper.status == "feasible", upper.upper_bound is not None, upper.dispatch is not None}) > 1:
+        faults.append(f"the primal status {upper.status!r} does not go with the upper bound and dispatch")
+    if lower.status == "infeasible" and upper.upper_bound is not None:
+        faults.append("an infeasible instance has an upper bound")
+    return Check.unless("status", faults, lower.status + ": no lower bound is claimed" * (kind is None))
+
+
+@np.errstate(all="ignore")
+def check_cuts(cuts: CutSet) -> Check:
+    invalid = np.append(
+        cuts.elements.ids[~valid_element_cuts(cuts.elements)],
+        cuts.cliques.ids[~well_formed_cliques(cuts.cliques)],
+    )
+    if len(invalid):
+        return Check("cuts", False, f"{len(invalid):,} of {len(cuts):,} cuts are not valid inequalities")
+    return Check(
+        "cuts", True, f"{len(cuts.elements):,} element and {len(cuts.cliques):,} clique cuts are valid"
+    )
+
+
+def check_proof(
+    instance: Instance, lower: LowerResult, certificate: Certificate, least: Minimum
+) -> Iterator[Check]:
+    yield Check.unless(
+        "multipliers", list(least.faults), "each has its sign and stands on a valid constraint"
+    )
+    if certificate.kind == "ray":
+        detail = f"the ray's least value is {least.value!r}; above 0, it proves that no dispatch exists"
+        yield Check("infeasibility", least.value > 0, detail)
+    elif lower.lower_bound is not None:
+        holds = bool(lower.lower_bound <= least.value)
+        detail = f"{lower.lower_bound!r} $/h is {'at most' if holds else 'above'} the proved {least.value!r}"
+        yield Check("lower_bound", holds, detail)
+        if lower.affine is not None:
+            faults = _affine_faults(*_scope(instance, lower.replayable, certificate, least), lower.affine)
+            faults += _disagreement(lower.lower_bound, lower.affine, instance.loads)
+            yield Check.unless("replay", faults, "the stored prices and constant follow from the certificate")
+
+
+def _scope(
+    instance: Instance, replayable: bool, certificate: Certificate, least: Minimum
+) -> tuple[Instance, Minimum]:
+    """A function for any loads must not lean on an island without units, which other loads may leave dead."""
+    island = instance.grid.buses.island
+    if not replayable or np.isin(island, island[instance.grid.units.bus]).all():
+        return instance, least
+    nothing = np.zeros(len(instance.network.bus))
+    unloaded = Instance(instance.network, Loads(nothing, nothing), instance.outage)
+    return unloaded, minimum(unloaded, certificate)
+
+
+@np.errstate(all="ignore")
+def _affine_faults(instance: Instance, least: Minimum, affine: AffineBound) -> list[str]:
+    faults = []
+    if not affine.constant <= least.constant:
+        faults.append(f"the constant {affine.constant!r} is above the proved {least.constant!r}")
+    for side, stored, live in (
+        ("active", affine.price_p, least.price_p),
+        ("reactive", affine.price_q, least.price_q),
+    ):
+        proved = np.zeros(len(stored))
+        proved[instance.grid.buses.rows] = live
+        error = (exact(stored) * instance.grid.base_mva - proved).magnitude
+        wrong = ~(error <= _PRICE_ROUNDING * np.abs(proved) + np.finfo(float).tiny * (proved != 0))
+        if wrong.any():
+            bus = instance.network.bus_numbers[wrong.argmax()]
+            faults.append(f"the {side} price at bus {bus} is not the certificate's")
+    return faults
+
+
+def _disagreement(lower_bound: float, affine: AffineBound, loads: Loads) -> list[str]:
+    """A bound that was lowered is still true, but is no longer the one that its certificate gave."""
+    terms = np.concatenate([[affine.constant], affine.price_p * loads.pd_mw, affine.price_q * loads.qd_mvar])
+    if abs(lower_bound - terms.sum()) <= 2 * REPLAY_ALLOWANCE * np.abs(terms).sum():
+        return []
+    return [f"the prices and constant give {float(terms.sum())!r} $/h at these loads, not the stored bound"]
+
+
+def check_upper(instance: Instance, upper: UpperResult) -> Iterator[Check]:
+    if upper.dispatch is None or upper.upper_bound is None:
+        return
+    found = check_dispatch(instance, upper.dispatch)
+    detail = f"AC-feasible: its largest violation is {found.max_violation:.3g} p.u."
+    yield Check("dispatch", found.feasible, detail if found.feasible else str(found))
+    same = same_figure(found.cost, upper.upper_bound)
+    yield Check(
+        "upper_bound",
+        same,
+        f"{upper.upper_bound!r} $/h is {'' if same else 'not '}the dispatch's cost, {found.cost!r}",
+    )
+
+
+def check_gap(lower: float | None, upper: float | None, gap_percent: float | None) -> Iterator[Check]:
+    expected = 100 * (upper - lower) / abs(upper) if lower is not None and upper else None
+    if expected is not None or gap_percent is not None:
+        same = expected is not None and gap_percent is not None and same_figure(expected, gap_percent)
+        yield Check(
+            "gap", same, f"{gap_percent!r} % is {'' if same else 'not '}the gap between the stored bounds"
+        )
+
+
+def same_figure(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_SAME_FIGURE, abs_tol=_SAME_FIGURE)

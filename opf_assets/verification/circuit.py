@@ -1,0 +1,117 @@
+"""The physics of links: how each electrical quantity follows from |V|² at the buses and from p, q and ℓ.
+
+On a link from f to t, V′ = V_f/(τe^{jσ}) is the voltage behind the transformer, I = (V′ − V_t)/(r + jx) the
+series current, u = |V′|², p + jq = V′I* and ℓ = |I|². These are definitions, so they also serve for a *pair*:
+two buses and any reactance, with no branch between them.
+"""
+
+from collections import defaultdict
+from typing import Literal
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints, positions
+from opf_assets.grid import Instance
+from opf_assets.verification.interval import Interval, Operand, between, cos_sin, exact, sum_by_group
+from opf_assets.verification.multipliers import Multipliers
+
+# At each end, the power P + jQ and the squared current into the link; c + js = V_f·V_t*; and
+# drop = |V_t|² − u + 2(rp + xq) − |z|²ℓ, which is zero.
+Quantity = Literal["P_from", "Q_from", "P_to", "Q_to", "I2_from", "I2_to", "c", "s", "drop"]
+
+
+class Circuit:
+    """The live branches, then a certificate's pairs."""
+
+    def __init__(self, instance: Instance, multipliers: Multipliers) -> None:
+        self.buses, branches = instance.grid.buses, instance.grid.branches
+        self.numbers = instance.network.bus_numbers[self.buses.rows]
+        start, end = (self.buses_numbered(multipliers.free(f"pair.{side}")) for side in ("from", "to"))
+        reactance = multipliers.free("pair.reactance")
+        real = (start >= 0) & (end >= 0) & (reactance != 0)
+        multipliers.refuse("pair", ~real, "needs two energised buses and a reactance")
+        self.pair_rows, none = np.flatnonzero(real), np.zeros(real.sum())
+        self.start, self.end = (
+            np.append(branches.from_bus, start[real]),
+            np.append(branches.to_bus, end[real]),
+        )
+        self.r, self.x = np.append(branches.r, none), np.append(branches.x, reactance[real])
+        self.half_b = exact(np.append(branches.b, none)) * 0.5
+        self.tap, self.shift = np.append(branches.tap, none + 1), np.append(branches.shift, none)
+        self.rating = np.append(branches.rating, none + np.inf)
+        self.z_squared = exact(self.r).squared() + exact(self.x).squared()
+        self.tap_squared = exact(self.tap).squared()
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def buses_numbered(self, numbers: Floats | Ints) -> Ints:
+        """Positions among the live buses, or −1."""
+        return positions(numbers.astype(np.int64), self.numbers)
+
+    def first_link(self, first: Ints, second: Ints) -> Ints:
+        """The first link between each two buses, in either direction, or −1."""
+
+        def codes(a: Ints, b: Ints) -> Ints:
+            return np.minimum(a, b) * len(self.buses) + np.maximum(a, b)
+
+        known, links = np.unique(codes(self.start, self.end), return_index=True)
+        return np.append(links, -1)[positions(codes(first, second), known)]
+
+    def most_squared_current(self) -> Floats:
+        """|I| ≤ (|V′| + |V_t|)/|z| by Ohm's law, and |I| ≤ rating/|V′| + |b/2|·|V′| by Kirchhoff's."""
+        inner = between(self.buses.vmin, self.buses.vmax)[self.start] / self.tap
+        by_voltage = (inner + self.buses.vmax[self.end]).squared() / self.z_squared
+        by_rating = exact(self.rating) / inner + inner * self.half_b.magnitude
+        return np.minimum(by_voltage.high, exact(by_rating.high).squared().high)
+
+
+class Combination:
+    """A sum of electrical quantities, outputs and constants, each with a weight."""
+
+    def __init__(self, circuit: Circuit, output_count: int) -> None:
+        self.circuit, self._output_count = circuit, output_count
+        self.constants: list[Floats] = []  # lower ends
+        self._terms: dict[str, list[tuple[Ints, Interval]]] = defaultdict(list)
+
+    def add(self, quantity: Quantity | Literal["v", "output"], at: Ints, weight: Operand) -> None:
+        self._terms[quantity].append((at, exact(weight)))
+
+    def add_constant(self, value: Interval) -> None:
+        self.constants.append(value.low)
+
+    def add_product(self, links: Ints, first: Ints, on_real: Operand, on_imag: Operand) -> None:
+        """Weights on V_first·V_second*: the conjugate of c + js on a link that runs the other way."""
+        weight, forward = exact(on_imag), self.circuit.start[links] == first
+        self.add("c", links, on_real)
+        self.add("s", links[forward], weight[forward])
+        self.add("s", links[~forward], -weight[~forward])
+
+    def on_outputs(self) -> Interval:
+        return sum_by_group(self._terms["output"], self._output_count)
+
+    def on_variables(self) -> tuple[Interval, Interval, Interval, Interval, Interval]:
+        """The weights on each bus's |V|², and on each link's u, p, q and ℓ, by these identities:
+
+        P_from = p            Q_from = q − (b/2)u           τ²·I2_from = ℓ − bq + (b/2)²u
+        P_to = rℓ − p         Q_to = xℓ − q − (b/2)v_t      I2_to = ℓ + b(q − xℓ) + (b/2)²v_t
+        c + js = τe^{jσ}(A + jB), with A = (u + v_t − |z|²ℓ)/2 and B = xp − rq
+        """
+        circuit = self.circuit
+        r, x, half_b = circuit.r, circuit.x, circuit.half_b
+        p_from, q_from, p_to, q_to, i2_from, i2_to, c, s, drop = (
+            sum_by_group(self._terms[name], len(circuit))
+            for name in ("P_from", "Q_from", "P_to", "Q_to", "I2_from", "I2_to", "c", "s", "drop")
+        )
+        cosine, sine = cos_sin(exact(circuit.shift))
+        half_a, on_b = (c * cosine + s * sine) * circuit.tap * 0.5, (s * cosine - c * sine) * circuit.tap
+        i2_from, twice_drop = i2_from / circuit.tap_squared, drop + drop
+
+        on_u = half_a - drop + half_b * (half_b * i2_from - q_from)
+        on_v_to = half_a + drop + half_b * (half_b * i2_to - q_to)
+        on_p = p_from - p_to + twice_drop * r + on_b * x
+        on_q = q_from - q_to + twice_drop * x - on_b * r + 2.0 * half_b * (i2_to - i2_from)
+        on_losses = p_to * r + (q_to - 2.0 * half_b * i2_to) * x
+        on_ell = on_losses + i2_from + i2_to - circuit.z_squared * (half_a + drop)
+        on_v = sum_by_group([*self._terms["v"], (circuit.end, on_v_to)], len(circuit.buses))
+        return on_v, on_u, on_p, on_q, on_ell

@@ -1,0 +1,63 @@
+"""Writing a stored result as a file for other programs."""
+
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from opf_assets.errors import InputError, InputWarning
+from opf_assets.export.lp_file import write_program
+from opf_assets.export.program import proving_program
+from opf_assets.export.solved_case import solved_case
+from opf_assets.formats.case_writer import write_case
+from opf_assets.store.database import Database
+from opf_assets.store.query import read_lineage, reading
+from opf_assets.store.results import StoredResult, read_result
+
+
+def export(database: Database, bound_id: str, file: str | Path) -> Path:
+    """The file's ending chooses the format. The file appears whole or not at all. Returns its path."""
+    target = Path(file).expanduser().resolve()
+    ending = target.suffix.lower()
+    if ending not in (".lp", ".mps", ".m"):
+        raise InputError(f"{file}: the name must end in .lp or .mps for the LP, or in .m for the solved case")
+    with reading(database) as db:
+        stored = read_result(db, bound_id)
+        source = read_lineage(db, stored.bound_id)["case_source"]
+    if str(target) == source:
+        raise InputError(f"{file} is the case file that this result was solved from: choose another name")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=target.parent, prefix=".opf-") as folder:
+            draft = Path(folder, target.stem + ending)
+            (_write_case if ending == ".m" else _write_program)(stored, draft)
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{file}: cannot write the file ({error.strerror})") from None
+    return target
+
+
+def _write_case(stored: StoredResult, path: Path) -> None:
+    upper = stored.result.upper
+    about = f"Its dispatch costs {upper.upper_bound!r} $/h."
+    if upper.dispatch is None:
+        about = "It has no dispatch, so the file holds its loads and outages with the case's own set points."
+        warnings.warn(f"result {stored.bound_id}: {about}", InputWarning, stacklevel=3)
+    write_case(solved_case(stored.instance, upper.dispatch), path, _heading(stored, about))
+
+
+def _write_program(stored: StoredResult, path: Path) -> None:
+    lower = stored.result.lower
+    about = {
+        "bounded": f"Its lower bound is {lower.lower_bound!r} $/h.",
+        "infeasible": "It is proved infeasible, and so is this LP.",
+        "failed": "It has no lower bound, so this LP holds only the stored cuts.",
+    }[lower.status]
+    if lower.status != "bounded":
+        warnings.warn(f"result {stored.bound_id}: {about}", InputWarning, stacklevel=3)
+    write_program(
+        proving_program(stored.instance, stored.cuts, lower.certificate), path, _heading(stored, about)
+    )
+
+
+def _heading(stored: StoredResult, about: str) -> str:
+    return f"Result {stored.bound_id} of opf-assets.\n{about}"

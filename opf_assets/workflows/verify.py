@@ -1,0 +1,76 @@
+"""Checking a stored result again, from the rows of the history alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from opf_assets.arrays import Ints
+from opf_assets.errors import OpfError
+from opf_assets.relaxation.cutset import CutSet
+from opf_assets.store import pool
+from opf_assets.store.database import Database
+from opf_assets.store.query import full_bound_id, reading
+from opf_assets.store.records import Summary
+from opf_assets.store.results import StoredResult, read_result, read_summaries
+from opf_assets.verification import checks
+from opf_assets.verification.checks import Check, Verification
+from opf_assets.verification.lagrangian import minimum
+
+# What rows that are missing, null or of the wrong length raise on their way into records and arrays.
+_DAMAGE = (OpfError, LookupError, ValueError, TypeError)
+
+
+def verify(database: Database, bound_id: str) -> Verification:
+    """`bound_id` may be any unambiguous beginning of one. Damaged rows fail a check and raise nothing."""
+    with reading(database) as db:
+        bound_id = full_bound_id(db, bound_id)
+        try:
+            stored, summary = read_result(db, bound_id), read_summaries(db, [bound_id])[bound_id]
+            cut_ids = np.union1d(stored.cut_ids, pool.member_ids(db, stored.parent_cut_set_id))
+            cuts = stored.cuts if len(cut_ids) == len(stored.cut_ids) else pool.read_cuts(db, cut_ids)
+        except _DAMAGE as error:
+            return _damaged(bound_id, error)
+    try:
+        return _checked(stored, summary, cuts, cut_ids)
+    except _DAMAGE as error:
+        return _damaged(bound_id, error)
+
+
+def _damaged(bound_id: str, error: Exception) -> Verification:
+    return Verification(bound_id, (Check("rows", False, f"the stored rows do not form a result: {error}"),))
+
+
+def _checked(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints) -> Verification:
+    """`cuts` are those of the set that the solve started from and of the set that it left."""
+    instance, lower, upper = stored.instance, stored.result.lower, stored.result.upper
+    found = [
+        Check.unless("rows", list(_altered(stored, summary, cuts, cut_ids)), "all match their identities"),
+        checks.check_status(lower, upper),
+        checks.check_cuts(cuts),
+    ]
+    proved = None
+    if lower.certificate is not None:
+        least = minimum(instance, lower.certificate)
+        found += checks.check_proof(instance, lower, lower.certificate, least)
+        proved = least.value if lower.certificate.kind == "bound" else None
+    found += checks.check_upper(instance, upper)
+    found += checks.check_gap(lower.lower_bound, upper.upper_bound, summary.gap_percent)
+    return Verification(stored.bound_id, tuple(found), proved)
+
+
+def _altered(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints) -> Iterator[str]:
+    instance, lower = stored.instance, stored.result.lower
+    if instance.network.version != stored.case_version:
+        yield f"the network is not version {stored.case_version}"
+    if instance.loads.id != stored.load_id:
+        yield f"the loads are not vector {stored.load_id}"
+    if not checks.same_figure(instance.total_load_mw, summary.total_load_mw):
+        yield f"the loads add up to {instance.total_load_mw!r} MW, not {summary.total_load_mw!r}"
+    if lower.certificate is not None and lower.certificate.id != stored.certificate_id:
+        yield f"the multipliers are not certificate {stored.certificate_id}"
+    if lower.affine is not None and lower.affine.certificate_id != stored.certificate_id:
+        yield f"the prices are those of another certificate, {lower.affine.certificate_id}"
+    if len(lost := np.setdiff1d(cut_ids, pool.cut_ids(cuts))):
+        yield f"cut {lost[0]} is altered or missing" + f", and {len(lost) - 1:,} more" * (len(lost) > 1)
+    if len(stored.cuts) != summary.cuts_stored:
+        yield f"the cut set has {len(stored.cuts):,} cuts, not {summary.cuts_stored:,}"
