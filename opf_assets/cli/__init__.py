@@ -17,6 +17,8 @@ COMMANDS = (
     "study",
     "add",
     "cases",
+    "refresh",
+    "up",
     "sql",
     "snapshot",
     "lineage",

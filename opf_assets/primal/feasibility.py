@@ -84,7 +84,7 @@ def _unit_excess(instance: Instance, dispatch: Dispatch, outputs: Floats) -> Ite
     units = instance.grid.units
 
     def among(rows: Ints) -> Callable[[int], str]:
-        return lambda index: _unit_name(instance, int(rows[index]))
+        return lambda index: unit_name(instance, int(rows[index]))
 
     past_limit = _outside(outputs, units.lower, units.upper)
     yield "active power limit", past_limit[: len(units)], among(units.rows)
@@ -98,7 +98,7 @@ def _unit_excess(instance: Instance, dispatch: Dispatch, outputs: Floats) -> Ite
     yield "out-of-service output", stray, among(off)
 
 
-def _unit_name(instance: Instance, row: int) -> str:
+def unit_name(instance: Instance, row: int) -> str:
     network = instance.network
     place = f"at bus {network.unit_keys[row, 0]}"
     if row < len(network.gen):

@@ -1,0 +1,145 @@
+"""The bounds as a band over forecast time, with the gap beneath it."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from opf_assets.arrays import Floats
+from opf_assets.report import drawing
+from opf_assets.report.drawing import BLUE, FULL, GREY, ORANGE, PALE, PHONE, RED
+from opf_assets.store.session import Row
+from opf_assets.text import terminal_text
+
+MOST_STEPS = 400  # more periods than this are drawn in groups
+CLOSE_UP = 168
+
+
+@dataclass(frozen=True)
+class Band:
+    title: str
+    note: str
+    wide: Markup
+    narrow: Markup
+
+
+def bands(current: list[Row]) -> list[Band]:
+    """Periods with a time and periods with only a label cannot share an axis."""
+    periods = [row for row in current if row["period"] is not None]
+    timed = sorted((row for row in periods if row["period_time"]), key=lambda row: row["period_time"])
+    labelled = sorted(
+        (row for row in periods if not row["period_time"]),
+        key=lambda row: (row["forecast_source"] or "", row["period_index"] or 0),
+    )
+    made = []
+    for rows, noun in ((timed, "periods"), (labelled, "labelled periods")):
+        if len(rows) > MOST_STEPS:
+            made.append(_band(f"The last {CLOSE_UP} {noun}", rows[-CLOSE_UP:]))
+        if rows:
+            made.append(_band(f"All {len(rows):,} {noun}" if len(rows) > 1 else "The only period", rows))
+    return made
+
+
+def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
+    """A row for each flat step to draw, from `left` to `right`, and its span if it groups periods."""
+    table = pd.DataFrame(rows, columns=["lower_bound", "upper_bound", "gap_percent"], dtype=float)
+    table["infeasible"] = [row["status"] == "infeasible" for row in rows]
+    table["failed"] = [row["status"] == "failed" for row in rows]
+    timed = rows[0]["period_time"] is not None
+    left = date2num([row["period_time"] for row in rows]) if timed else np.arange(len(rows)) - 0.5
+    if len(rows) <= MOST_STEPS:
+        spacings = np.diff(np.unique(left))
+        usual = np.quantile(spacings, 0.5, method="lower") if len(spacings) else 1 / 24 if timed else 1
+        following = np.append(left[1:], np.inf)
+        right = np.where((following > left) & (following < left + 1.5 * usual), following, left + usual)
+        return table.assign(left=left, right=right), ""
+    size = max(int(np.ceil((left[-1] - left[0]) / MOST_STEPS)), 1)
+    groups = table.groupby(np.floor(left / size) * size)
+    # Means of the two bounds are comparable only over the same periods.
+    paired = table["lower_bound"].where(table["upper_bound"].notna()).groupby(np.floor(left / size) * size)
+    grouped = groups.max().assign(
+        lower_bound=paired.mean().fillna(groups["lower_bound"].mean()),
+        upper_bound=groups["upper_bound"].mean(),
+        least=groups["lower_bound"].min(),
+        most=np.fmax(groups["upper_bound"].max(), groups["lower_bound"].max()),
+    )
+    span = f"{size} periods" if not timed else "a day" if size == 1 else f"{size} days"
+    return grouped.assign(left=grouped.index, right=grouped.index + size), span
+
+
+def _band(title: str, rows: list[Row]) -> Band:
+    table, span = steps(rows)
+    note = (
+        f"Each step is {span}: the mean bounds, the range of its periods, and its widest gap." if span else ""
+    )
+    draw, description = partial(_draw, rows, table), f"Upper and lower bounds and their gap: {title}"
+    return Band(
+        title, note, drawing.svg(description, draw, FULL, 3.7), drawing.svg(description, draw, PHONE, 4)
+    )
+
+
+def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
+    cost, gap = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    x, lower, upper = (_outline(table, column) for column in ("", "lower_bound", "upper_bound"))
+    if "least" in table:
+        least, most = _outline(table, "least"), _outline(table, "most")
+        cost.fill_between(x, least, most, color="#e3e6ea", linewidth=0, label="Range of periods")
+    cost.fill_between(x, lower, upper, color=PALE, linewidth=0)
+    cost.plot(x, upper, color=ORANGE, label="Upper bound")
+    cost.plot(x, lower, color=BLUE, label="Lower bound")
+    gap.fill_between(x, 0, _outline(table, "gap_percent"), facecolor=PALE, edgecolor=BLUE, linewidth=0.6)
+    _mark(cost, table[table["infeasible"]], "Proved infeasible", RED, "v")
+    _mark(cost, table[table["failed"]], "Solve failed", GREY, "x")
+    cost.set_ylabel("Cost, $/h")
+    gap.set_ylabel("Gap, %")
+    gap.set_ylim(bottom=0)
+    gap.set_xlim(table["left"].min(), table["right"].max())
+    drawing.plain_numbers(cost.yaxis)
+    drawing.plain_numbers(gap.yaxis, ticks=3)
+    if table["lower_bound"].isna().all() and table["upper_bound"].isna().all():
+        cost.set_yticks([])
+    if table["gap_percent"].isna().all():
+        gap.set_yticks([])
+    figure.align_ylabels()
+    _label_periods(gap, rows, 10 if figure.get_figwidth() == FULL else 4)
+
+
+def _outline(table: pd.DataFrame, column: str) -> Floats:
+    """The corners of a column's steps, or with no column their places, broken where time has no period."""
+    left, right = table["left"].to_numpy(), table["right"].to_numpy()
+    ends = [table[column].to_numpy()] * 2 if column else [left, right]
+    corners = np.column_stack([*ends, np.full(len(table), np.nan)])
+    kept = np.ones(corners.shape, dtype=bool)
+    kept[:, 2] = np.append(left[1:] > right[:-1] + 1e-9, False)
+    return np.asarray(corners[kept])
+
+
+def _mark(axes: Axes, marked: pd.DataFrame, label: str, colour: str, marker: str) -> None:
+    if len(marked):
+        top = axes.get_xaxis_transform()
+        spans = list(zip(marked["left"], marked["right"] - marked["left"], strict=True))
+        axes.broken_barh(spans, (0, 1), transform=top, color=colour, alpha=0.13, linewidth=0)
+        middle = (marked["left"] + marked["right"]) / 2
+        axes.plot(middle, np.full(len(marked), 0.97), marker, color=colour, transform=top, label=label)
+
+
+def _label_periods(axes: Axes, rows: list[Row], ticks: int) -> None:
+    def label(place: float, _: object) -> str:
+        text = terminal_text(rows[int(place)]["period"]) if 0 <= place < len(rows) else ""
+        return text if len(text) <= 12 else f"{text[:11]}…"
+
+    if rows[0]["period_time"] is None:
+        drawing.plain_numbers(axes.xaxis, whole=True, ticks=ticks - 1)
+        axes.xaxis.set_major_formatter(FuncFormatter(label))
+        axes.set_xlabel("Solved periods, in the forecast's order")
+    else:
+        drawing.dates(axes, ticks + 2)
+        has_offset = any(re.search(r":\d\d(Z|[+-]\d\d:\d\d)$", row["period"]) for row in rows)
+        axes.set_xlabel("Forecast time, UTC" if has_offset else "Forecast time")

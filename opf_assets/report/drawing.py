@@ -1,0 +1,87 @@
+"""Matplotlib figures as inline SVG, all in one style."""
+
+import hashlib
+import io
+import re
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib as mpl
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+# These stay apart in grey print and for colour-blind readers.
+BLUE, ORANGE, PALE, RED, GREY = "#1f5fa8", "#e08214", "#b9d3ee", "#b3261e", "#66707c"
+HALF, FULL, PHONE = 5.0, 10.6, 4.0  # widths, inches
+
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "font.size": 9.5,
+    "text.parse_math": False,
+    "text.color": "#1c2530",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "axes.edgecolor": "#aab2bc",
+    "axes.labelcolor": GREY,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ed",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "ytick.major.size": 0,
+    "lines.linewidth": 1.5,
+    "legend.frameon": False,
+}
+_ONE_AT_A_TIME = threading.Lock()  # the style is a global of Matplotlib's
+
+
+def svg(description: str, draw: Callable[[Figure], None], width: float = HALF, height: float = 2.9) -> Markup:
+    text = io.StringIO()
+    salt = hashlib.sha256(f"{description}{width}".encode()).hexdigest()  # keeps ids distinct within a page
+    with _ONE_AT_A_TIME, mpl.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser sets the text, in its own fonts
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE | {"svg.hashsalt": salt, "timezone": "UTC"})
+        figure = Figure(figsize=(width, height), layout="constrained")
+        draw(figure)
+        _add_legend(figure)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    head, body = text.getvalue().partition("<svg")[2].split(">", 1)
+    body = re.sub(r'<g id="[^"]*"', "<g", body)
+    body = re.sub(r"font-family: [^;\"]*;? ?", "", body)
+    body = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d)\d+|\s(?=\s)", r"\1", path[0]), body)
+    box = head.partition('viewBox="')[2].partition('"')[0]
+    return Markup('<svg role="img" aria-label="{}" viewBox="{}">').format(description, box) + Markup(body)
+
+
+def plain_numbers(axis: Axis, whole: bool = False, ticks: int = 5) -> None:
+    """With thousands separators, and never with an offset or a power of ten to overlook."""
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0:,.12g}".replace("-", "−")))
+
+
+def dates(axes: Axes, most: int) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=most)
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+    zeros = ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    offsets = ["", "", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, None, formats, offsets, zeros))
+
+
+def _add_legend(figure: Figure) -> None:
+    named = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        named |= dict(zip(labels, handles, strict=True))
+    if named:
+        columns = 6 if figure.get_figwidth() == FULL else 2
+        figure.legend(named.values(), named, loc="outside upper left", ncols=columns, handlelength=1.4)

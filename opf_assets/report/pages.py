@@ -1,0 +1,114 @@
+"""Filling the templates, and putting the pages in place."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+
+import filelock
+import jinja2
+from markupsafe import Markup
+
+from opf_assets.report import band, charts, wording
+from opf_assets.report.attention import Notice, Thresholds, notices
+from opf_assets.report.downloads import csv_address
+from opf_assets.store.files import replacing
+from opf_assets.store.session import Row
+from opf_assets.text import terminal_text
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.report import MOST_ROWS, SHOWN, CaseFacts, case_facts
+
+_CASE_PAGE = re.compile(r"[\w-]*-[0-9a-f]{10}\.html")
+
+
+@dataclass(frozen=True)
+class Headline:
+    """What the overview keeps of a case."""
+
+    name: str
+    page: str
+    periods: int
+    latest: Row | None
+    widest: Row | None
+    day_before: Row | None
+    notices: list[Notice]
+
+    @property
+    def urgency(self) -> int:
+        return min((notice.level for notice in self.notices), default=len(Notice.LEVELS))
+
+    def row(self) -> Row:
+        latest, before = self.latest or {}, self.day_before or {}
+        columns = ("period", "status", "lower_bound", "upper_bound", "gap_percent", "solved_utc", "bound_id")
+        return {
+            "case_name": self.name,
+            **{name: latest.get(name) for name in columns},
+            "widest_gap_percent": self.widest and self.widest["gap_percent"],
+            **{f"day_before_{name}": before.get(name) for name in columns},
+            "attention": " ".join(notice.text for notice in self.notices),
+        }
+
+
+def write_report(home: Home) -> Path:
+    """Write reports/index.html, whose path is returned, and the pages in reports/cases/."""
+    thresholds = home.section("report", Thresholds)
+    index, folder = home.reports / "index.html", home.reports / "cases"
+    folder.mkdir(parents=True, exist_ok=True)
+    # Reading happens under the lock too, so a slow writer cannot put older figures over newer ones.
+    with filelock.FileLock(home.reports / ".lock"):
+        now = datetime.now(UTC).replace(tzinfo=None)
+        headlines = []
+        for facts in case_facts(home.database):
+            headline = _headline(facts, thresholds, now)
+            _write(folder / headline.page, "case.html", facts=facts, headline=headline, now=now, traced={})
+            headlines.append(headline)
+        headlines.sort(key=lambda headline: headline.urgency)
+        _write(index, "overview.html", headlines=headlines, thresholds=thresholds, now=now)
+        linked = {headline.page for headline in headlines}
+        for page in folder.iterdir():
+            if _CASE_PAGE.fullmatch(page.name) and page.name not in linked:
+                page.unlink()
+    return index
+
+
+def page_name(case_name: str) -> str:
+    """Safe on every file system, and distinct for names that differ only by letter case or by symbols."""
+    digest = hashlib.sha256(case_name.encode()).hexdigest()[:10]
+    return f"{re.sub(r'[^A-Za-z0-9_]+', '-', case_name).strip('-')[:60] or 'case'}-{digest}.html"
+
+
+def _headline(facts: CaseFacts, thresholds: Thresholds, now: datetime) -> Headline:
+    name, history = facts.case["case_name"], facts.history
+    found = notices(facts, thresholds, now)
+    periods = sum(row["period"] is not None for row in history.current)
+    return Headline(name, page_name(name), periods, history.latest, history.widest, history.day_before, found)
+
+
+def _write(target: Path, template: str, **values: object) -> None:
+    page = _templates().get_template(template).render(**values)
+    with replacing(target) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_visible,
+        extensions=["jinja2.ext.do"],
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(wording.FILTERS, csv_address=csv_address)
+    templates.globals.update(band=band, charts=charts, SHOWN=SHOWN, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
+    return templates
+
+
+def _visible(value: object) -> object:
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return terminal_text(value)
+    return wording.NONE if value is None else value

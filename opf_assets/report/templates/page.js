@@ -1,0 +1,69 @@
+// The page reads well without this script. It unpacks downloads, and finds results in them.
+"use strict";
+
+async function unpack(link) {
+  const bytes = Uint8Array.from(atob(link.href.split(",")[1]), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Blob([await new Response(stream).arrayBuffer()], { type: "text/csv" });
+}
+
+function parse(csv) {
+  const rows = [[]];
+  for (const [, quoted, bare, end] of csv.matchAll(/(?:"([^"]*(?:""[^"]*)*)"|([^,\r]*))(,|\r\n)/gy)) {
+    rows.at(-1).push(bare ?? quoted.replaceAll('""', '"'));
+    if (end !== ",") rows.push([]);
+  }
+  return rows.slice(0, -1);
+}
+
+function add(parent, tag, text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
+}
+
+let results;
+async function find(event) {
+  event.preventDefault();
+  results ??= parse(await (await unpack(document.getElementById("csv-bounds"))).text());
+  const [names, ...rows] = results;
+  const [id, period] = [names.indexOf("bound_id"), names.indexOf("period")];
+  const plain = (text) => text.replace(/(\d)T(\d)/, "$1 $2").toLowerCase();
+  const wanted = plain(document.querySelector("#find input").value.trim());
+  const exact = rows.filter((row) => plain(row[period]) === wanted);
+  const near = (row) => plain(row[period]).includes(wanted) || row[id].startsWith(wanted);
+  const matches = (exact.length ? exact : rows.filter(near)).reverse();
+  const found = document.getElementById("found");
+  found.replaceChildren();
+  add(found, "p", `${matches.length.toLocaleString("en")} found${matches.length > 24 ? "; the newest 24:" : "."}`);
+  for (const row of matches.slice(0, 24)) {
+    const details = add(found, "details");
+    details.open = matches.length === 1;
+    add(details, "summary", `${row[period] || "no period"} · ${row[id]}`);
+    const list = add(details, "dl");
+    row.forEach((value, column) => {
+      if (value === "") return;
+      add(list, "dt", names[column].replaceAll("_", " "));
+      add(list, "dd", value);
+    });
+  }
+}
+
+function openLinked() {
+  const linked = document.getElementById(location.hash.slice(1));
+  if (linked?.tagName === "DETAILS") linked.open = true;
+}
+
+if (window.DecompressionStream) {
+  for (const link of document.querySelectorAll("a.download")) {
+    link.addEventListener("click", async (event) => {
+      event.preventDefault();
+      const href = URL.createObjectURL(await unpack(link));
+      Object.assign(document.createElement("a"), { href, download: link.download.replace(/\.gz$/, "") }).click();
+    });
+  }
+  const form = document.getElementById("find");
+  if (form) Object.assign(form, { hidden: false, onsubmit: find });
+}
+addEventListener("hashchange", openLinked);
+openLinked();
+const old = document.getElementById("old");
+old.hidden = Date.now() - Date.parse(old.dataset.written) < 24 * 3600 * 1000;

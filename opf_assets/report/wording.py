@@ -1,0 +1,122 @@
+"""Figures as people read them. A bound is rounded outwards, so that what is printed is still a bound."""
+
+import json
+from collections.abc import Callable
+from datetime import datetime
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any
+
+from opf_assets.store.session import Row
+
+NONE = "–"
+FAMILIES = {
+    "jabr": "Voltage cone (Jabr)",
+    "i2": "Current cone (i2)",
+    "thermal_from": "Rating, from end",
+    "thermal_to": "Rating, to end",
+    "cost_p": "Cost of active power",
+    "cost_q": "Cost of reactive power",
+    "clique": "Clique of buses",
+}
+
+
+def number(value: float | None, places: int = 0, rounding: str = ROUND_HALF_EVEN) -> str:
+    if value is None:
+        return NONE
+    rounded = Decimal(str(value)).quantize(Decimal(10) ** -places, rounding, Context(prec=400))
+    return f"{rounded if rounded else abs(rounded):,f}".replace("-", "−")
+
+
+def lower(cost: float | None) -> str:
+    return number(cost, _cost_places(cost), ROUND_FLOOR)
+
+
+def upper(cost: float | None) -> str:
+    return number(cost, _cost_places(cost), ROUND_CEILING)
+
+
+def gap(percent: float | None) -> str:
+    return NONE if percent is None else number(percent, 3 if percent < 0.1 else 2, ROUND_CEILING) + "%"
+
+
+def signed(value: float, places: int) -> str:
+    return ("+" if round(value, places) > 0 else "") + number(value, places)
+
+
+def changes(latest: Row, before: Row) -> list[str]:
+    """Like is compared with like: never one result's upper bound with the other's lower bound."""
+    said = []
+    for column in ("upper_bound", "lower_bound"):
+        if latest[column] is not None and before[column]:
+            percent = 100 * (latest[column] - before[column]) / abs(before[column])
+            said.append(f"{column.replace('_', ' ')} {signed(percent, 1)}%")
+            break
+    if latest["gap_percent"] is not None and before["gap_percent"] is not None:
+        said.append(f"gap {signed(latest['gap_percent'] - before['gap_percent'], 2)} points")
+    return said or [f"was {before['status']}"]
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
+
+
+def age(then: datetime, now: datetime) -> str:
+    minutes = int((now - then).total_seconds() // 60)
+    if minutes < 1:
+        return "just now"
+    for noun, size, below in (("minute", 1, 60), ("hour", 60, 48 * 60)):
+        if minutes < below:
+            return f"{count(minutes // size, noun)} ago"
+    return f"{count(minutes // (24 * 60), 'day')} ago"
+
+
+def moment(time: datetime) -> str:
+    return f"{time.day} {time:%b %Y, %H:%M} UTC"
+
+
+def period(result: Row) -> str:
+    """The label as the forecast has it, with its offset from UTC if it has one."""
+    label: str | None = result["period"]
+    if label is None:
+        return "the forecast's demand" if result["forecast_source"] else "base demand"
+    if result["period_time"] is None:
+        return label if not label.isdigit() else f"period {label}"
+    day, _, time = label.partition("T")
+    return f"{day} {time[:5]}{time[8:] if time[5:8] == ':00' else time[5:]}".strip()
+
+
+def pairs(text: str | None) -> str:
+    """A JSON object as a list of names and values."""
+
+    def flat(values: dict[str, Any], prefix: str) -> list[str]:
+        return [
+            part
+            for name, value in values.items()
+            for part in (
+                flat(value, f"{name}.")
+                if isinstance(value, dict)
+                else [f"{prefix}{name} {json.dumps(value)}"]
+            )
+        ]
+
+    return ", ".join(flat(json.loads(text or "{}"), "")).replace('"', "") or "defaults"
+
+
+def _cost_places(cost: float | None) -> int:
+    size = abs(cost or 0)
+    return 0 if size >= 10_000 else 2 if size >= 10 else 4
+
+
+FILTERS: dict[str, Callable[..., object]] = {
+    "number": number,
+    "lower_cost": lower,
+    "upper_cost": upper,
+    "gap": gap,
+    "changes": changes,
+    "counted": count,
+    "age": age,
+    "moment": moment,
+    "period": period,
+    "pairs": pairs,
+    "family": FAMILIES.get,
+}
