@@ -6,6 +6,7 @@ converters both import pandas, which takes longer than most solves.
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -46,6 +47,24 @@ def literal(value: object) -> str:
     raise TypeError(f"no SQL literal for {type(value).__name__}")
 
 
+def _plain(value: object) -> object:
+    """The value as JSON can hold it."""
+    match value:
+        case None | bool() | int() | float():
+            return value
+        case str():
+            return value.encode(errors="backslashreplace").decode()
+        case list():
+            return list(map(_plain, value))
+        case datetime():
+            return value.isoformat()
+        case Integral():
+            return int(value)
+        case Real():
+            return float(value)
+    raise TypeError(f"cannot store a {type(value).__name__}")
+
+
 class Session:
     """In the SQL given to these methods, `$name` stands for the keyword argument of that name."""
 
@@ -80,11 +99,16 @@ class Session:
         return int(self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM history.{table}"))
 
     def insert(self, table: str, rows: Sequence[Mapping[str, object]]) -> None:
-        """Append a few rows, all with the same keys, to a table of the history."""
+        """Append rows, all with the same keys, to a table of the history."""
         if rows:
-            names = ", ".join(f'"{name}"' for name in rows[0])
-            tuples = ", ".join(literal(tuple(row[name] for name in rows[0])) for row in rows)
-            self.run(f"INSERT INTO history.{table} ({names}) VALUES {tuples}")
+            # As JSON, since the SQL parser is slow on many literals.
+            types = {name: kind for name, kind, *_ in self.run(f"FROM history.{table} LIMIT 0").description}
+            struct = ", ".join(f'"{name}" {types[name]}' for name in rows[0])
+            text = json.dumps([{name: _plain(value) for name, value in row.items()} for row in rows])
+            self.run(
+                f"INSERT INTO history.{table} BY NAME "
+                f"SELECT unnest({literal(text)}::JSON::STRUCT({struct})[], max_depth := 2)"
+            )
 
     def append(self, table: str, /, **columns: ArrayLike) -> None:
         """Append numeric columns to a table of the history. A scalar is repeated in every row."""

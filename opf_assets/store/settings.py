@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import asdict
+from functools import lru_cache
 
 from opf_assets.arrays import content_id
 from opf_assets.settings import CutSettings, Settings
 
 
+@lru_cache
 def settings_json(settings: Settings) -> str:
     return json.dumps(asdict(settings))
 
@@ -16,6 +18,7 @@ def parse_settings(text: str) -> Settings:
     return Settings(**values | {"cuts": CutSettings(**values["cuts"])})
 
 
+@lru_cache
 def settings_id(settings: Settings) -> str:
     """Identifies the settings that decide what answer comes out, rather than how it is reached."""
     cuts = [float(value) for value in asdict(settings.cuts).values()]
