@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.store.database import Database
 from opf_assets.store.query import full_bound_id, read_lineage, reading, user_query, write_snapshot
@@ -95,6 +96,8 @@ class Warehouse:
 
     def add_case(self, case: str | Path, replace: bool = False) -> str:
         """Register a case for the pipeline, as `opf add` does. Returns its name."""
+        if self.path != self.home.database.path:
+            raise InputError(f"{self.path} is not the warehouse of a working folder, so it has no pipeline")
         return register_cases(self.home, [case], replace)[0].network.name
 
     def add_forecast(

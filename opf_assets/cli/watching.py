@@ -3,7 +3,7 @@
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from opf_assets.cli.output import note
 from opf_assets.watch import Watch
@@ -27,7 +27,8 @@ def watching() -> Iterator[Watch]:
     def interrupt(number: int, frame: object) -> None:
         watch.interrupt.set()
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-        note("stopping, and storing the best bound so far; press Ctrl-C again to quit at once")
+        with suppress(RuntimeError):  # the signal came in the middle of another line
+            note("stopping, and storing the best bound so far; press Ctrl-C again to quit at once")
 
     usual = signal.signal(signal.SIGINT, interrupt)
     try:

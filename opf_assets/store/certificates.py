@@ -1,5 +1,6 @@
 """Certificates, and the affine bounds that they prove."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,7 +28,12 @@ def add_certificates(db: Session, certificates: Sequence[Certificate]) -> None:
     db.insert(
         "certificates",
         [
-            {"certificate_key": key, "certificate_id": c.id, "kind": c.kind, "parts": list(c.multipliers)}
+            {
+                "certificate_key": key,
+                "certificate_id": c.id,
+                "kind": c.kind,
+                "parts": json.dumps([*c.multipliers]),
+            }
             for key, c in new.items()
         ],
     )
@@ -50,7 +56,8 @@ def read_certificate(db: Session, certificate_id: str) -> Certificate:
     rows = db.arrays(
         "SELECT part, value FROM history.multipliers WHERE certificate_key = $key ORDER BY entry", key=key
     )
-    multipliers = {name: rows["value"][rows["part"] == part] for part, name in enumerate(head["parts"], 1)}
+    parts = enumerate(json.loads(head["parts"]), start=1)
+    multipliers = {name: rows["value"][rows["part"] == part] for part, name in parts}
     used = db.arrays(
         "SELECT cut_id, value FROM history.clique_multipliers WHERE certificate_key = $key ORDER BY rowid",
         key=key,

@@ -22,9 +22,7 @@ from opf_assets.store.engine import CATALOG, connected
 from opf_assets.store.files import remove_drafts, replacing
 from opf_assets.store.session import Session, literal
 
-# Every DuckDB 1.x client opens this storage version. A commit may rewrite the last row group of each table
-# that it touches, so they are smaller than DuckDB's default.
-_WRITE_OPTIONS = "STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE 32768"
+_WRITE_OPTIONS = "STORAGE_VERSION 'v1.0.0'"  # so that every DuckDB 1.x client opens the file
 _READ_OPTIONS = "READ_ONLY"
 _HELD = ("Could not set lock", "Unique file handle conflict", "already attached", "used by another process")
 _QUEUE_SECONDS = 600
@@ -122,6 +120,7 @@ class Database:
                 db.run("COMMIT; CHECKPOINT; BEGIN")
         with replacing(target, durable=True) as draft:
             shutil.copyfile(self.path, draft)
+            Database(target).beside("wal").unlink(missing_ok=True)  # it would be replayed on the new copy
 
     def _blocks_at_risk(self, patience: float | None) -> list[int]:
         with self._attached(_READ_OPTIONS, patience) as db:

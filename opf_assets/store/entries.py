@@ -1,5 +1,6 @@
 """Writing finished solves into the history, inside the caller's transaction."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
@@ -97,8 +98,8 @@ def _result_row(entry: Entry) -> Row:
         "total_load_mw": instance.total_load_mw,
         "sketch": sketch(instance),
         "outage": outage_text(instance.outage),
-        "branches_off": list(instance.outage.branches),
-        "generators_off": list(instance.outage.generators),
+        "branches_off": json.dumps(instance.outage.branches),
+        "generators_off": json.dumps(instance.outage.generators),
         "period": entry.period.label if entry.period else None,
         "period_time": period_time(entry.period) if entry.period else None,
         "settings": settings_json(entry.settings),

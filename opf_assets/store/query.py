@@ -60,10 +60,9 @@ def read_lineage(db: Session, bound_id: str) -> Row:
 
 def write_snapshot(database: Database, file: Path | None) -> Path:
     target = file.resolve() if file else database.path.with_name("snapshot.duckdb")
-    if target.is_dir() or (
-        target.parent == database.path.parent and target.name.startswith(database.path.name)
-    ):
-        raise InputError(f"{target} cannot take a snapshot: it is a folder, or a file of the warehouse")
+    ours = target.parent == database.path.parent and target.name.startswith(database.path.name)
+    if ours or (target.exists() and not _is_duckdb_file(target)):
+        raise InputError(f"a snapshot will not replace {target}: give a new file, or an earlier snapshot")
     with reading(database):
         pass
     database.copy_to(target)
@@ -78,3 +77,9 @@ def _require_one_reading_statement(db: Session, sql: str) -> None:
         raise InputError(f"give one statement at a time, not {len(statements)}")
     if statements[0].type not in _READING:
         raise InputError(f"the warehouse is read-only here, so {statements[0].type.name} is not allowed")
+
+
+def _is_duckdb_file(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(12).endswith(b"DUCK")
+    return False

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable
 
-from opf_assets.grid import Instance, Outage
+from opf_assets.grid import Instance
 from opf_assets.primal.results import Dispatch
-from opf_assets.store.cases import read_network
-from opf_assets.store.loads import read_loads
-from opf_assets.store.results import read_dispatch
+from opf_assets.store.results import read_dispatch, read_instance
 from opf_assets.store.schema import sql_files
 from opf_assets.store.session import Row, Session
 
@@ -73,9 +71,7 @@ def ranking(db: Session, study_id: str, most: int) -> list[Row]:
 
 def operating_point(db: Session, bound_id: str) -> tuple[Instance, Dispatch | None]:
     (row,) = db.rows("SELECT * EXCLUDE (created_at) FROM history.results WHERE bound_id = $id", id=bound_id)
-    network = read_network(db, row["case_name"], row["case_version"])
-    outage = Outage(tuple(row["branches_off"]), tuple(row["generators_off"]))
-    return Instance(network, read_loads(db, row["load_key"]), outage), read_dispatch(db, row["result_key"])
+    return read_instance(db, row), read_dispatch(db, row["result_key"])
 
 
 def _rows(db: Session, query: str, /, **values: object) -> list[Row]:

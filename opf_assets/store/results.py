@@ -1,5 +1,6 @@
 """Reading stored results back as the records that the solvers returned."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
@@ -48,12 +49,10 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
         "LEFT JOIN history.load_vectors v USING (load_key) WHERE bound_id = $id",
         id=full_bound_id(db, bound_id),
     )
-    network = read_network(db, row["case_name"], row["case_version"])
-    outage = Outage(tuple(row["branches_off"]), tuple(row["generators_off"]))
-    instance = Instance(network, read_loads(db, row["load_key"]), outage)
+    instance = read_instance(db, row)
     ids = pool.member_ids(db, row["cut_set_id"])
     cuts = pool.read_cuts(db, ids)
-    result = Result(_lower(db, row, len(network.bus), cuts), _upper(db, row))
+    result = Result(_lower(db, row, len(instance.network.bus), cuts), _upper(db, row))
     names = ("bound_id", "case_version", "load_id", "certificate_id", "parent_cut_set_id", "cut_set_id")
     return StoredResult(
         instance=instance,
@@ -63,6 +62,13 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
         cut_ids=ids,
         **{name: row[name] for name in names},
     )
+
+
+def read_instance(db: Session, row: Row) -> Instance:
+    """The instance that a row of history.results names."""
+    network = read_network(db, row["case_name"], row["case_version"])
+    outage = Outage(json.loads(row["branches_off"]), json.loads(row["generators_off"]))
+    return Instance(network, read_loads(db, row["load_key"]), outage)
 
 
 def read_summaries(db: Session, bound_ids: Iterable[str]) -> dict[str, Summary]:

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from opf_assets.errors import InputWarning
@@ -84,13 +85,16 @@ def bound_forecast(
 
 def warm_start(database: Database, instance: Instance, settings: Settings) -> Start:
     """What the warehouse offers; nothing, with a warning, if another program keeps it shut."""
+    if settings.cold:
+        if database.path.exists():
+            with suppress(Unavailable), database.read(patience=0.0):
+                pass  # a warehouse that could never take the result is refused before the solve
+        return Start()
     patience = None
-    try:
-        if spool.waiting(database):
-            patience = _briefly(database)  # the file has been held for long already
+    if spool.waiting(database):
+        patience = _briefly(database)  # the file has been held for long already
+        with suppress(Unavailable):
             take_in_spool(database, patience=0.0)
-    except Unavailable:
-        pass
     try:
         return read_start(database, instance, settings, patience)
     except Unavailable as reason:

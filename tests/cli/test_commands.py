@@ -47,8 +47,8 @@ def test_flags_and_opf_toml_reach_the_solve(opf, tmp_path):
     )
     (tmp_path / "f.csv").write_text("time,scale\nlow,0.5\nhigh,9\nunused,1")
     ran = opf(
-        "bound", CASE, "--loads", tmp_path / "f.csv", "--period", "low", "--period", "high", "--keep-power-factor",
-        "--branch-off", 7, "--gen-off", 3, "--max-age", 4, "--trust-units", "--json",
+        "bound", CASE, "--loads", tmp_path / "f.csv", "--period", "low", "--period", "high",
+        "--keep-power-factor", "--branch-off", 7, "--gen-off", 3, "--max-age", 4, "--trust-units", "--json",
     )  # fmt: skip
     low, high = lines(ran)
     assert (ran.status, low["total_load_mw"], low["upper_bound"], high["status"]) == (
@@ -118,6 +118,14 @@ def test_text_stays_text_in_every_format(opf):
         {"a": "=1+1", "a_1": "[red]x[/red]\x1b", "n": -1.5, "t": "-7", "x": None, "d": "2027-01-02"}
     ]
     assert json.loads(opf("sql", "FROM bounds", "--format", "json").out) == []
+
+
+def test_a_snapshot_replaces_only_a_snapshot(opf, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    for file in (tmp_path / "notes.txt", tmp_path, Path(os.environ["OPF_HOME"], "warehouse/opf.duckdb")):
+        assert opf("snapshot", file).status == 2
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+    assert [opf("snapshot", tmp_path / "copy").status for _ in range(2)] == [0, 0]
 
 
 def test_a_warning_is_one_line(opf):

@@ -3,6 +3,7 @@
 -- An `_id` names content or a result and is shown to users. A `_key` is an increasing integer, which lets
 -- DuckDB skip to the rows of one vector. There are no indexes, as they would slow every open and commit:
 -- writers take turns and check uniqueness themselves. A `_row` counts from 1, as in the case file.
+-- A list that may be empty is JSON text, as DuckDB 1.0 cannot read a column of nothing but empty lists.
 
 CREATE SCHEMA history;
 
@@ -105,7 +106,7 @@ CREATE TABLE history.cut_changes (cut_set_id INTEGER, cut_id BIGINT, change TINY
 -- `part` in the multipliers is a position in `parts`, from 1.
 CREATE TABLE history.certificates (
     certificate_key INTEGER NOT NULL, certificate_id VARCHAR NOT NULL, kind VARCHAR NOT NULL,
-    parts VARCHAR[] NOT NULL
+    parts VARCHAR NOT NULL
 );
 
 CREATE TABLE history.multipliers (certificate_key INTEGER, part SMALLINT, entry INTEGER, value DOUBLE);
@@ -128,8 +129,8 @@ CREATE TABLE history.results (
     -- what was solved
     case_name VARCHAR NOT NULL, case_version VARCHAR NOT NULL, network_key INTEGER NOT NULL,
     case_source VARCHAR, case_sha256 VARCHAR, load_key INTEGER NOT NULL, total_load_mw DOUBLE NOT NULL,
-    sketch FLOAT[] NOT NULL, outage VARCHAR NOT NULL, branches_off INTEGER[] NOT NULL,
-    generators_off INTEGER[] NOT NULL, forecast_key INTEGER, period VARCHAR, period_time TIMESTAMP,
+    sketch FLOAT[] NOT NULL, outage VARCHAR NOT NULL, branches_off VARCHAR NOT NULL,
+    generators_off VARCHAR NOT NULL, forecast_key INTEGER, period VARCHAR, period_time TIMESTAMP,
     -- how, and by whom
     settings VARCHAR NOT NULL, settings_id VARCHAR NOT NULL, code_version VARCHAR NOT NULL,
     solver_versions VARCHAR NOT NULL, dagster_run_id VARCHAR, study_id VARCHAR, contingency VARCHAR,

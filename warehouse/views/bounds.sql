@@ -23,8 +23,8 @@ SELECT
     r.case_version, -- Identifies the data of the case
     r.period_time, -- Time of the period: UTC where the forecast gave an offset, else as written
     r.outage, -- What was switched off, in words; empty for nothing
-    r.branches_off, -- Rows of the branches switched off, from 1
-    r.generators_off, -- Rows of the generators switched off, from 1
+    r.branches_off::INTEGER[] AS branches_off, -- Rows of the branches switched off, from 1
+    r.generators_off::INTEGER[] AS generators_off, -- Rows of the generators switched off, from 1
     f.forecast_id, -- Identifies the content of the forecast
     f.source AS forecast_source, -- Path or library name of the forecast
     f.revision AS forecast_revision, -- Revision of that file, from 1

@@ -16,8 +16,8 @@ SELECT
     r.period,
     l.load_id, -- Identifies the demand at every bus
     r.outage,
-    r.branches_off,
-    r.generators_off,
+    r.branches_off::INTEGER[] AS branches_off,
+    r.generators_off::INTEGER[] AS generators_off,
     r.settings, -- Settings of the solve, as JSON
     r.method,
     r.start,
