@@ -9,6 +9,9 @@ every case up to --max-buses has a row.
 import argparse
 import csv
 import re
+import time
+
+from threadpoolctl import threadpool_limits
 
 from benchmarks.recording import HERE, Row, Rows, markdown_table, publish
 from opf_assets.formats.cases import load_case
@@ -31,9 +34,12 @@ def paper_rows() -> list[Row]:
 
 
 def measure(case: str, time_limit: float) -> Row:
-    result = solve_upper(Instance.of(load_case(case)), Watch().limited_to(time_limit))
+    instance, began = Instance.of(load_case(case)), time.process_time()
+    with threadpool_limits(1, user_api="blas"):
+        result = solve_upper(instance, Watch().limited_to(time_limit))
     figures = ("status", "upper_bound", "max_violation", "iterations", "seconds")
-    return {"case": case, "time_limit": time_limit} | {name: getattr(result, name) for name in figures}
+    row = {"case": case, "time_limit": time_limit, "cpu_seconds": time.process_time() - began}
+    return row | {name: getattr(result, name) for name in figures}
 
 
 def is_settled(row: Row | None, time_limit: float) -> bool:
@@ -50,7 +56,7 @@ def excess(row: Row, paper: Row) -> float:
 def table_line(row: Row | None, paper: Row) -> list[object]:
     ours: list[object] = ["not run", "", "", "", ""]
     if row is not None:
-        ours = [row["status"].partition(";")[0], "", "", row["iterations"], f"{row['seconds']:.0f}"]
+        ours = [row["status"].partition(";")[0], "", "", row["iterations"], f"{row['cpu_seconds']:.0f}"]
         if row["upper_bound"] is not None:
             ours[:3] = (
                 f"{row['upper_bound']:.2f}",
@@ -63,11 +69,12 @@ def table_line(row: Row | None, paper: Row) -> list[object]:
 def report(measured: dict[str, Row]) -> str:
     papers = paper_rows()
     met = sum(excess(measured[p["case"]], p) <= TARGET for p in papers if p["case"] in measured)
-    header = ["Case", "Upper bound, $/h", "Against the paper", "Violation, p.u.", "Iterations", "Seconds"]
+    header = ["Case", "Upper bound, $/h", "Against the paper", "Violation, p.u.", "Iterations", "CPU seconds"]
     lines = [table_line(measured.get(paper["case"]), paper) for paper in papers]
     return (
         f"{met} of the {len(measured)} cases run are within {TARGET:.0e} of the paper's upper bound or below "
-        "it. The paper's times are Knitro's, on other hardware.\n\n"
+        "it. This benchmark is about values: it shared the machine, so its CPU times are only a guide. "
+        "The paper's times are Knitro's, on other hardware.\n\n"
         + markdown_table([*header, "Paper, $/h", "Paper, seconds"], lines)
     )
 

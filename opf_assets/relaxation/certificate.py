@@ -14,6 +14,7 @@ from opf_assets.relaxation.tables import gather_multipliers, pair_numbers, row_m
 
 def certificate_of(proof: Proof) -> Certificate:
     model, arrays = proof.model, spread_multipliers(proof.model, proof.multipliers)
+    arrays.pop("segment.epigraph", None)
     on_cliques = arrays.pop("clique.cut", np.zeros(len(model.cliques)))
     if len(model.links.pairs):
         start, end = pair_numbers(model)

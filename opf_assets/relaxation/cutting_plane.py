@@ -6,6 +6,7 @@ import numpy as np
 from opf_assets.arrays import Bools, Floats, positions
 from opf_assets.relaxation.cutset import CutSet, Family
 from opf_assets.relaxation.engines import highs
+from opf_assets.relaxation.harvest import guarded
 from opf_assets.relaxation.infeasibility import seek_ray
 from opf_assets.relaxation.lagrangian import Proof, prove
 from opf_assets.relaxation.linear_program import LinearProgram, linear_program
@@ -41,6 +42,9 @@ def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: 
         previous = objective
         if not len(new):
             break  # further rounds would solve the same LP, less cuts that do not bind
+    if search.best is not None and not search.infeasible:
+        # The last LP keeps little more than its binding cuts, which would leave a warm start unguarded.
+        pool = guarded(pool, search.best)
     search.cuts = CutSet(storable(model, pool, waiting), stored.cliques)
 
 

@@ -10,7 +10,7 @@ from opf_assets.relaxation.pool import Pool
 
 _SPREAD = 0.05  # cuts surround each optimal point at this relative distance, to hold when loads move
 _MOST_PER_ELEMENT = 6
-_MISS_TOLERANCE = 2e-5  # share of the bound that the pool may be expected to miss before it gets new cuts
+_MISS_TOLERANCE = 3e-5  # share of the bound that the pool may be expected to miss before it gets new cuts
 
 
 def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
@@ -35,31 +35,50 @@ def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
 
 
 def refreshed(pool: Pool, proof: Proof) -> tuple[Pool, int]:
-    """The pool with cuts added where it would miss the proof's bound most, and the number added.
-
-    An element keeps only its few cuts nearest to today's point, so the pool stays bounded.
-    """
+    """The pool with cuts added where it would miss the proof's bound most, and the number added."""
     wanted, weights = supporting_cuts(proof)
-    slots, wanted_slots = _slots(pool), _slots(wanted)
-    centre = np.zeros(max(slots.max(initial=0), wanted_slots.max(initial=0)) + 1, dtype=np.complex128)
-    centre[wanted_slots] = wanted.value
-    nearest = np.full(len(centre), np.inf)
-    np.minimum.at(nearest, slots, np.abs(pool.value - centre[slots]))
-    distance = nearest[wanted_slots]
-
-    radius = _radius(wanted, proof)
+    nearest = np.full(_slot_count(pool, wanted), np.inf)
+    np.minimum.at(nearest, _slots(pool), _distances(pool, wanted))
+    distance, radius = nearest[_slots(wanted)], _radius(wanted, proof)
     bare = np.isinf(distance)
-    miss = weights * np.where(bare | (distance <= radius), 0.0, distance) ** 2
-    order = np.argsort(miss)
-    missed = order[np.cumsum(miss[order]) > _MISS_TOLERANCE * abs(proof.value)]
+    missed = _costliest(weights * np.where(bare, radius, distance) ** 2, proof)
     new = wanted[missed] + _around(wanted[bare], radius[bare])
+    return _nearest_few(pool + new, wanted, _MOST_PER_ELEMENT), len(new)
 
-    pool, slots = pool + new, np.concatenate([slots, _slots(new)])
-    crowded = np.flatnonzero(np.bincount(slots)[slots] > _MOST_PER_ELEMENT)
-    crowded = crowded[np.argsort(np.abs(pool.value[crowded] - centre[slots[crowded]]))]
+
+def guarded(pool: Pool, proof: Proof) -> Pool:
+    """The pool with cuts around the points that matter most: slack today, binding when loads move."""
+    wanted, weights = supporting_cuts(proof)
+    radius = _radius(wanted, proof)
+    chosen = _costliest(weights * (4 * radius) ** 2, proof)
+    return _nearest_few(pool + _around(wanted[chosen], radius[chosen]), wanted, 2 * _MOST_PER_ELEMENT)
+
+
+def _nearest_few(pool: Pool, wanted: Pool, most: int) -> Pool:
+    """An element keeps only its cuts nearest to today's point, so the pool stays bounded."""
+    slots = _slots(pool)
+    crowded = np.flatnonzero(np.bincount(slots)[slots] > most)
+    crowded = crowded[np.argsort(_distances(pool[crowded], wanted))]
     kept = np.ones(len(pool), dtype=bool)
-    kept[crowded[rank_in_group(slots[crowded]) >= _MOST_PER_ELEMENT]] = False
-    return pool[kept], len(new)
+    kept[crowded[rank_in_group(slots[crowded]) >= most]] = False
+    return pool[kept]
+
+
+def _distances(pool: Pool, wanted: Pool) -> Floats:
+    """From each cut to the one wanted for the same inequality."""
+    centre = np.zeros(_slot_count(pool, wanted), dtype=np.complex128)
+    centre[_slots(wanted)] = wanted.value
+    return np.abs(pool.value - centre[_slots(pool)])
+
+
+def _slot_count(pool: Pool, wanted: Pool) -> int:
+    return int(max(_slots(pool).max(initial=0), _slots(wanted).max(initial=0))) + 1
+
+
+def _costliest(misses: Floats, proof: Proof) -> Ints:
+    """The fewest entries without which the misses sum to no more than the tolerance."""
+    order = np.argsort(misses)
+    return order[np.cumsum(misses[order]) > _MISS_TOLERANCE * abs(proof.value)]
 
 
 def _slots(cuts: Pool) -> Ints:

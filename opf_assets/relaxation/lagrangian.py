@@ -32,7 +32,7 @@ class Proof:
 def prove(model: Model, multipliers: Multipliers, ray: bool = False) -> Proof:
     with np.errstate(all="ignore"):
         repaired = _repaired(model, multipliers, ray)
-        variables, rows, thermal = model.variables, repaired.rows, repaired.thermal.ravel()
+        variables, rows, thermal = model.variables, _without_segments(model, repaired.rows), repaired.thermal.ravel()
         thermal_parts = np.concatenate([thermal.real, thermal.imag])
         reduced = model.matrix.T @ rows + model.end_flows.T @ thermal_parts
         tangents, weights, current_terms = _minimise_links(model, reduced)
@@ -74,9 +74,15 @@ def _repaired(model: Model, multipliers: Multipliers, ray: bool) -> Multipliers:
     """Finite, non-negative on inequalities, and with prices at which no unlimited output runs away."""
     rows = np.where(np.isfinite(multipliers.rows), multipliers.rows, 0.0)
     rows[model.equality_count :] = np.maximum(rows[model.equality_count :], 0.0)
-    rows[model.row_blocks["segment.epigraph"].span] = 0.0
     _clip_prices(model, rows, ray)
     return Multipliers(rows, np.where(np.isfinite(multipliers.thermal), multipliers.thermal, 0.0))
+
+
+def _without_segments(model: Model, rows: Floats) -> Floats:
+    """Piecewise-linear costs are minimised directly, so the rows that stand for them take no part."""
+    rows = rows.copy()
+    rows[model.row_blocks["segment.epigraph"].span] = 0.0
+    return rows
 
 
 def _clip_prices(model: Model, rows: Floats, ray: bool) -> None:
@@ -86,7 +92,8 @@ def _clip_prices(model: Model, rows: Floats, ray: bool) -> None:
     no_bottom = straight & np.isinf(model.variables.lower[outputs])
     if not (no_top.any() or no_bottom.any()):
         return
-    couplings, weights = model.matrix[model.prices.stop :, outputs].T, rows[model.prices.stop :]
+    couplings = model.matrix[model.prices.stop :, outputs].T
+    weights = _without_segments(model, rows)[model.prices.stop :]
     own = couplings @ weights + (0.0 if ray else costs.linear)
     slopes = np.zeros((2, len(own)))
     for curve in () if ray else costs.curves:

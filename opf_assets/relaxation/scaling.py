@@ -6,10 +6,6 @@ from scipy.sparse import csr_array
 from opf_assets.arrays import Floats
 from opf_assets.relaxation.model import Model
 
-# Solvers are paid this much for each scaled ℓ. Its true reduced cost then stays clear of zero, where a
-# tiny error would be multiplied by the huge ℓ that an unrated branch could carry.
-CURRENT_MARGIN = 1e-6
-
 
 class Scaling:
     """x = columns·x′, and the cost in $/h is `money` times the solver's objective, constant aside."""
@@ -22,7 +18,7 @@ class Scaling:
         self.columns[links.l_columns] = links.flow_scale**2
         self.columns[variables.curves] = self.money
         self.margin = np.zeros(variables.count)
-        self.margin[links.l_columns] = CURRENT_MARGIN
+        self.margin[links.l_columns] = _current_margin(model)
         self.linear_cost = -self.margin
         self.linear_cost[variables.outputs] = costs.linear / self.money
         self.linear_cost[variables.curves] = 1.0
@@ -38,6 +34,15 @@ def scaled_rows(matrix: csr_array, columns: Floats) -> tuple[csr_array, Floats]:
     return csr_array(
         (data * np.repeat(factors, lengths), matrix.indices, matrix.indptr), matrix.shape
     ), factors
+
+
+def _current_margin(model: Model) -> Floats:
+    """What solvers are paid for each scaled ℓ, so that its true reduced cost stays clear of zero.
+
+    There a tiny error would be multiplied by the largest possible ℓ, which is huge on short unrated
+    branches. The payment itself weakens the bound a little, so others get next to none.
+    """
+    return np.clip(1e-11 * (model.links.max_current / model.links.flow_scale) ** 2, 1e-8, 1e-6)
 
 
 def _usual_price(model: Model) -> float:

@@ -35,6 +35,8 @@ class Variables:
         self.reach = np.where(np.isfinite(limits), limits, 0.0).max(axis=0)
         most_power = links.max_current * buses.vmax[links.from_bus] / links.tap
         self.reach[links.p_columns] = self.reach[links.q_columns] = most_power
+        flows = np.concatenate([links.p_columns, links.q_columns])
+        self.lower[flows], self.upper[flows] = np.outer([-1, 1], self.reach[flows]) * (1 + _OUTWARD)
 
 
 def _output_limits(units: Units) -> tuple[Floats, Floats]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import os
 
-from opf_assets.arrays import Bools, Floats
+from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.relaxation.conic_form import ConicForm, Point
 from opf_assets.relaxation.interior.cones import depth
 from opf_assets.relaxation.interior.method import InteriorPoint, Iterate
 from opf_assets.relaxation.lagrangian import Proof, prove
+from opf_assets.relaxation.model import ENDS
 from opf_assets.relaxation.search import Search
 
 TOLERANCE = 1e-5  # relative distance between the certificate and the estimated optimum at which to stop
@@ -36,10 +37,12 @@ def solve_warm(form: ConicForm, x: Floats, proof: Proof, search: Search) -> Warm
     program, model = form.program, form.model
     point, errors = form.point(x / form.scaling.columns, proof), list[float]()
     working, mu = _near_binding(form, point.x), _first_mu(form, point)
+    working[_loose_current_limits(form, proof)] = True
+    least_gap = 0.2 * TOLERANCE * _size(form, form.in_money(program.objective(point.x))) / form.scaling.money
     status = None
     while status is None:
         solver = InteriorPoint(program.restricted(working), Point(point.x, point.z[working]), mu)
-        for iterate in solver.iterates():
+        for iterate in solver.iterates(least_gap):
             point = Point(iterate.point.x, np.zeros(len(working)))
             point.z[working] = iterate.point.z
             multipliers = form.multipliers(point.z)
@@ -62,7 +65,7 @@ def solve_warm(form: ConicForm, x: Floats, proof: Proof, search: Search) -> Warm
                 and len(errors) < _MOST_ITERATIONS
             ):
                 working |= _near_binding(form, point.x)
-                mu = max(iterate.complementarity / solver.program.degree, 1e-6)
+                mu = max(iterate.complementarity / solver.program.degree, 1e-5)
                 break
             if status := _verdict(errors, search):
                 break
@@ -90,8 +93,21 @@ def _error(form: ConicForm, iterate: Iterate, proof: Proof) -> float:
     point's own infeasibility, both priced and plain."""
     cost = form.in_money(form.program.objective(iterate.point.x))
     priced = form.scaling.money * abs(iterate.point.z @ iterate.residual)
-    scale = max(abs(cost), 1e-3 * form.scaling.money)
-    return float((abs(cost - proof.value) + priced) / scale + 0.1 * np.abs(iterate.residual).max(initial=0.0))
+    return float((abs(cost - proof.value) + priced) / _size(form, cost) + 0.02 * np.abs(iterate.residual).max(initial=0.0))
+
+
+def _size(form: ConicForm, cost: float) -> float:
+    """What a relative error is relative to, even where power is free."""
+    return max(abs(cost), 1e-3 * form.scaling.money)
+
+
+def _loose_current_limits(form: ConicForm, proof: Proof) -> Ints:
+    """The rows that limit currents which cost next to nothing, and so may drift to their limit at any time."""
+    model, links = form.model, form.model.links
+    cheap = (proof.tangent_weights * links.flow_scale**2 < 1e-4 * form.scaling.money)[: links.branch_count]
+    blocks = (model.row_blocks[f"branch.current_{end}"] for end in ENDS)
+    rows = [block.span.start + np.flatnonzero(np.isin(block.elements, model.grid.branches.rows[cheap])) for block in blocks]
+    return form.model_rows.start + np.concatenate(rows)
 
 
 def _first_mu(form: ConicForm, point: Point) -> float:

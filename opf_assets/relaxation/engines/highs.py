@@ -14,6 +14,13 @@ from opf_assets.watch import Watch
 SOLVERS = ("hipo", "ipx", "simplex")
 
 
+class QuietHighs(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        # The constructor calls this, and it prints a banner on standard output unless silenced first.
+        self.silent()
+        super().enableCallbacks()
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     status: str
@@ -27,15 +34,16 @@ class Outcome:
 
 
 def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
-    highs = highspy.Highs()
+    highs = QuietHighs()
     options = {
-        "output_flag": False,
+        
         "solver": solver,
         "run_crossover": "off",
         "time_limit": watch.remaining(),
     }
     # Undoing presolve on an interior solution spoils its multipliers.
     options["presolve"] = "on" if solver == "simplex" else "off"
+    options |= {"hipo_system": "augmented", "hipo_ordering": "amd", "parallel": "off"}  # the quickest here
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise OpfError(f"HiGHS refused the option {name} = {value}")

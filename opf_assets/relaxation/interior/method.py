@@ -53,21 +53,24 @@ class InteriorPoint:
             for (size, count), stop in zip(shapes, stops, strict=True)
         ]
 
-    def iterates(self) -> Iterator[Iterate]:
-        """Each new point, until the arithmetic breaks down."""
+    def iterates(self, least_gap: float) -> Iterator[Iterate]:
+        """Each new point, until the arithmetic breaks down.
+
+        s·z is never aimed below `least_gap`: nearer the boundary, steps lose the accuracy to remove residuals.
+        """
         program = self.program
         self.primal_residual = program.matrix @ self.x + self.s - program.limit
         while True:
             self.dual_residual = program.curvature * self.x + program.cost + self.transposed @ self.z
             try:
                 with np.errstate(invalid="raise", divide="raise", over="raise"):
-                    self._advance()
+                    self._advance(least_gap)
             except (FloatingPointError, RuntimeError):  # QDLDL raises the latter on a zero pivot
                 return
             self.primal_residual = program.matrix @ self.x + self.s - program.limit
             yield Iterate(Point(self.x, self.z), float(self.s @ self.z), self.primal_residual)
 
-    def _advance(self) -> None:
+    def _advance(self, least_gap: float) -> None:
         slacks, multipliers = self._groups(self.s), self._groups(self.z)
         orthant = Orthant(slacks[0], multipliers[0])
         cones = [SecondOrder(s, z) for s, z in zip(slacks[1:], multipliers[1:], strict=True)]
@@ -80,7 +83,7 @@ class InteriorPoint:
         reached = (self.s + primal * affine.ds) @ (self.z + dual * affine.dz)
         sigma = float(np.clip(reached / gap, 0.0, 1.0)) ** 2
         targets = [
-            scaling.target(sigma * gap / self.program.degree, ds, dz)
+            scaling.target(max(sigma * gap, least_gap) / self.program.degree, ds, dz)
             for scaling, ds, dz in zip(scalings, affine.scaled_ds, affine.scaled_dz, strict=True)
         ]
         step = self._step(scalings, targets)
