@@ -92,13 +92,21 @@ def open_forecast(case: Case, name_or_path: str | Path, options: ForecastOptions
     version = ForecastVersion(
         case_name=case.network.name,
         case_version=case.network.version,
-        source=_source(file.path, library_files("scenario")),
+        source=forecast_source(file.path),
         sha256=file.sha256,
-        # Without the defaults, so that a later release's new option does not make every forecast new.
-        options=json.dumps({key: value for key, value in asdict(options).items() if value}, sort_keys=True),
+        options=options_text(options),
         period_count=len(file.periods),
     )
     return OpenForecast(case, file, version)
+
+
+def forecast_source(path: Path) -> str:
+    return _source(path, library_files("scenario"))
+
+
+def options_text(options: ForecastOptions) -> str:
+    """Without the defaults, so that a later release's new option does not make every forecast new."""
+    return json.dumps({key: value for key, value in asdict(options).items() if value}, sort_keys=True)
 
 
 def ingest_forecast(

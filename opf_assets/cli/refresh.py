@@ -1,0 +1,63 @@
+"""opf refresh"""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from opf_assets.cli.output import note
+from opf_assets.cli.watching import watching
+from opf_assets.errors import InputError
+from opf_assets.text import terminal_text
+from opf_assets.workflows.home import Home
+
+if TYPE_CHECKING:
+    from opf_assets.defs.refresh import Outcome
+
+
+def command() -> None:
+    """Materialize, through Dagster, whatever is out of date."""
+    from opf_assets.defs.refresh import refresh  # `opf --help` should not wait for Dagster
+    from opf_assets.workflows.plan import registered_sources
+
+    home, status, runs = Home.at(), 0, 0
+    if not registered_sources(home):
+        print("No case is registered: use `opf add CASE`.")
+        return
+    with watching() as watch:
+        for outcome in refresh(home, watch):
+            runs += 1
+            _show(outcome)
+            if outcome.error:
+                status = max(status, 2 if isinstance(outcome.error, InputError) else 1)
+    if not runs:
+        print("Everything is up to date.")
+    raise typer.Exit(status or int(watch.expired()))
+
+
+def _show(outcome: "Outcome") -> None:
+    where = " ".join(str(part) for part in (outcome.case, outcome.day) if part) or "report"
+    if done := _in_words(outcome):
+        print(terminal_text(f"{where}: {done}"), flush=True)
+    for warning in outcome.warnings:
+        note(f"warning: {where}: {warning}")
+    if outcome.error:
+        note(f"error: {where}: {outcome.error}")
+
+
+def _in_words(outcome: "Outcome") -> str | None:
+    if case := outcome.facts.get("cases"):
+        return f"read the case and {_counted(case['forecast_files'], 'forecast')}"
+    if gaps := outcome.facts.get("gaps"):
+        parts = [f"solved {gaps['solved']} of {_counted(gaps['periods'], 'period')}"]
+        if "gap_percent" in gaps:
+            parts.append(f"widest gap {gaps['gap_percent']:.4f} %")
+        if gaps["infeasible"]:
+            parts.append(f"{gaps['infeasible']} proved infeasible")
+        return ", ".join(parts)
+    if report := outcome.facts.get("report"):
+        return f"wrote {report['path']}"
+    return None
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

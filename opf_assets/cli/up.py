@@ -1,0 +1,32 @@
+"""opf up"""
+
+import signal
+import threading
+from typing import Annotated
+
+import typer
+
+from opf_assets.cli.output import note
+from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.workflows.home import Home
+
+
+def command(
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="On 127.0.0.1.")] = 3000,
+) -> None:
+    """Run the Dagster UI and daemon, which bound each forecast that arrives."""
+    from opf_assets.defs.assembly import build_definitions  # `opf --help` should not wait for Dagster
+    from opf_assets.defs.server import serve
+
+    home, stop = Home.at(), threading.Event()
+    # A mistake in opf.toml is told here, and not from inside Dagster.
+    home.settings()
+    home.section("forecasts", ForecastOptions)
+    build_definitions(home)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # as by nohup
+            signal.signal(number, lambda *_: stop.set())
+    note(f"Starting Dagster for {home.root}")
+    serve(home, port, stop, lambda address: note(f"Dagster is at {address}. Press Ctrl-C to stop."))
+    note("Stopped.")

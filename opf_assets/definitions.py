@@ -1,0 +1,6 @@
+"""The Dagster code location, for the working folder $OPF_HOME or else the current directory."""
+
+from opf_assets.defs.assembly import build_definitions
+from opf_assets.workflows.home import Home
+
+defs = build_definitions(Home.at())

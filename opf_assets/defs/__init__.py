@@ -1,0 +1,1 @@
+"""The Dagster definitions. Asset bodies call the workflows and describe what came of it."""

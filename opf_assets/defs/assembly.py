@@ -1,0 +1,32 @@
+"""All the definitions, for one working folder."""
+
+from dataclasses import asdict
+
+import dagster as dg
+
+from opf_assets.defs import assets, jobs
+from opf_assets.defs.partitions import case_days
+from opf_assets.defs.resources import SolverCluster, WorkingFolder
+from opf_assets.defs.schedules import daily_schedule
+from opf_assets.defs.sensors import sensors
+from opf_assets.watch import Watch
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
+
+
+def build_definitions(home: Home, watch: Watch | None = None) -> dg.Definitions:
+    """`watch` lets a caller in the same process follow and interrupt the solves."""
+    options = PipelineOptions.of(home)
+    days = case_days(options)
+    return dg.Definitions(
+        assets=[assets.cases, assets.load_forecasts_asset(days), assets.bounds_assets(days), assets.report],
+        jobs=[jobs.read_inputs, jobs.bound_day, jobs.write_report],
+        schedules=[daily_schedule(options)],
+        sensors=sensors(options),
+        resources={
+            "folder": WorkingFolder(path=str(home.root)),
+            "cluster": SolverCluster(**asdict(home.section("cluster", ClusterOptions))),
+            "watch": watch or Watch(),
+        },
+        executor=dg.in_process_executor,  # each run has a process already
+    )

@@ -1,0 +1,145 @@
+"""The assets. Those that go by day are made by functions, because opf.toml sets their calendar."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from opf_assets.defs import metadata
+from opf_assets.defs.checks import check_bounds, check_inputs, check_specs, errors
+from opf_assets.defs.partitions import CASES, case_and_day_of, case_of, day_key
+from opf_assets.defs.resources import SolverCluster, WorkingFolder
+from opf_assets.defs.staleness import (
+    CODE_VERSION,
+    CODE_VERSION_TAG,
+    DATA_VERSION_TAG,
+    bounds_version,
+    case_version,
+    changed_days,
+    loads_version,
+)
+from opf_assets.errors import InputError, OpfError
+from opf_assets.store.records import Origin, Summary
+from opf_assets.watch import Watch
+from opf_assets.workflows.checks import named
+from opf_assets.workflows.plan import Plan
+from opf_assets.workflows.refresh import bound_day, take_in
+
+Events = Iterator[Any]  # materializations and check results; Dagster would read a union as an output type
+
+_INPUT: dict[str, Any] = {"group_name": "inputs", "kinds": {"duckdb"}, "code_version": CODE_VERSION}
+_BOUNDS = {
+    "cut_sets": ("The case's pool of cuts, which warms each later solve.", ["cases", "load_forecasts"]),
+    "primal_bounds": ("The cost of a checked AC-feasible dispatch.", ["cases", "load_forecasts"]),
+    "lower_bounds": ("A certified lower bound on the cost, or a proof of infeasibility.", ["cut_sets"]),
+    "gaps": ("How far the dispatch can be from optimal.", ["lower_bounds", "primal_bounds"]),
+}
+
+
+class Reading(dg.Config):
+    complete: list[str] = []  # noqa: RUF012  (SHA-256 of files to read without waiting for them to settle)
+
+
+@dg.asset(partitions_def=CASES, check_specs=check_specs(CASES, "cases"), output_required=False, **_INPUT)
+def cases(context: dg.AssetExecutionContext, config: Reading, folder: WorkingFolder) -> Events:
+    """A registered case as its file stands. Reading it also takes in the forecasts of its folder."""
+    with folder.step(context) as home:
+        intake = take_in(home, case_of(context.partition_key), config.complete)
+        plan, schemas = intake.plan, metadata.schemas(home)
+        for path in intake.unfinished:
+            context.log.warning(f"{path} is empty or still being written, and is left for later")
+        _record_changed_days(context, plan, schemas["load_forecasts"])
+        yield _result("cases", case_version(plan), metadata.case_facts(plan) | schemas["cases"])
+        yield from check_inputs(home, intake)
+        if intake.problems:
+            raise InputError("\n".join(intake.problems))
+
+
+def load_forecasts_asset(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    @dg.asset(partitions_def=days, **_INPUT)
+    def load_forecasts(
+        context: dg.AssetExecutionContext, config: Reading, folder: WorkingFolder
+    ) -> dg.MaterializeResult:
+        """The demand in each period of a day. With no forecast, the case's own."""
+        name, day = case_and_day_of(context.partition_key)
+        with folder.step(context) as home:
+            intake = take_in(home, name, config.complete)
+            if intake.problems:
+                raise InputError("\n".join(intake.problems))
+            facts = metadata.load_facts(intake.plan.day(day)) | metadata.schemas(home)["load_forecasts"]
+            return _result("load_forecasts", loads_version(intake.plan, day), facts)
+
+    return load_forecasts
+
+
+def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    specs = [
+        dg.AssetSpec(
+            key, description=text, deps=deps, partitions_def=days, kinds={"duckdb"}, code_version=CODE_VERSION
+        )
+        for key, (text, deps) in _BOUNDS.items()
+    ]
+
+    @dg.multi_asset(
+        specs=specs,
+        check_specs=check_specs(days, "lower_bounds", "primal_bounds", "gaps"),
+        group_name="bounds",
+    )
+    def bounds(
+        context: dg.AssetExecutionContext,
+        folder: WorkingFolder,
+        cluster: SolverCluster,
+        watch: dg.ResourceParam[Watch],
+    ) -> Events:
+        """One step, since both sides of a result and its cuts are committed together."""
+        name, day = case_and_day_of(context.partition_key)
+        with folder.step(context) as home:
+            origin = Origin(dagster_run_id=context.run.run_id)
+            solver = cluster.solver(context.run)
+            results = bound_day(
+                home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), solver
+            )
+            verdicts = check_bounds(home, results)
+            faults = [
+                f"{named(one)} failed: {one.message}" for one in results.solved if one.status == "failed"
+            ]
+            faults += errors(verdicts)
+            facts, schemas = metadata.bound_facts(results), metadata.schemas(home)
+            for key in _BOUNDS:
+                if not (faults and key == "gaps"):  # so the day stays out of date
+                    yield _result(key, bounds_version(results.plan, day), facts[key] | schemas[key])
+            yield from verdicts
+            if faults:
+                raise OpfError(metadata.listing(faults))
+
+    return bounds
+
+
+@dg.asset(deps=["gaps"], group_name="reports", kinds={"html"}, code_version=CODE_VERSION)
+def report(context: dg.AssetExecutionContext, folder: WorkingFolder) -> dg.MaterializeResult:
+    """The HTML report on all cases."""
+    from opf_assets.report.pages import write_report  # only this step pays for its libraries
+
+    with folder.step(context) as home:
+        return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(write_report(home))})
+
+
+def _record_changed_days(context: dg.AssetExecutionContext, plan: Plan, schema: metadata.Facts) -> None:
+    """Which days a file covers is known only once it is read. Recording just these keeps the others fresh."""
+    for day in changed_days(context.instance, plan):
+        tags = {DATA_VERSION_TAG: loads_version(plan, day), CODE_VERSION_TAG: CODE_VERSION}
+        facts = metadata.load_facts(plan.day(day)) | schema
+        context.log_event(
+            dg.AssetMaterialization(
+                "load_forecasts", partition=day_key(plan.name, day), metadata=facts, tags=tags
+            )
+        )
+
+
+def _result(asset: str, version: str, facts: metadata.Facts) -> dg.MaterializeResult:
+    return dg.MaterializeResult(asset_key=asset, data_version=dg.DataVersion(version), metadata=facts)
+
+
+def _in_brief(one: Summary) -> str:
+    gap = "no gap" if one.gap_percent is None else f"gap {one.gap_percent:.4f} %"
+    return f"{named(one)}: {one.status}, {gap}, {one.start} start with {one.cuts_loaded:,} cuts"

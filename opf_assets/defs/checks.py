@@ -1,0 +1,60 @@
+"""The asset checks. They run in the step of their asset, so materializing it again checks it again."""
+
+import warnings
+
+import dagster as dg
+
+from opf_assets.defs.metadata import verdict
+from opf_assets.store.records import now
+from opf_assets.workflows import checks
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline_options import PipelineOptions
+from opf_assets.workflows.refresh import DayResults, Intake
+
+_CHECKS = {
+    "cases": {
+        "forecasts_readable": "Every file in the case's forecast folder can be read.",
+        "fresh": "Forecasts keep coming and get their bounds, within max_age_hours.",
+    },
+    "lower_bounds": {"certificate_holds": "Evaluated anew, each stored certificate proves the stored bound."},
+    "primal_bounds": {"primal_point_feasible": "Each stored dispatch is AC-feasible, at the stored cost."},
+    "gaps": {
+        "lower_below_upper": "No lower bound is above its upper bound.",
+        "gap_within_limit": "Every period has a gap of at most max_gap_percent.",
+    },
+}
+
+
+def check_specs(partitions: dg.PartitionsDefinition, *assets: str) -> list[dg.AssetCheckSpec]:
+    """Partitioned, so that one case's pass does not hide another's failure."""
+    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+        return [
+            dg.AssetCheckSpec(name, asset=asset, description=text, partitions_def=partitions)
+            for asset in assets
+            for name, text in _CHECKS[asset].items()
+        ]
+
+
+def check_inputs(home: Home, intake: Intake) -> list[dg.AssetCheckResult]:
+    late = checks.lateness(intake.plan, PipelineOptions.of(home).max_age_hours, now())
+    return [
+        verdict("cases", "forecasts_readable", intake.problems),
+        verdict("cases", "fresh", late, warning=True),
+    ]
+
+
+def check_bounds(home: Home, results: DayResults) -> list[dg.AssetCheckResult]:
+    answers = results.answers
+    findings = checks.recheck(home.database, results.network, answers)
+    wide = checks.wide_gaps(answers, PipelineOptions.of(home).max_gap_percent, results.plan.settings.primal)
+    return [
+        verdict("lower_bounds", "certificate_holds", findings.certificate),
+        verdict("primal_bounds", "primal_point_feasible", findings.dispatch),
+        verdict("gaps", "lower_below_upper", checks.crossed_bounds(answers)),
+        verdict("gaps", "gap_within_limit", wide, warning=True),
+    ]
+
+
+def errors(verdicts: list[dg.AssetCheckResult]) -> list[str]:
+    failed = (one for one in verdicts if not one.passed and one.severity == dg.AssetCheckSeverity.ERROR)
+    return [f"check {one.check_name} failed: {one.description}" for one in failed]

@@ -1,0 +1,21 @@
+"""One job for each way of partitioning: by case, by case and day, and not at all."""
+
+import dagster as dg
+
+read_inputs = dg.define_asset_job(
+    "read_inputs",
+    ["cases"],
+    description="Read a case and its forecast folder.",
+    run_tags={"dagster/priority": "1"},  # it is quick, and may change what the queued days have to solve
+)
+bound_day = dg.define_asset_job(
+    "bound_day",
+    ["cut_sets", "primal_bounds", "lower_bounds", "gaps"],
+    description="Solve the periods of one day that have no answer, and check all its answers.",
+)
+write_report = dg.define_asset_job("write_report", ["report"], description="Write reports/index.html.")
+
+
+def reading_config(complete: list[str]) -> dict[str, object]:
+    """Run configuration of `read_inputs` for files, named by SHA-256, whose writers are known to be done."""
+    return {"ops": {"cases": {"config": {"complete": complete}}}}

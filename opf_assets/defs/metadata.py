@@ -1,0 +1,104 @@
+"""What materializations and check results tell people in the UI."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from opf_assets.store.pipeline import view_columns
+from opf_assets.store.records import Summary
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.plan import Day, Plan
+from opf_assets.workflows.refresh import DayResults
+
+Facts = dict[str, Any]
+
+# The view in which each asset is queried.
+VIEWS = {
+    "cases": "cases",
+    "load_forecasts": "forecast_periods",
+    "cut_sets": "cut_sets",
+    "primal_bounds": "dispatch",
+    "lower_bounds": "bounds",
+    "gaps": "gap_history",
+}
+_ROWS_SHOWN = 100
+_FAULTS_SHOWN = 5
+
+
+def schemas(home: Home) -> dict[str, Facts]:
+    """Each asset's table and columns, as the warehouse describes them."""
+    with home.database.read() as db:
+        columns = view_columns(db)
+    return {
+        asset: {
+            "dagster/table_name": view,
+            "dagster/column_schema": dg.TableSchema([dg.TableColumn(*column) for column in columns[view]]),
+        }
+        for asset, view in VIEWS.items()
+    }
+
+
+def case_facts(plan: Plan) -> Facts:
+    names = ("source", "sha256", "case_version", "buses", "branches", "generators")
+    files = {Path(forecast.source).name: forecast.sha256 for forecast in plan.forecasts[-_ROWS_SHOWN:]}
+    counts = {"forecast_files": len(plan.forecasts), "days": len(plan.days)}
+    return {name: plan.case_file[name] for name in names} | counts | {"newest_forecasts": files}
+
+
+def load_facts(day: Day) -> Facts:
+    files = {slot.period.forecast.source: slot.period.forecast.sha256 for slot in day.slots if slot.period}
+    return {"periods": len(day.slots), "files": files}
+
+
+def bound_facts(results: DayResults) -> dict[str, Facts]:
+    """By asset. A single figure is that of the period with the widest gap."""
+    answers = results.answers
+    widest = max(answers, key=lambda one: -1.0 if one.gap_percent is None else one.gap_percent, default=None)
+    counts = {"periods": len(answers), "solved": len(results.solved)}
+    cuts = {
+        "cuts_reused": sum(one.cuts_loaded for one in answers),
+        "warm_starts": sum(one.start == "warm" for one in answers),
+    }
+
+    def figures(*names: str) -> Facts:
+        return {name: value for name in names if (value := getattr(widest, name, None)) is not None}
+
+    def total(name: str) -> Facts:
+        return {name: float(sum(getattr(one, name) for one in results.solved))}
+
+    return {
+        "cut_sets": counts | cuts | {"cuts_stored": answers[-1].cuts_stored if answers else 0},
+        "primal_bounds": counts | figures("upper_bound", "primal_status") | total("upper_seconds"),
+        "lower_bounds": counts | cuts | figures("lower_bound", "method") | total("lower_seconds"),
+        "gaps": counts
+        | cuts
+        | figures("gap_percent", "lower_bound", "upper_bound", "period", "bound_id")
+        | {"infeasible": sum(one.status == "infeasible" for one in answers), "by_period": _table(answers)},
+    }
+
+
+def verdict(asset: str, check: str, faults: Sequence[str], warning: bool = False) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        asset_key=asset,
+        check_name=check,
+        passed=not faults,
+        severity=dg.AssetCheckSeverity.WARN if warning else dg.AssetCheckSeverity.ERROR,
+        description=listing(faults) or None,
+        metadata={"faults": len(faults)},
+    )
+
+
+def listing(faults: Sequence[str]) -> str:
+    more = [f"and {len(faults) - _FAULTS_SHOWN} more"] if len(faults) > _FAULTS_SHOWN else []
+    return "\n".join([*faults[:_FAULTS_SHOWN], *more])
+
+
+def _table(answers: Iterable[Summary]) -> dg.TableMetadataValue:
+    columns = {"period": "string", "status": "string", "start": "string", "bound_id": "string"}
+    columns |= {"lower_bound": "float", "upper_bound": "float", "gap_percent": "float", "cuts_loaded": "int"}
+    rows = [
+        dg.TableRecord({name: getattr(one, name) for name in columns}) for one in list(answers)[:_ROWS_SHOWN]
+    ]
+    return dg.MetadataValue.table(rows, dg.TableSchema.from_name_type_dict(columns))

@@ -1,0 +1,117 @@
+"""Materializing what is out of date, in this process and with no daemon."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import dagster as dg
+
+from opf_assets.defs import jobs, runs
+from opf_assets.defs.assembly import build_definitions
+from opf_assets.defs.instance import lock, open_instance
+from opf_assets.defs.partitions import add_cases, case_key, day_key
+from opf_assets.defs.resources import BAD_INPUT
+from opf_assets.defs.staleness import inputs_are_stale, stale_days, unreported_bounds
+from opf_assets.errors import InputError, OpfError
+from opf_assets.watch import Watch
+from opf_assets.workflows.arrivals import digest, is_open_for_writing
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.plan import make_plan, registered_sources
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What came of one run."""
+
+    job: str
+    case: str | None = None
+    day: date | None = None
+    facts: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # metadata, by materialized asset
+    warnings: tuple[str, ...] = ()
+    error: OpfError | None = None
+
+
+def refresh(home: Home, watch: Watch | None = None) -> Iterator[Outcome]:
+    """Yields each run as it ends. A case that fails does not stop the others."""
+    watch = watch or Watch()
+    definitions = build_definitions(home, watch)
+    home.settings()  # a mistake in opf.toml is told once, not for each case
+    with open_instance(home) as instance, lock(home, "refresh"):
+        runs.end_orphans(instance)
+        runner = _Runner(home, definitions, instance)
+        names = registered_sources(home)
+        add_cases(instance, names)
+        for name in names:
+            try:
+                for outcome in runner.refresh_case(name):
+                    yield outcome
+                    if watch.expired():
+                        return
+            except OSError as error:
+                yield Outcome(jobs.read_inputs.name, name, error=InputError(str(error)))
+        missing = not (home.reports / "index.html").exists()
+        if unreported_bounds(instance) or (names and missing):
+            yield runner.run(jobs.write_report.name)
+
+
+@dataclass(frozen=True)
+class _Runner:
+    home: Home
+    definitions: dg.Definitions
+    instance: dg.DagsterInstance
+
+    def refresh_case(self, name: str) -> Iterator[Outcome]:
+        plan = make_plan(self.home, name)
+        if inputs_are_stale(self.instance, plan):
+            unfinished = list(filter(is_open_for_writing, plan.unread))
+            complete = [sha256 for path in plan.unread if path not in unfinished and (sha256 := digest(path))]
+            notes = tuple(f"{path} is still being written, and is left for later" for path in unfinished)
+            reading = self.run(jobs.read_inputs.name, name, config=jobs.reading_config(complete), notes=notes)
+            yield reading
+            if "cases" not in reading.facts:
+                return
+            plan = make_plan(self.home, name)
+        for day in stale_days(self.instance, plan):
+            yield self.run(jobs.bound_day.name, name, day)
+
+    def run(
+        self,
+        job: str,
+        case: str | None = None,
+        day: date | None = None,
+        config: Mapping[str, object] | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> Outcome:
+        result = self.definitions.resolve_job_def(job).execute_in_process(
+            {**_QUIET, **(config or {})},
+            instance=self.instance,
+            partition_key=case and (day_key(case, day) if day else case_key(case)),
+            tags=runs.process_tag(),
+            raise_on_error=False,
+        )
+        made = (event.materialization for event in result.get_asset_materialization_events())
+        facts = {
+            one.asset_key.to_user_string(): {k: v.value for k, v in one.metadata.items()} for one in made
+        }
+        warnings = [
+            f"check {check.check_name}: {check.description}"
+            for check in result.get_asset_check_evaluations()
+            if not check.passed and check.severity == dg.AssetCheckSeverity.WARN
+        ]
+        return Outcome(job, case, day, facts, (*notes, *warnings), None if result.success else _error(result))
+
+
+def _error(result: dg.ExecuteInProcessResult) -> OpfError:
+    for event in result.get_step_failure_events():
+        data = event.step_failure_data
+        if failure := data.user_failure_data:
+            bad_input = BAD_INPUT in failure.metadata and failure.metadata[BAD_INPUT].value
+            return (InputError if bad_input else OpfError)(failure.description)
+        if data.error:
+            return OpfError(
+                f"{(data.error.cause or data.error).message.strip()} (Dagster run {result.run_id})"
+            )
+    return OpfError(f"Dagster run {result.run_id} failed")

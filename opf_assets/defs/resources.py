@@ -1,0 +1,77 @@
+"""What the assets are given: the working folder, and where to solve."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import dagster as dg
+
+from opf_assets.defs.runs import claim
+from opf_assets.errors import InputError, InputWarning, OpfError
+from opf_assets.store.database import Unavailable
+from opf_assets.workflows.bound import bound_periods
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
+from opf_assets.workflows.refresh import PeriodSolver, bound_on_cluster
+
+BAD_INPUT = "bad_input"  # in the metadata of a failure
+
+
+class WorkingFolder(dg.ConfigurableResource):
+    """The folder with the warehouse, the forecasts and opf.toml."""
+
+    path: str
+
+    def home(self) -> Home:
+        return Home.at(self.path)
+
+    @contextmanager
+    def step(self, context: dg.AssetExecutionContext) -> Iterator[Home]:
+        """Around an asset's body. It logs warnings, retries passing faults, and fails readably on others.
+
+        A RetryPolicy would not do: it also retries a run that someone has cancelled.
+        """
+        claim(context.instance, context.run)
+        home = self.home()
+        try:
+            with _warnings_logged(context.log):
+                yield home
+        except (Unavailable, OSError) as error:
+            options = PipelineOptions.of(home)
+            if context.retry_number >= options.retries:
+                raise dg.Failure(str(error)) from None
+            context.log.warning(f"will try again: {error}")
+            raise dg.RetryRequested(
+                options.retries, options.retry_seconds * 2**context.retry_number
+            ) from error
+        except OpfError as error:
+            raise dg.Failure(str(error), {BAD_INPUT: isinstance(error, InputError)}) from None
+
+
+class SolverCluster(dg.ConfigurableResource):
+    """The Dask cluster on which backfills solve: the table [cluster] of opf.toml."""
+
+    scheduler: str | None = None
+    workers: int | None = None
+    every_run: bool = False
+
+    def solver(self, run: dg.DagsterRun) -> PeriodSolver:
+        options = ClusterOptions(self.scheduler, self.workers, self.every_run)
+        wanted = options.every_run or "dagster/backfill" in run.tags
+        return partial(bound_on_cluster, options) if wanted and options.is_set else bound_periods
+
+
+@contextmanager
+def _warnings_logged(log: dg.DagsterLogManager) -> Iterator[None]:
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, InputWarning):
+                log.warning(str(message))
+            usual(message, category, *where, **more)
+
+        warnings.showwarning = show
+        yield

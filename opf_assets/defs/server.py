@@ -1,0 +1,113 @@
+"""Running Dagster's web server and daemon, and leaving no process behind."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+
+import filelock
+import psutil
+
+from opf_assets.defs.instance import SESSION_VARIABLE, dagster_home, lock, open_instance
+from opf_assets.defs.runs import end_orphans
+from opf_assets.errors import InputError, OpfError
+from opf_assets.workflows.home import Home
+
+HOST = "127.0.0.1"
+_GRACE_SECONDS = 8
+
+
+def serve(home: Home, port: int, stop: threading.Event, ready: Callable[[str], None]) -> None:
+    """Serve until `stop` is set. `ready` is told the address once it answers."""
+    try:
+        only_one = lock(home, "up").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"`opf up` is already running for {home.root}") from None
+    with only_one, open_instance(home) as instance:
+        _require_free(port)
+        end_orphans(instance, unclaimed_too=True)
+        process = _launch(home, port)
+        family = {psutil.Process(process.pid)}
+        try:
+            announced = False
+            while not stop.wait(1.0):
+                family = _living_family(family)
+                if process.poll() is not None:
+                    raise OpfError("Dagster stopped by itself; its messages above say why")
+                if not announced and (announced := _answers(port)):
+                    ready(f"http://{HOST}:{port}")
+        finally:
+            _end_all(family)
+            process.wait()
+            end_orphans(instance, unclaimed_too=True)
+
+
+def _launch(home: Home, port: int) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", "dagster", "dev", "--module-name", "opf_assets.definitions"]
+    command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
+    variables = {
+        "OPF_HOME": str(home.root),
+        "DAGSTER_HOME": str(dagster_home(home)),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+        "PYTHONWARNINGS": "ignore:Function `dev_command` is superseded",
+        SESSION_VARIABLE: uuid.uuid4().hex,
+    }
+    # In a session of its own, so that Ctrl-C reaches us alone and no process slips away unseen.
+    return subprocess.Popen(
+        command,
+        cwd=dagster_home(home),
+        env=os.environ | variables,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
+def _require_free(port: int) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise InputError(
+            f"cannot serve on port {port} ({os.strerror(error.errno or 0)}): choose another with --port"
+        ) from None
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+def _living_family(known: set[psutil.Process]) -> set[psutil.Process]:
+    """These and their descendants. Kept up to date, it still knows a process whose parent has died."""
+    family = set()
+    for process in known:
+        with suppress(psutil.NoSuchProcess):
+            if process not in family and _is_alive(process):
+                family |= {process, *process.children(recursive=True)}
+    return set(filter(_is_alive, family))
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _end_all(family: set[psutil.Process]) -> None:
+    """Ask, then insist. Dagster by itself would let its runs and their code server go on."""
+    deadline = time.monotonic() + _GRACE_SECONDS
+    asked: set[psutil.Process] = set()
+    while family := _living_family(family):
+        for process in family:
+            with suppress(psutil.NoSuchProcess):
+                if time.monotonic() > deadline:
+                    process.kill()
+                elif process not in asked:
+                    process.terminate()
+        asked |= family
+        time.sleep(0.1)

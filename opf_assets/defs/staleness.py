@@ -1,0 +1,78 @@
+"""Comparing what Dagster has on record with what the files and the warehouse call for."""
+
+from datetime import date
+from importlib import metadata
+
+import dagster as dg
+
+from opf_assets.arrays import content_id
+from opf_assets.defs.partitions import case_key, day_key
+from opf_assets.workflows.plan import Plan
+
+CODE_VERSION = metadata.version("opf-assets")
+DATA_VERSION_TAG = "dagster/data_version"
+CODE_VERSION_TAG = "dagster/code_version"
+
+
+def case_version(plan: Plan) -> str:
+    """Each data version depends on the code version, so that an upgrade makes its partitions differ."""
+    return content_id(CODE_VERSION, plan.version)
+
+
+def loads_version(plan: Plan, day: date) -> str:
+    return content_id(CODE_VERSION, plan.day(day).loads_version)
+
+
+def bounds_version(plan: Plan, day: date) -> str:
+    answers = sorted(slot.bound_id or "" for slot in plan.day(day).slots)
+    return content_id(case_version(plan), loads_version(plan, day), *answers)
+
+
+def inputs_are_stale(instance: dg.DagsterInstance, plan: Plan) -> bool:
+    case_is_stale = _differing(instance, "cases", {case_key(plan.name): case_version(plan)})
+    return bool(plan.unread or case_is_stale or changed_days(instance, plan))
+
+
+def changed_days(instance: dg.DagsterInstance, plan: Plan) -> list[date]:
+    """Those whose loads are not the ones on record."""
+    versions = {str(day_key(plan.name, day)): loads_version(plan, day) for day in plan.days}
+    keys = _differing(instance, "load_forecasts", versions)
+    return [day for day in plan.days if day_key(plan.name, day) in keys]
+
+
+def stale_days(instance: dg.DagsterInstance, plan: Plan) -> list[date]:
+    """Those with a period to solve, or whose answers are not the ones on record."""
+    keys = _differing(
+        instance, "gaps", {str(day_key(plan.name, day)): bounds_version(plan, day) for day in plan.days}
+    )
+    return [day for day, content in plan.days.items() if content.pending or day_key(plan.name, day) in keys]
+
+
+def latest_record(
+    instance: dg.DagsterInstance, asset: str, partition: str | None = None
+) -> dg.EventLogRecord | None:
+    wanted = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=[partition] if partition else None)
+    return next(iter(instance.fetch_materializations(wanted, limit=1).records), None)
+
+
+def unreported_bounds(instance: dg.DagsterInstance) -> int | None:
+    """The id of the newest event of the bounds, unless the report was begun after it."""
+    newest = [record for asset in ("lower_bounds", "gaps") if (record := latest_record(instance, asset))]
+    if not newest:
+        return None
+    bounds, report = max(newest, key=lambda record: record.storage_id), latest_record(instance, "report")
+    run = instance.get_run_record_by_id(report.run_id) if report else None
+    return None if run and (run.start_time or 0) > bounds.timestamp else bounds.storage_id
+
+
+def _differing(instance: dg.DagsterInstance, asset: str, versions: dict[str, str]) -> set[str]:
+    """The partitions that were last materialized with another data version, or never."""
+    if not versions:
+        return set()
+    recorded = instance.event_log_storage.get_latest_tags_by_partition(
+        dg.AssetKey(asset),
+        dg.DagsterEventType.ASSET_MATERIALIZATION,
+        [DATA_VERSION_TAG],
+        list(versions),
+    )
+    return {key for key, version in versions.items() if recorded.get(key) != {DATA_VERSION_TAG: version}}

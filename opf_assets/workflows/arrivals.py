@@ -1,0 +1,72 @@
+"""Telling by content whether an input file changed, and whether its writer is done."""
+
+import hashlib
+import signal
+import sys
+import time
+from functools import lru_cache
+from pathlib import Path
+
+from opf_assets.formats.library import library_cases
+
+
+def case_path(source: str) -> Path:
+    return library_cases().get(source, Path(source))
+
+
+def digest(path: Path) -> str | None:
+    """The file's SHA-256, or None if it cannot be read. It is computed again only after a change."""
+    try:
+        status = path.stat()
+        return _sha256(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    except OSError:
+        return None
+
+
+def is_settled(path: Path, seconds: float) -> bool:
+    """Whether the file has content, was left alone for that long, and is not open for writing.
+
+    A file that cannot be read counts as settled, so that the attempt to read it reports why.
+    """
+    try:
+        status = path.stat()
+    except OSError:
+        return True
+    # A copy may keep an old mtime, and a file server's clock may be ahead of ours.
+    recent = any(abs(time.time() - moment) < seconds for moment in (status.st_mtime, status.st_ctime))
+    return status.st_size > 0 and not recent and not is_open_for_writing(path)
+
+
+def is_open_for_writing(path: Path) -> bool:
+    """Linux refuses a read lease on such a file. Elsewhere, and for other users' files, we cannot tell."""
+    if sys.platform != "linux":
+        return False
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            # A writer that arrives during the lease has us signalled, and the default signal would end us.
+            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+    except BlockingIOError:
+        # Network file systems refuse leases for other reasons too.
+        return _is_on_local_disk(path)
+    except OSError:
+        pass
+    return False
+
+
+def _is_on_local_disk(path: Path) -> bool:
+    import psutil
+
+    above = [
+        mount for mount in psutil.disk_partitions(all=True) if path.resolve().is_relative_to(mount.mountpoint)
+    ]
+    kind = max(above, key=lambda mount: len(mount.mountpoint)).fstype if above else ""
+    return not kind.startswith(("nfs", "cifs", "smb"))
+
+
+@lru_cache(maxsize=65_536)
+def _sha256(path: Path, *state: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

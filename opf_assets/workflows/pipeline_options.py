@@ -1,0 +1,85 @@
+"""The tables [pipeline] and [cluster] of opf.toml, and the calendar of days that the first defines."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from opf_assets.errors import InputError
+from opf_assets.store.records import now
+from opf_assets.workflows.cluster import check_cluster
+from opf_assets.workflows.home import Home
+
+
+@dataclass(frozen=True)
+class PipelineOptions:
+    daily_at: str = "06:00"
+    time_zone: str = "UTC"  # of the schedule, and of the days
+    first_day: date | str = "2024-01-01"
+    days_ahead: int = 366
+    poll_seconds: int = 10
+    settle_seconds: float = 10.0  # for which a file must be left alone before it is read
+    max_gap_percent: float = 5.0
+    max_age_hours: float = 26.0
+    retries: int = 3
+    retry_seconds: float = 10.0  # before the first retry; each later one waits twice as long
+
+    @classmethod
+    def of(cls, home: Home) -> "PipelineOptions":
+        return home.section("pipeline", cls)
+
+    def __post_init__(self) -> None:
+        for name in ("settle_seconds", "max_gap_percent", "max_age_hours", "retries", "retry_seconds"):
+            self._require(name, 0 <= getattr(self, name) < math.inf, "a finite number, zero or more")
+        self._require("poll_seconds", self.poll_seconds >= 1, "at least 1")
+        self._require("days_ahead", 0 <= self.days_ahead <= 36_600, "from 0 to 36600")
+        for name, parsed, example in (
+            ("daily_at", "daily_time", 'a time such as "06:00"'),
+            ("time_zone", "zone", "a name such as UTC or Europe/Paris"),
+            ("first_day", "start", "a date such as 2024-01-01"),
+        ):
+            try:
+                getattr(self, parsed)
+            except (KeyError, ValueError, OSError):
+                self._require(name, False, example)
+        self._require("first_day", date(1970, 1, 2) <= self.start <= self._day(now()), "from 1970 to today")
+
+    @property
+    def daily_time(self) -> time:
+        return datetime.strptime(self.daily_at, "%H:%M").time()
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    @property
+    def start(self) -> date:
+        return date.fromisoformat(str(self.first_day))
+
+    def day_of(self, moment: datetime | None, arrived: datetime) -> date:
+        """The day of that moment. With none, or one outside the calendar, the day on which it arrived."""
+        last = self._day(now()) + timedelta(self.days_ahead)
+        if moment and 1 < moment.year < 9999 and self.start <= self._day(moment) <= last:
+            return self._day(moment)
+        return max(self._day(arrived), self.start)
+
+    def _day(self, moment: datetime) -> date:
+        return moment.astimezone(self.zone).date()
+
+    def _require(self, name: str, holds: bool, expected: str) -> None:
+        if not holds:
+            raise InputError(f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    scheduler: str | None = None  # the address of an existing Dask cluster
+    workers: int | None = None  # or the size of a local one, started for each run
+    every_run: bool = False  # and not only backfills
+
+    def __post_init__(self) -> None:
+        check_cluster(self.workers, self.scheduler)
+
+    @property
+    def is_set(self) -> bool:
+        return self.scheduler is not None or self.workers is not None
