@@ -27,8 +27,8 @@ from opf_assets.workflows.worker import Problem, Shared, Solved
 __all__ = ["Cluster", "Task", "bound_many", "open_cluster"]
 
 # A commit has a fixed cost, so the wait between two doubles from the first of these to the second.
-_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.25, 10.0
-_BATCH_RESULTS, _BATCH_BUSES = 1000, 200_000  # at most; these bound the writer's memory
+_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.5, 10.0
+_BATCH_RESULTS, _BATCH_BUSES = 500, 100_000  # at most; these bound the writer's memory
 
 
 @contextmanager

@@ -6,7 +6,8 @@ import uuid
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from importlib.util import find_spec
 from queue import Empty, SimpleQueue
 
 import dask.config
@@ -61,6 +62,9 @@ class _Run:
         self.client, self.backlog = client, backlog
         self.chunks: dict[Future, list[Task]] = {}
         self.ended: SimpleQueue[Future] = SimpleQueue()
+        # Dask gives up on all that a dying worker held. Each is then tried alone, to find the one at fault.
+        self.suspects: list[Task] = []
+        self.on_trial: Task | None = None
         # A task rather than scattered data, so that it is made again if every worker that has it dies,
         # and dropped when this client goes.
         with warnings.catch_warnings():
@@ -74,8 +78,13 @@ class _Run:
         workers = sum(self.client.nthreads().values())
         if workers == 0:
             watch.progress("waiting for a worker to join the cluster")
+        if not self.chunks:
+            self.on_trial = self.suspects.pop() if self.suspects else None
+            if self.on_trial:
+                self._submit([self.on_trial])
         workers = max(workers, 1)
-        while len(self.chunks) < _CHUNKS_PER_WORKER * workers and (chunk := self.backlog.take(workers)):
+        wanted = 0 if self.suspects or self.on_trial else _CHUNKS_PER_WORKER * workers
+        while len(self.chunks) < wanted and (chunk := self.backlog.take(workers)):
             self._submit(chunk)
         return bool(self.chunks)
 
@@ -92,11 +101,10 @@ class _Run:
         except KilledWorker as error:
             if self.shared.status == "error":
                 raise OpfError(f"workers die on this case, perhaps for lack of memory: {error}") from error
-            if len(chunk) == 1:
+            if self.on_trial:
                 reason = "the workers that tried this instance died, perhaps for lack of memory"
-                return [(chunk[0], failure(self.backlog.problem(chunk[0]), reason))]
-            for task in chunk:
-                self._submit([task])
+                return [(self.on_trial, failure(self.backlog.problem(self.on_trial), reason))]
+            self.suspects += chunk
         return []
 
     def release(self) -> None:
@@ -129,7 +137,7 @@ def local(workers: int) -> Iterator[DaskCluster]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        client.run(_ready_local_worker)
+        client.run(_ignore_interrupts)
         yield DaskCluster(client)
 
 
@@ -149,8 +157,6 @@ def existing(address: str) -> Iterator[DaskCluster]:
 
 
 def _check_workers(client: Client) -> None:
-    from importlib.util import find_spec
-
     # Nothing of ours is named in the call, so a worker that lacks the package can still answer.
     found = client.run(lambda: find_spec("opf_assets") is not None, on_error="ignore")
     if lacking := [address for address, installed in found.items() if not installed]:
@@ -160,7 +166,6 @@ def _check_workers(client: Client) -> None:
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def _ready_local_worker() -> None:
+def _ignore_interrupts() -> None:
     """Ctrl-C reaches the whole process group, and the writer decides what it means."""
-    with suppress(ValueError):  # not the main thread
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
