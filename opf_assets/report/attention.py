@@ -2,27 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import ClassVar
 
-from opf_assets.errors import InputError
+from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.report import wording
 from opf_assets.store.session import Row
+from opf_assets.workflows.pipeline_options import PipelineOptions
 from opf_assets.workflows.report import CaseFacts
 
 ACT, CHECK, NOTE = range(3)
 # A dispatch that is feasible only to a tolerance can cost a little less than the exact optimum.
-_CROSSING_PERCENT = -1e-3
-
-
-@dataclass(frozen=True)
-class Thresholds:
-    gap_limit_percent: float = 1.0
-    max_age_hours: float = 26.0
-
-    def __post_init__(self) -> None:
-        if not (self.gap_limit_percent >= 0 and self.max_age_hours > 0):
-            raise InputError("the limits must be positive")
+_CROSSING_PERCENT = -100 * FEASIBILITY_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -34,25 +25,22 @@ class Notice:
     bound_id: str | None = None  # a result that shows it
 
 
-def notices(facts: CaseFacts, thresholds: Thresholds, now: datetime) -> list[Notice]:
+def notices(facts: CaseFacts, options: PipelineOptions, now: datetime) -> list[Notice]:
     """The most urgent first. Periods with one kind of trouble share one notice."""
     found = [
-        *_about_results(facts, thresholds),
+        *_about_results(facts, options),
         *_about_studies(facts),
-        *_about_freshness(facts, thresholds, now),
+        *_about_freshness(facts, options, now),
     ]
     return sorted(found, key=lambda notice: notice.level)
 
 
-def _about_results(facts: CaseFacts, thresholds: Thresholds) -> Iterator[Notice]:
-    current, limit = facts.history.current, thresholds.gap_limit_percent
+def _about_results(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notice]:
+    current, limit = facts.history.current, options.max_gap_percent
 
     def notice(level: int, trouble: str, rows: list[Row], which: str = "last") -> Iterator[Notice]:
         if rows:
-            where = f"at {wording.period(rows[-1])}"
-            if len(rows) > 1:
-                where = f"in {len(rows):,} of {len(current):,} periods, the {which} {where}"
-            yield Notice(level, f"{trouble.format(where)}.", rows[-1]["bound_id"])
+            yield Notice(level, f"{trouble.format(_where(rows, current, which))}.", rows[-1]["bound_id"])
 
     def having(status: str) -> list[Row]:
         return [row for row in current if row["status"] == status]
@@ -80,6 +68,16 @@ def _about_results(facts: CaseFacts, thresholds: Thresholds) -> Iterator[Notice]
         yield Notice(CHECK, text, blocked[-1]["bound_id"])
 
 
+def _where(rows: list[Row], current: list[Row], which: str) -> str:
+    """`which` says what sets the last of the rows apart."""
+    last = f"at {wording.period(rows[-1])}"
+    if len(rows) == 1:
+        return last
+    some, among = (sum(row["period"] is not None for row in group) for group in (rows, current))
+    others = "".join(f" and at {wording.period(row)}" for row in rows if row["period"] is None)
+    return f"in {some:,} of {wording.count(among, 'period')}{others}, the {which} {last}"
+
+
 def _about_studies(facts: CaseFacts) -> Iterator[Notice]:
     """At most two notices, however many thousand results the newest study has."""
     for study in facts.studies[:1]:
@@ -91,16 +89,17 @@ def _about_studies(facts: CaseFacts) -> Iterator[Notice]:
             yield Notice(NOTE, f"The newest study has no answer for {missing:,} of its {total}.")
 
 
-def _about_freshness(facts: CaseFacts, thresholds: Thresholds, now: datetime) -> Iterator[Notice]:
+def _about_freshness(facts: CaseFacts, options: PipelineOptions, now: datetime) -> Iterator[Notice]:
     """Only the pipeline promises fresh bounds, so only a registered case can be late."""
     if not facts.case["registered"]:
         return
-    latest = facts.history.latest
-    if latest is None:
+    if facts.history.latest is None:
         yield Notice(CHECK, "Registered, but not bounded yet: run opf refresh.")
         return
     if facts.waiting_periods:
         yield Notice(CHECK, f"No bound yet for {wording.count(facts.waiting_periods, 'forecast period')}.")
-    if (now - latest["solved_utc"]).total_seconds() > 3600 * thresholds.max_age_hours:
-        text = f"The newest bound was solved {wording.age(latest['solved_utc'], now)}."
-        yield Notice(CHECK, text, latest["bound_id"])
+    periods = [row for row in facts.history.current if row["forecast_source"]]
+    times = [time for row in periods for time in (row["solved_utc"], row["period_time"]) if time]
+    if times and (now - max(times)) / timedelta(hours=1) > options.max_age_hours:
+        text = f"Out of date: a forecast was last bounded {wording.age(periods[-1]['solved_utc'], now)}."
+        yield Notice(CHECK, text, periods[-1]["bound_id"])

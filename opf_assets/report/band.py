@@ -1,6 +1,5 @@
 """The bounds as a band over forecast time, with the gap beneath it."""
 
-import re
 from dataclasses import dataclass
 from functools import partial
 
@@ -97,12 +96,13 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     gap.fill_between(x, 0, _outline(table, "gap_percent"), facecolor=PALE, edgecolor=BLUE, linewidth=0.6)
     _mark(cost, table[table["infeasible"]], "Proved infeasible", RED, "v")
     _mark(cost, table[table["failed"]], "Solve failed", GREY, "x")
+    cost.margins(y=0.1)
     cost.set_ylabel("Cost, $/h")
     gap.set_ylabel("Gap, %")
     gap.set_ylim(bottom=0)
     gap.set_xlim(table["left"].min(), table["right"].max())
     drawing.plain_numbers(cost.yaxis)
-    drawing.plain_numbers(gap.yaxis, ticks=3)
+    drawing.plain_numbers(gap.yaxis, ticks=4)
     if table["lower_bound"].isna().all() and table["upper_bound"].isna().all():
         cost.set_yticks([])
     if table["gap_percent"].isna().all():
@@ -140,6 +140,5 @@ def _label_periods(axes: Axes, rows: list[Row], ticks: int) -> None:
         axes.xaxis.set_major_formatter(FuncFormatter(label))
         axes.set_xlabel("Solved periods, in the forecast's order")
     else:
-        drawing.dates(axes, ticks + 2)
-        has_offset = any(re.search(r":\d\d(Z|[+-]\d\d:\d\d)$", row["period"]) for row in rows)
-        axes.set_xlabel("Forecast time, UTC" if has_offset else "Forecast time")
+        drawing.dates(axes, ticks + 3)
+        axes.set_xlabel("Forecast time, UTC")

@@ -69,7 +69,7 @@ def plain_numbers(axis: Axis, whole: bool = False, ticks: int = 5) -> None:
 
 
 def dates(axes: Axes, most: int) -> None:
-    locator = AutoDateLocator(minticks=2, maxticks=most)
+    locator = AutoDateLocator(minticks=most // 3, maxticks=most)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     zeros = ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     offsets = ["", "", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]

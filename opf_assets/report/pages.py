@@ -12,12 +12,13 @@ import jinja2
 from markupsafe import Markup
 
 from opf_assets.report import band, charts, wording
-from opf_assets.report.attention import Notice, Thresholds, notices
+from opf_assets.report.attention import Notice, notices
 from opf_assets.report.downloads import csv_address
 from opf_assets.store.files import replacing
 from opf_assets.store.session import Row
 from opf_assets.text import terminal_text
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline_options import PipelineOptions
 from opf_assets.workflows.report import MOST_ROWS, SHOWN, CaseFacts, case_facts
 
 _CASE_PAGE = re.compile(r"[\w-]*-[0-9a-f]{10}\.html")
@@ -53,7 +54,7 @@ class Headline:
 
 def write_report(home: Home) -> Path:
     """Write reports/index.html, whose path is returned, and the pages in reports/cases/."""
-    thresholds = home.section("report", Thresholds)
+    options = PipelineOptions.of(home)
     index, folder = home.reports / "index.html", home.reports / "cases"
     folder.mkdir(parents=True, exist_ok=True)
     # Reading happens under the lock too, so a slow writer cannot put older figures over newer ones.
@@ -61,11 +62,11 @@ def write_report(home: Home) -> Path:
         now = datetime.now(UTC).replace(tzinfo=None)
         headlines = []
         for facts in case_facts(home.database):
-            headline = _headline(facts, thresholds, now)
+            headline = _headline(facts, options, now)
             _write(folder / headline.page, "case.html", facts=facts, headline=headline, now=now, traced={})
             headlines.append(headline)
         headlines.sort(key=lambda headline: headline.urgency)
-        _write(index, "overview.html", headlines=headlines, thresholds=thresholds, now=now)
+        _write(index, "overview.html", headlines=headlines, options=options, now=now)
         linked = {headline.page for headline in headlines}
         for page in folder.iterdir():
             if _CASE_PAGE.fullmatch(page.name) and page.name not in linked:
@@ -79,9 +80,9 @@ def page_name(case_name: str) -> str:
     return f"{re.sub(r'[^A-Za-z0-9_]+', '-', case_name).strip('-')[:60] or 'case'}-{digest}.html"
 
 
-def _headline(facts: CaseFacts, thresholds: Thresholds, now: datetime) -> Headline:
+def _headline(facts: CaseFacts, options: PipelineOptions, now: datetime) -> Headline:
     name, history = facts.case["case_name"], facts.history
-    found = notices(facts, thresholds, now)
+    found = notices(facts, options, now)
     periods = sum(row["period"] is not None for row in history.current)
     return Headline(name, page_name(name), periods, history.latest, history.widest, history.day_before, found)
 

@@ -75,14 +75,15 @@ def moment(time: datetime) -> str:
 
 
 def period(result: Row) -> str:
-    """The label as the forecast has it, with its offset from UTC if it has one."""
+    """Its label, and a time with no seconds where they are zero."""
     label: str | None = result["period"]
     if label is None:
         return "the forecast's demand" if result["forecast_source"] else "base demand"
     if result["period_time"] is None:
         return label if not label.isdigit() else f"period {label}"
     day, _, time = label.partition("T")
-    return f"{day} {time[:5]}{time[8:] if time[5:8] == ':00' else time[5:]}".strip()
+    time = time[:5] + time[5:].removeprefix(":00")
+    return f"{day} {time.replace('Z', ' UTC')}".strip()
 
 
 def pairs(text: str | None) -> str:

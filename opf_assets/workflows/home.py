@@ -17,7 +17,7 @@ from opf_assets.store.database import Database
 
 Section = TypeVar("Section")
 
-TABLES = ("bound", "cluster", "cuts", "forecasts", "pipeline", "report", "warehouse")
+TABLES = ("bound", "cluster", "cuts", "forecasts", "pipeline", "warehouse")
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
