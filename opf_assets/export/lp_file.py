@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 
 from opf_assets.errors import OpfError
 from opf_assets.export.names import program_names
-from opf_assets.relaxation.engines.highs import as_highs
+from opf_assets.relaxation.engines.highs import QuietHighs, as_highs
 from opf_assets.relaxation.linear_program import LinearProgram
 
 _COMMENT = {".lp": "\\", ".mps": "*"}
@@ -27,9 +27,8 @@ def write_program(program: LinearProgram, path: Path, comment: str) -> None:
         for name, scale in zip(columns, program.column_scale.tolist(), strict=True)
     ]
     body = path.with_stem(f"{path.stem}.body")
-    highs = highspy.Highs()
+    highs = QuietHighs()
     statuses = (
-        highs.setOptionValue("output_flag", False),
         highs.setOptionValue("small_matrix_value", 1e-12),  # the least that it allows
         highs.passModel(lp),
     )
@@ -49,10 +48,13 @@ def _in_round_units(program: LinearProgram) -> LinearProgram:
     scale = 10.0 ** np.maximum(np.rint(np.log10(program.column_scale)), 0)
     columns, rows = scale / program.column_scale, np.ones(len(program.limit))
     rows[program.model.prices] = 1 / program.row_factors[program.model.prices]
+    matrix = csr_array(diags_array(rows) @ program.matrix @ diags_array(columns))
+    whole = np.rint(matrix.data)  # scaling there and back turns 1 into 0.99999999999999989
+    matrix.data = np.where(np.abs(matrix.data - whole) <= 1e-15 * np.abs(whole), whole, matrix.data)
     return replace(
         program,
         cost=program.cost * columns,
-        matrix=csr_array(diags_array(rows) @ program.matrix @ diags_array(columns)),
+        matrix=matrix,
         limit=program.limit * rows,
         lower=program.lower / columns,
         upper=program.upper / columns,
