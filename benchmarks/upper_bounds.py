@@ -11,11 +11,13 @@ import csv
 import re
 import time
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.recording import HERE, Row, Rows, markdown_table, publish
 from opf_assets.formats.cases import load_case
 from opf_assets.grid import Instance
+from opf_assets.primal.results import Dispatch
 from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
 
@@ -33,12 +35,23 @@ def paper_rows() -> list[Row]:
         return sorted(csv.DictReader(file), key=lambda row: nominal_buses(row["case"]))
 
 
+def heaviest_branch(instance: Instance, dispatch: Dispatch) -> int:
+    """The row, from 1, of the branch with the largest active flow: the paper's choice of outage."""
+    branches = instance.grid.branches
+    voltage = (dispatch.vm_pu * np.exp(1j * np.radians(dispatch.va_deg)))[instance.grid.buses.rows]
+    own, mutual, _, _ = branches.admittances()
+    start, end = voltage[branches.from_bus], voltage[branches.to_bus]
+    return int(branches.rows[np.abs((start * (own * start + mutual * end).conj()).real).argmax()]) + 1
+
+
 def measure(case: str, time_limit: float) -> Row:
     instance, began = Instance.of(load_case(case)), time.process_time()
     with threadpool_limits(1, user_api="blas"):
         result = solve_upper(instance, Watch().limited_to(time_limit))
     figures = ("status", "upper_bound", "max_violation", "iterations", "seconds")
     row = {"case": case, "time_limit": time_limit, "cpu_seconds": time.process_time() - began}
+    if result.dispatch is not None:
+        row["heaviest_branch"] = heaviest_branch(instance, result.dispatch)
     return row | {name: getattr(result, name) for name in figures}
 
 

@@ -54,9 +54,7 @@ def solve_model(model: Model, start: Solution | None, search: Search) -> Solutio
     if "Solved" not in outcome.status:
         search.offer(prove(model, form.multipliers(outcome.point.z), ray=True))
         search.notes.append(f"Clarabel stopped with {outcome.status}")
-    converged = abs(form.in_money(form.program.objective(outcome.point.x)) - proof.value) <= 1e-3 * abs(
-        proof.value
-    )
+    converged = abs(form.cost_at(outcome.point.x) - proof.value) <= 1e-3 * abs(proof.value)
     usable = np.isfinite(proof.value) and ("Solved" in outcome.status or converged) and not search.infeasible
     return (outcome.point.x * form.scaling.columns, proof) if usable else None
 

@@ -33,9 +33,6 @@ class ConicProgram:
     def degree(self) -> int:
         return self.inequality_count + sum(count for _, count in self.cone_groups)
 
-    def objective(self, x: Floats) -> float:
-        return float((self.curvature * x / 2 + self.cost) @ x)
-
     def cone_rows(self) -> list[Ints]:
         """For each group, the rows of its cones as an array (dimension, number of cones)."""
         stops = self.inequalities.stop + np.cumsum([size * count for size, count in self.cone_groups])
@@ -105,14 +102,6 @@ class ConicForm:
             first + blocks["branch.current_from"].span.start, first + blocks["branch.lifted_low"].span.stop
         )
 
-    @cached_property
-    def branch_limit_sizes(self) -> Floats:
-        """The slack of each of those rows on an idle branch at 1 p.u., but not next to nothing."""
-        idle = np.zeros(self.model.variables.count)
-        idle[self.model.variables.voltages] = 1.0
-        slack = (self.program.limit - self.program.matrix @ idle)[self.branch_limits]
-        return np.maximum(slack, 1e-3)
-
     def _link_cones(self) -> list[tuple[csr_array, Floats]]:
         """(u + ℓ′, u − ℓ′, 2p′, 2q′)/2 lies in the second-order cone."""
         links = self.model.links
@@ -153,5 +142,7 @@ class ConicForm:
         z[self.model_rows.stop : program.inequalities.stop] = np.maximum(on_bounds, 0.0)
         return Point(x, z)
 
-    def in_money(self, objective: float) -> float:
-        return self.scaling.money * objective + self.model.grid.costs.constant
+    def cost_at(self, x: Floats) -> float:
+        """The program's objective at a scaled point, in $/h."""
+        objective = (self.program.curvature * x / 2 + self.program.cost) @ x
+        return float(self.scaling.money * objective + self.model.grid.costs.constant)

@@ -32,7 +32,11 @@ class Proof:
 def prove(model: Model, multipliers: Multipliers, ray: bool = False) -> Proof:
     with np.errstate(all="ignore"):
         repaired = _repaired(model, multipliers, ray)
-        variables, rows, thermal = model.variables, _without_segments(model, repaired.rows), repaired.thermal.ravel()
+        variables, rows, thermal = (
+            model.variables,
+            _without_segments(model, repaired.rows),
+            repaired.thermal.ravel(),
+        )
         thermal_parts = np.concatenate([thermal.real, thermal.imag])
         reduced = model.matrix.T @ rows + model.end_flows.T @ thermal_parts
         tangents, weights, current_terms = _minimise_links(model, reduced)

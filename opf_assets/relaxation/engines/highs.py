@@ -36,7 +36,6 @@ class Outcome:
 def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
     highs = QuietHighs()
     options = {
-        
         "solver": solver,
         "run_crossover": "off",
         "time_limit": watch.remaining(),

@@ -11,6 +11,7 @@ from opf_assets.relaxation.interior.cones import Orthant, SecondOrder
 from opf_assets.relaxation.interior.newton import NewtonSystem
 
 _STEP_FRACTION = 0.93  # stopping well short of the boundary keeps later steps long
+_GIVE = 3.0  # times μ. Elastic equalities keep early steps from jamming where a line has just gone out
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +75,12 @@ class InteriorPoint:
         slacks, multipliers = self._groups(self.s), self._groups(self.z)
         orthant = Orthant(slacks[0], multipliers[0])
         cones = [SecondOrder(s, z) for s, z in zip(slacks[1:], multipliers[1:], strict=True)]
-        self.system.factorise(orthant, cones)
+        gap = self.s @ self.z
+        self.system.factorise(orthant, cones, _GIVE * gap / self.program.degree)
         scalings: list[Orthant | SecondOrder] = [orthant, *cones]
 
         affine = self._step(scalings, [-scaling.middle for scaling in scalings])
         primal, dual = min(affine.primal_room, 1.0), min(affine.dual_room, 1.0)
-        gap = self.s @ self.z
         reached = (self.s + primal * affine.ds) @ (self.z + dual * affine.dz)
         sigma = float(np.clip(reached / gap, 0.0, 1.0)) ** 2
         targets = [

@@ -76,11 +76,12 @@ class NewtonSystem:
         self.shift = np.concatenate([np.full(count, _SHIFT), np.full(self.kept, -_SHIFT)])
         self.factors: qdldl.Solver | None = None
 
-    def factorise(self, orthant: Orthant, cones: list[SecondOrder]) -> None:
+    def factorise(self, orthant: Orthant, cones: list[SecondOrder], give: float) -> None:
+        """A step may miss an equality by `give` times the change in its multiplier."""
         squares = orthant.w[0] ** 2
         diagonal = [
             self.program.curvature,
-            np.zeros(self.program.equality_count),
+            np.full(self.program.equality_count, -give),
             -squares[: self.kept_inequalities],
         ]
         values = [
