@@ -15,7 +15,7 @@ from tests.primal.networks import library
 
 
 def random_cliques(numbers, rng, count, size=4):
-    """Cuts on 2 to `size` of the buses. The weights sum to nearly zero, so that the cuts are close to tight."""
+    """Cuts on 2 to `size` of the buses. The weights sum to nearly zero, so the cuts are nearly tight."""
     buses, weights = np.zeros((count, size), dtype=np.int64), np.zeros((count, size), dtype=complex)
     for row, width in enumerate(rng.integers(2, size + 1, count)):
         drawn = rng.normal(size=width) + 1j * rng.normal(size=width)

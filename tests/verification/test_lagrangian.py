@@ -20,7 +20,7 @@ from tests.verification.samples import edited, random_cliques
 
 
 def awkward_instance(seed):
-    """Unlimited outputs, a DC line, piecewise and reactive costs, shifters, and reversed parallel branches."""
+    """Unlimited outputs, a DC line, piecewise and reactive costs, shifters, reversed parallel branches."""
     network = random_case(seed)[0].network
     if seed % 2:
         network = edited(network, "gen", 2, Gen.PMAX, np.inf)  # has a piecewise cost

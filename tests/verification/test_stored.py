@@ -79,15 +79,31 @@ def test_honest_results_pass_every_check_that_applies(honest):
 # What is changed, and the checks that must notice. All but "rows" are mathematics, not hashes.
 TAMPERING = [
     ("cliques", "UPDATE history.element_cuts SET a = a + 0.5 WHERE family = 2", {"rows"}),  # still valid
-    ("replay", "UPDATE history.element_cuts SET a = 1.01 * a, b = 1.01 * b WHERE family IN (3, 4)", {"rows", "cuts"}),
+    (
+        "replay",
+        "UPDATE history.element_cuts SET a = 1.01 * a, b = 1.01 * b WHERE family IN (3, 4)",
+        {"rows", "cuts"},
+    ),
     ("replay", "DELETE FROM history.cut_changes WHERE rowid = 0", {"rows"}),
-    ("cliques", "UPDATE history.clique_cuts SET weight_real = -weight_real WHERE term = 0", {"rows", "lower_bound"}),
+    (
+        "cliques",
+        "UPDATE history.clique_cuts SET weight_real = -weight_real WHERE term = 0",
+        {"rows", "lower_bound"},
+    ),
     ("cliques", "UPDATE history.clique_multipliers SET value = -value", {"multipliers", "lower_bound"}),
-    ("cliques", "UPDATE history.multipliers SET value = value * 1.01 WHERE entry = 3", {"rows", "lower_bound"}),
+    (
+        "cliques",
+        "UPDATE history.multipliers SET value = value * 1.01 WHERE entry = 3",
+        {"rows", "lower_bound"},
+    ),
     ("cliques", "DELETE FROM history.multipliers WHERE entry = 3", {"multipliers", "lower_bound"}),
     ("cliques", "UPDATE history.multipliers SET value = NULL WHERE entry = 3", {"rows"}),
     ("cliques", "DELETE FROM history.certificates", {"rows"}),
-    ("cliques", "UPDATE history.loads SET pd_mw = pd_mw - 0.01 WHERE bus_row = 3", {"rows", "lower_bound", "dispatch"}),
+    (
+        "cliques",
+        "UPDATE history.loads SET pd_mw = pd_mw - 0.01 WHERE bus_row = 3",
+        {"rows", "lower_bound", "dispatch"},
+    ),
     ("cliques", "DELETE FROM history.loads WHERE bus_row = 3", {"rows"}),
     ("cliques", "UPDATE history.results SET lower_bound = lower_bound * (1 + 1e-9)", {"lower_bound"}),
     ("cliques", "UPDATE history.results SET lower_bound = lower_bound - 0.01", {"replay"}),  # still true
@@ -96,16 +112,24 @@ TAMPERING = [
     ("cliques", "UPDATE history.results SET status = 'infeasible'", {"status"}),
     ("cliques", "UPDATE history.results SET certificate_id = NULL", {"status"}),
     ("cliques", "UPDATE history.results SET branches_off = [1]", {"multipliers", "dispatch"}),
-    ("cliques", "UPDATE history.gencost SET value = value / 2 WHERE cell = 5", {"rows", "lower_bound", "upper_bound"}),
+    (
+        "cliques",
+        "UPDATE history.gencost SET value = value / 2 WHERE cell = 5",
+        {"rows", "lower_bound", "upper_bound"},
+    ),
     ("cliques", "UPDATE history.bus_states SET vm_pu = vm_pu - 0.001 WHERE bus_row = 4", {"dispatch"}),
     ("cliques", "DELETE FROM history.bus_states", {"status"}),
     ("replay", "UPDATE history.branch SET rate_a = 2 * rate_a", {"rows", "lower_bound"}),
     ("replay", "UPDATE history.results SET lower_bound = lower_bound + 0.01", {"lower_bound"}),
     ("replay", "UPDATE history.affine_bounds SET constant = constant + 1e-6", {"replay"}),
-    ("replay", "UPDATE history.affine_prices SET price_p = price_p + 1e-9 WHERE bus_row = 1", {"replay"}),  # no load
+    (
+        "replay",
+        "UPDATE history.affine_prices SET price_p = price_p + 1e-9 WHERE bus_row = 1",
+        {"replay"},
+    ),  # no load
     ("ray", "UPDATE history.loads SET pd_mw = pd_mw / 10", {"rows", "infeasibility"}),
     ("ray", "UPDATE history.multipliers SET value = 0", {"rows", "infeasibility"}),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("kind", "sql", "noticed"), TAMPERING)
