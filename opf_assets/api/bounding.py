@@ -81,12 +81,12 @@ def bound(
     **options: Unpack[Options],
 ) -> Bound:
     """Bound one instance. With a warehouse it starts warm and is stored; with none, nothing is kept."""
-    with _working_in(warehouse) as (place, scratch):
-        job = _job(place, case, options)
+    with working_in(warehouse) as (place, scratch):
+        job = job_for(place, case, options)
         demand, chosen = (
             (loads, None)
             if isinstance(loads, Loads | None)
-            else _one_period(_forecast(place, scratch, job.case, loads, options), period)
+            else _one_period(forecast_for(place, scratch, job.case, loads, options), period)
         )
         if period is not None and chosen is None:
             raise InputError("`period` needs a forecast: give `loads`")
@@ -108,9 +108,9 @@ def bound_forecast(
     **options: Unpack[Options],
 ) -> pd.DataFrame:
     """Bound those periods of a forecast, or all, each warmed by the earlier ones. Returns a row for each."""
-    with _working_in(warehouse) as (place, scratch):
-        job = _job(place, case, options)
-        forecast = _forecast(place, scratch, job.case, loads, options)
+    with working_in(warehouse) as (place, scratch):
+        job = job_for(place, case, options)
+        forecast = forecast_for(place, scratch, job.case, loads, options)
         chosen = forecast.periods([periods] if isinstance(periods, str) else periods)
         summaries = workflow.bound_forecast(job, forecast, chosen, only_changed)
         table = pd.DataFrame(map(asdict, summaries))
@@ -118,13 +118,13 @@ def bound_forecast(
 
 
 @contextmanager
-def _working_in(warehouse: Warehouse | None) -> Iterator[tuple[Warehouse, Path]]:
+def working_in(warehouse: Warehouse | None) -> Iterator[tuple[Warehouse, Path]]:
     """The warehouse, or one that is thrown away afterwards, and a folder for passing files."""
     with TemporaryDirectory(prefix="opf-assets-") as folder:
         yield warehouse or Warehouse(folder), Path(folder)
 
 
-def _job(place: Warehouse, case: CaseLike, options: Options) -> workflow.Job:
+def job_for(place: Warehouse, case: CaseLike, options: Options) -> workflow.Job:
     if unknown := options.keys() - Options.__optional_keys__:
         raise TypeError(f"unexpected keyword arguments: {', '.join(sorted(unknown))}")
     given: Mapping[str, object] = options
@@ -138,7 +138,7 @@ def _job(place: Warehouse, case: CaseLike, options: Options) -> workflow.Job:
     return workflow.Job(place.database, found, settings, outage)
 
 
-def _forecast(
+def forecast_for(
     place: Warehouse, scratch: Path, case: Case, loads: ForecastLike, options: Options
 ) -> OpenForecast:
     reading = options.get("forecast_options") or place.home.section("forecasts", ForecastOptions)
