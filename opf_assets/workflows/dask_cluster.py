@@ -12,6 +12,8 @@ from queue import Empty, SimpleQueue
 
 import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.comm import get_address_host_port
+from distributed.utils import silence_logging_cmgr
 
 from opf_assets.errors import InputError, InputWarning, OpfError
 from opf_assets.watch import Watch
@@ -143,15 +145,15 @@ def local(workers: int) -> Iterator[DaskCluster]:
 
 @contextmanager
 def existing(address: str) -> Iterator[DaskCluster]:
-    if not address.strip():
-        raise InputError("the scheduler's address is empty: give one such as tcp://127.0.0.1:8786")
+    try:
+        get_address_host_port(address)
+    except ValueError as error:
+        raise InputError(f"{address!r} is not an address such as tcp://127.0.0.1:8786: {error}") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"{address} is not an address such as tcp://127.0.0.1:8786: {error}") from None
-    except (OSError, RuntimeError) as error:
-        raise OpfError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    except (OSError, RuntimeError, TypeError) as error:  # the last is for TLS with no certificates set up
+        raise OpfError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with silence_logging_cmgr(logging.CRITICAL), client:  # Dask logs a lost scheduler as a traceback
         _check_workers(client)
         yield DaskCluster(client)
 

@@ -123,8 +123,8 @@ def _periods(scope: Scope) -> Sequence[ForecastPeriod | None]:
 
 def _contingencies(network: Network, scope: Scope) -> list[Contingency]:
     """A change table's labels are numbers, so they never clash with those of --n-1."""
-    rows = np.flatnonzero(network.branch[:, Branch.BR_STATUS] != 0) + 1 if scope.n_1 else ()
-    outages = [Outage(branches=(row,)) for row in rows]
+    rows = np.flatnonzero(network.branch[:, Branch.BR_STATUS]) if scope.n_1 else ()
+    outages = [Outage(branches=(int(row) + 1,)) for row in rows]
     if scope.n_1 and not outages:
         raise InputError(f"{network.name} has no branch in service, so --n-1 has nothing to switch off")
     listed = [] if scope.contingencies is None else read_contingencies(scope.contingencies, network)

@@ -150,6 +150,13 @@ def test_bad_usage_stores_nothing(opf_study, warehouse, arguments, message):
     assert not warehouse.path.exists()
 
 
+@pytest.mark.parametrize("address", ["", "no-port", "foo://a://b"])
+def test_a_scheduler_needs_a_whole_address(opf_study, address):
+    pytest.importorskip("distributed")
+    status, _, err = opf_study("corridor.m", "--n-1", "--scheduler", address)
+    assert (status, "is not an address" in err) == (2, True)
+
+
 def test_without_dask_a_study_runs_in_one_process(opf_study, monkeypatch):
     for name in ("dask", "distributed"):
         monkeypatch.setitem(sys.modules, name, None)
