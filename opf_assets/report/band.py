@@ -101,7 +101,7 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     gap.set_ylabel("Gap, %")
     gap.set_ylim(bottom=0)
     gap.set_xlim(table["left"].min(), table["right"].max())
-    drawing.plain_numbers(cost.yaxis)
+    drawing.plain_numbers(cost.yaxis, ticks=7)
     drawing.plain_numbers(gap.yaxis, ticks=4)
     if table["lower_bound"].isna().all() and table["upper_bound"].isna().all():
         cost.set_yticks([])

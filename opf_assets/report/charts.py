@@ -109,7 +109,9 @@ def prices(rows: list[Row], unit: str) -> Markup:
         ):
             column = f"{source}_usd_per_{unit.lower()}"
             if values := sorted((row[column] for row in rows if row[column] is not None), reverse=True):
-                ranks = np.unique(np.linspace(0, len(values) - 1, MOST_POINTS).round().astype(int))
+                # Closer together at the ends, so that a few extreme buses do not look like many.
+                places = (1 - np.cos(np.linspace(0, np.pi, MOST_POINTS))) / 2
+                ranks = np.unique((places * (len(values) - 1)).round().astype(int))
                 heights = np.array(values)[[*ranks, -1]]
                 shares = 100 * np.append(ranks, len(values)) / len(values)
                 axes.step(shares, heights, dash, where="post", color=colour, label=label)

@@ -78,10 +78,10 @@ def dates(axes: Axes, most: int) -> None:
 
 
 def _add_legend(figure: Figure) -> None:
-    named = {}
+    named: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         named |= dict(zip(labels, handles, strict=True))
     if named:
         columns = 6 if figure.get_figwidth() == FULL else 2
-        figure.legend(named.values(), named, loc="outside upper left", ncols=columns, handlelength=1.4)
+        figure.legend(named.values(), list(named), loc="outside upper left", ncols=columns, handlelength=1.4)

@@ -42,7 +42,7 @@ class History:
 
     @cached_property
     def widest(self) -> Row | None:
-        gaps = [row for row in self.current if row["gap_percent"] is not None]
+        gaps = [row for row in self.current if row["period"] is not None and row["gap_percent"] is not None]
         return max(gaps, key=lambda row: row["gap_percent"], default=None)
 
     @cached_property
