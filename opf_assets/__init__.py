@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from opf_assets.formats.forecasts import ForecastOptions
     from opf_assets.grid import Loads, Network
     from opf_assets.settings import CutSettings
+    from opf_assets.verification.checks import Verification
 
 __all__ = [
     "Bound",
@@ -21,6 +22,7 @@ __all__ = [
     "Network",
     "OpfError",
     "Study",
+    "Verification",
     "Warehouse",
     "bound",
     "bound_forecast",
@@ -36,6 +38,7 @@ _MODULES = {
     "formats.forecasts": ("ForecastOptions",),
     "grid": ("Loads", "Network"),
     "settings": ("CutSettings",),
+    "verification.checks": ("Verification",),
 }
 
 
