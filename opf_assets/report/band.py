@@ -76,7 +76,9 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
 def _band(title: str, rows: list[Row]) -> Band:
     table, span = steps(rows)
     note = (
-        f"Each step is {span}: the mean bounds, the range of its periods, and its widest gap." if span else ""
+        f"Each step is {span}: the mean and the range of its solved periods, and their widest gap."
+        if span
+        else ""
     )
     draw, description = partial(_draw, rows, table), f"Upper and lower bounds and their gap: {title}"
     return Band(

@@ -122,4 +122,8 @@ def prices(rows: list[Row], unit: str) -> Markup:
 
 
 def _groups(count: int) -> np.ndarray:
-    return np.arange(count) // -(-count // MOST_POINTS)
+    """Sizes divide 24 or are multiples of it: any other would beat against the day and draw a false wave."""
+    least = -(-count // MOST_POINTS)
+    return np.arange(count) // next(
+        size for size in range(least, least + 24) if 24 % size == 0 or size % 24 == 0
+    )

@@ -1,9 +1,14 @@
 """What the report reads. The longer queries are the files of warehouse/report/."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from opf_assets.grid import Instance
 from opf_assets.primal.results import Dispatch
+from opf_assets.relaxation.cutset import Family
+from opf_assets.store import pool
+from opf_assets.store.cache import CaseCache
+from opf_assets.store.database import Database
 from opf_assets.store.results import read_dispatch, read_instance
 from opf_assets.store.schema import sql_files
 from opf_assets.store.session import Row, Session
@@ -25,8 +30,12 @@ def convergence(db: Session, case: str) -> list[Row]:
     return _rows(db, "convergence", case=case)
 
 
-def families(db: Session, case: str) -> list[Row]:
-    return _rows(db, "families", case=case)
+def families(db: Session, database: Database, case: str) -> list[Row]:
+    """The largest first. Counted from the pool itself, since the view `cuts` reads all its history."""
+    cuts = pool.read_pool(db, CaseCache(database, case), pool.read_head(db, case))
+    sizes = Counter({family.name.lower(): int((cuts.elements.family == family).sum()) for family in Family})
+    sizes["clique"] = len(cuts.cliques)
+    return [{"family": family, "in_pool": size} for family, size in sizes.most_common() if size]
 
 
 def cut_sets(db: Session, case: str) -> list[Row]:

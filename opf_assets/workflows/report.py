@@ -56,7 +56,7 @@ class History:
                 return found[-1]
         earlier = _newest([r for r in self.intact if r["solved_utc"].date() < latest["solved_utc"].date()])
         same_period = [row for row in earlier if row["period"] == latest["period"]]
-        return (same_period or earlier or [None])[-1]
+        return (same_period or earlier)[-1] if earlier else None
 
     def newest_with(self, column: str) -> Row | None:
         return next((row for row in reversed(self.current) if row[column] is not None), None)
@@ -124,7 +124,7 @@ def _facts(database: Database, case: Row) -> CaseFacts:
             lineage={row["bound_id"]: row for row in results},
             waiting_periods=stored.waiting_periods(db, name, case["case_version"]),
             convergence=stored.convergence(db, name),
-            families=stored.families(db, name),
+            families=stored.families(db, database, name),
             cut_sets=stored.cut_sets(db, name),
             prices=prices,
             limits=limits,

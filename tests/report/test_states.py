@@ -34,7 +34,7 @@ def test_a_registered_case_with_no_bound_then_one(home):
     assert "Nothing needs attention" in words(overview)
     assert "99.99 100.01 0.002%" in words(overview, "cases")
     assert "Dagster run run-7" in words(page, "lineage")
-    assert "Clique of buses 0 2" in words(page, "pool")
+    assert "Clique of buses 2" in words(page, "pool")
 
 
 def test_change_and_freshness_by_the_day_of_solving(home):
