@@ -33,6 +33,10 @@ compute_logs:
   module: dagster.core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
 
+# Keeps the terminal to a line for each bound. The UI still has every event.
+python_logs:
+  python_log_level: INFO
+
 retention:
   sensor:
     purge_after_days:

@@ -27,7 +27,8 @@ from opf_assets.workflows.refresh import bound_day, take_in
 
 Events = Iterator[Any]  # materializations and check results; Dagster would read a union as an output type
 
-_INPUT: dict[str, Any] = {"group_name": "inputs", "kinds": {"duckdb"}, "code_version": CODE_VERSION}
+_GROUP = "opf"  # one only, since the UI folds several
+_INPUT: dict[str, Any] = {"group_name": _GROUP, "kinds": {"duckdb"}, "code_version": CODE_VERSION}
 _BOUNDS = {
     "cut_sets": ("The case's pool of cuts, which warms each later solve.", ["cases", "load_forecasts"]),
     "primal_bounds": ("The cost of a checked AC-feasible dispatch.", ["cases", "load_forecasts"]),
@@ -83,7 +84,7 @@ def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     @dg.multi_asset(
         specs=specs,
         check_specs=check_specs(days, "lower_bounds", "primal_bounds", "gaps"),
-        group_name="bounds",
+        group_name=_GROUP,
     )
     def bounds(
         context: dg.AssetExecutionContext,
@@ -115,10 +116,10 @@ def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     return bounds
 
 
-@dg.asset(deps=["gaps"], group_name="reports", kinds={"html"}, code_version=CODE_VERSION)
+@dg.asset(deps=["gaps"], group_name=_GROUP, kinds={"html"}, code_version=CODE_VERSION)
 def report(context: dg.AssetExecutionContext, folder: WorkingFolder) -> dg.MaterializeResult:
     """The HTML report on all cases."""
-    from opf_assets.report.pages import write_report  # only this step pays for its libraries
+    from opf_assets.report import write_report  # only this step pays for its libraries
 
     with folder.step(context) as home:
         return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(write_report(home))})

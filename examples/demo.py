@@ -1,0 +1,68 @@
+"""Bound three grids through Dagster, change their load forecasts, and bound them again, warm."""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from opf_assets import Network, OpfError, Warehouse
+from opf_assets.cli.output import print_table
+from opf_assets.defs.refresh import refresh
+from opf_assets.grid import Loads
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import register_cases
+
+CASES = ("pglib_opf_case793_goc", "case_ACTIVSg2000", "case1354pegase")
+
+RESULTS = """
+    SELECT
+        case_name AS "case", forecast_revision AS forecast, start,
+        format('{:,.2f}', lower_bound) AS "lower $/h", format('{:,.2f}', upper_bound) AS "upper $/h",
+        format('{:.4f}', gap_percent) AS "gap %", cuts_loaded AS "cuts loaded", cuts_stored AS "cuts stored",
+        format('{:.2f}', lower_seconds) AS "lower s", format('{:.2f}', upper_seconds) AS "upper s"
+    FROM bounds
+    ORDER BY case_name, sequence
+"""
+
+
+def write_forecast(home: Home, network: Network, pd_mw: np.ndarray) -> None:
+    rows = [f"{bus},{demand:.6f}" for bus, demand in zip(network.bus_numbers, pd_mw, strict=True)]
+    (home.forecast_folder(network.name) / "forecast.csv").write_text("\n".join(["bus,pd_mw", *rows, ""]))
+
+
+def materialize(home: Home) -> None:
+    """What `opf refresh` does."""
+    for run in refresh(home):
+        if run.error:
+            raise run.error
+        print(f"  {run.case or 'all cases'}: materialized {', '.join(run.facts)}", flush=True)
+
+
+def main(folder: Path) -> None:
+    home = Home.at(folder)
+    networks = [case.network for case in register_cases(home, CASES)]
+
+    print("First forecast: each case's own demand. The warehouse is empty, so the bounds start cold.")
+    for network in networks:
+        write_forecast(home, network, Loads.of(network).pd_mw)
+    materialize(home)
+
+    print("Second forecast: each bus's demand moves by 1 % ± 1 %. The bounds start from what DuckDB holds.")
+    random = np.random.default_rng(0)
+    for network in networks:
+        write_forecast(home, network, Loads.of(network).pd_mw * random.normal(1.01, 0.01, len(network.bus)))
+    materialize(home)
+
+    table = Warehouse(folder).sql(RESULTS)
+    print()
+    print_table(list(table.columns), table.itertuples(index=False))
+    print("\nEach lower bound is certified, and each upper bound is the cost of a checked AC dispatch.")
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory(prefix="opf-demo-") as temporary:
+        try:
+            main(Path(temporary))
+        except OpfError as error:
+            sys.exit(f"error: {error}")

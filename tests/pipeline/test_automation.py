@@ -1,0 +1,130 @@
+import os
+import subprocess
+import sys
+
+import dagster as dg
+import pytest
+
+from opf_assets.defs import runs
+from opf_assets.defs.assembly import build_definitions
+from opf_assets.defs.instance import SESSION_VARIABLE, lock
+from opf_assets.workflows.ingest import register_cases
+from tests.pipeline.site import ONE_HOUR, TWO_DAYS
+
+
+class Sensor:
+    def __init__(self, site, name):
+        self.site, self.name, self.cursor = site, name, None
+
+    def requests(self):
+        definitions = build_definitions(self.site.home)
+        with dg.build_sensor_context(
+            instance_ref=self.site.instance.get_ref(),
+            cursor=self.cursor,
+            definitions=definitions,
+            resources=definitions.resources,
+        ) as context:
+            tick = definitions.resolve_sensor_def(self.name).evaluate_tick(context)
+        self.cursor = tick.cursor
+        return tick.run_requests
+
+    def tick(self):
+        return [request.partition_key or request.job_name for request in self.requests()]
+
+
+@pytest.fixture
+def files(deployed):
+    deployed.configure("[pipeline]\nsettle_seconds = 0")
+    sensor = Sensor(deployed, "forecast_sensor")
+    assert sensor.tick() == ["case9"]
+    return sensor
+
+
+def test_new_content_triggers_its_case_alone(deployed, files, monkeypatch):
+    register_cases(deployed.home, ["case14"])
+    assert files.tick() == ["case14"]
+    path = deployed.drop(ONE_HOUR)
+    assert files.tick() == ["case9"]
+    path.touch()
+    deployed.drop(ONE_HOUR)
+    for name in ("~$loads.xlsx", ".hidden.csv", "next.csv.part"):
+        deployed.drop("anything", name)
+    assert files.tick() == []
+
+    before = path.stat()
+    deployed.drop(ONE_HOUR.replace(",1", ",2"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert files.tick() == ["case9"]
+    path.unlink()
+    assert files.tick() == ["case9"]
+    monkeypatch.setenv(SESSION_VARIABLE, "the next start")
+    assert files.tick() == ["case14", "case9"]
+
+
+def test_an_empty_or_recent_file_triggers_nothing(deployed, files):
+    deployed.drop("")
+    assert files.tick() == []
+    deployed.configure("[pipeline]\nsettle_seconds = 3600")
+    deployed.drop(ONE_HOUR)
+    assert files.tick() == []
+    assert deployed.run("read_inputs", "case9").success
+    assert deployed.rows("SELECT count(*) FROM forecasts") == [(0,)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whether a file is open for writing")
+def test_a_file_that_its_writer_still_holds_triggers_nothing(deployed, files):
+    with deployed.drop("").open("w") as file:
+        file.write(ONE_HOUR)
+        file.flush()
+        assert files.tick() == []
+    assert files.tick() == ["case9"]
+
+
+def test_days_follow_a_reading_and_the_report_follows_the_days(deployed, files):
+    bounds = Sensor(deployed, "bounds_sensor")
+    deployed.drop(TWO_DAYS)
+    assert bounds.tick() == []
+    (request,) = files.requests()
+    assert deployed.run("read_inputs", "case9", run_config=request.run_config).success
+    with lock(deployed.home, "refresh"):
+        assert bounds.tick() == []
+    days = bounds.tick()
+    assert days == ["case9|2026-03-02", "case9|2026-03-03"]
+    assert bounds.tick() == []
+    assert deployed.run("bound_day", days[0]).success
+    assert bounds.tick() == ["write_report"]
+    assert bounds.tick() == []
+    assert deployed.run("read_inputs", "case9").success  # as by the schedule
+    assert bounds.tick() == days[1:]
+
+
+def test_the_schedule_reads_every_case_at_the_set_time(deployed):
+    deployed.configure('[pipeline]\ndaily_at = "05:30"\ntime_zone = "Europe/Paris"')
+    definitions = build_definitions(deployed.home)
+    dg.Definitions.validate_loadable(definitions)
+    schedule = definitions.resolve_schedule_def("daily_refresh")
+    assert (schedule.cron_schedule, schedule.execution_timezone) == ("30 5 * * *", "Europe/Paris")
+    assert schedule.default_status == dg.DefaultScheduleStatus.RUNNING
+    with dg.build_schedule_context(
+        deployed.instance, repository_def=definitions.get_repository_def(), resources=definitions.resources
+    ) as context:
+        assert [request.partition_key for request in schedule.evaluate_tick(context).run_requests] == [
+            "case9"
+        ]
+
+
+def test_a_run_whose_process_is_gone_is_ended(deployed):
+    with subprocess.Popen([sys.executable, "-c", ""]) as process:
+        pass
+    ((key, ours),) = runs.process_tag().items()
+    started = [
+        deployed.instance.add_run(
+            dg.DagsterRun("bound_day", tags={key: tag}, status=dg.DagsterRunStatus.STARTED)
+        )
+        for tag in (ours, ours.replace(f" {os.getpid()},", f" {process.pid},"))
+    ]
+    runs.end_orphans(deployed.instance)
+    assert [deployed.instance.get_run_by_id(run.run_id).status.value for run in started] == [
+        "STARTED",
+        "FAILURE",
+    ]
