@@ -5,6 +5,8 @@ with open_cluster(workers=2) as cluster:
         ...
 """
 
+import ctypes
+import sys
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -108,11 +110,20 @@ def _committed(job: Job, arriving: Iterator[list[Entry]]) -> Iterator[list[Summa
             if batch and (len(batch) >= full or time.monotonic() - last >= wait):
                 wait, last = min(2 * wait, _LONGEST_WAIT_SECONDS), time.monotonic()
                 summaries, batch = commit(job.database, batch), []
+                _release_freed_memory()
                 yield summaries
     finally:  # whatever ended the run, finished solves are kept
         summaries = commit(job.database, batch) if batch else []
     if summaries:
+        batch.clear()
+        _release_freed_memory()
         yield summaries
+
+
+def _release_freed_memory() -> None:
+    """glibc keeps what DuckDB frees, in pieces that later commits do not reuse, so the process would grow."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _shared(job: Job, start: Start, first: Task) -> Shared:

@@ -24,7 +24,11 @@ _CHUNKS_PER_WORKER = 3  # under way at once, so that workers stay busy while the
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
 
-_LOCAL_CONFIG = {
+# Each connection would keep its last thousand messages for debugging, and ours hold whole chunks.
+_CLIENT_CONFIG = {"distributed.admin.low-level-log-length": 0}
+
+_LOCAL_CONFIG: dict[str, object] = {
+    **_CLIENT_CONFIG,
     # Dask's monitors would take cores from the solves.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -150,7 +154,8 @@ def existing(address: str) -> Iterator[DaskCluster]:
     except ValueError as error:
         raise InputError(f"{address!r} is not an address such as tcp://127.0.0.1:8786: {error}") from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        with dask.config.set(_CLIENT_CONFIG):
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError) as error:  # the last is for TLS with no certificates set up
         raise OpfError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with silence_logging_cmgr(logging.CRITICAL), client:  # Dask logs a lost scheduler as a traceback

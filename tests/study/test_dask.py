@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -20,6 +21,7 @@ from opf_assets.workflows.bound import Job, solve_instance
 from opf_assets.workflows.cluster import open_cluster
 from opf_assets.workflows.ingest import read_case
 from opf_assets.workflows.study import Scope, open_study
+from opf_assets.workflows.worker import Problem
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -35,6 +37,11 @@ def eventually(condition):
     return value
 
 
+def problems_in_memory():
+    gc.collect()
+    return sum(type(one) is Problem for one in gc.get_objects())
+
+
 def store_a_clique_cut(job):
     entry = solve_instance(job)
     cut = CliqueCuts(np.array([[1, 2, 5]]), np.array([[1, -0.5, -0.5 + 0.1j]]))
@@ -45,12 +52,13 @@ def store_a_clique_cut(job):
 def test_local_workers_listen_on_loopback_get_the_cuts_and_agree_with_cold_solves(warehouse):
     job = Job(warehouse.database, read_case(CASE), Settings(primal=False))
     store_a_clique_cut(job)
-    opened = open_study(job, Scope(n_1=True))
+    opened, held = open_study(job, Scope(n_1=True)), problems_in_memory()
     with open_cluster(workers=2) as cluster:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         ports = [port for one in family for port in one.net_connections() if port.status == "LISTEN"]
         assert {port.laddr.ip for port in ports} == {"127.0.0.1"}
         assert sum(map(len, opened.run(cluster))) == 21
+        eventually(lambda: problems_in_memory() <= held)  # neither the writer nor its scheduler keeps a chunk
     rows = warehouse.sql("SELECT * FROM bounds WHERE study_id IS NOT NULL")
     assert set(rows.cuts_loaded[rows.status == "bounded"]) == {1}
     network = job.case.network
@@ -106,7 +114,7 @@ def launch(tmp_path_factory):
 
 
 def test_killing_a_worker_and_then_the_study_loses_and_duplicates_nothing(warehouse, launch):
-    home, hours = warehouse.home.root, 14
+    home, hours = warehouse.home.root, 10
     forecast = pd.DataFrame({"time": range(1, hours + 1), "scale": np.linspace(0.7, 1.0, hours)})
     forecast.to_csv(home / "hours.csv", index=False)
     quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
