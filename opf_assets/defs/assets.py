@@ -9,6 +9,7 @@ from opf_assets.defs import metadata
 from opf_assets.defs.checks import check_bounds, check_inputs, check_specs, errors
 from opf_assets.defs.partitions import CASES, case_and_day_of, case_of, day_key
 from opf_assets.defs.resources import SolverCluster, WorkingFolder
+from opf_assets.defs.runs import cancellable
 from opf_assets.defs.staleness import (
     CODE_VERSION,
     CODE_VERSION_TAG,
@@ -83,6 +84,7 @@ def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
 
     @dg.multi_asset(
         specs=specs,
+        can_subset=True,
         check_specs=check_specs(days, "lower_bounds", "primal_bounds", "gaps"),
         group_name=_GROUP,
     )
@@ -97,19 +99,21 @@ def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         with folder.step(context) as home:
             origin = Origin(dagster_run_id=context.run.run_id)
             solver = cluster.solver(context.run)
-            results = bound_day(
-                home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), solver
-            )
+            with cancellable(watch):
+                results = bound_day(
+                    home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), solver
+                )
             verdicts = check_bounds(home, results)
             faults = [
                 f"{named(one)} failed: {one.message}" for one in results.solved if one.status == "failed"
             ]
             faults += errors(verdicts)
             facts, schemas = metadata.bound_facts(results), metadata.schemas(home)
-            for key in _BOUNDS:
+            for key in (key for key in _BOUNDS if dg.AssetKey(key) in context.selected_asset_keys):
                 if not (faults and key == "gaps"):  # so the day stays out of date
                     yield _result(key, bounds_version(results.plan, day), facts[key] | schemas[key])
-            yield from verdicts
+            selected = {check.name for check in context.selected_asset_check_keys}
+            yield from (one for one in verdicts if one.check_name in selected)
             if faults:
                 raise OpfError(metadata.listing(faults))
 

@@ -1,4 +1,4 @@
-"""The asset checks. They run in the step of their asset, so materializing it again checks it again."""
+"""The asset checks. They run in the step of their asset, which solves nothing that has an answer."""
 
 import warnings
 

@@ -1,6 +1,7 @@
 """Materializing what is out of date, in this process and with no daemon."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -85,13 +86,16 @@ class _Runner:
         config: Mapping[str, object] | None = None,
         notes: tuple[str, ...] = (),
     ) -> Outcome:
-        result = self.definitions.resolve_job_def(job).execute_in_process(
-            {**_QUIET, **(config or {})},
-            instance=self.instance,
-            partition_key=case and (day_key(case, day) if day else case_key(case)),
-            tags=runs.process_tag(),
-            raise_on_error=False,
-        )
+        # In the main thread Dagster would take over Ctrl-C, which belongs to the caller's watch.
+        with ThreadPoolExecutor(1) as thread:
+            result = thread.submit(
+                self.definitions.resolve_job_def(job).execute_in_process,
+                {**_QUIET, **(config or {})},
+                instance=self.instance,
+                partition_key=case and (day_key(case, day) if day else case_key(case)),
+                tags=runs.process_tag(),
+                raise_on_error=False,
+            ).result()
         made = (event.materialization for event in result.get_asset_materialization_events())
         facts = {
             one.asset_key.to_user_string(): {k: v.value for k, v in one.metadata.items()} for one in made

@@ -1,10 +1,16 @@
-"""Which runs are under way, and ending those whose process is gone."""
+"""Which runs are under way, cancelling them, and ending those whose process is gone."""
 
 import json
+import signal
 import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import dagster as dg
 import psutil
+
+from opf_assets.watch import Watch
 
 _PROCESS_TAG = ".dagster/opf_process"  # the prefix hides it in the UI
 _Status = dg.DagsterRunStatus
@@ -25,6 +31,22 @@ def claim(instance: dg.DagsterInstance, run: dg.DagsterRun) -> None:
     """Note that the run lives in this process."""
     if not process_tag().items() <= run.tags.items():
         instance.add_run_tags(run.run_id, process_tag())
+
+
+@contextmanager
+def cancellable(watch: Watch) -> Iterator[None]:
+    """Pass a cancellation on through the watch. Raised inside a solver's callback, it can get lost."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGINT, lambda *_: watch.interrupt.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if watch.interrupt.is_set():
+            watch.interrupt.clear()
+            raise dg.DagsterExecutionInterruptedError
 
 
 def end_orphans(instance: dg.DagsterInstance, unclaimed_too: bool = False) -> None:

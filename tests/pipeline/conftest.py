@@ -38,7 +38,8 @@ def deployed(_folder):
 
 @pytest.fixture
 def site(_folder, monkeypatch):
-    """The same, with Dagster's records in memory, where a run takes a fraction of the time."""
+    """The same, but quicker: Dagster's records are in memory, and the report is an empty page."""
+    monkeypatch.setattr("opf_assets.report.write_report", _empty_report)
     with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
         add_cases(instance, ["case9"])
         monkeypatch.setattr("opf_assets.defs.refresh.open_instance", lambda home: nullcontext(instance))
@@ -48,3 +49,9 @@ def site(_folder, monkeypatch):
 @pytest.fixture
 def case9_text():
     return library_cases()["case9"].read_text()
+
+
+def _empty_report(home):
+    home.reports.mkdir(exist_ok=True)
+    (page := home.reports / "index.html").touch()
+    return page

@@ -1,5 +1,6 @@
 from datetime import UTC, datetime, timedelta
 
+import dagster as dg
 import pytest
 
 from opf_assets.defs.partitions import day_key
@@ -36,6 +37,16 @@ def test_altered_rows_fail_their_checks(site, damage, failing):
     damaged = site.run("bound_day", DAY)
     assert set(failed_checks(damaged)) == failing
     assert not damaged.success
+
+
+def test_one_asset_can_be_materialized_with_its_checks_alone(site):
+    read(site)
+    result = site.run("bound_day", DAY, asset_selection=[dg.AssetKey("gaps")])
+    assert [event.asset_key.path for event in result.get_asset_materialization_events()] == [["gaps"]]
+    assert {one.check_name for one in result.get_asset_check_evaluations()} == {
+        "lower_below_upper",
+        "gap_within_limit",
+    }
 
 
 def test_a_wide_gap_and_a_proof_of_infeasibility_only_warn(site, capsys):

@@ -1,3 +1,5 @@
+import os
+import signal
 from datetime import date
 
 import pytest
@@ -5,19 +7,20 @@ import pytest
 from opf_assets.defs.jobs import reading_config
 from opf_assets.defs.partitions import day_key
 from opf_assets.workflows.arrivals import digest
+from opf_assets.workflows.bound import bound_instance
 from opf_assets.workflows.ingest import register_cases
 from tests.pipeline.site import CASE9_OPTIMUM, MONDAY, ONE_HOUR, TUESDAY, TWO_DAYS, opf, today
 
 
-def test_a_case_with_no_forecast_is_bounded_once_at_its_own_loads(site, capsys):
+def test_a_case_with_no_forecast_is_bounded_once_at_its_own_loads(deployed, capsys):
     assert opf("refresh") == 0
     assert f"case9 {today()}: solved 1 of 1 period" in capsys.readouterr().out
     assert opf("refresh") == 0
     assert capsys.readouterr().out == "Everything is up to date.\n"
-    ((lower, upper, run_id),) = site.rows("SELECT lower_bound, upper_bound, dagster_run_id FROM bounds")
+    ((lower, upper, run_id),) = deployed.rows("SELECT lower_bound, upper_bound, dagster_run_id FROM bounds")
     assert lower <= upper == pytest.approx(CASE9_OPTIMUM, abs=0.01)
-    assert site.instance.get_run_by_id(run_id).is_success
-    assert "case9" in (site.root / "reports" / "index.html").read_text()
+    assert deployed.instance.get_run_by_id(run_id).is_success
+    assert "case9" in (deployed.root / "reports" / "index.html").read_text()
 
 
 def test_a_revision_makes_only_its_day_stale_and_solves_only_its_period(site):
@@ -98,6 +101,23 @@ def test_a_failed_solve_exits_with_1_and_is_tried_again(site, capsys):
     assert "failed" in capsys.readouterr().err
     site.configure("")
     assert site.solved() == {today(): 1}
+
+
+def test_ctrl_c_ends_a_refresh_or_a_run_and_the_next_goes_on(site, monkeypatch, capsys):
+    def interrupted(job, *instance):
+        summary = bound_instance(job, *instance)
+        os.kill(os.getpid(), signal.SIGINT)
+        assert job.watch.interrupt.wait(60)
+        return summary
+
+    site.drop(TWO_DAYS)
+    with monkeypatch.context() as patch:
+        patch.setattr("opf_assets.workflows.bound.bound_instance", interrupted)
+        assert opf("refresh") == 1
+        assert "interrupted" in capsys.readouterr().err
+        assert site.rows("SELECT count(*) FROM bounds") == [(1,)]
+        assert not site.run("bound_day", day_key("case9", MONDAY)).success
+    assert site.solved() == {MONDAY: 0, TUESDAY: 1}
 
 
 def test_a_backfill_solves_on_the_cluster_of_opf_toml(site):
