@@ -8,6 +8,8 @@ from opf_assets.errors import InputError
 Method = Literal["auto", "cuts", "conic", "replay"]
 PrimalStart = Literal["flat", "nearest"]
 
+MAX_CLIQUE = 12  # buses, unless tightening is asked for more
+
 
 @dataclass(frozen=True)
 class CutSettings:

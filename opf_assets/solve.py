@@ -43,7 +43,15 @@ def solve(
             upper = UpperResult("not sought: the instance is proved infeasible", 0.0)
         else:
             upper = process.result() if process else solve_upper(instance, watch, primal_start)
-    return Result(_reconciled(instance, lower, upper), upper)
+    return reconciled(instance, lower, upper)
+
+
+def reconciled(instance: Instance, lower: LowerResult, upper: UpperResult) -> Result:
+    """The two sides as one result, unless they contradict each other."""
+    if lower.status == "infeasible" and upper.upper_bound is not None:
+        message = "a proof of infeasibility was withdrawn, because a dispatch passed the feasibility check"
+        return Result(LowerResult("failed", lower.method, lower.start, lower.seconds, message=message), upper)
+    return Result(_at_most_upper(instance, lower, upper), upper)
 
 
 def _second_process(
@@ -68,7 +76,7 @@ def _lower_share(watch: Watch, settings: Settings) -> Watch:
     return watch
 
 
-def _reconciled(instance: Instance, lower: LowerResult, upper: UpperResult) -> LowerResult:
+def _at_most_upper(instance: Instance, lower: LowerResult, upper: UpperResult) -> LowerResult:
     """Remark on a lower bound above the cost of a feasible point, and withdraw one that is far above it."""
     if lower.lower_bound is None or upper.upper_bound is None or lower.lower_bound <= upper.upper_bound:
         return lower

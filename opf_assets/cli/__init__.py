@@ -14,6 +14,7 @@ from opf_assets.errors import InputError, InputWarning, OpfError
 
 COMMANDS = (
     "bound",
+    "tighten",
     "study",
     "add",
     "cases",

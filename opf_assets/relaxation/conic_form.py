@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isqrt
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -13,9 +14,16 @@ from opf_assets.relaxation.model import Model, Multipliers
 from opf_assets.relaxation.scaling import Scaling, scaled_rows
 
 
+@dataclass(frozen=True)
+class ConeGroup:
+    dimension: int
+    count: int
+    hermitian: bool = False  # positive semidefinite matrices of order √dimension; else second-order cones
+
+
 @dataclass(frozen=True, eq=False)
 class ConicProgram:
-    """Rows: equalities, inequalities, then each group of second-order cones, one component after another."""
+    """Rows: equalities, inequalities, then each group of cones, one component after another."""
 
     curvature: Floats  # the diagonal of P
     cost: Floats
@@ -23,7 +31,7 @@ class ConicProgram:
     limit: Floats
     equality_count: int
     inequality_count: int
-    cone_groups: tuple[tuple[int, int], ...]  # (dimension, number of cones)
+    cone_groups: tuple[ConeGroup, ...]
 
     @property
     def inequalities(self) -> slice:
@@ -31,24 +39,40 @@ class ConicProgram:
 
     @property
     def degree(self) -> int:
-        return self.inequality_count + sum(count for _, count in self.cone_groups)
+        cones = (
+            group.count * (isqrt(group.dimension) if group.hermitian else 1) for group in self.cone_groups
+        )
+        return self.inequality_count + sum(cones)
+
+    def by_cone(self, values: np.ndarray) -> list[np.ndarray]:
+        """For each group, a view (dimension, number of cones) of values that are given for every row."""
+        views, start = [], self.inequalities.stop
+        for group in self.cone_groups:
+            stop = start + group.dimension * group.count
+            views.append(values[start:stop].reshape(group.dimension, group.count))
+            start = stop
+        return views
 
     def cone_rows(self) -> list[Ints]:
-        """For each group, the rows of its cones as an array (dimension, number of cones)."""
-        stops = self.inequalities.stop + np.cumsum([size * count for size, count in self.cone_groups])
-        return [
-            np.arange(stop - size * count, stop).reshape(size, count)
-            for (size, count), stop in zip(self.cone_groups, stops, strict=True)
-        ]
+        return self.by_cone(np.arange(len(self.limit)))
 
     def restricted(self, kept: Bools) -> "ConicProgram":
         """Only these rows, among which are all equalities and only whole cones."""
+        groups = zip(self.cone_groups, self.by_cone(kept), strict=True)
         return replace(
             self,
             matrix=self.matrix[np.flatnonzero(kept)],
             limit=self.limit[kept],
             inequality_count=int(kept[self.inequalities].sum()),
-            cone_groups=tuple((len(rows), int(kept[rows[0]].sum())) for rows in self.cone_rows()),
+            cone_groups=tuple(replace(group, count=int(mine[0].sum())) for group, mine in groups),
+        )
+
+    def extended(self, groups: list[tuple[ConeGroup, csr_array]]) -> "ConicProgram":
+        """With more cones, each group given by the matrix that takes x to its entries."""
+        matrix = vstack([self.matrix, *(-entries for _, entries in groups)], format="csr")
+        limit = np.pad(self.limit, (0, matrix.shape[0] - len(self.limit)))
+        return replace(
+            self, matrix=matrix, limit=limit, cone_groups=(*self.cone_groups, *(g for g, _ in groups))
         )
 
 
@@ -91,7 +115,7 @@ class ConicForm:
             limit=np.concatenate([limits for _, limits in parts]),
             equality_count=equality_count,
             inequality_count=self.model_rows.stop - equality_count + len(self.capped) + len(self.floored),
-            cone_groups=((4, len(model.links)), (3, 2 * len(model.rated))),
+            cone_groups=(ConeGroup(4, len(model.links)), ConeGroup(3, 2 * len(model.rated))),
         )
 
     @cached_property
@@ -119,7 +143,7 @@ class ConicForm:
         ]
 
     def multipliers(self, z: Floats) -> Multipliers:
-        _, on_p, on_q = z[self.program.cone_rows()[1]] * self.scaling.money
+        _, on_p, on_q = self.program.by_cone(z)[1] * self.scaling.money
         thermal = -(on_p + 1j * on_q).reshape(2, -1) / self.model.links.rating[self.model.rated]
         return Multipliers(z[self.model_rows] * self.row_factors * self.scaling.money, thermal)
 
@@ -146,3 +170,7 @@ class ConicForm:
         """The program's objective at a scaled point, in $/h."""
         objective = (self.program.curvature * x / 2 + self.program.cost) @ x
         return float(self.scaling.money * objective + self.model.grid.costs.constant)
+
+    def cost_scale(self, x: Floats) -> float:
+        """What a relative error is relative to, even where power is free."""
+        return max(abs(self.cost_at(x)), 1e-3 * self.scaling.money)

@@ -12,7 +12,8 @@ from opf_assets.relaxation.lagrangian import Proof, prove
 from opf_assets.relaxation.linear_program import LinearProgram, linear_program
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.pool import FAMILIES, Pool, placed, storable
-from opf_assets.relaxation.search import Search
+from opf_assets.relaxation.restart import restart_from
+from opf_assets.relaxation.search import Search, Solution
 from opf_assets.settings import CutSettings
 
 
@@ -22,7 +23,7 @@ def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: 
     search.warm |= search.cuts_loaded > 0
     pool += _first_cost_cuts(model, pool)
     age = np.zeros(len(pool), dtype=np.int64)
-    previous, stalled = -np.inf, 0
+    previous, stalled, last = -np.inf, 0, None
     while stalled < settings.stall_rounds and not search.watch.expired():
         program = linear_program(model, pool)
         solved = _solve_round(program, search)
@@ -35,16 +36,18 @@ def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: 
         pool, age = pool[~idle] + new, np.concatenate([age[~idle], np.zeros(len(new), dtype=np.int64)]) + 1
         counts = {"cuts_computed": len(candidates), "cuts_added": len(new), "cuts_dropped": int(idle.sum())}
         search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(pool), **counts)
-        search.note_slack(proof, x * program.column_scale)
+        last = Solution(x * program.column_scale, proof)
 
         objective = program.cost @ x + program.offset
         stalled = stalled + 1 if objective - previous <= settings.stall_tolerance * abs(objective) else 0
         previous = objective
         if not len(new):
             break  # further rounds would solve the same LP, less cuts that do not bind
-    if search.best is not None and not search.infeasible:
+    if last is not None and not search.infeasible:
+        search.note_slack(last)
+        search.restart = restart_from(last)
         # The last LP keeps little more than its binding cuts, which would leave a warm start unguarded.
-        pool = guarded(pool, search.best)
+        pool = guarded(pool, last.proof)
     search.cuts = CutSet(storable(model, pool, waiting), stored.cliques)
 
 

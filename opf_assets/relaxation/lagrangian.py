@@ -30,36 +30,31 @@ class Proof:
 
 
 def prove(model: Model, multipliers: Multipliers, ray: bool = False) -> Proof:
+    variables, limits = model.variables, slice(model.prices.stop, None)
     with np.errstate(all="ignore"):
         repaired = _repaired(model, multipliers, ray)
-        variables, rows, thermal = (
-            model.variables,
-            _without_segments(model, repaired.rows),
-            repaired.thermal.ravel(),
-        )
+        rows, thermal = _without_segments(model, repaired.rows), repaired.thermal.ravel()
         thermal_parts = np.concatenate([thermal.real, thermal.imag])
         reduced = model.matrix.T @ rows + model.end_flows.T @ thermal_parts
         tangents, weights, current_terms = _minimise_links(model, reduced)
-        voltage = reduced[variables.voltages]
         outputs, output_terms = _minimise_outputs(model, reduced[variables.outputs], ray)
-        limits = slice(model.prices.stop, None)
         terms = np.concatenate(
             [
                 -rows[limits] * model.limit[limits],
                 -np.abs(thermal) * np.tile(model.links.rating[model.rated], 2),
                 current_terms,
-                voltage
-                * np.where(voltage > 0, variables.lower[: len(voltage)], variables.upper[: len(voltage)]),
+                (reduced * np.where(reduced > 0, variables.lower, variables.upper))[variables.voltages],
                 *output_terms,
             ]
         )
+        # All that was added up on the way, before any of it cancelled.
         size = (
             np.abs(terms).sum()
             + np.abs(rows) @ model.magnitude
-            + np.abs(thermal_parts) @ (abs(model.end_flows) @ variables.reach)
+            + np.abs(thermal_parts) @ model.end_flow_magnitude
             + weights @ (np.abs(tangents) ** 2 * model.links.u.magnitude(variables.reach))
             + weights @ variables.reach[model.links.l_columns]
-            + (0.0 if ray else np.abs(model.grid.costs.linear) @ variables.reach[variables.outputs])
+            + _output_magnitude(model, rows, outputs, ray)
         )
         constant = float(terms.sum() - _relative_error(model) * size)
         loads = -rows[model.prices] * model.limit[model.prices]
@@ -68,9 +63,20 @@ def prove(model: Model, multipliers: Multipliers, ray: bool = False) -> Proof:
     return Proof(model, repaired, constant, value, ray, tangents, weights, reduced, outputs)
 
 
+def _output_magnitude(model: Model, rows: Floats, outputs: Floats, ray: bool) -> float:
+    """An output with no limit has no `reach`, so it counts where it is least, and at its breakpoints."""
+    costs = model.grid.costs
+    extent = np.maximum(
+        np.abs(np.nan_to_num(outputs, posinf=0, neginf=0)), model.variables.reach[model.variables.outputs]
+    )
+    for curve in costs.curves:
+        extent[curve.output] = max(extent[curve.output], np.abs(curve.power).max())
+    return float((model.output_magnitudes @ np.abs(rows) + (0.0 if ray else np.abs(costs.linear))) @ extent)
+
+
 def _relative_error(model: Model) -> float:
     """Bounds the error, relative to the size of its terms, of any sum above and of forming its terms."""
-    longest_sum = np.bincount(model.matrix.indices).max(initial=0) + 4 * model.clique_members.shape[1]
+    longest_sum = model.longest_column + 4 * model.clique_members.shape[1]
     return float(2 * longest_sum + 100) * _UNIT_ROUNDOFF
 
 

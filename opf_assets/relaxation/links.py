@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array, eye_array
+from scipy.sparse import coo_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
 from opf_assets.arrays import Complexes, Floats, Ints, positions
+from opf_assets.errors import OpfError
 from opf_assets.grid import LiveGrid
 from opf_assets.relaxation.linear import Linear
 
@@ -93,6 +94,13 @@ class Links:
         """The usual size of p and q. Solvers' multipliers prove up to 7% less without it."""
         return np.clip(np.sqrt(0.03 / self.impedance), 0.3, 30.0)
 
+    def lifted(self, voltages: Complexes) -> Floats:
+        """The values of these columns at complex bus voltages."""
+        sending = voltages[self.from_bus] / self.ratio
+        current = (sending - voltages[self.to_bus]) / (self.r + 1j * self.x)
+        power = sending * current.conj()
+        return np.concatenate([np.abs(voltages) ** 2, power.real, power.imag, np.abs(current) ** 2])
+
     def joining(self, first: Ints, second: Ints) -> Ints:
         """The first link between each two buses, in either direction; -1 where there is none."""
         codes, leaders = self._leaders
@@ -102,6 +110,8 @@ class Links:
     def product_of(self, first: Ints, second: Ints) -> Linear:
         """V_first·V_second*, for buses that a link joins."""
         link = self.joining(first, second)
+        if (link < 0).any():
+            raise OpfError("a clique cut repeats a bus, or names two that the model does not link")
         return self.product[link].conjugated(self.from_bus[link] != first)
 
     @cached_property
@@ -128,15 +138,21 @@ def electrical_places(grid: LiveGrid, dimensions: int = 24) -> Floats:
 
     This is Spielman and Srivastava's random projection of effective resistance.
     """
-    branches, count = grid.branches, len(grid.branches)
-    root = np.hypot(branches.r, branches.x) ** -0.5
-    ends = (np.concatenate([branches.from_bus, branches.to_bus]), np.tile(np.arange(count), 2))
-    incidence = coo_array((np.concatenate([root, -root]), ends), shape=(len(grid.buses), count)).tocsr()
+    branches = grid.branches
     # Drawn by the row in the case, so that an outage moves the other buses little.
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (branches.rows.max(initial=0) + 1, dimensions))
-    laplacian = (incidence @ incidence.T + 1e-6 * eye_array(len(grid.buses))).tocsc()
-    factors = splu(laplacian, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
-    return factors.solve(incidence @ signs[branches.rows]) / np.sqrt(dimensions)
+    usual = np.sqrt(np.hypot(branches.r, branches.x) / dimensions)
+    return potentials(grid, usual[:, None] * signs[branches.rows])
+
+
+def potentials(grid: LiveGrid, differences: Floats) -> Floats:
+    """The values at buses whose differences along branches best fit those given, weighted by 1/|z|."""
+    branches, count = grid.branches, len(grid.branches)
+    ends = (np.concatenate([branches.from_bus, branches.to_bus]), np.tile(np.arange(count), 2))
+    incidence = coo_array((np.repeat([1.0, -1.0], count), ends), shape=(len(grid.buses), count)).tocsr()
+    weighted = incidence @ diags_array(1 / np.hypot(branches.r, branches.x))
+    laplacian = (weighted @ incidence.T + 1e-6 * eye_array(len(grid.buses))).tocsc()
+    return splu(laplacian, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(weighted @ differences)
 
 
 def electrical_distance(first: Floats, second: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from opf_assets.grid import Instance
 from opf_assets.relaxation.certificate import affine_bound, certificate_of, reprove
 from opf_assets.relaxation.conic import conic
+from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.cutting_plane import cutting_planes
 from opf_assets.relaxation.families import clique
 from opf_assets.relaxation.infeasibility import check_islands, explain
@@ -24,8 +25,7 @@ def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, 
     if settings.method == "replay":
         return replay(instance, warm, search)
 
-    cliques = warm.cuts.cliques
-    model = Model(instance, cliques.select(clique.applies(instance, cliques)))
+    model = model_with(instance, warm.cuts)
     check_islands(model, search)
     method = "cuts" if settings.method == "cuts" else "conic"
     if method == "conic" and not search.infeasible:
@@ -42,6 +42,10 @@ def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, 
     if settings.method == "auto":
         result = _at_least_replay(instance, warm, search, result)
     return replace(result, seconds=search.seconds, cuts=result.cuts if settings.update_cuts else None)
+
+
+def model_with(instance: Instance, cuts: CutSet) -> Model:
+    return Model(instance, cuts.cliques.select(clique.applies(instance, cuts.cliques)))
 
 
 def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:

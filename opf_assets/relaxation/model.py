@@ -95,6 +95,19 @@ class Model:
         forms = [self.links.flows[end][side][self.rated] for side in (0, 1) for end in ENDS]
         return vstack([form.matrix(self.variables.count) for form in forms], format="csr")
 
+    @cached_property
+    def end_flow_magnitude(self) -> Floats:
+        return abs(self.end_flows) @ self.variables.reach
+
+    @cached_property
+    def output_magnitudes(self) -> csr_array:
+        """For each output, the size of its coefficient in each row."""
+        return abs(self.matrix[:, self.variables.outputs]).T.tocsr()
+
+    @cached_property
+    def longest_column(self) -> int:
+        return int(np.bincount(self.matrix.indices).max(initial=0))
+
     @property
     def prices(self) -> slice:
         """The balance rows: active, then reactive."""

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints, positions, row_ids
-from opf_assets.relaxation.lagrangian import Proof, prove
+from opf_assets.arrays import Ints, positions, row_ids
+from opf_assets.relaxation.lagrangian import prove
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.results import Restart
+from opf_assets.relaxation.search import Solution
 from opf_assets.relaxation.tables import (
     gather,
     gather_multipliers,
@@ -18,8 +19,8 @@ from opf_assets.relaxation.tables import (
 _KEY_BITS = 24  # as many as a float32 holds exactly
 
 
-def restart_from(x: Floats, proof: Proof) -> Restart:
-    """`x` is in per unit."""
+def restart_from(solution: Solution) -> Restart:
+    x, proof = solution
     model = proof.model
     values = spread(model, model.column_blocks.values(), x)
     arrays = spread_multipliers(model, proof.multipliers) | {
@@ -31,7 +32,7 @@ def restart_from(x: Floats, proof: Proof) -> Restart:
     return Restart(model.instance.network, {name: array.astype(np.float32) for name, array in arrays.items()})
 
 
-def restored(model: Model, restart: Restart) -> tuple[Floats, Proof]:
+def restored(model: Model, restart: Restart) -> Solution:
     """The stored point on this model, in per unit, and what its multipliers prove here."""
     arrays, matches = restart.arrays, row_matches(model, restart.network)
     for table, keys in _own_keys(model).items():
@@ -43,7 +44,7 @@ def restored(model: Model, restart: Restart) -> tuple[Floats, Proof]:
     x = gather(model.column_blocks.values(), values, matches, np.zeros(model.variables.count))
     voltages = model.variables.voltages
     x[voltages] = np.where(x[voltages] == 0, 1.0, x[voltages])
-    return x, prove(model, gather_multipliers(model, arrays, matches))
+    return Solution(x, prove(model, gather_multipliers(model, arrays, matches)))
 
 
 def _own_keys(model: Model) -> dict[str, Ints]:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.lagrangian import Proof
 from opf_assets.relaxation.results import Restart, Round
 from opf_assets.watch import Watch
+
+
+class Solution(NamedTuple):
+    x: Floats  # a relaxed point, in per unit
+    proof: Proof
 
 
 @dataclass
@@ -68,9 +74,9 @@ class Search:
             cuts_active=active,
         )
 
-    def note_slack(self, proof: Proof, x: Floats) -> None:
-        """|z|·(ℓ − (p² + q²)/u) at the relaxed point x: the MVA that each branch loses for no physical reason."""
-        model = proof.model
+    def note_slack(self, solution: Solution) -> None:
+        """|z|·(ℓ − (p² + q²)/u) at the relaxed point: the MVA that each branch loses for no real cause."""
+        x, model = solution.x, solution.proof.model
         links, rows = model.links, model.grid.branches.rows
         needed = (links.p.at(x) ** 2 + links.q.at(x) ** 2) / np.maximum(links.u.at(x), 1e-9)
         self.cone_slack = np.zeros(len(model.instance.network.branch))

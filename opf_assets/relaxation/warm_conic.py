@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opf_assets.arrays import Floats
 from opf_assets.relaxation.conic_form import ConicForm, Point
 from opf_assets.relaxation.interior.method import InteriorPoint, Iterate
 from opf_assets.relaxation.lagrangian import Proof, prove
-from opf_assets.relaxation.search import Search
+from opf_assets.relaxation.search import Search, Solution
 from opf_assets.relaxation.working_set import WorkingSet
 
 _TOLERANCE = 1e-5  # estimated relative distance from the certificate to the optimum at which to stop
 _ACCEPTABLE = 5e-5  # the same, once the steps have ceased to make progress
+_GIVE = 3.0  # keeps early steps from jamming where a line has just gone out
 _MOST_ITERATIONS = 90
 _PATIENCE = 15  # iterations in which the error must shrink by a fifth, or a cold solve takes over
 _SMALL_MOVE_COST, _SMALL_MOVE_POWER = 0.025, 1.0  # share of the cost, and p.u. at any one bus
@@ -22,14 +22,14 @@ _SMALL_MOVE_COST, _SMALL_MOVE_POWER = 0.025, 1.0  # share of the cost, and p.u. 
 class WarmOutcome:
     status: str  # "Solved", "Infeasible", or why it gave up
     iterations: int
-    x: Floats  # in per unit
-    proof: Proof
+    solution: Solution
 
 
-def solve_warm(form: ConicForm, x: Floats, proof: Proof, search: Search) -> WarmOutcome:
+def solve_warm(form: ConicForm, start: Solution, search: Search) -> WarmOutcome:
     """Every iterate's proof is offered to the search, so giving up loses nothing."""
-    program, point = form.program, form.point(x / form.scaling.columns, proof)
-    size = _size(form, point) / form.scaling.money
+    program, proof = form.program, start.proof
+    point = form.point(start.x / form.scaling.columns, proof)
+    size = form.cost_scale(point.x) / form.scaling.money
     # The further the instance has moved, the further from the cones' boundaries to begin.
     imbalance = np.abs(program.matrix @ point.x - program.limit)[: program.equality_count]
     moved, worst = np.abs(point.z[: len(imbalance)]) @ imbalance, imbalance.max(initial=0.0)
@@ -40,7 +40,7 @@ def solve_warm(form: ConicForm, x: Floats, proof: Proof, search: Search) -> Warm
     status, errors = None, list[float]()
     while status is None:
         rows = working.rows.copy()
-        solver = InteriorPoint(program.restricted(rows), Point(point.x, point.z[rows]), mu)
+        solver = InteriorPoint(program.restricted(rows), Point(point.x, point.z[rows]), mu, _GIVE)
         for iterate in solver.iterates(least_gap=0.2 * _TOLERANCE * size):
             previous, point = point, Point(iterate.point.x, np.zeros(len(rows)))
             point.z[rows] = iterate.point.z
@@ -55,7 +55,7 @@ def solve_warm(form: ConicForm, x: Floats, proof: Proof, search: Search) -> Warm
                 break
         else:
             status = "Solved" if errors and errors[-1] < _ACCEPTABLE else "NumericalError"
-    return WarmOutcome(status, len(errors), point.x * form.scaling.columns, proof)
+    return WarmOutcome(status, len(errors), Solution(point.x * form.scaling.columns, proof))
 
 
 def _checked(form: ConicForm, point: Point, previous: Point, search: Search) -> tuple[Proof, bool]:
@@ -92,9 +92,6 @@ def _error(form: ConicForm, iterate: Iterate, proof: Proof) -> float:
     """
     distance = abs(form.cost_at(iterate.point.x) - proof.value)
     priced = form.scaling.money * abs(iterate.point.z @ iterate.residual)
-    return float((distance + priced) / _size(form, iterate.point) + 0.02 * np.abs(iterate.residual).max())
-
-
-def _size(form: ConicForm, point: Point) -> float:
-    """What a relative error is relative to, even where power is free."""
-    return max(abs(form.cost_at(point.x)), 1e-3 * form.scaling.money)
+    return float(
+        (distance + priced) / form.cost_scale(iterate.point.x) + 0.02 * np.abs(iterate.residual).max()
+    )

@@ -14,11 +14,10 @@ class Orthant:
     def __init__(self, s: Floats, z: Floats) -> None:
         self.w, self.middle = np.sqrt(s / z), np.sqrt(s * z)
 
-    def scale(self, v: Floats) -> Floats:
-        return self.w * v
-
     def unscale(self, v: Floats) -> Floats:
         return v / self.w
+
+    unscale_dual = unscale
 
     def target(self, mu: float, ds: Floats, dz: Floats) -> Floats:
         """The d that solves λ∘d = μe − λ∘λ − ds∘dz, for scaled steps."""
@@ -29,7 +28,7 @@ class Orthant:
         return float(-(step / self.middle).min(initial=0.0))
 
     @staticmethod
-    def centred(difference: Floats, mu: float | Floats) -> Floats:
+    def centred(difference: Floats, mu: float) -> Floats:
         """The s for which s − z = difference and s∘z = μe."""
         larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * mu)) / 2
         return np.where(difference > 0, larger, mu / larger)
@@ -47,11 +46,10 @@ class SecondOrder:
         self.unit_middle = _boost(self.w, z, 1.0)
         self.middle = self.unit_middle * self.middle_size
 
-    def scale(self, v: Floats) -> Floats:
-        return _boost(self.w, v, 1.0) * self.eta
-
     def unscale(self, v: Floats) -> Floats:
         return _boost(self.w, v, -1.0) / self.eta
+
+    unscale_dual = unscale
 
     def target(self, mu: float, ds: Floats, dz: Floats) -> Floats:
         wanted = -(ds[0] * dz + dz[0] * ds)
@@ -67,7 +65,7 @@ class SecondOrder:
         return float(((_norm(seen[1:]) - seen[0]) / self.middle_size).max(initial=0.0))
 
     @staticmethod
-    def centred(difference: Floats, mu: float | Floats) -> Floats:
+    def centred(difference: Floats, mu: float) -> Floats:
         radius = _norm(difference[1:])
         high, low = Orthant.centred(difference[0] + radius, mu), Orthant.centred(difference[0] - radius, mu)
         s = difference * ((high - low) / (2 * np.maximum(radius, 1e-300)))
