@@ -14,6 +14,7 @@ from opf_assets.watch import Watch
 Options = Mapping[str, str | int | float]
 
 PROGRESS_SECONDS = 2.0
+_JAMMED_STEPS = 15
 
 OPTIONS: Options = {
     "print_level": 0,
@@ -62,18 +63,30 @@ class Run:
 
 
 class _Monitor:
+    """Reports progress, and stops a run when time is up or when it has jammed."""
+
     def __init__(self, watch: Watch, constant_cost: float) -> None:
         self.iterations = 0
         self._watch, self._constant_cost = watch, constant_cost
         self._reported = time.monotonic()
+        self._strained: list[float] = []  # the violation at each of the latest heavily regularised steps
 
-    def __call__(self, mode: int, iteration: int, objective: float, violation: float, *_: float) -> bool:
+    @property
+    def jammed(self) -> bool:
+        """On an infeasible instance the multipliers run off, and each step soon takes a hundredfold time."""
+        recent = self._strained[-_JAMMED_STEPS:]
+        return len(recent) == _JAMMED_STEPS and recent[-1] > max(0.7 * recent[0], 1e-4)
+
+    def __call__(self, mode: int, iteration: int, objective: float, violation: float, *more: float) -> bool:
+        dual_violation, _, _, regularisation, *_ = more
         self.iterations = iteration
+        strained = mode == 0 and regularisation >= 1e4 and dual_violation >= 1e6
+        self._strained = [*self._strained, violation] if strained else []
         if time.monotonic() - self._reported >= PROGRESS_SECONDS:
             self._reported = time.monotonic()
             cost = objective + self._constant_cost
             self._watch.progress(f"Ipopt iteration {iteration}: cost {cost:,.2f}, violation {violation:.1e}")
-        return not self._watch.expired()
+        return not (self._watch.expired() or self.jammed)
 
 
 def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) -> Run:
@@ -98,6 +111,8 @@ def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) 
         problem.close()
     code = info["status"]
     outcome = _OUTCOMES.get(code, f"failed ({info['status_msg'].decode().rstrip('.')})")
+    if monitor.jammed:
+        code, outcome = _LOCALLY_INFEASIBLE, "made no more headway"
     return Run(
         x, info["mult_g"], code in _CONVERGED, code == _LOCALLY_INFEASIBLE, outcome, monitor.iterations
     )
