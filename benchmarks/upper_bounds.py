@@ -7,14 +7,13 @@ every case up to --max-buses has a row.
 """
 
 import argparse
-import csv
-import re
 import time
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.recording import HERE, Row, Rows, markdown_table, publish
+from benchmarks.instances import nominal_buses, paper_rows
+from benchmarks.recording import Row, Rows, markdown_table, publish
 from opf_assets.formats.cases import load_case
 from opf_assets.grid import Instance
 from opf_assets.primal.results import Dispatch
@@ -22,17 +21,6 @@ from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
 
 TARGET = 1e-5  # relative excess over the paper's upper bound
-
-
-def nominal_buses(case: str) -> int:
-    """The size in the case's name."""
-    digits, thousands = re.findall(r"(\d+)(k?)", case)[0]
-    return int(digits) * (1000 if thousands else 1)
-
-
-def paper_rows() -> list[Row]:
-    with (HERE / "reference" / "paper_cold.csv").open() as file:
-        return sorted(csv.DictReader(file), key=lambda row: nominal_buses(row["case"]))
 
 
 def heaviest_branch(instance: Instance, dispatch: Dispatch) -> int:
@@ -86,7 +74,7 @@ def report(measured: dict[str, Row]) -> str:
     lines = [table_line(measured.get(paper["case"]), paper) for paper in papers]
     return (
         f"{met} of the {len(measured)} cases run are within {TARGET:.0e} of the paper's upper bound or below "
-        "it. This benchmark is about values: it shared the machine, so its CPU times are only a guide. "
+        "it. "
         "The paper's times are Knitro's, on other hardware.\n\n"
         + markdown_table([*header, "Paper, $/h", "Paper, seconds"], lines)
     )

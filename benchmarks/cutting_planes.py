@@ -1,0 +1,104 @@
+"""The paper's own algorithm, `--method cuts`, cold and warm. Every solve is a new `opf bound` process.
+
+python -m benchmarks.cutting_planes small    time to the cold bound, at perturbed loads
+python -m benchmarks.cutting_planes large    two of the paper's cases, beside its rows
+"""
+
+import argparse
+from pathlib import Path
+
+from benchmarks.instances import paper_rows, perturbed, short
+from benchmarks.recording import Row, Rows, empty_home, markdown_table, publish
+from benchmarks.running import opf_bound
+from opf_assets import Warehouse
+from opf_assets.formats.cases import load_case
+
+SMALL = ("pglib_opf_case500_goc", "pglib_opf_case793_goc", "case1354pegase", "case_ACTIVSg2000")
+LARGE = ("case_ACTIVSg10k", "case9241pegase")
+COLD_LIMIT, WARM_LIMIT = 240, 45  # seconds, on the large cases
+
+
+def cut_rounds(home: Path, case: str, *flags: str) -> Row:
+    answer, _ = opf_bound(home, case, "--method", "cuts", "--no-primal", *flags)
+    query = "SELECT lower_bound, seconds FROM rounds WHERE bound_id = ? AND lower_bound > 0 ORDER BY seconds"
+    return answer | {"rounds": Warehouse(home).sql(query, [answer["bound_id"]]).to_numpy().tolist()}
+
+
+def measure(case: str) -> Row:
+    home, network = empty_home("cutting-planes"), load_case(case)
+    lines = (
+        f"{bus},{demand}" for bus, demand in zip(network.bus_numbers, perturbed(network).pd_mw, strict=True)
+    )
+    (home / "loads.csv").write_text("\n".join(["bus,pd_mw", *lines]))
+    loads = ("--loads", str(home / "loads.csv"))
+    if case in LARGE:
+        base = cut_rounds(home, case, "--time-limit", str(COLD_LIMIT))
+        return {
+            "case": case,
+            "base": base,
+            "warm": cut_rounds(home, case, *loads, "--time-limit", str(WARM_LIMIT)),
+        }
+    base, warm = cut_rounds(home, case), cut_rounds(home, case, *loads)
+    return {"case": case, "base": base, "warm": warm, "cold": cut_rounds(home, case, *loads, "--cold")}
+
+
+def small_table(rows: list[Row]) -> str:
+    lines = []
+    for row in rows:
+        bound = row["cold"]["lower_bound"]
+        cold, warm = (
+            next(
+                (seconds for value, seconds in row[run]["rounds"] if value >= bound * (1 - 1e-4)),
+                float("inf"),
+            )
+            for run in ("cold", "warm")
+        )
+        first, first_seconds = row["warm"]["rounds"][0]
+        times = (f"{cold:.1f}", f"{warm:.1f}", f"{cold / warm:.1f}")
+        lines.append([short(row["case"]), f"{bound:.2f}", *times, f"{first:.2f}", f"{first_seconds:.2f}"])
+    header = ["Case", "Cold bound, $/h", "Cold to 1e-4, s", "Warm to 1e-4, s", "Speed-up"]
+    return markdown_table([*header, "First warm round, $/h", "Its seconds"], lines)
+
+
+def large_table(rows: list[Row]) -> str:
+    colds, warms = ({row["case"]: row for row in paper_rows(table)} for table in ("cold", "warm_loads"))
+    lines = []
+    for row in rows:
+        case, base, warm = row["case"], row["base"], row["warm"]
+        cold_paper, warm_paper = colds[case], warms[case]
+        runs = [
+            (f"cold, {len(base['rounds'])} rounds", base["lower_bound"], base["lower_seconds"]),
+            ("warm, first round", *warm["rounds"][0]),
+            (f"warm, {len(warm['rounds'])} rounds", warm["lower_bound"], warm["lower_seconds"]),
+        ]
+        papers = [
+            (cold_paper["lower_bound"], cold_paper["seconds"]),
+            *(
+                (warm_paper[f"{which}_round_bound"], warm_paper[f"{which}_round_seconds"])
+                for which in ("first", "last")
+            ),
+        ]
+        for (name, bound, seconds), paper in zip(runs, papers, strict=True):
+            lines.append([case, name, f"{bound:.2f}", f"{seconds:.1f}", *paper])
+    table = markdown_table(["Case", "Run", "Bound, $/h", "Seconds", "Paper, $/h", "Paper, s"], lines)
+    return f"{table}\n\nCold runs have a time limit of {COLD_LIMIT} s, and warm runs of {WARM_LIMIT} s."
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=["small", "large"])
+    parser.add_argument("--fresh", action="store_true", help="forget the saved rows")
+    arguments = parser.parse_args()
+    cases, table = (SMALL, small_table) if arguments.part == "small" else (LARGE, large_table)
+    rows = Rows(f"cutting_planes_{arguments.part}", arguments.fresh)
+    for case in cases:
+        if rows.find(case=case) is None:
+            rows.add(measure(case))
+    print(table(rows.all()))
+    publish(
+        f"cuts-{arguments.part}", f"python -m benchmarks.cutting_planes {arguments.part}", table(rows.all())
+    )
+
+
+if __name__ == "__main__":
+    main()

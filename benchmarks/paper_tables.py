@@ -1,0 +1,119 @@
+"""The tables of benchmarks.paper."""
+
+from statistics import geometric_mean, median
+
+from benchmarks.instances import paper_rows, short
+from benchmarks.recording import Row, markdown_table
+
+
+def ratio(run: Row) -> float:
+    return run["seconds"] / run["clarabel_seconds"]
+
+
+def shortfall(bound: float | None, run: Row) -> float | None:
+    """How far a bound is below that of cold Clarabel on the same instance."""
+    if bound is None or run["clarabel_bound"] is None:
+        return None
+    return 1 - bound / run["clarabel_bound"]
+
+
+def report(rows: list[Row]) -> str:
+    parts = {"Summary": _summary, "Cold": _cold, "Perturbed loads": _loads, "Heaviest line out": _outage}
+    return "\n\n".join(f"### {title}\n\n{table(rows)}" for title, table in parts.items())
+
+
+def _paper(table: str) -> dict[str, Row]:
+    return {row["case"]: row for row in paper_rows(table)}
+
+
+def _summary(rows: list[Row]) -> str:
+    cold, outages = _paper("cold"), _paper("warm_outage")
+    tighter = sum(row["cold"]["bound"] >= float(cold[row["case"]]["lower_bound"]) for row in rows)
+    speed_up = geometric_mean(float(cold[row["case"]]["seconds"]) / row["cold"]["seconds"] for row in rows)
+    known = [row for row in rows if outages[row["case"]]["last_round_bound"] == "INF"]
+    proved = sum(row["outage"]["status"] == "infeasible" for row in known)
+    replays = [row["replay"]["seconds"] / row["loads"]["clarabel_seconds"] for row in rows]
+    missed = [gap for row in rows if (gap := shortfall(row["replay"]["bound"], row["loads"])) is not None]
+    largest = max(rows, key=lambda row: row["peak_bytes"])
+    lines = [
+        ["Cold bound at least the paper's", f"{tighter} of {len(rows)}"],
+        ["The paper's cold time ÷ ours", f"{speed_up:.1f}"],
+        ["Cold time", f"{geometric_mean(ratio(row['cold']) for row in rows):.2f}×"],
+        ["Warm, perturbed loads", _warm_summary([row["loads"] for row in rows])],
+        ["Warm, line out", _warm_summary([row["outage"] for row in rows])],
+        ["The paper's infeasible outages, proved", f"{proved} of {len(known)}"],
+        ["Replay, perturbed loads", f"{geometric_mean(replays):.4f}×; median shortfall {median(missed):.1e}"],
+        [f"Peak memory, at {largest['buses']:,} buses", f"{largest['peak_bytes'] / 1e9:.2f} GB"],
+    ]
+    return markdown_table(["What", "Measured; × is the geometric mean of the ratio to cold Clarabel"], lines)
+
+
+def _warm_summary(runs: list[Row]) -> str:
+    bounded = [run for run in runs if run["status"] == "bounded"]
+    gaps = [gap for run in bounded if (gap := shortfall(run["bound"], run)) is not None]
+    return (
+        f"{geometric_mean(map(ratio, runs)):.2f}× ({geometric_mean(map(ratio, bounded)):.2f}× on the "
+        f"{len(bounded)} not proved infeasible); slowest {max(map(ratio, runs)):.2f}×; "
+        f"largest shortfall {max(gaps):.1e}"
+    )
+
+
+def _cold(rows: list[Row]) -> str:
+    papers, lines = _paper("cold"), []
+    for row in rows:
+        run, paper = row["cold"], papers[row["case"]]
+        ours = [_bound(run), f"{run['seconds']:.1f}", f"{ratio(run):.2f}", f"{row['peak_bytes'] / 1e9:.2f}"]
+        lines.append([short(row["case"]), *ours, paper["lower_bound"], paper["seconds"]])
+    return markdown_table(["Case", "Bound, $/h", "Seconds", "×", "Peak GB", "Paper, $/h", "Paper, s"], lines)
+
+
+def _loads(rows: list[Row]) -> str:
+    papers, lines = _paper("warm_loads"), []
+    for row in rows:
+        replay = [
+            f"{1000 * row['replay']['seconds']:.0f}",
+            _small(shortfall(row["replay"]["bound"], row["loads"])),
+        ]
+        lines.append([*_warm(row["case"], row["loads"], papers), *replay])
+    return markdown_table([*_WARM_HEADER, "Replay, ms", "Its shortfall"], lines)
+
+
+def _outage(rows: list[Row]) -> str:
+    papers, lines = _paper("warm_outage"), []
+    for row in rows:
+        branch = f"{row['outage']['branch']}{'*' * (row['outage']['chosen_by'] == 'relaxation')}"
+        lines.append([*_warm(row["case"], row["outage"], papers), branch])
+    table = markdown_table([*_WARM_HEADER, "Branch row"], lines)
+    return f"{table}\n\n\\* chosen in the relaxation's solution, for want of a dispatch."
+
+
+_WARM_HEADER = [
+    "Case",
+    "Bound, $/h",
+    "Seconds",
+    "×",
+    "Shortfall",
+    "Paper, $/h",
+    "Paper, first / last round, s",
+]
+
+
+def _warm(case: str, run: Row, papers: dict[str, Row]) -> list[str]:
+    paper = papers[case]
+    fell_back = " (fell back)" * (len(run["rounds"]) > 1)
+    ours = [
+        _bound(run),
+        f"{run['seconds']:.2f}{fell_back}",
+        f"{ratio(run):.2f}",
+        _small(shortfall(run["bound"], run)),
+    ]
+    theirs = [paper["last_round_bound"], f"{paper['first_round_seconds']} / {paper['last_round_seconds']}"]
+    return [short(case), *ours, *theirs]
+
+
+def _bound(run: Row) -> str:
+    return run["status"] if run["bound"] is None else f"{run['bound']:.2f}"
+
+
+def _small(value: float | None) -> str:
+    return "" if value is None else f"{value:.0e}"
