@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from opf_assets.api import Bound, Study, Warehouse, bound, bound_forecast, study
+    from opf_assets.api import Bound, Study, Warehouse, bound, bound_forecast, study, tighten
     from opf_assets.errors import InputError, InputWarning, OpfError
     from opf_assets.formats.cases import load_case
     from opf_assets.formats.forecasts import ForecastOptions
@@ -28,11 +28,12 @@ __all__ = [
     "bound_forecast",
     "load_case",
     "study",
+    "tighten",
 ]
 
 # Imported on first use, so that each command loads only the libraries that it needs.
 _MODULES = {
-    "api": ("Bound", "Study", "Warehouse", "bound", "bound_forecast", "study"),
+    "api": ("Bound", "Study", "Warehouse", "bound", "bound_forecast", "study", "tighten"),
     "errors": ("InputError", "InputWarning", "OpfError"),
     "formats.cases": ("load_case",),
     "formats.forecasts": ("ForecastOptions",),

@@ -1,6 +1,7 @@
 """Array types, and identities derived from array content."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.inexact[Any]]
 
 
 def content_id(*parts: ArrayLike | str) -> str:

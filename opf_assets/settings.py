@@ -8,7 +8,13 @@ from opf_assets.errors import InputError
 Method = Literal["auto", "cuts", "conic", "replay"]
 PrimalStart = Literal["flat", "nearest"]
 
+TIGHTEN_SECONDS = 600.0
 MAX_CLIQUE = 12  # buses, unless tightening is asked for more
+
+
+def check_max_clique(size: int) -> None:
+    if not 3 <= size <= 40:  # memory grows with the fourth power of the size
+        raise InputError(f"max_clique must be between 3 and 40, not {size}")
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The Python API, which the package exports under its own name."""
 
-from opf_assets.api.bounding import Bound, bound, bound_forecast
+from opf_assets.api.bounding import Bound, bound, bound_forecast, tighten
 from opf_assets.api.studying import Study, study
 from opf_assets.api.warehouse import Warehouse
 
-__all__ = ["Bound", "Study", "Warehouse", "bound", "bound_forecast", "study"]
+__all__ = ["Bound", "Study", "Warehouse", "bound", "bound_forecast", "study", "tighten"]

@@ -1,4 +1,4 @@
-"""`opf bound` as functions."""
+"""`opf bound` and `opf tighten` as functions."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -18,11 +18,12 @@ from opf_assets.grid import Instance, Loads, Network, Outage
 from opf_assets.grid.validation import validate
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.result import Result
-from opf_assets.settings import CutSettings, Method, PrimalStart
+from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS, CutSettings, Method, PrimalStart
 from opf_assets.store.commit import commit
 from opf_assets.store.records import Case, ForecastPeriod, Summary
 from opf_assets.workflows import bound as workflow
 from opf_assets.workflows.ingest import OpenForecast, find_case, open_forecast
+from opf_assets.workflows.tighten import tighten_case
 
 CaseLike = str | Path | Network
 ForecastLike: TypeAlias = str | Path | pd.DataFrame
@@ -113,7 +114,25 @@ def bound_forecast(
         forecast = forecast_for(place, scratch, job.case, loads, options)
         chosen = forecast.periods([periods] if isinstance(periods, str) else periods)
         summaries = workflow.bound_forecast(job, forecast, chosen, only_changed)
-        table = pd.DataFrame(map(asdict, summaries))
+        return _frame(summaries)
+
+
+def tighten(
+    case: CaseLike,
+    warehouse: Warehouse,
+    *,
+    time_limit: float = TIGHTEN_SECONDS,
+    max_clique: int = MAX_CLIQUE,
+    primal: bool = True,
+) -> pd.DataFrame:
+    """Store stronger cuts, which later bounds in that warehouse reuse. Returns a row for each step."""
+    return _frame(
+        tighten_case(job_for(warehouse, case, {"time_limit": time_limit, "primal": primal}), max_clique)
+    )
+
+
+def _frame(summaries: Iterable[Summary]) -> pd.DataFrame:
+    table = pd.DataFrame(map(asdict, summaries))
     return table.astype(dict.fromkeys(("lower_bound", "upper_bound", "gap_percent"), np.float64))
 
 

@@ -7,7 +7,7 @@ import typer
 from opf_assets.cli.bound import show
 from opf_assets.cli.flags import CaseArgument
 from opf_assets.cli.watching import watching
-from opf_assets.settings import MAX_CLIQUE
+from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS
 from opf_assets.workflows.bound import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
@@ -18,14 +18,14 @@ Option = typer.Option
 
 def command(
     case: CaseArgument,
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For all steps together.")] = 600.0,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For all steps together.")] = TIGHTEN_SECONDS,
     max_clique: Annotated[int, Option(metavar="K", help="The most buses in a clique.")] = MAX_CLIQUE,
     primal: Annotated[bool | None, Option(help="Find a dispatch too, to show the gap. Default: yes.")] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object per step.")] = False,
 ) -> None:
     """Spend time once on stronger cuts that later bounds reuse."""
     home = Home.at()
-    settings = home.settings({}, method="conic", cold=False, primal=primal, time_limit=time_limit)
+    settings = home.settings({}, primal=primal, time_limit=time_limit)
     found = find_case(home.database, case)
     with watching() as watch:
         answers = show(tighten_case(Job(home.database, found, settings, watch=watch), max_clique), json)

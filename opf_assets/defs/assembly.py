@@ -7,7 +7,7 @@ import dagster as dg
 from opf_assets.defs import assets, jobs
 from opf_assets.defs.partitions import case_days
 from opf_assets.defs.resources import SolverCluster, WorkingFolder
-from opf_assets.defs.schedules import daily_schedule
+from opf_assets.defs.schedules import schedules
 from opf_assets.defs.sensors import sensors
 from opf_assets.watch import Watch
 from opf_assets.workflows.home import Home
@@ -19,9 +19,15 @@ def build_definitions(home: Home, watch: Watch | None = None) -> dg.Definitions:
     options = PipelineOptions.of(home)
     days = case_days(options)
     return dg.Definitions(
-        assets=[assets.cases, assets.load_forecasts_asset(days), assets.bounds_assets(days), assets.report],
-        jobs=[jobs.read_inputs, jobs.bound_day, jobs.write_report],
-        schedules=[daily_schedule(options)],
+        assets=[
+            assets.cases,
+            assets.load_forecasts_asset(days),
+            assets.bounds_assets(days),
+            assets.clique_cuts,
+            assets.report,
+        ],
+        jobs=[jobs.read_inputs, jobs.bound_day, jobs.tighten_case, jobs.write_report],
+        schedules=schedules(options),
         sensors=sensors(options),
         resources={
             "folder": WorkingFolder(path=str(home.root)),

@@ -24,7 +24,7 @@ from opf_assets.store.records import Origin, Summary
 from opf_assets.watch import Watch
 from opf_assets.workflows.checks import named
 from opf_assets.workflows.plan import Plan
-from opf_assets.workflows.refresh import bound_day, take_in
+from opf_assets.workflows.refresh import bound_day, take_in, tighten_registered
 
 Events = Iterator[Any]  # materializations and check results; Dagster would read a union as an output type
 
@@ -118,6 +118,21 @@ def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
                 raise OpfError(metadata.listing(faults))
 
     return bounds
+
+
+@dg.asset(deps=["cases"], partitions_def=CASES, **_INPUT)
+def clique_cuts(
+    context: dg.AssetExecutionContext, folder: WorkingFolder, watch: dg.ResourceParam[Watch]
+) -> dg.MaterializeResult:
+    """Stronger cuts, paid for once. They join the case's pool, so every later bound uses them."""
+    with folder.step(context) as home, cancellable(watch):
+        origin, steps = Origin(dagster_run_id=context.run.run_id), []
+        for step in tighten_registered(home, case_of(context.partition_key), origin, watch):
+            context.log.info(_in_brief(step))
+            steps.append(step)
+        if steps[-1].status == "failed":
+            raise OpfError(steps[-1].message)
+        return _result("clique_cuts", steps[-1].bound_id, metadata.tightening_facts(steps))
 
 
 @dg.asset(deps=["gaps"], group_name=_GROUP, kinds={"html"}, code_version=CODE_VERSION)

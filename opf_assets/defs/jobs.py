@@ -1,4 +1,4 @@
-"""One job for each way of partitioning: by case, by case and day, and not at all."""
+"""The jobs. Each holds assets of one partitioning: by case, by case and day, or none."""
 
 import dagster as dg
 
@@ -12,6 +12,9 @@ bound_day = dg.define_asset_job(
     "bound_day",
     ["cut_sets", "primal_bounds", "lower_bounds", "gaps"],
     description="Solve the periods of one day that have no answer, and check all its answers.",
+)
+tighten_case = dg.define_asset_job(
+    "tighten_case", ["clique_cuts"], description="Find stronger cuts for a case."
 )
 write_report = dg.define_asset_job("write_report", ["report"], description="Write reports/index.html.")
 

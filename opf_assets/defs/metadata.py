@@ -79,6 +79,13 @@ def bound_facts(results: DayResults) -> dict[str, Facts]:
     }
 
 
+def tightening_facts(steps: Sequence[Summary]) -> Facts:
+    facts: Facts = {"steps": len(steps), "cuts_stored": steps[-1].cuts_stored, "bound_id": steps[-1].bound_id}
+    for when, step in (("before", steps[0]), ("after", steps[-1])):
+        facts |= {f"lower_bound_{when}": step.lower_bound, f"gap_percent_{when}": step.gap_percent}
+    return {name: value for name, value in facts.items() if value is not None}
+
+
 def verdict(asset: str, check: str, faults: Sequence[str], warning: bool = False) -> dg.AssetCheckResult:
     return dg.AssetCheckResult(
         asset_key=asset,

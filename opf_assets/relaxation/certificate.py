@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opf_assets.arrays import Floats, positions
+from opf_assets.arrays import Ints, positions
 from opf_assets.grid import Instance, Network
 from opf_assets.relaxation.families import clique
 from opf_assets.relaxation.lagrangian import Proof, prove
@@ -17,10 +17,10 @@ def certificate_of(proof: Proof) -> Certificate:
     arrays.pop("segment.epigraph", None)
     on_cliques = arrays.pop("clique.cut", np.zeros(len(model.cliques)))
     if len(model.links.pairs):
-        start, end = pair_numbers(model)
+        start, end = (numbers.astype(np.float64) for numbers in pair_numbers(model))
         arrays |= {
-            "pair.from": start * 1.0,
-            "pair.to": end * 1.0,
+            "pair.from": start,
+            "pair.to": end,
             "pair.reactance": model.links.pairs.reactance,
         }
     used = on_cliques > 0
@@ -48,14 +48,14 @@ def reprove(instance: Instance, certificate: Certificate, source: Network) -> Pr
     return prove(model, gather_multipliers(model, arrays, matches), ray=certificate.kind == "ray")
 
 
-def _pairs(instance: Instance, certificate: Certificate) -> tuple[Pairs, np.ndarray]:
+def _pairs(instance: Instance, certificate: Certificate) -> tuple[Pairs, Ints]:
     """The certificate's pairs that still exist, then any more that its cuts need; and the row of each."""
     numbers = instance.network.bus_numbers[instance.grid.buses.rows]
-    nothing: Floats = np.zeros(0)
-    start, end, reactance = (
-        certificate.multipliers.get(f"pair.{n}", nothing) for n in ("from", "to", "reactance")
-    )
-    start, end = positions(start.astype(np.int64), numbers), positions(end.astype(np.int64), numbers)
+    stored = [
+        certificate.multipliers.get(f"pair.{name}", np.zeros(0)) for name in ("from", "to", "reactance")
+    ]
+    start, end = (positions(buses.astype(np.int64), numbers) for buses in stored[:2])
+    reactance = stored[2]
     kept = np.flatnonzero((start >= 0) & (end >= 0) & (reactance > 0))
 
     members = clique.live_members(instance, certificate.cliques)[

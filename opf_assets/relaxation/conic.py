@@ -3,12 +3,12 @@
 import numpy as np
 
 from opf_assets.relaxation.cliques.separation import refreshed_cliques
-from opf_assets.relaxation.conic_form import ConicForm, Point
+from opf_assets.relaxation.conic_form import ConicForm
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.engines import clarabel
 from opf_assets.relaxation.families import clique
 from opf_assets.relaxation.harvest import refreshed
-from opf_assets.relaxation.lagrangian import Proof, prove
+from opf_assets.relaxation.lagrangian import prove
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.pool import placed, storable
 from opf_assets.relaxation.restart import restart_from, restored
@@ -66,7 +66,7 @@ def _solve_cold(form: ConicForm, search: Search) -> Solution | None:
     outcome = clarabel.solve(form.program, search.watch)
     if "Solved" not in outcome.status:
         search.offer(prove(form.model, form.multipliers(outcome.point.z), ray=True))
-    proof = None if search.infeasible else _sparse_proof(form, outcome.point)
+    proof = None if search.infeasible else form.sparse_proof(outcome.point)
     search.record("clarabel", outcome.status, proof, outcome.iterations)
     if proof is None:
         return None
@@ -77,13 +77,3 @@ def _solve_cold(form: ConicForm, search: Search) -> Solution | None:
         1e-2 if "Solved" in outcome.status else 1e-3
     ) * form.cost_scale(x)
     return Solution(x * form.scaling.columns, proof) if near else None
-
-
-def _sparse_proof(form: ConicForm, point: Point) -> Proof:
-    """An interior point leaves a trace of a multiplier on every slack limit. Zeros store far smaller."""
-    program, z, limits = form.program, point.z.copy(), form.branch_limits
-    slack, thermal = program.limit - program.matrix @ point.x, program.cone_rows()[1]
-    z[limits][z[limits] < 1e-5 * slack[limits]] = 0.0
-    z[thermal[:, z[thermal[0]] < 1e-5 * (1 - np.hypot(*slack[thermal[1:]]))]] = 0.0
-    sparse, full = (prove(form.model, form.multipliers(values)) for values in (z, point.z))
-    return sparse if sparse.value >= full.value - 1e-8 * abs(full.value) else full

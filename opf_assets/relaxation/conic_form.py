@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from opf_assets.arrays import Bools, Floats, Ints
-from opf_assets.relaxation.lagrangian import Proof
+from opf_assets.relaxation.lagrangian import Proof, prove
 from opf_assets.relaxation.linear import Linear
 from opf_assets.relaxation.model import Model, Multipliers
 from opf_assets.relaxation.scaling import Scaling, scaled_rows
@@ -146,6 +146,15 @@ class ConicForm:
         _, on_p, on_q = self.program.by_cone(z)[1] * self.scaling.money
         thermal = -(on_p + 1j * on_q).reshape(2, -1) / self.model.links.rating[self.model.rated]
         return Multipliers(z[self.model_rows] * self.row_factors * self.scaling.money, thermal)
+
+    def sparse_proof(self, point: Point) -> Proof:
+        """An interior point leaves a trace of a multiplier on every slack limit. Zeros store far smaller."""
+        program, z, limits = self.program, point.z.copy(), self.branch_limits
+        slack, thermal = program.limit - program.matrix @ point.x, program.cone_rows()[1]
+        z[limits][z[limits] < 1e-4 * slack[limits]] = 0.0
+        z[thermal[:, z[thermal[0]] < 1e-4 * (1 - np.hypot(*slack[thermal[1:]]))]] = 0.0
+        sparse, full = (prove(self.model, self.multipliers(values)) for values in (z, point.z))
+        return sparse if sparse.value >= full.value - 1e-8 * abs(full.value) else full
 
     def point(self, x: Floats, proof: Proof) -> Point:
         """x with the multipliers of a proof, and those that it implies for the cones and the bounds."""

@@ -38,7 +38,7 @@ def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: 
         search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(pool), **counts)
         last = Solution(x * program.column_scale, proof)
 
-        objective = program.cost @ x + program.offset
+        objective = program.cost_at(x)
         stalled = stalled + 1 if objective - previous <= settings.stall_tolerance * abs(objective) else 0
         previous = objective
         if not len(new):
@@ -70,7 +70,7 @@ def _solve_round(program: LinearProgram, search: Search) -> tuple[str, highs.Out
 
 def _usable(program: LinearProgram, x: Floats, status: str, proof: Proof) -> bool:
     """Optimal by HiGHS's word, or so nearly that the certificate agrees with the point's cost."""
-    objective = program.cost @ x + program.offset
+    objective = program.cost_at(x)
     return status == "Optimal" or (status == "Unknown" and proof.value >= objective - 1e-4 * abs(objective))
 
 

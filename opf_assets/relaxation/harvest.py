@@ -23,7 +23,7 @@ def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
     cuts, weights = Pool.of(Family.I2, branches, proof.tangents[branches]), [proof.tangent_weights[branches]]
     for code, on_end in zip((Family.THERMAL_FROM, Family.THERMAL_TO), proof.multipliers.thermal, strict=True):
         worth = np.abs(on_end) * model.links.rating[model.rated]
-        binding = worth > 1e-8 * abs(proof.value)
+        binding = worth > 1e-7 * abs(proof.value)
         cuts += Pool.of(code, model.rated[binding], direction(on_end[binding]))
         weights.append(worth[binding] / 2)
     sides = zip(model.grid.costs.quadratic.reshape(2, -1), proof.outputs.reshape(2, -1), strict=True)

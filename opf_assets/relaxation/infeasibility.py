@@ -80,8 +80,8 @@ def _weightiest_limits(ray: Proof) -> list[str]:
     grid, network, variables = model.grid, model.instance.network, model.variables
     found: list[tuple[float, str]] = []
 
-    def largest(weights: Floats) -> np.ndarray:
-        return np.argsort(-np.abs(weights))[:_MOST_NAMED]
+    def largest(weights: Floats) -> list[int]:
+        return np.argsort(-np.abs(weights))[:_MOST_NAMED].tolist()
 
     def branch(row: int) -> str:
         return "branch {} (bus {} to {})".format(row + 1, *network.branch_keys[row])
@@ -95,8 +95,8 @@ def _weightiest_limits(ray: Proof) -> list[str]:
             found += [(weights[at], f"{limit} of {branch(block.elements[at])}") for at in largest(weights)]
     voltage = ray.reduced_costs[variables.voltages]
     for at in largest(voltage):
-        name = f"the {'lower' if voltage[at] > 0 else 'upper'} voltage limit of bus {network.bus_numbers[grid.buses.rows[at]]}"
-        found.append((abs(voltage[at]), name))
+        side, number = "lower" if voltage[at] > 0 else "upper", network.bus_numbers[grid.buses.rows[at]]
+        found.append((abs(voltage[at]), f"the {side} voltage limit of bus {number}"))
     output = ray.reduced_costs[variables.outputs]
     weights = output * np.maximum(variables.reach[variables.outputs], 0.01)
     for at in largest(weights):

@@ -34,6 +34,9 @@ class LinearProgram:
     column_scale: Floats
     row_factors: Floats
 
+    def cost_at(self, x: Floats) -> float:
+        return float(self.cost @ x + self.offset)
+
     def cut_slacks(self, x: Floats) -> Floats:
         first = len(self.model.limit)
         return self.limit[first:] - self.matrix[first:] @ x

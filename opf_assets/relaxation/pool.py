@@ -77,8 +77,8 @@ def placed(model: Model, cuts: ElementCuts) -> tuple[Pool, ElementCuts]:
     """The stored cuts that apply to the model, and the rest, which wait for their element to come back."""
     on_units, identities = np.isin(cuts.family, _ON_UNITS), row_ids(*cuts.element.T)
     place = np.empty(len(cuts), dtype=np.int64)
-    for mine, keys in zip((~on_units, on_units), _live_keys(model), strict=True):
-        place[mine] = positions(identities[mine], row_ids(*keys.T))
+    for kind, keys in zip((~on_units, on_units), _live_keys(model), strict=True):
+        place[kind] = positions(identities[kind], row_ids(*keys.T))
     pool, valid = Pool(cuts.family, place, cuts.coefficients[:, 0] + 1j * cuts.coefficients[:, 1]), place >= 0
     for family, mine in pool.by_family():
         present = mine[valid[mine]]

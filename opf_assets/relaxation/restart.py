@@ -49,5 +49,13 @@ def restored(model: Model, restart: Restart) -> Solution:
 
 def _own_keys(model: Model) -> dict[str, Ints]:
     """Identities for the tables that belong to the model, not the network."""
-    keys = {"pair": row_ids(*pair_numbers(model)), "clique": model.cliques.ids}
+    units, costs = model.grid.units, model.grid.costs
+    side, unit = np.divmod(costs.curve_outputs, max(len(units), 1))
+    curves = [side + 1, *model.instance.network.unit_keys[units.rows[unit]].T]
+    keys = {
+        "pair": row_ids(*pair_numbers(model)),
+        "clique": model.cliques.ids,
+        "curve": row_ids(*curves),
+        "segment": row_ids(*(column[costs.segments.curve] for column in curves), costs.segments.slope),
+    }
     return {table: ids % 2 ** (2 * _KEY_BITS) for table, ids in keys.items()}

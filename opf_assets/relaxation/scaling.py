@@ -27,7 +27,7 @@ class Scaling:
 
 
 def scaled_rows(matrix: csr_array, columns: Floats) -> tuple[csr_array, Floats]:
-    """The matrix on scaled columns with each row multiplied so that its largest entry is 1, and those factors."""
+    """The matrix on scaled columns, each row times a factor that makes its largest entry 1; the factors."""
     data, lengths = matrix.data * columns[matrix.indices], np.diff(matrix.indptr)
     factors = np.ones(len(lengths))
     factors[lengths > 0] = 1 / np.maximum.reduceat(np.abs(data), matrix.indptr[:-1][lengths > 0])
@@ -46,7 +46,13 @@ def _current_margin(model: Model) -> Floats:
 
 
 def _usual_price(model: Model) -> float:
+    """The mean marginal cost, unless dear units that never run put it far above the merit order's price."""
     costs, variables = model.grid.costs, model.variables
-    marginal = np.abs(costs.linear) + costs.quadratic * np.minimum(variables.reach[variables.outputs], 10.0)
-    prices = np.concatenate([marginal, np.abs(costs.segments.slope)])
-    return float(prices[prices > 0].mean()) if prices.any() else 1.0
+    capacity = variables.reach[variables.outputs]
+    marginal = np.abs(costs.linear) + costs.quadratic * np.minimum(capacity, 10.0)
+    np.maximum.at(marginal, costs.curve_outputs[costs.segments.curve], np.abs(costs.segments.slope))
+    if not marginal.any():
+        return 1.0
+    mean, order = marginal[marginal > 0].mean(), np.argsort(marginal[: len(model.grid.units)])
+    clearing = marginal[order][np.cumsum(capacity[order]) >= 1.1 * model.grid.buses.pd.sum()][:1].sum()
+    return float(min(mean, 10 * clearing) or mean)

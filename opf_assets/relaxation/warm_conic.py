@@ -55,6 +55,8 @@ def solve_warm(form: ConicForm, start: Solution, search: Search) -> WarmOutcome:
                 break
         else:
             status = "Solved" if errors and errors[-1] < _ACCEPTABLE else "NumericalError"
+    if status == "Solved":
+        proof = max(form.sparse_proof(point), proof, key=lambda candidate: candidate.value)
     return WarmOutcome(status, len(errors), Solution(point.x * form.scaling.columns, proof))
 
 

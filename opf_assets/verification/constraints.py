@@ -112,7 +112,7 @@ def clique_cuts(total: Combination, cuts: CliqueCuts, weights: Floats, multiplie
     """−|Σ wᵢVᵢ|² = −Σ|wᵢ|²|Vᵢ|² − 2·Σ_{i<j} Re(wᵢwⱼ*·VᵢVⱼ*) ≤ 0."""
     circuit, used = total.circuit, cuts.buses != 0
     bus = circuit.buses_numbered(cuts.buses.ravel()).reshape(cuts.buses.shape)
-    left, right = np.triu_indices(bus.shape[1], 1)
+    left, right = np.triu_indices(cuts.buses.shape[1], 1)
     cut, pair = np.nonzero(used[:, left] & used[:, right])
     i, j = left[pair], right[pair]
     link = circuit.first_link(bus[cut, i], bus[cut, j])

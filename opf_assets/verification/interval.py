@@ -102,9 +102,11 @@ def sum_by_group(terms: Sequence[tuple[Ints, Interval]], count: int) -> Interval
         values = np.concatenate([np.zeros(0), *parts])
         additions = np.maximum(np.bincount(groups, values != 0, count) - 1.0, 0.0)
         error = (
-            exact(np.bincount(groups, np.abs(values), count) * 1.0) * additions * _ERROR_PER_ADDITION
+            exact(np.bincount(groups, np.abs(values), count).astype(np.float64))
+            * additions
+            * _ERROR_PER_ADDITION
         ).high
-        return between(-error, error) + np.bincount(groups, values, count) * 1.0
+        return between(-error, error) + np.bincount(groups, values, count).astype(np.float64)
 
     lows, highs = [term.low for _, term in terms], [term.high for _, term in terms]
     return Interval(enclosed(lows).low, enclosed(highs).high)

@@ -6,9 +6,12 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from opf_assets.errors import InputError
+from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS, check_max_clique
 from opf_assets.store.records import now
 from opf_assets.workflows.cluster import check_cluster
 from opf_assets.workflows.home import Home
+
+WEEKDAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday")  # in cron's order
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class PipelineOptions:
     max_age_hours: float = 26.0
     retries: int = 3
     retry_seconds: float = 10.0  # before the first retry; each later one waits twice as long
+    tighten_day: str = "sunday"  # of the weekly schedule, which runs at `daily_at`
+    tighten_seconds: float = TIGHTEN_SECONDS  # for each case
+    max_clique: int = MAX_CLIQUE
 
     @classmethod
     def of(cls, home: Home) -> "PipelineOptions":
@@ -31,6 +37,9 @@ class PipelineOptions:
     def __post_init__(self) -> None:
         for name in ("settle_seconds", "max_gap_percent", "max_age_hours", "retries", "retry_seconds"):
             self._require(name, 0 <= getattr(self, name) < math.inf, "a finite number, zero or more")
+        self._require("tighten_day", self.tighten_day.lower() in WEEKDAYS, 'a weekday such as "sunday"')
+        self._require("tighten_seconds", self.tighten_seconds > 0, "a positive number")
+        check_max_clique(self.max_clique)
         self._require("poll_seconds", self.poll_seconds >= 1, "at least 1")
         self._require("days_ahead", 0 <= self.days_ahead <= 36_600, "from 0 to 36600")
         for name, parsed, example in (

@@ -1,4 +1,4 @@
-"""The two steps of the pipeline: take in a case's files, and bound what one of its days lacks."""
+"""The steps of the pipeline: take in a case's files, bound what one of its days lacks, and tighten it."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import ingest_case, ingest_forecast, open_forecast
 from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
 from opf_assets.workflows.plan import Plan, make_plan, registered_source
+from opf_assets.workflows.tighten import tighten_case
 
 # Solves and commits periods, as `bound_periods` does.
 PeriodSolver = Callable[[Job, Sequence[ForecastPeriod], Callable[[ForecastPeriod], Loads]], Iterator[Summary]]
@@ -97,6 +98,14 @@ def bound_day(
         if plan.case_file["case_version"] != network.version:  # edited during the solves
             network = read_network(db, name, plan.case_file["case_version"])
     return DayResults(plan, network, solved, [summaries[bound_id] for bound_id in bound_ids])
+
+
+def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> Iterator[Summary]:
+    """Tighten a registered case for as long as opf.toml allows."""
+    options = PipelineOptions.of(home)
+    case = ingest_case(home.database, registered_source(home, name))
+    settings = home.settings(None, time_limit=options.tighten_seconds)
+    return tighten_case(Job(home.database, case, settings, watch=watch, origin=origin), options.max_clique)
 
 
 def bound_on_cluster(

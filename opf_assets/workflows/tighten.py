@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Loads
 from opf_assets.primal.results import UpperResult
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.cliques.tightening import tighten
-from opf_assets.settings import MAX_CLIQUE
+from opf_assets.settings import MAX_CLIQUE, check_max_clique
 from opf_assets.solve import reconciled
 from opf_assets.store.commit import commit
 from opf_assets.store.pool import cut_ids, read_head
@@ -22,9 +21,8 @@ _PRIMAL_SHARE = 0.25  # of the time limit
 
 def tighten_case(job: Job, max_clique: int = MAX_CLIQUE, loads: Loads | None = None) -> Iterator[Summary]:
     """Tighten at the case's own loads unless others are given. A later call goes on from the stored cuts."""
-    if not 3 <= max_clique <= 40:
-        raise InputError(f"max_clique must be between 3 and 40, not {max_clique}")
-    network, settings = job.case.network, replace(job.settings, method="conic")
+    check_max_clique(max_clique)
+    network, settings = job.case.network, replace(job.settings, method="conic", cold=False)
     instance = Instance(network, loads or Loads.of(network), job.outage)
     watch = job.watch.limited_to(settings.time_limit)
     start = warm_start(job.database, instance, settings)

@@ -128,3 +128,19 @@ def test_a_run_whose_process_is_gone_is_ended(deployed):
         "STARTED",
         "FAILURE",
     ]
+
+
+def test_the_weekly_schedule_is_off_and_its_job_tightens(site):
+    site.configure('[pipeline]\ntighten_day = "Friday"')
+    schedule = build_definitions(site.home).resolve_schedule_def("weekly_tighten")
+    assert (schedule.cron_schedule, schedule.default_status) == (
+        "0 6 * * 5",
+        dg.DefaultScheduleStatus.STOPPED,
+    )
+    register_cases(site.home, ["pglib_opf_case5_pjm"])
+    site.instance.add_dynamic_partitions("case", ["pglib_opf_case5_pjm"])
+    run = site.run(schedule.job_name, "pglib_opf_case5_pjm")
+    facts = run.asset_materializations_for_node("clique_cuts")[0].metadata
+    assert facts["gap_percent_before"].value == pytest.approx(14.55, abs=0.02)  # PGLib's SOC gap
+    assert facts["gap_percent_after"].value < 0.2
+    assert site.rows("SELECT DISTINCT dagster_run_id FROM lineage") == [(run.run_id,)]

@@ -1,4 +1,4 @@
-"""Keeping clique cuts fit for today's loads: new ones where a point breaks a clique, and idle ones retired."""
+"""Keeping clique cuts fit for today's loads: new ones where a point breaks a clique; idle ones retired."""
 
 import numpy as np
 

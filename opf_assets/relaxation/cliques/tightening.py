@@ -47,10 +47,10 @@ def tighten(
 
     places, eliminated = electrical_places(instance.grid), elimination_cliques(instance.grid)
     members = padded(maximal(as_sets(model.clique_members)))
-    seconds_per_work = search.seconds / _work(members).sum() if len(members) else 0.0
+    seconds_per_work = search.seconds / work(members).sum() if len(members) else 0.0
     for size in _sizes(members.shape[1], min(max_clique, max(map(len, eliminated)))):
         budget = _TIME_MARGIN * watch.remaining() / seconds_per_work if seconds_per_work else np.inf
-        chosen = _affordable(members, cliques_up_to(eliminated, size, places), solution, budget)
+        chosen = affordable(members, cliques_up_to(eliminated, size, places), solution, budget)
         if watch.expired() or chosen is None:
             break
         search = Search(watch, warm=True, cuts_loaded=len(solution.proof.model.cliques))
@@ -59,7 +59,7 @@ def tighten(
             yield result_of(search, "tighten")
             return
         if found is not None and found.proof.value > solution.proof.value:
-            solution, members, seconds_per_work = found, chosen, search.seconds / _work(chosen).sum()
+            solution, members, seconds_per_work = found, chosen, search.seconds / work(chosen).sum()
             search.note_slack(solution)
             keep(solution, result.cuts or warm.cuts, solution.proof.model.cliques, search)
             search.notes.append(f"{len(members):,} cliques of up to {members.shape[1]} buses")
@@ -80,7 +80,8 @@ def _for_lighter_load(
     found = solve_cliques(members, places, start, side)
     if found is not None and not side.over and result.cuts is not None:
         cuts = replace(result.cuts, cliques=result.cuts.cliques.joined(found.proof.model.cliques))
-        message = f"the same bound, with {len(cuts) - len(result.cuts):,} more cuts for {_LIGHTER:.0%} of the demand"
+        added = len(cuts) - len(result.cuts)
+        message = f"the same bound, with {added:,} more cuts for {_LIGHTER:.0%} of the demand"
         yield replace(
             result, cuts=cuts, cuts_loaded=len(result.cuts), seconds=side.seconds, rounds=(), message=message
         )
@@ -91,22 +92,22 @@ def _sizes(stored: int, most: int) -> list[int]:
     return [*(size for size in _SIZES if stored < size < most), most] if most >= 3 else []
 
 
-def _work(members: Ints) -> Floats:
+def work(members: Ints) -> Floats:
     """Roughly proportional to the time that each clique adds to an iteration."""
     sizes = (members >= 0).sum(axis=1)
     return 1000.0 + sizes**4.5
 
 
-def _affordable(held: Ints, candidates: Ints, solution: Solution, budget: float) -> Ints | None:
+def affordable(held: Ints, candidates: Ints, solution: Solution, budget: float) -> Ints | None:
     """The cliques held, and the candidates that promise most for their work, as far as the budget goes."""
-    promise = np.append(_mismatch(solution), 0.0)[candidates].sum(axis=1) / _work(candidates)
+    promise = np.append(_mismatch(solution), 0.0)[candidates].sum(axis=1) / work(candidates)
     ranked, count = candidates[np.argsort(-promise, kind="stable")], len(candidates)
     while count:
         chosen = padded(maximal(as_sets(held) | as_sets(ranked[:count])))
-        work = _work(chosen).sum()
-        if work <= budget:
-            return chosen if count == len(candidates) or work > _LEAST_GROWTH * _work(held).sum() else None
-        count -= max(int(np.searchsorted(np.cumsum(_work(ranked[:count])[::-1]), work - budget)), 1)
+        total = work(chosen).sum()
+        if total <= budget:
+            return chosen if count == len(candidates) or total > _LEAST_GROWTH * work(held).sum() else None
+        count -= max(int(np.searchsorted(np.cumsum(work(ranked[:count])[::-1]), total - budget)), 1)
     return None
 
 

@@ -35,7 +35,7 @@ class Outcome:
 
 def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
     highs = QuietHighs()
-    options = {
+    options: dict[str, str | float] = {
         "solver": solver,
         "run_crossover": "off",
         "time_limit": watch.remaining(),

@@ -1,1 +1,1 @@
-"""A primal-dual interior-point method for second-order cone programs that, unlike Clarabel, starts anywhere."""
+"""A primal-dual interior-point method for conic programs that, unlike Clarabel, starts anywhere."""

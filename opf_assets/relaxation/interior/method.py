@@ -67,7 +67,7 @@ class InteriorPoint:
     def iterates(self, least_gap: float) -> Iterator[Iterate]:
         """Each new point, until the arithmetic breaks down.
 
-        s·z is never aimed below `least_gap`: nearer the boundary, steps lose the accuracy to remove residuals.
+        s·z is never aimed below `least_gap`: nearer the boundary, steps are too rough to remove residuals.
         """
         while True:
             try:
