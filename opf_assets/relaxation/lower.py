@@ -11,7 +11,7 @@ from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.cutting_plane import cutting_planes
 from opf_assets.relaxation.families import clique
 from opf_assets.relaxation.infeasibility import check_islands, explain
-from opf_assets.relaxation.lagrangian import prove
+from opf_assets.relaxation.merit_order import merit_order_proofs
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.relaxation.search import Search
@@ -29,14 +29,15 @@ def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, 
     check_islands(model, search)
     method = "cuts" if settings.method == "cuts" else "conic"
     if method == "conic" and not search.infeasible:
-        conic(model, warm.cuts, warm.restart, settings, search)
-        if settings.method == "auto" and search.cone_slack is None and not search.over:
+        solution = conic(model, warm.cuts, warm.restart, settings, search)
+        if settings.method == "auto" and solution is None and not search.over:
             method = "cuts"
     if method == "cuts" and not search.infeasible:
         cutting_planes(model, warm.cuts, settings.cuts, search)
     if search.watch.expired():
         search.notes.append(f"stopped early: {search.watch.reason()}")
-        search.offer(prove(model, model.no_multipliers()))
+        for proof in merit_order_proofs(model):
+            search.offer(proof)
 
     result = result_of(search, method)
     if settings.method == "auto":

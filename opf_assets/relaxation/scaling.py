@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opf_assets.arrays import Floats
+from opf_assets.relaxation.merit_order import clearing_price, marginal_costs
 from opf_assets.relaxation.model import Model
 
 
@@ -47,12 +48,6 @@ def _current_margin(model: Model) -> Floats:
 
 def _usual_price(model: Model) -> float:
     """The mean marginal cost, unless dear units that never run put it far above the merit order's price."""
-    costs, variables = model.grid.costs, model.variables
-    capacity = variables.reach[variables.outputs]
-    marginal = np.abs(costs.linear) + costs.quadratic * np.minimum(capacity, 10.0)
-    np.maximum.at(marginal, costs.curve_outputs[costs.segments.curve], np.abs(costs.segments.slope))
-    if not marginal.any():
-        return 1.0
-    mean, order = marginal[marginal > 0].mean(), np.argsort(marginal[: len(model.grid.units)])
-    clearing = marginal[order][np.cumsum(capacity[order]) >= 1.1 * model.grid.buses.pd.sum()][:1].sum()
-    return float(min(mean, 10 * clearing) or mean)
+    marginal = np.abs(marginal_costs(model))
+    mean = float(marginal[marginal > 0].mean()) if marginal.any() else 1.0
+    return min(mean, 10 * abs(clearing_price(model, reserve=0.1))) or mean
