@@ -1,11 +1,11 @@
 """Certificates, and the affine bounds that they prove."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from opf_assets.arrays import positions
+from opf_assets.arrays import Floats, positions
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance
 from opf_assets.relaxation.cutset import CliqueCuts
@@ -32,12 +32,12 @@ def add_certificates(db: Session, certificates: Sequence[Certificate]) -> None:
                 "certificate_key": key,
                 "certificate_id": c.id,
                 "kind": c.kind,
-                "parts": json.dumps([*c.multipliers]),
+                "parts": json.dumps({name: len(part) for name, part in c.multipliers.items()}),
             }
             for key, c in new.items()
         ],
     )
-    db.append_vectors("multipliers", "certificate_key", "entry", {key: _flat(c) for key, c in new.items()})
+    _add_multipliers(db, new)
     cliques = CliqueCuts()
     for key, certificate in new.items():
         if len(certificate.cliques):
@@ -53,11 +53,7 @@ def read_certificate(db: Session, certificate_id: str) -> Certificate:
     if head is None:
         raise OpfError(f"the warehouse has lost certificate {certificate_id}")
     key = head["certificate_key"]
-    rows = db.arrays(
-        "SELECT part, value FROM history.multipliers WHERE certificate_key = $key ORDER BY entry", key=key
-    )
-    parts = enumerate(json.loads(head["parts"]), start=1)
-    multipliers = {name: rows["value"][rows["part"] == part] for part, name in parts}
+    multipliers = _read_multipliers(db, key, dict(json.loads(head["parts"])))
     used = db.arrays(
         "SELECT cut_id, value FROM history.clique_multipliers WHERE certificate_key = $key ORDER BY rowid",
         key=key,
@@ -127,9 +123,21 @@ def _affine_head(instance: Instance, affine: AffineBound, replayable: bool) -> R
     }
 
 
-def _flat(certificate: Certificate) -> dict[str, np.ndarray]:
-    parts = list(certificate.multipliers.values())
-    return {
-        "part": np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts]),
-        "value": np.concatenate([np.zeros(0), *parts]),
-    }
+def _add_multipliers(db: Session, certificates: Mapping[int, Certificate]) -> None:
+    """Zeros get no row. They are most of the entries, since few limits bind."""
+    rows = []
+    for key, certificate in certificates.items():
+        values = np.concatenate([np.zeros(0), *certificate.multipliers.values()])
+        used = np.flatnonzero(values)
+        rows.append((np.full(len(used), key), used + 1, values[used]))
+    if rows:
+        keys, entries, values = map(np.concatenate, zip(*rows, strict=True))
+        db.append("multipliers", certificate_key=keys, entry=entries, value=values)
+
+
+def _read_multipliers(db: Session, key: int, sizes: dict[str, int]) -> dict[str, Floats]:
+    rows = db.arrays("SELECT entry, value FROM history.multipliers WHERE certificate_key = $key", key=key)
+    ends = np.cumsum([0, *sizes.values()])
+    values = np.zeros(ends[-1])
+    values[rows["entry"] - 1] = np.ma.filled(rows["value"], np.nan)
+    return {name: values[first:last] for name, first, last in zip(sizes, ends[:-1], ends[1:], strict=True)}

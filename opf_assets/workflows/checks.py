@@ -16,6 +16,7 @@ from opf_assets.store.records import Summary
 from opf_assets.workflows.plan import Plan
 
 _ROUNDING = 1e-9  # relative: two evaluations of one sum may differ by this much
+_DAMAGE = (OpfError, ValueError, IndexError)
 _BUSES_AT_ONCE = 50_000  # of results read in one session, which keeps writers out while it lasts
 
 
@@ -30,14 +31,14 @@ def recheck(database: Database, network: Network, answers: Sequence[Summary]) ->
     findings = Findings()
     for answer, evidence in _evidence(database, answers, max(min(_BUSES_AT_ONCE // len(network.bus), 24), 1)):
         try:
-            if isinstance(evidence, OpfError):
+            if isinstance(evidence, Exception):
                 raise evidence
             instance = Instance(network, evidence.loads)
             faults = (
                 _certificate_fault(answer, instance, evidence.certificate),
                 _dispatch_fault(answer, instance, evidence.dispatch),
             )
-        except (OpfError, ValueError, IndexError) as error:
+        except _DAMAGE as error:
             faults = (f"its stored rows are damaged ({error})",) * 2
         for found, fault in zip((findings.certificate, findings.dispatch), faults, strict=True):
             if fault:
@@ -92,14 +93,14 @@ def named(answer: Summary) -> str:
 
 def _evidence(
     database: Database, answers: Sequence[Summary], step: int
-) -> Iterator[tuple[Summary, Evidence | OpfError]]:
+) -> Iterator[tuple[Summary, Evidence | Exception]]:
     for first in range(0, len(answers), step):
-        batch: list[tuple[Summary, Evidence | OpfError]] = []
+        batch: list[tuple[Summary, Evidence | Exception]] = []
         with database.read() as db:
             for answer in answers[first : first + step]:
                 try:
                     batch.append((answer, read_evidence(db, answer.bound_id)))
-                except OpfError as error:
+                except _DAMAGE as error:
                     batch.append((answer, error))
         yield from batch
 

@@ -9,8 +9,8 @@ from opf_assets.errors import InputError
 from opf_assets.grid import Outage
 from opf_assets.primal.results import UpperResult
 from opf_assets.relaxation.results import Certificate, LowerResult
+from opf_assets.result import Result
 from opf_assets.settings import CutSettings, Settings
-from opf_assets.solve import Result
 from opf_assets.store import cases, pool
 from opf_assets.store.commit import commit
 from opf_assets.store.records import Case, Origin
@@ -73,6 +73,19 @@ def test_failures_and_rays_have_no_bound_but_are_kept(database):
     failed, infeasible = (stored(database, entry).result for entry in entries)
     assert (failed.lower.message, failed.lower.certificate, failed.upper.dispatch) == ("no luck", None, None)
     assert (infeasible.lower.certificate.id, infeasible.lower.lower_bound) == (ray.id, None)
+
+
+def test_multipliers_that_are_zero_take_no_rows_and_come_back(database):
+    arrays = {"bus.p": [0, 2.5, 0], "pair.drop": [], "branch.a": [-1e-300, 0, 0, 0], "branch.b": [0, 0]}
+    ray = Certificate("ray", {name: np.array(values, dtype=float) for name, values in arrays.items()})
+    lower = LowerResult("infeasible", "conic", "cold", 0.1, certificate=ray)
+    entry = replace(samples.entry(0), result=Result(lower, UpperResult("not requested", 0.0)))
+    commit(database, [entry])
+    back = stored(database, entry).result.lower.certificate
+    assert {name: values.tolist() for name, values in back.multipliers.items()} == arrays
+    assert back.id == ray.id
+    with database.read() as db:
+        assert db.value("SELECT count(*) FROM history.multipliers") == 2
 
 
 def test_a_replay_points_at_the_stored_proof_and_copies_nothing(database):

@@ -96,7 +96,12 @@ TAMPERING = [
         "UPDATE history.multipliers SET value = value * 1.01 WHERE entry = 3",
         {"rows", "lower_bound"},
     ),
-    ("cliques", "DELETE FROM history.multipliers WHERE entry = 3", {"multipliers", "lower_bound"}),
+    ("cliques", "DELETE FROM history.multipliers WHERE entry = 3", {"rows", "lower_bound"}),
+    (
+        "cliques",
+        "UPDATE history.certificates SET parts = regexp_replace(parts, '[0-9]+', '999')",
+        {"rows", "multipliers", "lower_bound"},
+    ),
     ("cliques", "UPDATE history.multipliers SET value = NULL WHERE entry = 3", {"rows"}),
     ("cliques", "DELETE FROM history.certificates", {"rows"}),
     (

@@ -103,13 +103,14 @@ CREATE TABLE history.cut_changes (cut_set_id INTEGER, cut_id BIGINT, change TINY
 
 -- Proofs -----------------------------------------------------------------------------------------------
 
--- `part` in the multipliers is a position in `parts`, from 1.
+-- `parts` is a JSON object with the name and length of each array of multipliers, in order.
 CREATE TABLE history.certificates (
     certificate_key INTEGER NOT NULL, certificate_id VARCHAR NOT NULL, kind VARCHAR NOT NULL,
     parts VARCHAR NOT NULL
 );
 
-CREATE TABLE history.multipliers (certificate_key INTEGER, part SMALLINT, entry INTEGER, value DOUBLE);
+-- `entry` counts from 1 through all the arrays. An entry with no row is zero.
+CREATE TABLE history.multipliers (certificate_key INTEGER, entry INTEGER, value DOUBLE);
 
 CREATE TABLE history.clique_multipliers (certificate_key INTEGER, cut_id BIGINT, value DOUBLE);
 
