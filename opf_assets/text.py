@@ -1,4 +1,4 @@
-"""Keeping users' text as text where it is shown."""
+"""Text as it is shown to people. Users' own text stays text."""
 
 import re
 
@@ -12,3 +12,7 @@ def spreadsheet_text(text: str) -> str:
 def terminal_text(text: str) -> str:
     """With control characters spelled out, so that they cannot steer a terminal. Line ends stay."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def counted(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"

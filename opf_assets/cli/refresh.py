@@ -7,7 +7,7 @@ import typer
 from opf_assets.cli.output import note
 from opf_assets.cli.watching import watching
 from opf_assets.errors import InputError
-from opf_assets.text import terminal_text
+from opf_assets.text import counted, terminal_text
 from opf_assets.workflows.home import Home
 
 if TYPE_CHECKING:
@@ -46,9 +46,9 @@ def _show(outcome: "Outcome") -> None:
 
 def _in_words(outcome: "Outcome") -> str | None:
     if case := outcome.facts.get("cases"):
-        return f"read the case and {_counted(case['forecast_files'], 'forecast')}"
+        return f"read the case and {counted(case['forecast_files'], 'forecast')}"
     if gaps := outcome.facts.get("gaps"):
-        parts = [f"solved {gaps['solved']} of {_counted(gaps['periods'], 'period')}"]
+        parts = [f"solved {gaps['solved']} of {counted(gaps['periods'], 'period')}"]
         if "gap_percent" in gaps:
             parts.append(f"widest gap {gaps['gap_percent']:.4f} %")
         if gaps["infeasible"]:
@@ -57,7 +57,3 @@ def _in_words(outcome: "Outcome") -> str | None:
     if report := outcome.facts.get("report"):
         return f"wrote {report['path']}"
     return None
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -6,6 +6,7 @@ from typing import Any
 
 import dagster as dg
 
+from opf_assets.formats.messages import listed
 from opf_assets.store.pipeline import view_columns
 from opf_assets.store.records import Summary
 from opf_assets.workflows.home import Home
@@ -98,8 +99,7 @@ def verdict(asset: str, check: str, faults: Sequence[str], warning: bool = False
 
 
 def listing(faults: Sequence[str]) -> str:
-    more = [f"and {len(faults) - _FAULTS_SHOWN} more"] if len(faults) > _FAULTS_SHOWN else []
-    return "\n".join([*faults[:_FAULTS_SHOWN], *more])
+    return listed(faults, separator="\n", most=_FAULTS_SHOWN)
 
 
 def _table(answers: Iterable[Summary]) -> dg.TableMetadataValue:

@@ -18,7 +18,7 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(items: Sequence[object], total: int = 0, separator: str = ", ") -> str:
+def listed(items: Sequence[object], total: int = 0, separator: str = ", ", most: int = SHOWN) -> str:
     """The first few items, and how many more there are of `total`."""
-    more = max(total, len(items)) - len(items[:SHOWN])
-    return separator.join(map(str, items[:SHOWN])) + (f"{separator}and {more:,} more" if more else "")
+    more = max(total, len(items)) - len(items[:most])
+    return separator.join(map(str, items[:most])) + (f"{separator}and {more:,} more" if more else "")

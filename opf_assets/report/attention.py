@@ -8,6 +8,7 @@ from typing import ClassVar
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.report import wording
 from opf_assets.store.session import Row
+from opf_assets.text import counted
 from opf_assets.workflows.pipeline_options import PipelineOptions
 from opf_assets.workflows.report import CaseFacts
 
@@ -64,7 +65,7 @@ def _about_results(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notic
     yield from notice(NOTE, "The case has changed since it was solved {}", outdated)
     yield from notice(NOTE, "The solve was stopped by hand {}", [r for r in current if r["interrupted"]])
     if blocked := [row for row in facts.history.outages if row["status"] == "infeasible"]:
-        text = f"Proved infeasible with equipment switched off: {wording.count(len(blocked), 'result')}."
+        text = f"Proved infeasible with equipment switched off: {counted(len(blocked), 'result')}."
         yield Notice(CHECK, text, blocked[-1]["bound_id"])
 
 
@@ -75,13 +76,13 @@ def _where(rows: list[Row], current: list[Row], which: str) -> str:
         return last
     some, among = (sum(row["period"] is not None for row in group) for group in (rows, current))
     others = "".join(f" and at {wording.period(row)}" for row in rows if row["period"] is None)
-    return f"in {some:,} of {wording.count(among, 'period')}{others}, the {which} {last}"
+    return f"in {some:,} of {counted(among, 'period')}{others}, the {which} {last}"
 
 
 def _about_studies(facts: CaseFacts) -> Iterator[Notice]:
     """At most two notices, however many thousand results the newest study has."""
     for study in facts.studies[:1]:
-        summary, total = study.summary, wording.count(study.summary["instances"], "instance")
+        summary, total = study.summary, counted(study.summary["instances"], "instance")
         if summary["infeasible"]:
             text = f"The newest study proves {summary['infeasible']:,} of its {total} infeasible."
             yield Notice(CHECK, text, study.ranking[0]["bound_id"] if study.ranking else None)
@@ -97,7 +98,7 @@ def _about_freshness(facts: CaseFacts, options: PipelineOptions, now: datetime) 
         yield Notice(CHECK, "Registered, but not bounded yet: run opf refresh.")
         return
     if facts.waiting_periods:
-        yield Notice(CHECK, f"No bound yet for {wording.count(facts.waiting_periods, 'forecast period')}.")
+        yield Notice(CHECK, f"No bound yet for {counted(facts.waiting_periods, 'forecast period')}.")
     periods = [row for row in facts.history.current if row["forecast_source"]]
     times = [time for row in periods for time in (row["solved_utc"], row["period_time"]) if time]
     if times and (now - max(times)) / timedelta(hours=1) > options.max_age_hours:

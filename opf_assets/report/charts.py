@@ -8,9 +8,10 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from opf_assets.report import drawing, wording
+from opf_assets.report import drawing
 from opf_assets.report.drawing import BLUE, ORANGE, PALE
 from opf_assets.store.session import Row
+from opf_assets.text import counted
 
 MOST_POINTS = 300
 _START_COLOURS = {"cold": ORANGE, "warm": BLUE}
@@ -55,7 +56,7 @@ def convergence(rounds: list[Row]) -> Markup:
         axes = figure.subplots()
         for start, marker in (("cold", "s-"), ("warm", "o-")):
             if own := [row for row in rounds if row["start"] == start]:
-                label = f"{start.title()}: {wording.count(len(own), 'round')}, {own[-1]['seconds']:.2f} s"
+                label = f"{start.title()}: {counted(len(own), 'round')}, {own[-1]['seconds']:.2f} s"
                 colour = _START_COLOURS[start]
                 axes.plot(shortfalls(own), marker, color=colour, markersize=3.5, label=label, clip_on=False)
         axes.set_yscale("symlog", linthresh=1e-3, linscale=0.5)

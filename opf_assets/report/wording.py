@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 from typing import Any
 
 from opf_assets.store.session import Row
+from opf_assets.text import counted
 
 NONE = "–"
 FAMILIES = {
@@ -56,18 +57,14 @@ def changes(latest: Row, before: Row) -> list[str]:
     return said or [f"was {before['status']}"]
 
 
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
-
-
 def age(then: datetime, now: datetime) -> str:
     minutes = int((now - then).total_seconds() // 60)
     if minutes < 1:
         return "just now"
     for noun, size, below in (("minute", 1, 60), ("hour", 60, 48 * 60)):
         if minutes < below:
-            return f"{count(minutes // size, noun)} ago"
-    return f"{count(minutes // (24 * 60), 'day')} ago"
+            return f"{counted(minutes // size, noun)} ago"
+    return f"{counted(minutes // (24 * 60), 'day')} ago"
 
 
 def moment(time: datetime) -> str:
@@ -114,7 +111,7 @@ FILTERS: dict[str, Callable[..., object]] = {
     "upper_cost": upper,
     "gap": gap,
     "changes": changes,
-    "counted": count,
+    "counted": counted,
     "age": age,
     "moment": moment,
     "period": period,
