@@ -1,13 +1,13 @@
-"""From a path to text: the size limit, gzip, byte-order marks and encodings."""
+"""Reading an input file: its hash, the size limit, gzip, byte-order marks and encodings."""
 
 import codecs
 import gzip
+import hashlib
 import zlib
 from pathlib import Path
 
 from opf_assets.errors import InputError
 
-MAX_BYTES = 256 * 2**20
 GZIP_MAGIC = b"\x1f\x8b"
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -23,9 +23,8 @@ def too_large(path: Path, limit: int, when: str = "") -> InputError:
     return InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MiB{when}")
 
 
-def read_bytes(path: Path, limit: int | None = None) -> bytes:
-    """The file's content, unpacked if it is gzip. Never holds more than `limit`, or MAX_BYTES, of it."""
-    limit = limit or MAX_BYTES
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The file's content, unpacked if it is gzip. Never holds more than `limit` bytes of it."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is a folder or a device, not a file")
@@ -42,6 +41,12 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     if len(data) > limit:
         raise too_large(path, limit, " once unpacked")
     return data
+
+
+def file_sha256(path: Path) -> str:
+    """Of the file as it lies on disk, packed or not."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def decode(data: bytes, path: Path) -> str:

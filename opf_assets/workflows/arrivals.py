@@ -1,6 +1,5 @@
 """Telling by content whether an input file changed, and whether its writer is done."""
 
-import hashlib
 import signal
 import sys
 import time
@@ -8,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from opf_assets.formats.library import library_cases
+from opf_assets.formats.text import file_sha256
 
 
 def case_path(source: str) -> Path:
@@ -68,5 +68,4 @@ def _is_on_local_disk(path: Path) -> bool:
 
 @lru_cache(maxsize=65_536)
 def _sha256(path: Path, *state: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return file_sha256(path)

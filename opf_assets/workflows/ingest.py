@@ -1,6 +1,5 @@
 """Reading cases and forecasts, and putting them into the warehouse."""
 
-import hashlib
 import json
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,10 +11,12 @@ from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats.cases import load_case, locate_case
 from opf_assets.formats.forecasts import Forecast, ForecastOptions, read_forecast
 from opf_assets.formats.library import library_cases, library_files
+from opf_assets.formats.text import file_sha256
 from opf_assets.grid import Instance
 from opf_assets.store import cases, forecasts
 from opf_assets.store.database import Database, Unavailable
 from opf_assets.store.records import Case, ForecastPeriod, ForecastVersion
+from opf_assets.workflows.arrivals import case_path
 from opf_assets.workflows.home import Home
 
 
@@ -45,7 +46,7 @@ def read_case(name_or_path: str | Path) -> Case:
 
 def read_registered_case(source: str) -> Case:
     """The present content of a source from `registered_cases`, whatever the current directory holds."""
-    return read_case(library_cases().get(source, source))
+    return read_case(case_path(source))
 
 
 def find_case(database: Database, name_or_path: str | Path) -> Case:
@@ -153,7 +154,6 @@ def _source(path: Path, library: Mapping[str, Path]) -> str:
 
 def _sha256(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return file_sha256(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

@@ -1,6 +1,5 @@
 """From a file or library name to a Forecast."""
 
-import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,7 @@ from opf_assets.formats.forecasts import limits
 from opf_assets.formats.forecasts.forecast import Content, Forecast
 from opf_assets.formats.forecasts.options import ForecastOptions
 from opf_assets.formats.library import locate
-from opf_assets.formats.text import read_bytes
+from opf_assets.formats.text import file_sha256, read_bytes
 from opf_assets.grid import Network
 
 if TYPE_CHECKING:
@@ -27,8 +26,7 @@ def read_forecast(
     try:
         before = _state(path)
         content = _content(path, network, options or ForecastOptions())
-        with path.open("rb") as file:
-            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+        sha256 = file_sha256(path)
         if _state(path) != before:
             raise InputError(f"{path}: the file changed while it was read. Try again once it is complete.")
     except OSError as error:
