@@ -15,7 +15,7 @@ LAYERS = [
     {"verification", "reference", "result", "formats"},
     {"primal", "relaxation"},
     {"grid", "settings"},
-    {"arrays", "errors", "text", "watch"},
+    {"arrays", "errors", "packaged", "text", "watch"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 ONLY_IN = {"duckdb": {"store"}, "dagster": {"defs"}, "pyomo": {"reference"}, "typer": {"cli"}}

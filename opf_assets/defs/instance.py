@@ -7,14 +7,11 @@ import dagster as dg
 import filelock
 
 from opf_assets.errors import InputError
+from opf_assets.packaged import packaged
 from opf_assets.store.files import replacing
 from opf_assets.workflows.home import Home
 
 SESSION_VARIABLE = "OPF_UP_SESSION"  # differs for each start of `opf up`
-
-_PACKAGE = Path(__file__).parent.parent
-# The wheel carries the file inside the package; a checkout has it beside the package.
-_SETTINGS = (_PACKAGE if (_PACKAGE / "dagster.yaml").exists() else _PACKAGE.parent) / "dagster.yaml"
 
 
 def dagster_home(home: Home) -> Path:
@@ -27,7 +24,7 @@ def open_instance(home: Home) -> dg.DagsterInstance:
     with lock(home, "setup"):  # two processes must not both create its tables
         if not settings.exists():
             with replacing(settings) as draft:
-                shutil.copyfile(_SETTINGS, draft)
+                shutil.copyfile(packaged("dagster.yaml"), draft)
         try:
             instance = dg.DagsterInstance.from_config(str(settings.parent))
         except Exception as error:  # YAML's, Dagster's or SQLite's

@@ -15,16 +15,15 @@ from pathlib import Path
 import duckdb
 
 from opf_assets.errors import OpfError
+from opf_assets.packaged import packaged
 from opf_assets.store.session import Session, literal
 
-_PACKAGE = Path(__file__).parent.parent
-# The wheel carries the SQL inside the package; a checkout has it beside the package.
-SQL_FOLDER = (_PACKAGE if (_PACKAGE / "warehouse" / "views").is_dir() else _PACKAGE.parent) / "warehouse"
+SQL_FOLDER = packaged("warehouse/views").parent
 
 
 @cache
 def sql_files(folder: str) -> dict[str, str]:
-    """The text of each SQL file of `migrations`, `views` or `queries`, by name and in order."""
+    """The text of each SQL file of `migrations`, `views`, `queries` or `report`, by name and in order."""
     paths = sorted((SQL_FOLDER / folder).glob("*.sql"))
     return {path.stem: path.read_text(encoding="utf-8") for path in paths}
 
