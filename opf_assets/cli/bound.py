@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from opf_assets.cli.flags import CaseArgument, cut_flags, forecast_flags
+from opf_assets.cli.flags import cut_flags, forecast_flags
 from opf_assets.cli.output import note, print_json
+from opf_assets.cli.parameters import CaseArgument, ColdOption, LoadsOption, PeriodOption, TimeLimitOption
 from opf_assets.cli.watching import watching
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
@@ -27,18 +28,18 @@ Option = typer.Option
 @forecast_flags
 def command(
     case: CaseArgument,
-    loads: Annotated[str | None, Option(metavar="FILE", help="A forecast file, or a library name.")] = None,
-    period: Annotated[list[str] | None, Option(metavar="LABEL", help="Only this period. Repeatable.")] = None,
+    loads: LoadsOption = None,
+    period: PeriodOption = None,
     only_changed: Annotated[
         bool, Option("--only-changed", help="Show the stored answer for periods that have not changed.")
     ] = False,
     branch_off: Annotated[list[int] | None, Option(metavar="ROW", help="Row, from 1. Repeatable.")] = None,
     gen_off: Annotated[list[int] | None, Option(metavar="ROW", help="Row, from 1. Repeatable.")] = None,
     method: Annotated[Method | None, Option(help="How to get the lower bound. Default: auto.")] = None,
-    cold: Annotated[bool | None, Option("--cold/--warm", help="Ignore or use what is stored.")] = None,
+    cold: ColdOption = None,
     primal: Annotated[bool | None, Option(help="Look for an AC-feasible dispatch too. Default: yes.")] = None,
     primal_start: Annotated[PrimalStart | None, Option(help="Where Ipopt starts. Default: flat.")] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each instance.")] = None,
+    time_limit: TimeLimitOption = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object per instance.")] = False,
     *,
     cuts: dict[str, Any],

@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import note
+from opf_assets.cli.parameters import BoundIdArgument
 from opf_assets.workflows.export import export
 from opf_assets.workflows.home import Home
 
 
 def command(
-    bound_id: Annotated[str, typer.Argument(help="The id of a result, or its beginning.")],
+    bound_id: BoundIdArgument,
     file: Annotated[Path, typer.Argument(help="The file to write: .lp, .mps or .m.")],
 ) -> None:
     """Write a result's LP with its cuts (.lp, .mps), or its solved case (.m)."""

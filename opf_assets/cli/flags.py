@@ -1,4 +1,4 @@
-"""Arguments and flags that several commands share."""
+"""Flags made from the fields of a dataclass, so that they cannot drift from opf.toml."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -12,10 +12,6 @@ from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import CutSettings
 
 Command = Callable[..., None]
-
-CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A path, or the name of a library or registered case.")
-]
 
 _CUT_HELP = {
     "violation_tolerance": "Smaller violations get no cut.",

@@ -5,12 +5,13 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import print_json, print_table
+from opf_assets.cli.parameters import BoundIdArgument
 from opf_assets.store.query import read_lineage, reading
 from opf_assets.workflows.home import Home
 
 
 def command(
-    bound_id: Annotated[str, typer.Argument(help="The id of a result, or its beginning.")],
+    bound_id: BoundIdArgument,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show everything that a result came from."""

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from opf_assets.cli.flags import CaseArgument, cut_flags, forecast_flags
+from opf_assets.cli.flags import cut_flags, forecast_flags
 from opf_assets.cli.output import note, print_json, print_table
+from opf_assets.cli.parameters import CaseArgument, ColdOption, LoadsOption, PeriodOption, TimeLimitOption
 from opf_assets.cli.watching import watching
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Method
@@ -46,8 +47,8 @@ _SECTIONS = {
 @forecast_flags
 def command(
     case: CaseArgument,
-    loads: Annotated[str | None, Option(metavar="FILE", help="A forecast file, or a library name.")] = None,
-    period: Annotated[list[str] | None, Option(metavar="LABEL", help="Only this period. Repeatable.")] = None,
+    loads: LoadsOption = None,
+    period: PeriodOption = None,
     first: Annotated[str | None, Option("--from", metavar="LABEL", help="The first period.")] = None,
     last: Annotated[str | None, Option("--to", metavar="LABEL", help="The last period.")] = None,
     n_1: Annotated[bool, Option("--n-1", help="Switch off each in-service branch in turn.")] = False,
@@ -58,8 +59,8 @@ def command(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
     primal: Annotated[bool, Option(help="Look for an upper bound for every instance.")] = False,
     method: Annotated[Method | None, Option(help="How to get the lower bounds. Default: auto.")] = None,
-    cold: Annotated[bool | None, Option("--cold/--warm", help="Ignore or use what is stored.")] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each instance.")] = None,
+    cold: ColdOption = None,
+    time_limit: TimeLimitOption = None,
     fresh: Annotated[bool, Option("--fresh", help="Begin a new study instead of resuming.")] = False,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try failed instances again.")] = False,
     top: Annotated[int, Option(min=0, metavar="N", help="Rows to show for each verdict.")] = 10,

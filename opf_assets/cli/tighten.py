@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.bound import show
-from opf_assets.cli.flags import CaseArgument
+from opf_assets.cli.parameters import CaseArgument
 from opf_assets.cli.watching import watching
 from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS
 from opf_assets.workflows.bound import Job

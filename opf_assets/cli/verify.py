@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import print_json, print_table
+from opf_assets.cli.parameters import BoundIdArgument
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.verify import verify
 
 
 def command(
-    bound_id: Annotated[str, typer.Argument(help="The id of a result, or its beginning.")],
+    bound_id: BoundIdArgument,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Recheck a stored result with no solver. Exits with 1 if any check fails."""

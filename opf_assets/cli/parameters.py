@@ -1,0 +1,16 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A path, or the name of a library or registered case.")
+]
+BoundIdArgument = Annotated[str, typer.Argument(help="The id of a result, or its beginning.")]
+LoadsOption = Annotated[str | None, typer.Option(metavar="FILE", help="A forecast file, or a library name.")]
+PeriodOption = Annotated[
+    list[str] | None, typer.Option(metavar="LABEL", help="Only this period. Repeatable.")
+]
+ColdOption = Annotated[bool | None, typer.Option("--cold/--warm", help="Ignore or use what is stored.")]
+TimeLimitOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="For each instance.")]
