@@ -24,7 +24,7 @@ def commit(database: Database, entries: Sequence[Entry]) -> list[Summary]:
     """Store the entries in one transaction. If that cannot be done now, spool them and warn."""
     try:
         # Results that already wait show that the file is held for long, so do not stall on each new one.
-        patience = min(database.patience, 1.0) if spool.waiting(database) else None
+        patience = database.brief_patience if spool.waiting(database) else None
         take_in_spool(database, patience)
         with database.write(patience) as db:
             sizes = add_entries(db, database, entries)

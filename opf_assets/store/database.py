@@ -42,6 +42,11 @@ class Database:
         self.path = path.resolve()
         self.patience = patience  # seconds to wait while another program holds the file
 
+    @property
+    def brief_patience(self) -> float:
+        """For callers that can do without the file, or know that it has been held for long."""
+        return min(self.patience, 1.0)
+
     def beside(self, suffix: str) -> Path:
         return self.path.with_name(f"{self.path.name}.{suffix}")
 

@@ -1,6 +1,6 @@
 """Revisions of forecast files, their periods, and which of those are already bounded."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, fields
 from datetime import UTC, datetime, timedelta, timezone
 from itertools import islice
@@ -110,14 +110,6 @@ def bounded_periods(
         settings=settings_id(settings),
     )
     return dict(rows.fetchall())
-
-
-def pending_periods(
-    db: Session, forecast: ForecastVersion, settings: Settings, outage: Outage | None = None
-) -> Sequence[ForecastPeriod]:
-    """The stored periods that `bounded_periods` leaves to be solved."""
-    done = bounded_periods(db, forecast, settings, outage)
-    return [period for period in stored_periods(db, forecast) if period.index not in done]
 
 
 def period_time(period: ForecastPeriod) -> datetime | None:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 
 from opf_assets.errors import InputWarning
 from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.result import Result
 from opf_assets.settings import Settings
-from opf_assets.solve import Result, solve
+from opf_assets.solve import solve
 from opf_assets.store import spool
 from opf_assets.store.commit import commit, take_in_spool
 from opf_assets.store.database import Database, Unavailable
@@ -71,7 +72,9 @@ def bound_forecast(
     With `only_changed`, a period that already has its answer yields that and is not solved again.
     """
     try:
-        ingest_forecast(job.database, forecast, periods, None if only_changed else _briefly(job.database))
+        ingest_forecast(
+            job.database, forecast, periods, None if only_changed else job.database.brief_patience
+        )
     except Unavailable:  # each result carries its period, so the solves can go ahead
         if only_changed:
             raise
@@ -92,7 +95,7 @@ def warm_start(database: Database, instance: Instance, settings: Settings) -> St
         return Start()
     patience = None
     if spool.waiting(database):
-        patience = _briefly(database)  # the file has been held for long already
+        patience = database.brief_patience  # the file has been held for long already
         with suppress(Unavailable):
             take_in_spool(database, patience=0.0)
     try:
@@ -116,7 +119,3 @@ def _delayed(result: Result, seconds: float) -> Result:
     """With the time of the warehouse's reads counted on the lower side."""
     rounds = tuple(replace(one, seconds=one.seconds + seconds) for one in result.lower.rounds)
     return replace(result, lower=replace(result.lower, seconds=result.lower.seconds + seconds, rounds=rounds))
-
-
-def _briefly(database: Database) -> float:
-    return min(database.patience, 1.0)

@@ -8,8 +8,9 @@ from opf_assets.errors import OpfError
 from opf_assets.grid import Instance, Loads, Network, Outage
 from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.relaxation.results import LowerResult, WarmStart
+from opf_assets.result import Result
 from opf_assets.settings import Settings
-from opf_assets.solve import Result, solve
+from opf_assets.solve import solve
 from opf_assets.store.versions import code_version, solver_versions
 from opf_assets.watch import Watch
 

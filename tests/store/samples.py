@@ -9,8 +9,8 @@ from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet, ElementCuts
 from opf_assets.relaxation.results import AffineBound, Certificate, LowerResult, Restart, Round
+from opf_assets.result import Result
 from opf_assets.settings import Settings
-from opf_assets.solve import Result
 from opf_assets.store.records import Entry
 from opf_assets.workflows.ingest import read_case
 

@@ -74,7 +74,8 @@ def test_a_stored_forecast_gives_back_its_periods_and_loads(job, tmp_path):
         ingest_forecast(job.database, forecast)
     with job.database.read() as db:
         assert forecasts.latest_forecasts(db, CASE) == [forecast.version]
-        periods = forecasts.pending_periods(db, forecast.version, job.settings)
+        assert forecasts.bounded_periods(db, forecast.version, job.settings) == {}
+        periods = forecasts.stored_periods(db, forecast.version)
         assert [period.time for period in periods] == [datetime(2027, 10, 31, h, tzinfo=UTC) for h in (0, 1)]
         assert forecasts.period_loads(db, periods[1]).pd_mw.tolist() == [0, 150, 150, 200, 0]
 
@@ -87,7 +88,8 @@ def test_an_interrupt_stores_what_there_is_and_leaves_the_rest_pending(job, tmp_
     assert summary.lower_bound < SOC_BOUND
     assert column(job, "SELECT interrupted FROM bounds") == [True]
     with job.database.read() as db:
-        assert len(forecasts.pending_periods(db, forecast.version, job.settings)) == 2
+        assert len(forecasts.stored_periods(db, forecast.version)) == 2
+        assert forecasts.bounded_periods(db, forecast.version, job.settings) == {}
 
 
 def test_a_solve_goes_ahead_while_another_program_has_the_file(job, tmp_path):
