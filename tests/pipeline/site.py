@@ -8,7 +8,6 @@ import dagster as dg
 from dagster._core.definitions.data_version import CachingStaleStatusResolver
 from dagster._core.loader import LoadingContextForTest
 
-from opf_assets.cli import main
 from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.partitions import day_key
 from opf_assets.defs.refresh import refresh
@@ -22,15 +21,6 @@ CASE9_OPTIMUM = 5296.69  # $/h, from MATPOWER's runopf
 
 def today():
     return datetime.now(UTC).date()
-
-
-def opf(*arguments):
-    """The exit status."""
-    try:
-        main(arguments)
-    except SystemExit as stop:
-        return stop.code
-    return 0
 
 
 @dataclass

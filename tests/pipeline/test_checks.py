@@ -7,7 +7,7 @@ from opf_assets.defs.partitions import day_key
 from opf_assets.store.database import Database, Unavailable
 from opf_assets.workflows.checks import lateness
 from opf_assets.workflows.plan import make_plan
-from tests.pipeline.site import MONDAY, ONE_HOUR, failed_checks, opf
+from tests.pipeline.site import MONDAY, ONE_HOUR, failed_checks
 
 DAY = day_key("case9", MONDAY)
 AT_ONCE = "[pipeline]\nsettle_seconds = 0\n"
@@ -49,11 +49,11 @@ def test_one_asset_can_be_materialized_with_its_checks_alone(site):
     }
 
 
-def test_a_wide_gap_and_a_proof_of_infeasibility_only_warn(site, capsys):
+def test_a_wide_gap_and_a_proof_of_infeasibility_only_warn(site, opf):
     site.configure("[pipeline]\nmax_gap_percent = 0")
     site.drop(ONE_HOUR + "2026-03-02T23:00Z,3\n")  # 945 MW, against generators of 820 MW
-    assert opf("refresh") == 0
-    output = capsys.readouterr()
+    output = opf("refresh")
+    assert output.status == 0
     assert "1 proved infeasible" in output.out
     assert "check gap_within_limit" in output.err
     assert "above 0 %" in output.err

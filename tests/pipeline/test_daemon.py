@@ -10,7 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 import dagster as dg
 import psutil
 
-from tests.pipeline.site import ONE_HOUR, opf
+from tests.pipeline.site import ONE_HOUR
 
 PATIENCE_SECONDS = 240  # for a very busy machine
 
@@ -28,7 +28,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def test_a_dropped_file_gets_a_warm_bound_and_a_touched_one_nothing(deployed):
+def test_a_dropped_file_gets_a_warm_bound_and_a_touched_one_nothing(deployed, opf):
     deployed.configure("[pipeline]\npoll_seconds = 1\nsettle_seconds = 0.2")
     deployed.refresh()
     port, instance = free_port(), deployed.instance
@@ -62,7 +62,7 @@ def test_a_dropped_file_gets_a_warm_bound_and_a_touched_one_nothing(deployed):
             ("warm", True),
         ]
         assert deployed.refresh() == []
-        assert opf("up", "--port", str(free_port())) == 2
+        assert opf("up", "--port", str(free_port())).status == 2
 
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/server_info") as answer:
             assert b"dagster_webserver_version" in answer.read()
@@ -77,7 +77,8 @@ def test_a_dropped_file_gets_a_warm_bound_and_a_touched_one_nothing(deployed):
     assert [one for one in family if one.is_running() and one.status() != psutil.STATUS_ZOMBIE] == []
 
 
-def test_a_port_in_use_is_refused(deployed, capsys):
+def test_a_port_in_use_is_refused(deployed, opf):
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        assert opf("up", "--port", str(listener.getsockname()[1])) == 2
-    assert "choose another with --port" in capsys.readouterr().err
+        ran = opf("up", "--port", listener.getsockname()[1])
+    assert ran.status == 2
+    assert "choose another with --port" in ran.err

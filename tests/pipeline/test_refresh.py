@@ -9,14 +9,16 @@ from opf_assets.defs.partitions import day_key
 from opf_assets.workflows.arrivals import digest
 from opf_assets.workflows.bound import bound_instance
 from opf_assets.workflows.ingest import register_cases
-from tests.pipeline.site import CASE9_OPTIMUM, MONDAY, ONE_HOUR, TUESDAY, TWO_DAYS, opf, today
+from tests.pipeline.site import CASE9_OPTIMUM, MONDAY, ONE_HOUR, TUESDAY, TWO_DAYS, today
 
 
-def test_a_case_with_no_forecast_is_bounded_once_at_its_own_loads(deployed, capsys):
-    assert opf("refresh") == 0
-    assert f"case9 {today()}: solved 1 of 1 period" in capsys.readouterr().out
-    assert opf("refresh") == 0
-    assert capsys.readouterr().out == "Everything is up to date.\n"
+def test_a_case_with_no_forecast_is_bounded_once_at_its_own_loads(deployed, opf):
+    ran = opf("refresh")
+    assert ran.status == 0
+    assert f"case9 {today()}: solved 1 of 1 period" in ran.out
+    ran = opf("refresh")
+    assert ran.status == 0
+    assert ran.out == "Everything is up to date.\n"
     ((lower, upper, run_id),) = deployed.rows("SELECT lower_bound, upper_bound, dagster_run_id FROM bounds")
     assert lower <= upper == pytest.approx(CASE9_OPTIMUM, abs=0.01)
     assert deployed.instance.get_run_by_id(run_id).is_success
@@ -79,31 +81,33 @@ def test_periods_outside_the_calendar_go_under_the_day_they_arrived(site):
     assert site.refresh() == []
 
 
-def test_a_bad_forecast_fails_its_own_case_and_holds_up_nothing(site, capsys):
+def test_a_bad_forecast_fails_its_own_case_and_holds_up_nothing(site, opf):
     register_cases(site.home, ["case14"])
     bad = site.drop("bus,pd_mw\n99,10\n", "bad.csv", "case14")
     site.drop(ONE_HOUR, "good.csv", "case14")
-    assert opf("refresh") == 2
-    message = capsys.readouterr().err
+    ran = opf("refresh")
+    assert ran.status == 2
+    message = ran.err
     assert "bad.csv" in message
     assert "99" in message
     assert "Traceback" not in message
     assert site.rows("SELECT case_name FROM bounds ORDER BY 1") == [("case14",), ("case9",)]
-    assert opf("refresh") == 2
+    assert opf("refresh").status == 2
     bad.unlink()
-    assert opf("refresh") == 0
+    assert opf("refresh").status == 0
     assert site.rows("SELECT count(*) FROM bounds") == [(2,)]
 
 
-def test_a_failed_solve_exits_with_1_and_is_tried_again(site, capsys):
+def test_a_failed_solve_exits_with_1_and_is_tried_again(site, opf):
     site.configure('[bound]\nmethod = "replay"')  # with nothing stored to replay
-    assert opf("refresh") == 1
-    assert "failed" in capsys.readouterr().err
+    ran = opf("refresh")
+    assert ran.status == 1
+    assert "failed" in ran.err
     site.configure("")
     assert site.solved() == {today(): 1}
 
 
-def test_ctrl_c_ends_a_refresh_or_a_run_and_the_next_goes_on(site, monkeypatch, capsys):
+def test_ctrl_c_ends_a_refresh_or_a_run_and_the_next_goes_on(site, monkeypatch, opf):
     def interrupted(job, *instance):
         summary = bound_instance(job, *instance)
         os.kill(os.getpid(), signal.SIGINT)
@@ -113,8 +117,9 @@ def test_ctrl_c_ends_a_refresh_or_a_run_and_the_next_goes_on(site, monkeypatch, 
     site.drop(TWO_DAYS)
     with monkeypatch.context() as patch:
         patch.setattr("opf_assets.workflows.bound.bound_instance", interrupted)
-        assert opf("refresh") == 1
-        assert "interrupted" in capsys.readouterr().err
+        ran = opf("refresh")
+        assert ran.status == 1
+        assert "interrupted" in ran.err
         assert site.rows("SELECT count(*) FROM bounds") == [(1,)]
         assert not site.run("bound_day", day_key("case9", MONDAY)).success
     assert site.solved() == {MONDAY: 0, TUESDAY: 1}
@@ -149,7 +154,8 @@ def test_a_backfill_solves_on_the_cluster_of_opf_toml(site):
         "retries = -1",
     ],
 )
-def test_a_mistake_in_the_settings_is_named(site, capsys, line):
+def test_a_mistake_in_the_settings_is_named(site, opf, line):
     site.configure(f"[pipeline]\n{line}")
-    assert opf("refresh") == opf("up") == 2
-    assert f"[pipeline]: {line.split()[0]} must be" in capsys.readouterr().err
+    for ran in (opf("refresh"), opf("up")):
+        assert ran.status == 2
+        assert f"[pipeline]: {line.split()[0]} must be" in ran.err

@@ -9,12 +9,7 @@ from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
 from opf_assets.primal.feasibility import check_dispatch
 from tests.primal.networks import random_case
-
-
-def edited(instance, table, row, column, value):
-    values = getattr(instance.network, table).copy()
-    values[row, column] = value
-    return Instance.of(replace(instance.network, **{table: values}))
+from tests.verification.samples import edited
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -57,7 +52,7 @@ def test_a_point_built_from_the_circuit_laws_passes_at_its_cost(seed):
 )
 def test_each_kind_of_violation_is_named(edit, named):
     instance, dispatch = random_case(0)
-    check = check_dispatch(edited(instance, *edit), dispatch)
+    check = check_dispatch(Instance.of(edited(instance.network, *edit)), dispatch)
     assert (check.feasible, check.constraint) == (False, named)
 
 

@@ -1,7 +1,6 @@
 import pytest
 
 from opf_assets import Warehouse
-from opf_assets.cli import main
 from tests.study import grids
 
 
@@ -20,10 +19,9 @@ def warehouse(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def opf_study(warehouse, capsys):
+def opf_study(warehouse, opf):
     def run(*arguments):
-        with pytest.raises(SystemExit) as end:
-            main(["study", *arguments])
-        return end.value.code, *capsys.readouterr()
+        ran = opf("study", *arguments)
+        return ran.status, ran.out, ran.err
 
     return run
