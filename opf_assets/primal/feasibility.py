@@ -1,4 +1,4 @@
-"""Checking a dispatch against every AC constraint. It shares no code with Ipopt's model."""
+"""Checking a dispatch against every AC constraint. It shares only `grid` with Ipopt's model."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
