@@ -64,7 +64,7 @@ def _solve_round(program: LinearProgram, search: Search) -> tuple[str, highs.Out
             seek_ray(model, search)
         if search.over:
             return None
-    search.notes.append(f"HiGHS could not solve a round ({outcome.status}); the bound is the best before it")
+    search.notes.append(f"HiGHS could not solve a round ({outcome.status})")
     return None
 
 

@@ -34,15 +34,20 @@ def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, 
             method = "cuts"
     if method == "cuts" and not search.infeasible:
         cutting_planes(model, warm.cuts, settings.cuts, search)
+    result = concluded(model, warm if settings.method == "auto" else WarmStart(), search, method)
+    return result if settings.update_cuts else replace(result, cuts=None)
+
+
+def concluded(model: Model, floor: WarmStart, search: Search, method: str) -> LowerResult:
+    """The result of a search that may have been cut short, and no less than a replay of `floor` gives."""
     if search.watch.expired():
         search.notes.append(f"stopped early: {search.watch.reason()}")
         for proof in merit_order_proofs(model):
             search.offer(proof)
-
-    result = result_of(search, method)
-    if settings.method == "auto":
-        result = _at_least_replay(instance, warm, search, result)
-    return replace(result, seconds=search.seconds, cuts=result.cuts if settings.update_cuts else None)
+    if search.best is None and np.isinf([model.grid.units.lower, model.grid.units.upper]).any():
+        search.notes.append("some units have infinite limits, so the cost may have no least value")
+    result = _at_least_replay(model.instance, floor, search, result_of(search, method))
+    return replace(result, seconds=search.seconds)
 
 
 def model_with(instance: Instance, cuts: CutSet) -> Model:
@@ -54,11 +59,14 @@ def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
     if warm.affine:
         best = max(warm.affine, key=lambda affine: affine.at(instance.loads))
         return LowerResult("bounded", "replay", "warm", search.seconds, best.at(instance.loads), affine=best)
-    if warm.nearest is not None:
-        search.warm = True
-        search.offer(reprove(instance, *warm.nearest))
-    if search.best is None:
-        search.notes.append("no stored certificate applies to this case; bound it once with another method")
+    if warm.nearest is None:
+        search.notes.append("no certificate of this case is stored; bound it once with another method")
+    else:
+        # It was made for another grid, where it may prove next to nothing.
+        search.warm, stored = True, reprove(instance, *warm.nearest)
+        check_islands(stored.model, search)
+        for proof in (stored, *merit_order_proofs(stored.model)):
+            search.offer(proof)
     return result_of(search, "replay")
 
 
@@ -66,6 +74,8 @@ def _at_least_replay(instance: Instance, warm: WarmStart, search: Search, result
     if result.status == "infeasible":
         return result
     replayed = replay(instance, warm, Search(search.watch))
+    if replayed.status == "infeasible":
+        return replace(replayed, method=result.method, rounds=result.rounds)
     own = -np.inf if result.lower_bound is None else result.lower_bound
     if replayed.lower_bound is None or replayed.lower_bound <= own:
         return result

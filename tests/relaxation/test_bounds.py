@@ -129,6 +129,15 @@ def test_replay_with_nothing_stored_fails_and_says_what_to_do():
     assert "another method" in result.message
 
 
+def test_replay_on_a_changed_grid_sees_an_island_and_never_falls_below_the_merit_order():
+    base = library("30_ieee")
+    stored = WarmStart(nearest=(lower(base).certificate, base.network))
+    assert lower(replace(base, outage=Outage(branches=(34,))), stored, "replay").status == "infeasible"
+    shortened = Instance.of(edited(base.network, "branch", slice(None), [Branch.BR_R, Branch.BR_X], 1e-4))
+    cheapest = base.network.gencost[0, 5]  # $/MWh, of the unit that could serve all but 12 MW
+    assert 271 * cheapest < lower(shortened, stored, "replay").lower_bound <= lower(shortened).lower_bound
+
+
 def test_prices_match_finite_differences():
     base, step = library("30_ieee"), 0.05
     affine = lower(base).affine

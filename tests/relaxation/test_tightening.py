@@ -16,6 +16,7 @@ from opf_assets.relaxation.engines.highs import QuietHighs
 from opf_assets.relaxation.links import electrical_places
 from opf_assets.relaxation.lower import model_with
 from opf_assets.relaxation.restart import restored
+from opf_assets.relaxation.results import WarmStart
 from opf_assets.watch import Watch
 from tests.primal.networks import library, random_case
 from tests.relaxation.support import lower, random_voltages, stop_after, variables_at, warm_from
@@ -89,6 +90,14 @@ def test_an_interrupted_step_leaves_the_bound_no_worse():
     instance = library("57_ieee")
     start = lower(instance)
     assert steps(instance, start, watch=stop_after(8))[-1].lower_bound >= start.lower_bound * (1 - 2e-5)
+
+
+def test_with_no_time_at_all_the_stored_bound_stands():
+    instance = library("30_ieee")
+    stored = steps(instance)[-1]
+    (only,) = steps(instance, WarmStart(stored.cuts, affine=(stored.affine,)), watch=Watch(deadline=0.0))
+    assert only.lower_bound == pytest.approx(stored.lower_bound, rel=1e-8)
+    assert "time limit" in only.message
 
 
 def test_cliques_cover_every_branch_on_a_cycle_and_respect_the_size():

@@ -18,7 +18,7 @@ from opf_assets.relaxation.cliques.semidefinite import fitted_voltages, solve_cl
 from opf_assets.relaxation.conic import conic, keep
 from opf_assets.relaxation.infeasibility import check_islands
 from opf_assets.relaxation.links import electrical_places
-from opf_assets.relaxation.lower import model_with, result_of
+from opf_assets.relaxation.lower import concluded, model_with, result_of
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.restart import restart_from, restored
 from opf_assets.relaxation.results import LowerResult, WarmStart
@@ -40,7 +40,7 @@ def tighten(
     model = model_with(instance, warm.cuts)
     check_islands(model, search)
     solution = None if search.over else conic(model, warm.cuts, warm.restart, Settings(), search)
-    result = result_of(search, "conic")
+    result = concluded(model, warm, search, "conic")
     yield result
     if solution is None:
         return
