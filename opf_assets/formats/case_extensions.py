@@ -3,7 +3,6 @@
 import numpy as np
 
 from opf_assets.formats.matlab import Cell, Matrix, Struct, Value
-from opf_assets.grid.columns import Bus, BusType
 from opf_assets.grid.network import TABLES, Network
 from opf_assets.grid.validation import Origin
 
@@ -53,7 +52,7 @@ def _first_in_effect(name: str, value: Value, network: Network) -> int | None:
     table = value.values
     in_effect = np.full(len(table), table.size > 0)
     if name == "storage" and table.shape[1] > _STORAGE_STATUS:
-        isolated = network.bus_numbers[network.bus[:, Bus.BUS_TYPE] == BusType.NONE]
+        isolated = network.bus_numbers[network.isolated]
         in_effect = (table[:, _STORAGE_STATUS] != 0) & ~np.isin(table[:, _STORAGE_BUS], isolated)
     if name == "switch" and table.shape[1] > _SWITCH_STATUS:
         in_effect = (table[:, _SWITCH_STATUS] != 0) & (table[:, _SWITCH_STATE] != 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats, content_id
 from opf_assets.errors import InputError
-from opf_assets.grid.columns import Bus, BusType
+from opf_assets.grid.columns import Bus
 from opf_assets.grid.live import LiveGrid, energise
 from opf_assets.grid.network import Network
 
@@ -81,4 +81,4 @@ class Instance:
     @property
     def total_load_mw(self) -> float:
         """Active demand, leaving out buses that the case marks as isolated."""
-        return float(self.loads.pd_mw[self.network.bus[:, Bus.BUS_TYPE] != BusType.NONE].sum())
+        return float(self.loads.pd_mw[~self.network.isolated].sum())

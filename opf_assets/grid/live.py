@@ -77,7 +77,7 @@ def energise(
 ) -> LiveGrid:
     """Leave out what is off, what stands at an isolated bus, and islands with neither demand nor a unit."""
     require_costs(network)
-    connected = network.bus[:, Bus.BUS_TYPE] != BusType.NONE
+    connected = ~network.isolated
     from_row = network.bus_rows(network.branch[:, Branch.F_BUS])
     to_row = network.bus_rows(network.branch[:, Branch.T_BUS])
     closed = (network.branch[:, Branch.BR_STATUS] != 0) & connected[from_row] & connected[to_row]

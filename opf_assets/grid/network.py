@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints, content_id, positions, rank_in_group, row_ids
-from opf_assets.grid.columns import Branch, Bus, Cost, DcLine, Gen
+from opf_assets.arrays import Bools, Floats, Ints, content_id, positions, rank_in_group, row_ids
+from opf_assets.grid.columns import Branch, Bus, BusType, Cost, DcLine, Gen
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 
@@ -44,6 +44,11 @@ class Network:
     @cached_property
     def bus_numbers(self) -> Ints:
         return self.bus[:, Bus.BUS_I].astype(np.int64)
+
+    @property
+    def isolated(self) -> Bools:
+        """By bus row: the case marks it as out of service, so its demand is not served."""
+        return self.bus[:, Bus.BUS_TYPE] == BusType.NONE
 
     def bus_rows(self, numbers: Floats | Ints) -> Ints:
         """The zero-based row of each bus number, or -1."""

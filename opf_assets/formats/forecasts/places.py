@@ -14,7 +14,7 @@ from opf_assets.formats.forecasts.options import ForecastOptions, option_names
 from opf_assets.formats.forecasts.tables import Table
 from opf_assets.formats.messages import listed, quoted
 from opf_assets.grid import Network
-from opf_assets.grid.columns import Bus, BusType
+from opf_assets.grid.columns import Bus
 
 _COLUMNS = {"bus": Bus.BUS_I, "area": Bus.BUS_AREA, "zone": Bus.ZONE}
 
@@ -34,7 +34,7 @@ class Places:
     def demand(self, column: Bus) -> Floats:
         """The case's demand at each place. Totals leave out isolated buses, whose demand is not served."""
         bus = self.network.bus
-        served = (bus[:, Bus.BUS_TYPE] != BusType.NONE) | (self.kind == "bus")
+        served = ~self.network.isolated | (self.kind == "bus")
         return np.bincount(self.of_bus, bus[:, column] * served, len(self.numbers)).astype(np.float64)
 
     def name(self, place: int) -> str:

@@ -13,7 +13,7 @@ from opf_assets.formats.forecasts.forecast import Content, Period
 from opf_assets.formats.forecasts.options import ForecastOptions
 from opf_assets.formats.messages import listed, warn
 from opf_assets.grid import Loads, Network
-from opf_assets.grid.columns import Bus, BusType, Gen
+from opf_assets.grid.columns import Bus, Gen
 
 _OF_LOADS = (Target.CT_TLOAD, Target.CT_TAREALOAD)
 _OF_BUSES = (Target.CT_TBUS, Target.CT_TAREABUS)
@@ -95,7 +95,7 @@ def read_scenarios(path: Path, network: Network, options: ForecastOptions) -> Co
         sets=sets,
         case=Loads.of(network),
         areas=_areas(table, network),
-        served=network.bus[:, Bus.BUS_TYPE] != BusType.NONE,
+        served=~network.isolated,
         dispatchable=_dispatchable(network),
         keep_power_factor=options.keep_power_factor,
     )
