@@ -1,6 +1,7 @@
 """Everything that a user can set about one solve."""
 
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Literal, get_args
 
 from opf_assets.errors import InputError
@@ -8,6 +9,7 @@ from opf_assets.errors import InputError
 Method = Literal["auto", "cuts", "conic", "replay"]
 PrimalStart = Literal["flat", "nearest"]
 
+INTERNAL = {"internal": True}  # marks a setting that workflows choose, and opf.toml does not offer
 TIGHTEN_SECONDS = 600.0
 MAX_CLIQUE = 12  # buses, unless tightening is asked for more
 
@@ -50,15 +52,15 @@ class Settings:
     primal_start: PrimalStart = "flat"
     time_limit: float | None = None  # seconds, for the whole solve of one instance
     parallel_sides: bool = True  # run Ipopt in a second process on grids where that pays
-    update_cuts: bool = True  # return a refreshed cut set and restart point; studies turn this off
-    keep_restart: bool = False  # return the restart point even when `update_cuts` is off
+    update_cuts: bool = field(default=True, metadata=INTERNAL)  # return a refreshed pool and a restart point
+    keep_restart: bool = field(default=False, metadata=INTERNAL)  # return the restart point in any case
     cuts: CutSettings = field(default_factory=CutSettings)
 
     def __post_init__(self) -> None:
         for name, choices in (("method", get_args(Method)), ("primal_start", get_args(PrimalStart))):
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
-        if self.time_limit is not None and not self.time_limit > 0:
-            raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit}")
+        if not (self.time_limit is None or (isinstance(self.time_limit, Real) and self.time_limit > 0)):
+            raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit!r}")
         if self.cold and self.method == "replay":
             raise InputError("replay uses only what is stored, so it cannot be combined with a cold start")

@@ -150,7 +150,7 @@ def job_for(place: Warehouse, case: CaseLike, options: Options) -> workflow.Job:
     names = ("method", "cold", "primal", "primal_start", "time_limit")
     settings = place.home.settings(None, **{name: given.get(name) for name in names})
     settings = replace(settings, cuts=options.get("cuts", settings.cuts))
-    outage = Outage(tuple(options.get("branch_off", ())), tuple(options.get("gen_off", ())))
+    outage = Outage.of(options.get("branch_off", ()), options.get("gen_off", ()))
     if isinstance(case, Network):
         validate(case)
     found = Case(case) if isinstance(case, Network) else find_case(place.database, case)

@@ -1,5 +1,6 @@
 """The `opf` command. Each name in COMMANDS is a module of this package with a function `command`."""
 
+import io
 import os
 import sys
 import warnings
@@ -32,6 +33,8 @@ COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 for an answer, 1 for a failed solve or check, and 2 for bad input or usage."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot show must not end the run
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         _show_input_warnings()
         try:
@@ -39,6 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except OpfError as error:
             note(f"error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except KeyboardInterrupt:
+            sys.exit(130)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)

@@ -35,6 +35,8 @@ def locate(name_or_path: str | Path, kind: Kind) -> Path:
     # Unlike Path's methods, these two answer False for a name that the system finds too long.
     exists, is_folder = os.path.exists(path), os.path.isdir(path)  # noqa: PTH110, PTH112
     if exists and not is_folder:
+        if re.search(r"[\ud800-\udfff]", whole := str(path.resolve())):  # bytes that did not decode
+            raise InputError(f"{whole!a}: the path is not text in this locale; rename it, or use UTF-8")
         return path
     files = library_files(kind)
     if given.removesuffix(".m") in files:

@@ -1,7 +1,10 @@
 """One problem to bound: a network, its demand, and what is switched off."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -35,12 +38,24 @@ class Outage:
     branches: tuple[int, ...] = ()
     generators: tuple[int, ...] = ()
 
+    @classmethod
+    def of(cls, branches: object, generators: object) -> "Outage":
+        """From what a caller passed: for each kind, a row or several. Anything else is refused."""
+        return cls(_rows(branches), _rows(generators))
+
     def __post_init__(self) -> None:
         for name in ("branches", "generators"):
             object.__setattr__(self, name, tuple(sorted({int(row) for row in getattr(self, name)})))
 
     def __bool__(self) -> bool:
         return bool(self.branches or self.generators)
+
+
+def _rows(given: object) -> tuple[int, ...]:
+    rows: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(row, Integral) and not isinstance(row, bool) for row in rows):
+        raise InputError(f"rows to switch off must be whole numbers, not {given!r}")
+    return tuple(rows)
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,11 @@ def model_with(instance: Instance, cuts: CutSet) -> Model:
 
 def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
     """The best of the stored certificates at this instance's loads, with no solver."""
+    if warm.ray is not None:
+        search.warm = True
+        search.offer(reprove(instance, warm.ray, instance.network))
+    if search.infeasible:
+        return result_of(search, "replay")
     if warm.affine:
         best = max(warm.affine, key=lambda affine: affine.at(instance.loads))
         return LowerResult("bounded", "replay", "warm", search.seconds, best.at(instance.loads), affine=best)

@@ -70,6 +70,7 @@ class WarmStart:
     affine: tuple[AffineBound, ...] = ()  # of this very network version and outage
     # The nearest stored certificate and its network version, to evaluate anew when `affine` is empty.
     nearest: tuple[Certificate, Network] | None = None
+    ray: Certificate | None = None  # for replay: the nearest of this very network version and outage
 
 
 @dataclass(frozen=True)

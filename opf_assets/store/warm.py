@@ -38,7 +38,9 @@ def read_start(
         wants_dispatch = settings.primal and settings.primal_start == "nearest"
         dispatch = _nearest_dispatch(db, place) if wants_dispatch else None
         if settings.method == "replay":
-            return Start(WarmStart(affine=affine, nearest=nearest), None, dispatch)
+            return Start(
+                WarmStart(affine=affine, nearest=nearest, ray=_nearest_ray(db, place)), None, dispatch
+            )
         cache = CaseCache(database, instance.network.name)
         head = pool.read_head(db, instance.network.name)
         cuts = pool.read_pool(db, cache, head)
@@ -95,6 +97,20 @@ def _nearest_certificate(db: Session, network: Network, place: Place) -> tuple[C
     if row is None:
         return None
     return read_certificate(db, row["certificate_id"]), _version(db, network, row["case_version"])
+
+
+def _nearest_ray(db: Session, place: Place) -> Certificate | None:
+    certificate_id = db.value(
+        """
+        SELECT certificate_id FROM history.results
+        WHERE status = 'infeasible' AND case_version = $version AND outage = $outage
+        ORDER BY list_distance(sketch, $sketch::FLOAT[]), result_key DESC LIMIT 1
+        """,
+        version=place.case_version,
+        outage=place.outage,
+        sketch=place.sketch,
+    )
+    return read_certificate(db, certificate_id) if certificate_id else None
 
 
 def _nearest_dispatch(db: Session, place: Place) -> Dispatch | None:

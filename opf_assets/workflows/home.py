@@ -12,7 +12,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from opf_assets.errors import InputError, InputWarning
-from opf_assets.settings import CutSettings, Settings
+from opf_assets.settings import INTERNAL, CutSettings, Settings
 from opf_assets.store.database import Database
 
 Section = TypeVar("Section")
@@ -69,7 +69,9 @@ class Home:
         assert is_dataclass(kind)
         hints = get_type_hints(kind)
         types = {
-            field.name: hints[field.name] for field in fields(kind) if not is_dataclass(hints[field.name])
+            field.name: hints[field.name]
+            for field in fields(kind)
+            if not is_dataclass(hints[field.name]) and field.metadata != INTERNAL
         }
         written = self._config.get(table, {})
         try:

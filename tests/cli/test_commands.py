@@ -162,3 +162,27 @@ def test_commands_import_only_what_they_need(arguments, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
     assert "duckdb" in imported
     assert not imported & {"dagster", "pyomo", "pandas", "distributed", *unwanted}
+
+
+def test_replay_keeps_a_proved_infeasibility(opf, tmp_path):
+    (tmp_path / "heavy.csv").write_text("bus,pd_mw\n26,40\n")  # its only branch is rated at 25 MVA
+    heavy = ("bound", "pglib_opf_case30_ieee", "--no-primal", "--json", "--loads", tmp_path / "heavy.csv")
+    assert lines(opf(*heavy[:4]))[0]["status"] == "bounded"
+    assert lines(opf(*heavy))[0]["status"] == "infeasible"
+    (replayed,) = lines(opf(*heavy, "--method", "replay"))
+    assert (replayed["status"], replayed["method"]) == ("infeasible", "replay")
+    assert opf("verify", replayed["bound_id"]).status == 0
+    assert lines(opf(*heavy[:4], "--method", "replay"))[0]["status"] == "bounded"
+
+
+def test_a_path_that_is_not_text_is_refused(opf, tmp_path):
+    (path := tmp_path / os.fsdecode(b"caf\xe9.m")).write_text("")
+    refused = opf("bound", path)
+    assert refused.status == 2
+    assert "rename it" in refused.err
+
+
+def test_help_survives_an_ascii_terminal():
+    command = [sys.executable, "-m", "opf_assets.cli", "bound", "--help"]
+    ran = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (ran.returncode, ran.stderr) == (0, b"")

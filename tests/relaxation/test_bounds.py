@@ -133,7 +133,9 @@ def test_replay_on_a_changed_grid_sees_an_island_and_never_falls_below_the_merit
     base = library("30_ieee")
     stored = WarmStart(nearest=(lower(base).certificate, base.network))
     assert lower(replace(base, outage=Outage(branches=(34,))), stored, "replay").status == "infeasible"
-    shortened = Instance.of(edited(base.network, "branch", slice(None), [Branch.BR_R, Branch.BR_X], 1e-4))
+    shortened = Instance.of(
+        edited(base.network, "branch", slice(3), [Branch.BR_R, Branch.BR_X, Branch.RATE_A], [1e-4, 1e-3, 0])
+    )
     cheapest = base.network.gencost[0, 5]  # $/MWh, of the unit that could serve all but 12 MW
     assert 271 * cheapest < lower(shortened, stored, "replay").lower_bound <= lower(shortened).lower_bound
 

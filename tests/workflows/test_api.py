@@ -57,3 +57,13 @@ def test_misuse_is_explained():
         opf.bound(CASE, period="noon")
     with pytest.raises(TypeError, match="methd"):
         opf.bound(CASE, methd="cuts")
+
+
+@pytest.mark.parametrize("given", [{"branch_off": "12"}, {"gen_off": [1.5]}, {"time_limit": "5"}])
+def test_options_of_the_wrong_kind_are_refused(given):
+    with pytest.raises(opf.InputError, match="must be"):
+        opf.bound(CASE, **given)
+
+
+def test_one_row_needs_no_list():
+    assert opf.bound(CASE, branch_off=3, primal=False).instance.outage.branches == (3,)
