@@ -25,6 +25,11 @@ OPTIONS: Options = {
     "bound_relax_factor": 1e-10,
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-7,
+    # On large grids rounding keeps the dual residual near 1e-5. A cost that has stopped moving is enough.
+    "acceptable_tol": 1e-3,
+    "acceptable_obj_change_tol": 1e-9,
+    "acceptable_compl_inf_tol": 1e-5,
+    "acceptable_iter": 4,
     # Moving |V| back by a hair would unbalance buses on branches of very low impedance.
     "honor_original_bounds": "no",
     "mumps_pivot_order": 0,  # AMD: as fast as METIS on grids, and the same in every run
