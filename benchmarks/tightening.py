@@ -1,7 +1,7 @@
 """What `opf tighten` gains, and how much of it a warm bound keeps.
 
 python -m benchmarks.tightening pglib    every PGLib case up to 3,000 buses
-python -m benchmarks.tightening reuse    the typical ones among them, at loads that tightening never saw
+python -m benchmarks.tightening reuse    typical ones up to 2,000 buses, at loads that tightening never saw
 python -m benchmarks.tightening large    three cases of about 10,000 buses
 """
 
@@ -77,7 +77,7 @@ def reused(case: str, time_limit: float) -> Row:
 
 
 def on_reuse(rows: Rows, baselines: list[Baseline], time_limit: float) -> str:
-    cases = [base.case for base in baselines if "__" not in base.case]
+    cases = [base.case for base in baselines if "__" not in base.case and base.buses <= 2000]
     for case in cases:
         if rows.find(case=case) is None:
             rows.add(reused(case, time_limit))
