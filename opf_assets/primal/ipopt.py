@@ -68,10 +68,10 @@ class Run:
 
 
 class _Monitor:
-    """Reports progress, and stops a run when time is up or when it has jammed."""
+    """Reports progress, and stops a run when time is up or when it has jammed or overshot."""
 
     def __init__(self, watch: Watch, constant_cost: float) -> None:
-        self.iterations = 0
+        self.iterations, self.overshot = 0, False
         self._watch, self._constant_cost = watch, constant_cost
         self._reported = time.monotonic()
         self._strained: list[float] = []  # the violation at each of the latest heavily regularised steps
@@ -83,7 +83,9 @@ class _Monitor:
         return len(recent) == _JAMMED_STEPS and recent[-1] > max(0.7 * recent[0], 1e-4)
 
     def __call__(self, mode: int, iteration: int, objective: float, violation: float, *more: float) -> bool:
-        dual_violation, _, _, regularisation, *_ = more
+        dual_violation, mu, _, regularisation, *_ = more
+        # An adaptive barrier can overshoot on a feasible instance too. MUMPS then slows a hundredfold.
+        self.overshot = mode == 0 and mu >= 1e4 and dual_violation >= 1e8
         self.iterations = iteration
         strained = mode == 0 and regularisation >= 1e4 and dual_violation >= 1e6
         self._strained = [*self._strained, violation] if strained else []
@@ -91,7 +93,7 @@ class _Monitor:
             self._reported = time.monotonic()
             cost = objective + self._constant_cost
             self._watch.progress(f"Ipopt iteration {iteration}: cost {cost:,.2f}, violation {violation:.1e}")
-        return not (self._watch.expired() or self.jammed)
+        return not (self._watch.expired() or self.jammed or self.overshot)
 
 
 def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) -> Run:
@@ -116,6 +118,8 @@ def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) 
         problem.close()
     code = info["status"]
     outcome = _OUTCOMES.get(code, f"failed ({info['status_msg'].decode().rstrip('.')})")
+    if monitor.overshot:
+        outcome = _OUTCOMES[4]
     if monitor.jammed:
         code, outcome = _LOCALLY_INFEASIBLE, "made no more headway"
     return Run(

@@ -29,7 +29,8 @@ class Attempt:
 
 FLAT_ATTEMPTS: tuple[Attempt, ...] = (
     Attempt(levelled_start, {"mu_strategy": "adaptive"}, screen=True),
-    Attempt(flat_start, {"mu_init": 10.0}),
+    # A fixed barrier schedule, and each matrix scaled anew so that large multipliers do not spoil pivots.
+    Attempt(flat_start, {"mu_init": 10.0, "mumps_scaling": 8, "mumps_permuting_scaling": 0}, screen=True),
     # For limits that leave no interior, and steps spoilt by poor pivots.
     Attempt(levelled_start, {"bound_relax_factor": 1e-8, "mumps_pivtol": 1e-4, "min_refinement_steps": 1}),
 )
