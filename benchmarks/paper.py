@@ -1,6 +1,6 @@
 """The three experiments of Bienstock and Villagra on their 27 cases, each beside a cold Clarabel solve.
 
-    python -m benchmarks.paper [--only TEXT] [--fresh]
+    python -m benchmarks.paper [--only TEXT] [--max-buses N] [--fresh]
 
 Each case runs in a process of its own, so that its peak memory is its own. The line that goes out is the
 one with the largest active flow in the dispatch of benchmarks.upper_bounds where that has run, else in the
@@ -17,7 +17,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.instances import paper_rows, perturbed
+from benchmarks.instances import nominal_buses, paper_rows, perturbed, short
 from benchmarks.paper_tables import report
 from benchmarks.recording import Row, Rows, publish
 from benchmarks.running import new_job, with_settings
@@ -97,17 +97,24 @@ def measure(case: str) -> Row:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default="", help="run only cases whose name contains this text")
+    parser.add_argument("--max-buses", type=int, default=100_000, help="leave out larger cases")
     parser.add_argument("--fresh", action="store_true", help="forget the saved rows")
     arguments = parser.parse_args()
     rows, cases = Rows("paper", arguments.fresh), [paper["case"] for paper in paper_rows()]
     for case in cases:
-        if arguments.only in case and rows.find(case=case) is None:
+        wanted = arguments.only in case and nominal_buses(case) <= arguments.max_buses
+        if wanted and rows.find(case=case) is None:
             with ProcessPoolExecutor(1, get_context("spawn")) as process:
                 rows.add(process.submit(measure, case).result())
     measured = [row for case in cases if (row := rows.find(case=case))]
     print(report(measured))
-    if len(measured) == len(cases):
-        publish("paper", "python -m benchmarks.paper", report(measured))
+    missing = ", ".join(short(case) for case in cases if rows.find(case=case) is None)
+    if not arguments.only:
+        publish(
+            "paper",
+            "python -m benchmarks.paper",
+            f"Not run: {missing}.\n\n" * bool(missing) + report(measured),
+        )
 
 
 if __name__ == "__main__":

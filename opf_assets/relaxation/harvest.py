@@ -51,7 +51,8 @@ def guarded(pool: Pool, proof: Proof) -> Pool:
     wanted, weights = supporting_cuts(proof)
     radius = _radius(wanted, proof)
     chosen = _costliest(weights * (4 * radius) ** 2, proof)
-    return _nearest_few(pool + _around(wanted[chosen], radius[chosen]), wanted, 2 * _MOST_PER_ELEMENT)
+    near, far = (_around(wanted[chosen], reach * radius[chosen]) for reach in (1, -3))  # far is turned about
+    return _nearest_few(pool + near + far, wanted, 2 * _MOST_PER_ELEMENT)
 
 
 def _nearest_few(pool: Pool, wanted: Pool, most: int) -> Pool:
@@ -99,7 +100,7 @@ def _around(cuts: Pool, radius: Floats) -> Pool:
     spread = Pool()
     for step in (-1, 0, 1):
         in_plane = cuts.value + radius * np.exp(2j * np.pi * step / 3)
-        on_circle = direction(cuts.value * np.exp(1j * step * _SPREAD))
+        on_circle = direction(cuts.value * np.exp(1j * step * radius))
         spread += Pool(
             cuts.family,
             cuts.place,
