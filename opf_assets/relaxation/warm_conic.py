@@ -13,6 +13,7 @@ from opf_assets.relaxation.working_set import WorkingSet
 _TOLERANCE = 1e-5  # estimated relative distance from the certificate to the optimum at which to stop
 _ACCEPTABLE = 5e-5  # the same, once the steps have ceased to make progress
 _GIVE = 3.0  # keeps early steps from jamming where a line has just gone out
+_BALANCED = 2e-5  # p.u. A stall with a larger residual is how a barely infeasible instance looks
 _MOST_ITERATIONS = 90
 _PATIENCE = 15  # iterations in which the error must shrink by a fifth, or a cold solve takes over
 _SMALL_MOVE_COST, _SMALL_MOVE_POWER = 0.025, 1.0  # share of the cost, and p.u. at any one bus
@@ -51,7 +52,7 @@ def solve_warm(form: ConicForm, start: Solution, search: Search) -> WarmOutcome:
             if not search.over and working.widen_if_violated(point.x):
                 mu = max(iterate.complementarity / solver.program.degree, 1e-4)
                 break
-            if status := _verdict(errors, running_off, search):
+            if status := _verdict(errors, iterate, running_off, search):
                 break
         else:
             status = "Solved" if errors and errors[-1] < _ACCEPTABLE else "NumericalError"
@@ -73,7 +74,7 @@ def _checked(form: ConicForm, point: Point, previous: Point, search: Search) -> 
     return proof, running_off
 
 
-def _verdict(errors: list[float], running_off: bool, search: Search) -> str | None:
+def _verdict(errors: list[float], iterate: Iterate, running_off: bool, search: Search) -> str | None:
     if search.infeasible:
         return "Infeasible"
     if errors[-1] < _TOLERANCE:
@@ -83,7 +84,8 @@ def _verdict(errors: list[float], running_off: bool, search: Search) -> str | No
     crawling = len(errors) > _PATIENCE and errors[-1] > 0.8 * max(errors[-_PATIENCE - 1 : -_PATIENCE + 4])
     settled = len(errors) > 3 and _ACCEPTABLE > errors[-1] > 0.7 * errors[-4]
     if settled or (crawling and not running_off) or len(errors) >= _MOST_ITERATIONS:
-        return "Solved" if errors[-1] < _ACCEPTABLE else "InsufficientProgress"
+        balanced = np.abs(iterate.residual).max() < _BALANCED
+        return "Solved" if errors[-1] < _ACCEPTABLE and balanced else "InsufficientProgress"
     return None
 
 
