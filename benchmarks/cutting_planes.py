@@ -15,7 +15,7 @@ from opf_assets.formats.cases import load_case
 
 SMALL = ("pglib_opf_case500_goc", "pglib_opf_case793_goc", "case1354pegase", "case_ACTIVSg2000")
 LARGE = ("case_ACTIVSg10k", "case9241pegase")
-COLD_LIMIT, WARM_LIMIT = 240, 45  # seconds, on the large cases
+COLD_LIMIT, WARM_LIMIT = 170, 35  # seconds, on the large cases
 
 
 def cut_rounds(home: Path, case: str, *flags: str) -> Row:
