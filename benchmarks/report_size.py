@@ -67,7 +67,13 @@ def _made_up_result(instance: Instance, rng: np.random.Generator, gap: float) ->
         start="cold",
         seconds=seconds,
         lower_bound=cost * (1 - gap),
-        affine=AffineBound(rng.bytes(16).hex(), 0.0, prices[0] - rng.random(buses), prices[1] * 0.9),
+        affine=AffineBound(
+            rng.bytes(16).hex(),
+            0.0,
+            prices[0] - rng.random(buses),
+            prices[1] * 0.9,
+            np.zeros(buses, dtype=bool),
+        ),
         rounds=(Round(1, "none", "made up", cost * (1 - gap), seconds),),
         cone_slack=rng.exponential(1, len(network.branch)) * (rng.random(len(network.branch)) < 0.1),
     )

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections import defaultdict
 
 import pyomo.environ as pyo
 
@@ -83,6 +84,40 @@ def add_series_current_limits(model: Model, elements: Elements) -> None:
         drop = min(abs(b.z) * current, vmax + elements.buses[b.m].vmax)
         rows[row] = (0, squared_magnitude(model, [(1 / b.ratio, b.k), (-1, b.m)]), drop**2)
     add_constraints(model, "series_current", rows)
+
+
+def add_spur_limits(model: Model, elements: Elements) -> None:
+    """The same, for a branch of negative resistance, with the current that a tree without demand can take."""
+    buses, rows = elements.buses, {}
+    taken = {
+        k: abs(complex(bus.gs, bus.bs)) * bus.vmax
+        for k, bus in buses.items()
+        if bus.pd == bus.qd == 0 and bus.vmin > 0
+    }
+    for unit, k in elements.unit_bus.items():
+        if k in taken:
+            limits = (model.Pg[unit].bounds, model.Qg[unit].bounds)
+            largest = [math.inf if None in pair else max(map(abs, pair)) for pair in limits]
+            taken[k] += math.hypot(*largest) / buses[k].vmin
+    standing = defaultdict(set)
+    for row, b in elements.branches.items():
+        standing[b.k].add(row)
+        standing[b.m].add(row)
+    tips = list(taken)
+    while tips:
+        if (outer := tips.pop()) not in taken or len(standing[outer]) != 1:
+            continue
+        b = elements.branches[row := standing[outer].pop()]
+        inner, tap = b.k + b.m - outer, {b.k: abs(b.ratio), b.m: 1.0}
+        charging = {k: abs(b.charging) / 2 * buses[k].vmax / tap[k] for k in tap}
+        current = taken[outer] * tap[outer] + charging[outer]
+        standing[inner].remove(row)
+        if inner in taken:
+            taken[inner] += (current + charging[inner]) / tap[inner]
+            tips.append(inner)
+        if b.z.real < 0 and current < math.inf:
+            rows[row] = squared_magnitude(model, [(1 / b.ratio, b.k), (-1, b.m)]) <= abs(b.z * current) ** 2
+    add_constraints(model, "spur_current", rows)
 
 
 def _squared_current(model: Model, end: End) -> Expression:

@@ -53,6 +53,7 @@ def m0_model(instance: Instance, cuts: CutSet | None = None, strengthened: bool 
         inequalities.add_lifted_angle_limits(model, elements)
         inequalities.add_current_chords(model, elements)
         inequalities.add_series_current_limits(model, elements)
+        inequalities.add_spur_limits(model, elements)
     stored_cuts.add_element_cuts(model, elements, instance.network, cuts.elements)
     stored_cuts.add_clique_cuts(model, cliques)
     return model

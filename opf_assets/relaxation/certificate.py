@@ -30,12 +30,15 @@ def certificate_of(proof: Proof) -> Certificate:
 
 
 def affine_bound(proof: Proof, certificate: Certificate) -> AffineBound:
-    network = proof.model.instance.network
+    model, network = proof.model, proof.model.instance.network
     price_p, price_q = (
         certificate.multipliers.get(f"bus.balance_{side}", np.zeros(len(network.bus))) / network.base_mva
         for side in "pq"
     )
-    return AffineBound(certificate.id, proof.constant, price_p, price_q)
+    used = proof.multipliers.rows[model.row_blocks["branch.spur"].span] != 0
+    unloaded = np.zeros(len(network.bus), dtype=bool)
+    unloaded[model.grid.buses.rows] = model.spurs.buses_beyond(used)
+    return AffineBound(certificate.id, proof.constant, price_p, price_q, unloaded)
 
 
 def reprove(instance: Instance, certificate: Certificate, source: Network) -> Proof:

@@ -10,6 +10,7 @@ from opf_assets.grid import LiveGrid
 from opf_assets.grid.units import Coupling
 from opf_assets.relaxation.linear import Linear, summed
 from opf_assets.relaxation.links import Links
+from opf_assets.relaxation.spurs import Spurs
 from opf_assets.relaxation.variables import Variables
 
 
@@ -101,6 +102,12 @@ def current_limits(grid: LiveGrid, links: Links, variables: Variables) -> list[R
             constraint_rows(f"branch.current_{end}", grid.branches.rows[rated], forms, limit, variables)
         )
     return rows
+
+
+def spur_limits(grid: LiveGrid, links: Links, spurs: Spurs, variables: Variables) -> Rows:
+    """ℓ ≤ what the spur can take. The only rows that loads decide on, beside the balances."""
+    elements = grid.branches.rows[spurs.branches]
+    return constraint_rows("branch.spur", elements, links.ell[spurs.branches], spurs.limits, variables)
 
 
 def angle_limits(grid: LiveGrid, links: Links, variables: Variables) -> list[Rows]:

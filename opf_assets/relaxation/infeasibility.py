@@ -10,7 +10,12 @@ from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.search import Search
 
 _MOST_NAMED = 5
-_ROW_LIMITS = {"current": "the rating", "angle": "the angle limit", "lifted": "the angle limit"}
+_ROW_LIMITS = {
+    "current": "the rating",
+    "spur": "the greatest possible current",
+    "angle": "the angle limit",
+    "lifted": "the angle limit",
+}
 
 
 def check_islands(model: Model, search: Search) -> None:

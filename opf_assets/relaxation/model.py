@@ -16,6 +16,7 @@ from opf_assets.relaxation import constraints
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.families import clique
 from opf_assets.relaxation.links import Links, Pairs, pairs_joining
+from opf_assets.relaxation.spurs import Spurs
 from opf_assets.relaxation.variables import Variables
 
 ENDS = ("from", "to")
@@ -55,11 +56,13 @@ class Model:
         self.links = links = Links(grid, pairs)
         self.variables = variables = Variables(grid, links)
         self.rated = np.flatnonzero(np.isfinite(links.rating))
+        self.spurs = Spurs(grid, links)
         self._stack(
             *constraints.power_balance(grid, links, variables),
             *constraints.voltage_drop(grid, links, variables),
             *constraints.parallel_branches(grid, links, variables),
             *constraints.current_limits(grid, links, variables),
+            constraints.spur_limits(grid, links, self.spurs, variables),
             *constraints.angle_limits(grid, links, variables),
             *constraints.lifted_angle_limits(grid, links, variables),
             *(constraints.unit_coupling(grid, coupling, variables) for coupling in grid.units.couplings),

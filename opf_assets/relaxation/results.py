@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from opf_assets.arrays import Floats, content_id
+from opf_assets.arrays import Bools, Floats, content_id
 from opf_assets.grid import Loads, Network
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 
@@ -48,9 +48,15 @@ class AffineBound:
     constant: float  # $/h
     price_p: Floats  # $/MWh by bus row; 0 where not energised
     price_q: Floats  # $/MVArh
+    unloaded: Bools  # by bus row: the spurs that the proof takes to have no demand
 
     def at(self, loads: Loads) -> float:
-        """constant + Σ terms − REPLAY_ALLOWANCE·Σ|terms|, the terms being each price times its load."""
+        """constant + Σ terms − REPLAY_ALLOWANCE·Σ|terms|, the terms being each price times its load.
+
+        It is −inf for loads that the proof does not cover.
+        """
+        if loads.pd_mw[self.unloaded].any() or loads.qd_mvar[self.unloaded].any():
+            return -np.inf
         terms = np.concatenate([self.price_p * loads.pd_mw, self.price_q * loads.qd_mvar])
         return float(self.constant + terms.sum() - REPLAY_ALLOWANCE * np.abs(terms).sum())
 
@@ -67,7 +73,7 @@ class Restart:
 class WarmStart:
     cuts: CutSet = field(default_factory=CutSet)  # the case's pool; cuts that do not apply are carried along
     restart: Restart | None = None  # of the nearest stored instance
-    affine: tuple[AffineBound, ...] = ()  # of this very network version and outage
+    affine: tuple[AffineBound, ...] = ()  # of this very network version and outage; each covers the loads
     # The nearest stored certificate and its network version, to evaluate anew when `affine` is empty.
     nearest: tuple[Certificate, Network] | None = None
     ray: Certificate | None = None  # for replay: the nearest of this very network version and outage

@@ -88,7 +88,7 @@ def add_affine_bounds(db: Session, solved: Sequence[tuple[Instance, LowerResult]
         if identity not in known:
             known[identity] = key = first_key + len(heads)
             heads.append(head | {"affine_key": key, "sketch": sketch(instance)})
-            prices[key] = {"price_p": lower.affine.price_p, "price_q": lower.affine.price_q}
+            prices[key] = {name: getattr(lower.affine, name) for name in ("price_p", "price_q", "unloaded")}
         keys.append(known[identity])
     db.insert("affine_bounds", heads)
     db.append_vectors("affine_prices", "affine_key", "bus_row", prices)
@@ -105,10 +105,12 @@ def read_affine_bounds(db: Session, heads: Sequence[Row], bus_count: int) -> lis
         keys=tuple(keys),
     )
     prices = np.full((2, len(keys), bus_count), np.nan)
-    prices[:, positions(rows["affine_key"], keys), rows["bus_row"] - 1] = rows["price_p"], rows["price_q"]
+    unloaded = np.zeros((len(keys), bus_count), dtype=bool)
+    at = positions(rows["affine_key"], keys), rows["bus_row"] - 1
+    prices[0][at], prices[1][at], unloaded[at] = rows["price_p"], rows["price_q"], rows["unloaded"]
     return [
-        AffineBound(head["certificate_id"], head["constant"], price_p, price_q)
-        for head, price_p, price_q in zip(heads, *prices, strict=True)
+        AffineBound(head["certificate_id"], head["constant"], *by_bus)
+        for head, *by_bus in zip(heads, *prices, unloaded, strict=True)
     ]
 
 

@@ -135,6 +135,8 @@ class Session:
         import pyarrow as pa
 
         arrays = [np.ascontiguousarray(column) for column in np.broadcast_arrays(*columns.values())]
+        # Arrow packs Booleans into bits, so NumPy's go as bytes.
+        arrays = [array.view(np.uint8) if array.dtype == np.bool_ else array for array in arrays]
         buffers = [
             pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [None, pa.py_buffer(array)])
             for array in arrays

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opf_assets.arrays import Bools
 from opf_assets.grid import Instance, Loads
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import UpperResult
@@ -92,21 +93,26 @@ def check_proof(
         detail = f"{lower.lower_bound!r} $/h is {'at most' if holds else 'above'} the proved {least.value!r}"
         yield Check("lower_bound", holds, detail)
         if lower.affine is not None:
-            faults = _affine_faults(*_scope(instance, lower.replayable, certificate, least), lower.affine)
+            scope = _scope(instance, lower.replayable, lower.affine.unloaded, certificate, least)
+            faults = _affine_faults(*scope, lower.affine)
             faults += _disagreement(lower.lower_bound, lower.affine, instance.loads)
             yield Check.unless("replay", faults, "the stored prices and constant follow from the certificate")
 
 
 def _scope(
-    instance: Instance, replayable: bool, certificate: Certificate, least: Minimum
+    instance: Instance, replayable: bool, unloaded: Bools, certificate: Certificate, least: Minimum
 ) -> tuple[Instance, Minimum]:
-    """A function for any loads must not lean on an island without units, which other loads may leave dead."""
+    """The proof as it stands for all the loads that its function claims to cover.
+
+    Those may leave an island without units dead, and may put demand on any bus that is not `unloaded`.
+    """
     island = instance.grid.buses.island
-    if not replayable or np.isin(island, island[instance.grid.units.bus]).all():
+    if replayable and not np.isin(island, island[instance.grid.units.bus]).all():
+        nothing = np.zeros(len(instance.network.bus))
+        instance = Instance(instance.network, Loads(nothing, nothing), instance.outage)
+    elif "branch.spur" not in certificate.multipliers:
         return instance, least
-    nothing = np.zeros(len(instance.network.bus))
-    unloaded = Instance(instance.network, Loads(nothing, nothing), instance.outage)
-    return unloaded, minimum(unloaded, certificate)
+    return instance, minimum(instance, certificate, unloaded)
 
 
 @np.errstate(all="ignore")

@@ -6,7 +6,7 @@ two buses and any reactance, with no branch between them.
 """
 
 from collections import defaultdict
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from opf_assets.grid import Instance
 from opf_assets.verification.interval import Interval, Operand, between, cos_sin, exact, sum_by_group
 from opf_assets.verification.multipliers import Multipliers
 
-# At each end, the power P + jQ and the squared current into the link; c + js = V_f·V_t*; and
-# drop = |V_t|² − u + 2(rp + xq) − |z|²ℓ, which is zero.
-Quantity = Literal["P_from", "Q_from", "P_to", "Q_to", "I2_from", "I2_to", "c", "s", "drop"]
+# At each end, the power P + jQ and the squared current into the link; c + js = V_f·V_t*;
+# drop = |V_t|² − u + 2(rp + xq) − |z|²ℓ, which is zero; and ℓ itself.
+Quantity = Literal["P_from", "Q_from", "P_to", "Q_to", "I2_from", "I2_to", "c", "s", "drop", "ell"]
 
 
 class Circuit:
@@ -99,9 +99,8 @@ class Combination:
         """
         circuit = self.circuit
         r, x, half_b = circuit.r, circuit.x, circuit.half_b
-        p_from, q_from, p_to, q_to, i2_from, i2_to, c, s, drop = (
-            sum_by_group(self._terms[name], len(circuit))
-            for name in ("P_from", "Q_from", "P_to", "Q_to", "I2_from", "I2_to", "c", "s", "drop")
+        p_from, q_from, p_to, q_to, i2_from, i2_to, c, s, drop, ell = (
+            sum_by_group(self._terms[name], len(circuit)) for name in get_args(Quantity)
         )
         cosine, sine = cos_sin(exact(circuit.shift))
         half_a, on_b = (c * cosine + s * sine) * circuit.tap * 0.5, (s * cosine - c * sine) * circuit.tap
@@ -112,6 +111,6 @@ class Combination:
         on_p = p_from - p_to + twice_drop * r + on_b * x
         on_q = q_from - q_to + twice_drop * x - on_b * r + 2.0 * half_b * (i2_to - i2_from)
         on_losses = p_to * r + (q_to - 2.0 * half_b * i2_to) * x
-        on_ell = on_losses + i2_from + i2_to - circuit.z_squared * (half_a + drop)
+        on_ell = ell + on_losses + i2_from + i2_to - circuit.z_squared * (half_a + drop)
         on_v = sum_by_group([*self._terms["v"], (circuit.end, on_v_to)], len(circuit.buses))
         return on_v, on_u, on_p, on_q, on_ell

@@ -5,13 +5,14 @@ A function adds multiplier·g to the combination, and reads a multiplier only wh
 
 import numpy as np
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Bools, Floats
 from opf_assets.grid import LiveGrid
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.verification.circuit import Combination, Quantity
 from opf_assets.verification.cuts import well_formed_cliques
 from opf_assets.verification.interval import PI, cos_sin, exact
 from opf_assets.verification.multipliers import Multipliers, nonzero
+from opf_assets.verification.spurs import most_series_current
 
 _FLOWS: dict[str, tuple[Quantity, Quantity, Quantity]] = {
     "from": ("P_from", "Q_from", "I2_from"),
@@ -62,6 +63,15 @@ def ratings(total: Combination, grid: LiveGrid, multipliers: Multipliers) -> Non
         total.add(current, at, weight)
         total.add("v", bus[at], slope)
         total.add_constant(-slope * (least + most))
+
+
+def spurs(total: Combination, grid: LiveGrid, multipliers: Multipliers, unloaded: Bools) -> None:
+    """ℓ is at most the square of what the buses beyond the branch can take."""
+    if "branch.spur" in multipliers:
+        most = most_series_current(grid, unloaded)
+        at, weight = nonzero(multipliers.nonnegative("branch.spur", np.isfinite(most)))
+        total.add("ell", at, weight)
+        total.add_constant(-exact(most[at]).squared() * weight)
 
 
 def angle_limits(total: Combination, grid: LiveGrid, multipliers: Multipliers) -> None:

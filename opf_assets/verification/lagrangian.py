@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Bools, Floats
 from opf_assets.grid import Instance
 from opf_assets.relaxation.results import Certificate
 from opf_assets.verification import constraints
@@ -30,8 +30,10 @@ class Minimum:
 
 
 @np.errstate(all="ignore")
-def minimum(instance: Instance, certificate: Certificate) -> Minimum:
+def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None = None) -> Minimum:
+    """`unloaded`, by bus row, narrows the buses whose lack of demand the proof may rest on."""
     grid = instance.grid
+    unloaded = np.ones(len(instance.network.bus), dtype=bool) if unloaded is None else unloaded
     multipliers = Multipliers(instance, certificate.multipliers)
     total = Combination(Circuit(instance, multipliers), 2 * len(grid.units))
     price_p, price_q = multipliers.free("bus.balance_p"), multipliers.free("bus.balance_q")
@@ -39,6 +41,7 @@ def minimum(instance: Instance, certificate: Certificate) -> Minimum:
     constraints.voltage_drops(total, multipliers)
     constraints.parallel_branches(total, multipliers)
     constraints.ratings(total, grid, multipliers)
+    constraints.spurs(total, grid, multipliers, unloaded[grid.buses.rows])
     constraints.angle_limits(total, grid, multipliers)
     constraints.unit_couplings(total, grid, multipliers)
     constraints.clique_cuts(total, certificate.cliques, certificate.clique_multipliers, multipliers)

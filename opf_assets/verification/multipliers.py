@@ -23,6 +23,9 @@ class Multipliers:
             "pair": (pair_count, np.arange(pair_count)),
         }
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._unread
+
     def free(self, name: str, holds: Bools | bool = True) -> Floats:
         """Values of either sign, one for each live element. `holds` says where the constraint exists."""
         return self._read(name, holds, -np.inf)

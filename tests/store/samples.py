@@ -46,7 +46,8 @@ def entry(seed, name=SMALL, scale=1.0, outage=None, lower=None, **changes):
     multipliers = {f"bus.{part}": rng.normal(size=buses) for part in "pq"}
     multipliers |= {f"branch.{part}": rng.normal(size=branches) for part in "abcdef"}
     certificate = Certificate("bound", multipliers, clique_cuts(network, rng, 3), rng.random(3))
-    affine = AffineBound(certificate.id, rng.normal(), 10 + rng.normal(size=buses), rng.normal(size=buses))
+    constant, prices = rng.normal(), (10 + rng.normal(size=buses), rng.normal(size=buses))
+    affine = AffineBound(certificate.id, constant, *prices, np.zeros(buses, dtype=bool))
     made = LowerResult(
         status="bounded",
         method="conic",

@@ -121,7 +121,10 @@ CREATE TABLE history.affine_bounds (
     replayable BOOLEAN NOT NULL, sketch FLOAT[] NOT NULL
 );
 
-CREATE TABLE history.affine_prices (affine_key INTEGER, bus_row INTEGER, price_p DOUBLE, price_q DOUBLE);
+-- The function holds only for loads that leave each `unloaded` bus without demand.
+CREATE TABLE history.affine_prices (
+    affine_key INTEGER, bus_row INTEGER, price_p DOUBLE, price_q DOUBLE, unloaded BOOLEAN
+);
 
 -- Results ----------------------------------------------------------------------------------------------
 

@@ -20,6 +20,7 @@ sums AS (
     JOIN (SELECT * FROM history.affine_prices WHERE affine_key IN (SELECT affine_key FROM proofs)) p
         ON p.bus_row = l.bus_row
     GROUP BY l.load_key, p.affine_key
+    HAVING NOT bool_or(p.unloaded AND (l.pd_mw <> 0 OR l.qd_mvar <> 0))
 ),
 proved AS (
     -- The last term allows for rounding. It is REPLAY_ALLOWANCE in the Python code.
