@@ -15,7 +15,6 @@ from opf_assets.api.warehouse import Warehouse
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Instance, Loads, Network, Outage
-from opf_assets.grid.validation import validate
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.result import Result
 from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS, CutSettings, Method, PrimalStart
@@ -151,9 +150,7 @@ def job_for(place: Warehouse, case: CaseLike, options: Options) -> workflow.Job:
     settings = place.home.settings(None, **{name: given.get(name) for name in names})
     settings = replace(settings, cuts=options.get("cuts", settings.cuts))
     outage = Outage.of(options.get("branch_off", ()), options.get("gen_off", ()))
-    if isinstance(case, Network):
-        validate(case)
-    found = Case(case) if isinstance(case, Network) else find_case(place.database, case)
+    found = find_case(place.database, case)
     return workflow.Job(place.database, found, settings, outage)
 
 

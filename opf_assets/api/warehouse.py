@@ -8,6 +8,7 @@ import pandas as pd
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.grid import Network
 from opf_assets.store.database import Database
 from opf_assets.store.query import full_bound_id, read_lineage, reading, user_query, write_snapshot
 from opf_assets.store.results import StoredResult, read_result
@@ -101,7 +102,7 @@ class Warehouse:
         return register_cases(self.home, [case], replace)[0].network.name
 
     def add_forecast(
-        self, case: str | Path, loads: str | Path, options: ForecastOptions | None = None
+        self, case: str | Path | Network, loads: str | Path, options: ForecastOptions | None = None
     ) -> str:
         """Store a forecast without solving it. Returns its forecast_id."""
         options = options or self.home.section("forecasts", ForecastOptions)

@@ -8,6 +8,7 @@ from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.engines import clarabel
 from opf_assets.relaxation.families import clique
 from opf_assets.relaxation.harvest import refreshed
+from opf_assets.relaxation.infeasibility import seek_ray_nearby
 from opf_assets.relaxation.lagrangian import prove
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.pool import placed, storable
@@ -56,6 +57,7 @@ def _solve(model: Model, start: Solution | None, search: Search) -> Solution | N
         search.record("warm interior point", warm.status, warm.solution.proof, warm.iterations)
         if warm.status == "Solved":
             return warm.solution
+        seek_ray_nearby(form, warm.solution.x, search)
         if search.over:
             return None
         search.notes.append(f"the warm solve gave up ({warm.status}), so a cold one followed")

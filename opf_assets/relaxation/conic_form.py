@@ -56,13 +56,21 @@ class ConicProgram:
     def cone_rows(self) -> list[Ints]:
         return self.by_cone(np.arange(len(self.limit)))
 
+    def rows_within(self, columns: Bools) -> Bools:
+        """The rows and whole cones that involve no other variables."""
+        rows: Bools = abs(self.matrix) @ ~columns == 0
+        for cones in self.by_cone(rows):
+            cones[:] = cones.all(axis=0)
+        return rows
+
     def restricted(self, kept: Bools) -> "ConicProgram":
-        """Only these rows, among which are all equalities and only whole cones."""
+        """Only these rows, among which are only whole cones."""
         groups = zip(self.cone_groups, self.by_cone(kept), strict=True)
         return replace(
             self,
             matrix=self.matrix[np.flatnonzero(kept)],
             limit=self.limit[kept],
+            equality_count=int(kept[: self.equality_count].sum()),
             inequality_count=int(kept[self.inequalities].sum()),
             cone_groups=tuple(replace(group, count=int(mine[0].sum())) for group, mine in groups),
         )

@@ -54,11 +54,12 @@ def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: 
 def _solve_round(program: LinearProgram, search: Search) -> tuple[str, highs.Outcome, Proof, Floats] | None:
     """The first HiGHS solver that gives a usable optimum. Failed attempts are recorded, bounds and all."""
     model = program.model
-    for solver in highs.SOLVERS:
+    for solver in highs.solvers_for(program):
         outcome = highs.solve(program, solver, search.watch)
         proof = None if outcome.duals is None else prove(model, program.multipliers(outcome.duals))
-        if proof is not None and outcome.x is not None and _usable(program, outcome.x, outcome.status, proof):
-            return solver, outcome, proof, outcome.x
+        x = outcome.x
+        if proof is not None and x is not None and _usable(program.cost_at(x), solver, outcome.status, proof):
+            return solver, outcome, proof, x
         search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(program.pool))
         if outcome.suggests_infeasibility:
             seek_ray(model, search)
@@ -68,10 +69,11 @@ def _solve_round(program: LinearProgram, search: Search) -> tuple[str, highs.Out
     return None
 
 
-def _usable(program: LinearProgram, x: Floats, status: str, proof: Proof) -> bool:
+def _usable(objective: float, solver: str, status: str, proof: Proof) -> bool:
     """Optimal by HiGHS's word, or so nearly that the certificate agrees with the point's cost."""
-    objective = program.cost_at(x)
-    return status == "Optimal" or (status == "Unknown" and proof.value >= objective - 1e-4 * abs(objective))
+    if status == "Optimal" and solver != highs.PRESOLVED:
+        return True
+    return status in ("Optimal", "Unknown") and proof.value >= objective - 1e-4 * abs(objective)
 
 
 def _first_cost_cuts(model: Model, pool: Pool) -> Pool:

@@ -1,21 +1,21 @@
-"""Finding rays, and saying in words what a ray proves."""
+"""Finding rays, which prove that no dispatch exists."""
+
+from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.relaxation.conic_form import ConicForm
 from opf_assets.relaxation.engines import clarabel
-from opf_assets.relaxation.lagrangian import Proof, prove
+from opf_assets.relaxation.lagrangian import prove
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.search import Search
 
-_MOST_NAMED = 5
-_ROW_LIMITS = {
-    "current": "the rating",
-    "spur": "the greatest possible current",
-    "angle": "the angle limit",
-    "lifted": "the angle limit",
-}
+_MOST_ISLANDS = 5
+_REGION_SIZES = (30, 120, 480, 1920)  # buses
+_LARGEST_REGION = 0.25  # share of the grid, beyond which a cold solve of the whole costs little more
 
 
 def check_islands(model: Model, search: Search) -> None:
@@ -31,7 +31,7 @@ def check_islands(model: Model, search: Search) -> None:
         )
         # Branches lose active power but may supply reactive power, and can burn a surplus of either.
         short, surplus = (wanted > most) & (alone | (side == 0)), (wanted < least) & alone
-        for island in np.flatnonzero(short | surplus)[:_MOST_NAMED]:
+        for island in np.flatnonzero(short | surplus)[:_MOST_ISLANDS]:
             multipliers = model.no_multipliers()
             multipliers.rows[model.prices].reshape(2, -1)[side, buses.island == island] = (
                 1 if short[island] else -1
@@ -50,65 +50,38 @@ def seek_ray(model: Model, search: Search) -> None:
     search.record("clarabel", outcome.status, proof, outcome.iterations)
 
 
-def explain(ray: Proof) -> str:
-    """The buses whose balance the ray weighs most, and the limits that contribute most to it."""
-    model = ray.model
-    grid, numbers = model.grid, model.instance.network.bus_numbers[model.grid.buses.rows]
-    prices = ray.multipliers.rows[model.prices].reshape(2, -1)
-    side = int(np.abs(prices[1]).max() > np.abs(prices[0]).max())
-    weight = np.abs(prices[side])
-    involved = np.flatnonzero(weight >= 0.1 * weight.max())
-    named = involved[np.lexsort((-np.abs(grid.buses.pd[involved]), -weight[involved]))][:_MOST_NAMED]
-    buses = f"bus{'es' * (len(involved) > 1)} {', '.join(map(str, numbers[named]))}"
-    buses += f" and {len(involved) - len(named)} more" * (len(involved) > len(named))
-    trouble = (
-        "too little {} power can reach" if prices[side, named[0]] > 0 else "surplus {} power cannot leave"
-    )
-    sentences = [f"No dispatch exists: {trouble.format(('active', 'reactive')[side])} {buses}"]
-    if weight.max() == 0:
-        sentences = ["No dispatch exists, whatever the demand"]
+def seek_ray_nearby(form: ConicForm, x: Floats, search: Search) -> None:
+    """Solve ever larger regions around the bus that x leaves least balanced, with the rest left free.
 
-    members = grid.buses.island == grid.buses.island[named[0]]
-    if not members.all():
-        demand, units = grid.buses.pd[members].sum() * grid.base_mva, members[grid.units.bus].sum()
-        sentences.append(
-            f"Bus {numbers[named[0]]} is on an island of {members.sum()} bus(es) "
-            f"with {demand:,.2f} MW of demand and {units} unit(s)"
+    A region's ray is one of the whole grid too, and most infeasible instances fail within a few buses.
+    """
+    model, count = form.model, len(form.model.grid.buses)
+    branches = model.grid.branches
+    worst = np.abs(model.matrix @ x - model.limit)[model.prices].argmax() % count
+    graph = coo_array((np.ones(len(branches)), (branches.from_bus, branches.to_bus)), (count, count))
+    nearest = breadth_first_order(graph.tocsr(), worst, directed=False, return_predecessors=False)
+    for size in _REGION_SIZES:
+        if search.over or size > _LARGEST_REGION * count:
+            return
+        columns = _columns_of(model, nearest[:size])
+        rows = form.program.rows_within(columns)
+        region, none = form.program.restricted(rows), np.zeros(columns.sum())
+        outcome = clarabel.solve(
+            replace(region, matrix=region.matrix[:, columns], cost=none, curvature=none), search.watch
         )
-    if limits := _weightiest_limits(ray):
-        sentences.append("The proof rests on " + "; ".join(limits))
-    return ". ".join(sentences) + "."
+        if "Solved" not in outcome.status:
+            z = np.zeros(len(rows))
+            z[rows] = outcome.point.z
+            if (ray := prove(model, form.multipliers(z), ray=True)).value > 0:
+                search.record(f"clarabel on {size} buses", outcome.status, ray, outcome.iterations)
 
 
-def _weightiest_limits(ray: Proof) -> list[str]:
-    model = ray.model
-    grid, network, variables = model.grid, model.instance.network, model.variables
-    found: list[tuple[float, str]] = []
-
-    def largest(weights: Floats) -> list[int]:
-        return np.argsort(-np.abs(weights))[:_MOST_NAMED].tolist()
-
-    def branch(row: int) -> str:
-        return "branch {} (bus {} to {})".format(row + 1, *network.branch_keys[row])
-
-    for on_end in np.abs(ray.multipliers.thermal) * model.links.rating[model.rated]:
-        for at in largest(on_end):
-            found.append((on_end[at], f"the rating of {branch(grid.branches.rows[model.rated[at]])}"))
-    for block in model.row_blocks.values():
-        if limit := _ROW_LIMITS.get(block.name.removeprefix("branch.").partition("_")[0]):
-            weights = (ray.multipliers.rows * np.maximum(np.abs(model.limit), 0.1))[block.span]
-            found += [(weights[at], f"{limit} of {branch(block.elements[at])}") for at in largest(weights)]
-    voltage = ray.reduced_costs[variables.voltages]
-    for at in largest(voltage):
-        side, number = "lower" if voltage[at] > 0 else "upper", network.bus_numbers[grid.buses.rows[at]]
-        found.append((abs(voltage[at]), f"the {side} voltage limit of bus {number}"))
-    output = ray.reduced_costs[variables.outputs]
-    weights = output * np.maximum(variables.reach[variables.outputs], 0.01)
-    for at in largest(weights):
-        reactive, unit = divmod(at, len(grid.units))
-        row = grid.units.rows[unit]
-        owner = f"generator {row + 1}" if row < len(network.gen) else "the DC line"
-        kind = f"{'least' if output[at] > 0 else 'greatest'} {'reactive' if reactive else 'active'} output"
-        found.append((abs(weights[at]), f"the {kind} of {owner} at bus {network.unit_keys[row, 0]}"))
-    found.sort(reverse=True)
-    return list(dict.fromkeys(name for weight, name in found if weight > 0.01 * found[0][0]))[:_MOST_NAMED]
+def _columns_of(model: Model, buses: Ints) -> Bools:
+    """The variables of the buses' units and links, and the voltages at both ends of those links."""
+    links, columns = model.links, np.zeros(model.variables.count, dtype=bool)
+    touching = np.isin(links.from_bus, buses) | np.isin(links.to_bus, buses)
+    for of_links in (links.from_bus, links.to_bus, links.p_columns, links.q_columns, links.l_columns):
+        columns[of_links[touching]] = True
+    columns[buses] = True
+    columns[model.variables.outputs] = np.tile(np.isin(model.grid.units.bus, buses), 2)
+    return columns

@@ -9,8 +9,9 @@ from opf_assets.relaxation.certificate import affine_bound, certificate_of, repr
 from opf_assets.relaxation.conic import conic
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.cutting_plane import cutting_planes
+from opf_assets.relaxation.explanation import explain
 from opf_assets.relaxation.families import clique
-from opf_assets.relaxation.infeasibility import check_islands, explain
+from opf_assets.relaxation.infeasibility import check_islands
 from opf_assets.relaxation.merit_order import merit_order_proofs
 from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.results import LowerResult, WarmStart

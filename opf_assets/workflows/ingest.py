@@ -12,7 +12,8 @@ from opf_assets.formats.cases import load_case, locate_case
 from opf_assets.formats.forecasts import Forecast, ForecastOptions, read_forecast
 from opf_assets.formats.library import library_cases, library_files
 from opf_assets.formats.text import file_sha256
-from opf_assets.grid import Instance
+from opf_assets.grid import Instance, Network
+from opf_assets.grid.validation import validate
 from opf_assets.store import cases, forecasts
 from opf_assets.store.database import Database, Unavailable
 from opf_assets.store.records import Case, ForecastPeriod, ForecastVersion
@@ -49,11 +50,14 @@ def read_registered_case(source: str) -> Case:
     return read_case(case_path(source))
 
 
-def find_case(database: Database, name_or_path: str | Path) -> Case:
-    """The file at that path, else the library's case of that name, else the registered one."""
-    name = str(name_or_path)
+def find_case(database: Database, case: str | Path | Network) -> Case:
+    """A network as given; or the file at that path, else the library's case, else the registered one."""
+    if isinstance(case, Network):
+        validate(case)
+        return Case(case)
+    name = str(case)
     try:
-        path = locate_case(name_or_path)
+        path = locate_case(case)
     except InputError:
         if source := _registered_source(database, name, database.patience):
             return read_registered_case(source)

@@ -8,9 +8,14 @@ from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.grid.columns import Branch, Gen
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.certificate import reprove
+from opf_assets.relaxation.conic_form import ConicForm
 from opf_assets.relaxation.cutset import Family
 from opf_assets.relaxation.engines import highs
+from opf_assets.relaxation.infeasibility import seek_ray_nearby
+from opf_assets.relaxation.model import Model
 from opf_assets.relaxation.results import WarmStart
+from opf_assets.relaxation.search import Search
+from opf_assets.verification.lagrangian import minimum
 from opf_assets.watch import Watch
 from tests.primal.networks import library, random_case
 from tests.relaxation.support import lower, stop_after
@@ -162,6 +167,39 @@ def test_infeasibility_is_proved_by_a_ray_and_explained(method):
     assert "the rating of branch" in result.message
 
 
+def test_a_stalled_warm_solve_finds_its_ray_nearby():
+    base, heavier = library("240_pserc__api"), library("240_pserc__api", 1.01)
+    result = lower(heavier, lower(base))
+    assert [one.engine for one in result.rounds] == ["warm interior point", "clarabel on 30 buses"]
+    assert minimum(heavier, result.certificate).value > 0
+    assert np.count_nonzero(result.certificate.multipliers["bus.balance_p"]) < 60
+    assert lower(heavier).status == "infeasible"
+
+
+def test_no_region_of_a_feasible_grid_gives_a_ray():
+    form, rng = ConicForm(Model(library("500_goc__api"))), np.random.default_rng(0)
+    search = Search(Watch())
+    for _ in range(5):
+        seek_ray_nearby(form, rng.normal(size=form.model.variables.count), search)
+    assert (search.best, search.rounds) == (None, [])
+
+
+def test_a_presolved_round_is_solved_again_if_its_multipliers_prove_too_little(monkeypatch):
+    solve = highs.solve
+
+    def spoilt(program, solver, watch):
+        outcome = solve(program, solver, watch)
+        return replace(outcome, duals=outcome.duals / 2) if solver == highs.PRESOLVED else outcome
+
+    usual = lower(library("14_ieee"), method="cuts")
+    monkeypatch.setattr(highs, "_PRESOLVED_ROWS", 0)
+    presolved = lower(library("14_ieee"), method="cuts")
+    assert presolved.rounds[0].engine == highs.PRESOLVED
+    assert presolved.lower_bound == pytest.approx(usual.lower_bound, rel=1e-4)
+    monkeypatch.setattr(highs, "solve", spoilt)
+    assert lower(library("14_ieee"), method="cuts").lower_bound == usual.lower_bound
+
+
 def test_islands():
     base = library("14_ieee")  # bus 8 hangs on branch 14 alone, and has a condenser
     cut_off = Outage(branches=(14,))
@@ -193,7 +231,7 @@ def test_solver_trouble_keeps_the_best_bound_so_far(monkeypatch):
     monkeypatch.setattr(highs, "solve", failing_later)
     result = lower(library("14_ieee"), method="cuts")
     assert result.lower_bound == max(one.lower_bound for one in result.rounds[:4])
-    assert [one.engine for one in result.rounds[4:]] == list(highs.SOLVERS)
+    assert [one.engine for one in result.rounds[4:]] == ["hipo", "ipx", "simplex"]
     assert "Solve error" in result.message
 
 

@@ -98,7 +98,7 @@ def test_replay_leaves_the_proof_out_when_the_spur_has_demand(tmp_path):
     rows = [("town", 1, 1010, 0), ("active", 2, 900, 0), ("reactive", 2, 0, 900), ("unit", 4, 50, 0)]
     forecast = pd.DataFrame(rows, columns=["time", "bus", "pd_mw", "qd_mvar"])
     forecast.to_csv(tmp_path / "loads.csv", index=False)
-    in_sql = warehouse.replay(warehouse.add_forecast("spur", tmp_path / "loads.csv")).set_index("period")
+    in_sql = warehouse.replay(warehouse.add_forecast(network, tmp_path / "loads.csv")).set_index("period")
     assert in_sql["lower_bound"].dropna().index.tolist() == ["town"]
     for period in forecast["time"]:
         replayed = opf.bound(network, forecast, period=period, warehouse=warehouse, method="replay")

@@ -23,8 +23,7 @@ class Outcome:
         return "PrimalInfeasible" in self.status
 
 
-def solve(program: ConicProgram, watch: Watch, **options: object) -> Outcome:
-    """`options` are Clarabel's settings, where they are to differ from its defaults."""
+def solve(program: ConicProgram, watch: Watch) -> Outcome:
     by_cone = (rows.T.ravel() for rows in program.cone_rows())
     order = np.concatenate([np.arange(program.inequalities.stop), *by_cone])
     curvature, matrix = csc_matrix(diags_array(program.curvature)), csc_matrix(program.matrix[order])
@@ -32,8 +31,7 @@ def solve(program: ConicProgram, watch: Watch, **options: object) -> Outcome:
     for group in program.cone_groups:
         cones += [clarabel.SecondOrderConeT(group.dimension)] * group.count
     settings = clarabel.DefaultSettings()
-    for name, value in {"verbose": False, **options}.items():
-        setattr(settings, name, value)
+    settings.verbose = False
 
     def must_stop(info: "clarabel.DefaultInfo") -> bool:
         watch.progress(f"Clarabel iteration {info.iterations}: relative gap {info.gap_rel:.1e}")

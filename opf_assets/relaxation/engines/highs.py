@@ -11,7 +11,9 @@ from opf_assets.relaxation.linear_program import LinearProgram
 from opf_assets.watch import Watch
 
 # In the order to try them. An interior solution, without crossover, is both quicker and gives deeper cuts.
-SOLVERS = ("hipo", "ipx", "simplex")
+_SOLVERS = ("hipo", "ipx", "simplex")
+# Presolve nearly halves HiPO's time from this many rows, but undoing it can spoil the multipliers.
+PRESOLVED, _PRESOLVED_ROWS = "hipo with presolve", 40_000
 
 
 class QuietHighs(highspy.Highs):
@@ -33,15 +35,18 @@ class Outcome:
         return "nfeasible" in self.status
 
 
+def solvers_for(program: LinearProgram) -> tuple[str, ...]:
+    return (PRESOLVED, *_SOLVERS) if len(program.limit) >= _PRESOLVED_ROWS else _SOLVERS
+
+
 def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
     highs = QuietHighs()
     options: dict[str, str | float] = {
-        "solver": solver,
+        "solver": "hipo" if solver == PRESOLVED else solver,
         "run_crossover": "off",
         "time_limit": watch.remaining(),
+        "presolve": "on" if solver in (PRESOLVED, "simplex") else "off",
     }
-    # Undoing presolve on an interior solution spoils its multipliers.
-    options["presolve"] = "on" if solver == "simplex" else "off"
     options |= {"hipo_system": "augmented", "hipo_ordering": "amd", "parallel": "off"}  # the quickest here
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
