@@ -73,8 +73,8 @@ class Restart:
 class WarmStart:
     cuts: CutSet = field(default_factory=CutSet)  # the case's pool; cuts that do not apply are carried along
     restart: Restart | None = None  # of the nearest stored instance
-    affine: tuple[AffineBound, ...] = ()  # of this very network version and outage; each covers the loads
-    # The nearest stored certificate and its network version, to evaluate anew when `affine` is empty.
+    affine: AffineBound | None = None  # the best for the loads, of this very network version and outage
+    # The nearest stored certificate and its network version, to evaluate anew when there is no `affine`.
     nearest: tuple[Certificate, Network] | None = None
     ray: Certificate | None = None  # for replay: the nearest of this very network version and outage
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from opf_assets.arrays import Floats, positions
+from opf_assets.arrays import Floats
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance
 from opf_assets.relaxation.cutset import CliqueCuts
@@ -95,23 +95,13 @@ def add_affine_bounds(db: Session, solved: Sequence[tuple[Instance, LowerResult]
     return keys
 
 
-def read_affine_bounds(db: Session, heads: Sequence[Row], bus_count: int) -> list[AffineBound]:
-    """`heads` are rows of history.affine_bounds. A price whose row is missing comes back as NaN."""
-    keys = np.array([head["affine_key"] for head in heads])
-    rows = db.arrays(
-        "SELECT * FROM history.affine_prices WHERE affine_key BETWEEN $low AND $high AND affine_key IN $keys",
-        low=keys.min(),
-        high=keys.max(),
-        keys=tuple(keys),
-    )
-    prices = np.full((2, len(keys), bus_count), np.nan)
-    unloaded = np.zeros((len(keys), bus_count), dtype=bool)
-    at = positions(rows["affine_key"], keys), rows["bus_row"] - 1
-    prices[0][at], prices[1][at], unloaded[at] = rows["price_p"], rows["price_q"], rows["unloaded"]
-    return [
-        AffineBound(head["certificate_id"], head["constant"], *by_bus)
-        for head, *by_bus in zip(heads, *prices, unloaded, strict=True)
-    ]
+def read_affine_bound(db: Session, head: Row, bus_count: int) -> AffineBound:
+    """`head` is a row of history.affine_bounds. A price whose row is missing comes back as NaN."""
+    rows = db.arrays("SELECT * FROM history.affine_prices WHERE affine_key = $key", key=head["affine_key"])
+    price_p, price_q = np.full((2, bus_count), np.nan)
+    unloaded, at = np.zeros(bus_count, dtype=bool), rows["bus_row"] - 1
+    price_p[at], price_q[at], unloaded[at] = rows["price_p"], rows["price_q"], rows["unloaded"]
+    return AffineBound(head["certificate_id"], head["constant"], price_p, price_q, unloaded)
 
 
 def _affine_head(instance: Instance, affine: AffineBound, replayable: bool) -> Row:

@@ -13,7 +13,7 @@ from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.store import pool
 from opf_assets.store.cases import read_network
-from opf_assets.store.certificates import read_affine_bounds, read_certificate
+from opf_assets.store.certificates import read_affine_bound, read_certificate
 from opf_assets.store.loads import read_loads
 from opf_assets.store.query import full_bound_id
 from opf_assets.store.records import Summary, outage_text
@@ -114,7 +114,7 @@ def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
         seconds=row["lower_seconds"],
         lower_bound=row["lower_bound"],
         certificate=read_certificate(db, row["certificate_id"]) if row["certificate_id"] else None,
-        affine=read_affine_bounds(db, heads, bus_count)[0] if heads else None,
+        affine=read_affine_bound(db, heads[0], bus_count) if heads else None,
         replayable=all(head["replayable"] for head in heads),
         cuts=cuts,
         cuts_loaded=row["cuts_loaded"],

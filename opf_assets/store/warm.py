@@ -1,26 +1,21 @@
 """Gathering what the warehouse knows that can help with a new instance."""
 
-import math
+import numpy as np
 
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.results import Dispatch
-from opf_assets.relaxation.results import AffineBound, Certificate, Restart, WarmStart
+from opf_assets.relaxation.results import REPLAY_ALLOWANCE, AffineBound, Certificate, Restart, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.store import pool
 from opf_assets.store.cache import CaseCache, Place
 from opf_assets.store.cases import read_network
-from opf_assets.store.certificates import read_affine_bounds, read_certificate
+from opf_assets.store.certificates import read_affine_bound, read_certificate
 from opf_assets.store.database import Database
 from opf_assets.store.loads import sketch
 from opf_assets.store.records import Parent, Start, outage_text
 from opf_assets.store.results import read_dispatch
 from opf_assets.store.session import Session
 
-# A method that goes on to solve needs replay only as a floor. It reads the certificates of the nearest
-# loads, as many as have this many prices between them, so that its cost does not grow with history.
-FLOOR_PRICES = 100_000
-FLOOR_CERTIFICATES = 8  # at least
-_PRICES_AT_ONCE = 2_000_000
 _CANDIDATES = 10_000  # the newest rows among which the nearest is sought
 
 
@@ -32,9 +27,9 @@ def read_start(
         return Start()
     place = Place(instance.network.version, outage_text(instance.outage), sketch(instance))
     with database.read(patience) as db:
-        floor = max(FLOOR_CERTIFICATES, FLOOR_PRICES // len(instance.network.bus))
-        affine = _best_affine(db, instance, place, None if settings.method == "replay" else floor)
-        nearest = None if affine else _nearest_certificate(db, instance.network, place)
+        replays = settings.method in ("auto", "replay")
+        affine = _best_affine(db, instance, place) if replays else None
+        nearest = _nearest_certificate(db, instance.network, place) if replays and not affine else None
         wants_dispatch = settings.primal and settings.primal_start == "nearest"
         dispatch = _nearest_dispatch(db, place) if wants_dispatch else None
         if settings.method == "replay":
@@ -51,31 +46,35 @@ def read_start(
     return Start(warm, parent, dispatch)
 
 
-def _best_affine(db: Session, instance: Instance, place: Place, limit: int | None) -> tuple[AffineBound, ...]:
-    """The best for these loads of the `limit` nearest, or of all."""
-    candidates = (
-        "SELECT affine_key, certificate_id, constant FROM history.affine_bounds "
-        "WHERE case_name = $case AND case_version = $version AND outage = $outage AND replayable"
-    )
-    heads = db.rows(
-        f"{candidates} ORDER BY list_distance(sketch, $sketch::FLOAT[]), affine_key DESC LIMIT $limit"
-        if limit
-        else candidates,
+def _best_affine(db: Session, instance: Instance, place: Place) -> AffineBound | None:
+    """The one that proves most at these loads, of all that cover them."""
+    loads, count = instance.loads, len(instance.network.bus)
+    db.lend("demand", bus_row=np.arange(1, count + 1, dtype=np.int32), pd=loads.pd_mw, qd=loads.qd_mvar)
+    head = db.row(
+        """
+        WITH proofs AS (
+            SELECT affine_key, certificate_id, constant FROM history.affine_bounds
+            WHERE case_name = $case AND case_version = $version AND outage = $outage AND replayable
+        ),
+        sums AS (
+            SELECT affine_key, sum(
+                price_p * pd + price_q * qd - $allowance * (abs(price_p * pd) + abs(price_q * qd))
+            ) AS total
+            FROM history.affine_prices SEMI JOIN proofs USING (affine_key) JOIN demand USING (bus_row)
+            GROUP BY affine_key
+            HAVING count(*) = $count AND NOT bool_or(unloaded AND (pd <> 0 OR qd <> 0))
+        )
+        SELECT proofs.* FROM proofs JOIN sums USING (affine_key)
+        ORDER BY constant + total DESC, affine_key
+        LIMIT 1
+        """,
         case=instance.network.name,
         version=place.case_version,
         outage=place.outage,
-        sketch=place.sketch,
-        limit=limit,
+        count=count,
+        allowance=REPLAY_ALLOWANCE,
     )
-    bus_count = len(instance.network.bus)
-    step = max(_PRICES_AT_ONCE // bus_count, 1)
-    best: tuple[AffineBound, ...] = ()
-    best_value = -math.inf
-    for first in range(0, len(heads), step):
-        for affine in read_affine_bounds(db, heads[first : first + step], bus_count):
-            if (value := affine.at(instance.loads)) > best_value:
-                best, best_value = (affine,), value
-    return best
+    return None if head is None else read_affine_bound(db, head, count)
 
 
 def _nearest_certificate(db: Session, network: Network, place: Place) -> tuple[Certificate, Network] | None:

@@ -25,7 +25,7 @@ def tighten_case(job: Job, max_clique: int = MAX_CLIQUE, loads: Loads | None = N
     network, settings = job.case.network, replace(job.settings, method="conic", cold=False)
     instance = Instance(network, loads or Loads.of(network), job.outage)
     watch = job.watch.limited_to(settings.time_limit)
-    start = warm_start(job.database, instance, settings)
+    start = warm_start(job.database, instance, replace(settings, method="auto"))  # with replay as a floor
     parent, upper = start.parent, None
     with threadpool_limits(1, user_api="blas"):
         for lower in tighten(instance, start.warm, max_clique, watch):

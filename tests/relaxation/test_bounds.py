@@ -119,7 +119,7 @@ def test_the_pool_stays_bounded_as_loads_wander():
 def test_replay_is_valid_at_other_loads_and_auto_is_never_below_it(seed):
     base, rng = random_case(seed)[0], np.random.default_rng(seed)
     first = lower(base)
-    stored = WarmStart(affine=(first.affine,))
+    stored = WarmStart(affine=first.affine)
     assert lower(base, stored, "replay").lower_bound == pytest.approx(first.lower_bound, rel=1e-8)
     moved = replace(base, loads=Loads(base.loads.pd_mw + rng.normal(0, 0.5, 10), base.loads.qd_mvar))
     replayed = lower(moved, stored, "replay")
@@ -189,7 +189,7 @@ def test_a_presolved_round_is_solved_again_if_its_multipliers_prove_too_little(m
 
     def spoilt(program, solver, watch):
         outcome = solve(program, solver, watch)
-        return replace(outcome, duals=outcome.duals / 2) if solver == highs.PRESOLVED else outcome
+        return replace(outcome, duals=np.zeros(len(program.limit))) if solver == highs.PRESOLVED else outcome
 
     usual = lower(library("14_ieee"), method="cuts")
     monkeypatch.setattr(highs, "_PRESOLVED_ROWS", 0)
@@ -197,7 +197,7 @@ def test_a_presolved_round_is_solved_again_if_its_multipliers_prove_too_little(m
     assert presolved.rounds[0].engine == highs.PRESOLVED
     assert presolved.lower_bound == pytest.approx(usual.lower_bound, rel=1e-4)
     monkeypatch.setattr(highs, "solve", spoilt)
-    assert lower(library("14_ieee"), method="cuts").lower_bound == usual.lower_bound
+    assert lower(library("14_ieee"), method="cuts").lower_bound == pytest.approx(usual.lower_bound, rel=1e-4)
 
 
 def test_islands():

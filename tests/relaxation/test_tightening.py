@@ -95,7 +95,7 @@ def test_an_interrupted_step_leaves_the_bound_no_worse():
 def test_with_no_time_at_all_the_stored_bound_stands():
     instance = library("30_ieee")
     stored = steps(instance)[-1]
-    (only,) = steps(instance, WarmStart(stored.cuts, affine=(stored.affine,)), watch=Watch(deadline=0.0))
+    (only,) = steps(instance, WarmStart(stored.cuts, affine=stored.affine), watch=Watch(deadline=0.0))
     assert only.lower_bound == pytest.approx(stored.lower_bound, rel=1e-8)
     assert "time limit" in only.message
 

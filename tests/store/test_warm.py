@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.settings import Settings
-from opf_assets.store import cache, warm
+from opf_assets.store import cache
 from opf_assets.store.cache import CaseCache, Place
 from opf_assets.store.commit import commit
 from opf_assets.store.forecasts import add_forecast, add_periods
@@ -39,21 +39,17 @@ def test_an_affine_bound_is_offered_only_where_it_holds(database):
     others = [samples.instance(outage=outage) for outage in (Outage((5,)), Outage((1,)), Outage((), (1,)))]
     for instance in (*others, Instance.of(edited)):
         offered = read_start(database, instance, REPLAY).warm
-        assert offered.affine == ()
+        assert offered.affine is None
         assert offered.nearest[1].version == network.version
     assert (
         read_start(database, Instance.of(edited), Settings()).warm.restart.network.version == network.version
     )
     same = read_start(database, samples.instance(scale=2), REPLAY).warm
-    assert ([affine.certificate_id for affine in same.affine], same.nearest) == (
-        [entry.result.lower.certificate.id],
-        None,
-    )
+    assert (same.affine.certificate_id, same.nearest) == (entry.result.lower.certificate.id, None)
 
 
-def test_replay_takes_the_best_of_all_in_python_and_in_sql(database, monkeypatch):
-    monkeypatch.setattr(warm, "_PRICES_AT_ONCE", 14 * 5)
-    monkeypatch.setattr(warm, "FLOOR_PRICES", 0)
+@pytest.mark.parametrize("method", ["replay", "auto"])
+def test_the_best_of_all_certificates_is_taken_in_python_and_in_sql(database, method):
     entries = [samples.entry(n, scale=1 + n / 100) for n in range(20)]
     tempting = replace(samples.entry(99).result.lower.affine, constant=1e9)
     excluded = [
@@ -70,19 +66,13 @@ def test_replay_takes_the_best_of_all_in_python_and_in_sql(database, monkeypatch
         in_sql = db.rows("SELECT * FROM replay($id)", id=forecast.id)
     for instance, row in zip(instances, in_sql, strict=True):
         best = max((entry.result.lower.affine for entry in entries), key=lambda a: a.at(instance.loads))
-        (offered,) = read_start(database, instance, REPLAY).warm.affine
+        offered = read_start(database, instance, Settings(method=method)).warm.affine
         assert offered.certificate_id == row["certificate_id"] == best.certificate_id
         assert (
             offered.at(instance.loads)
             == best.at(instance.loads)
             == pytest.approx(row["lower_bound"], rel=1e-13)
         )
-
-    loads = samples.instance(scale=1.19).loads
-    (floor,) = read_start(database, samples.instance(scale=1.19), Settings()).warm.affine
-    assert floor.at(loads) == max(
-        e.result.lower.affine.at(loads) for e in entries[-warm.FLOOR_CERTIFICATES :]
-    )
 
 
 def test_restarts_are_thinned_but_stay_spread(database, monkeypatch):
