@@ -15,11 +15,11 @@ from opf_assets.formats.cases import load_case
 
 SMALL = ("pglib_opf_case500_goc", "pglib_opf_case793_goc", "case1354pegase", "case_ACTIVSg2000")
 LARGE = ("case_ACTIVSg10k", "case9241pegase")
-COLD_LIMIT, WARM_LIMIT = 170, 35  # seconds, on the large cases
+TIME_LIMIT = 1000  # seconds, as in the paper
 
 
 def cut_rounds(home: Path, case: str, *flags: str) -> Row:
-    answer, _ = opf_bound(home, case, "--method", "cuts", "--no-primal", *flags)
+    answer, _ = opf_bound(home, case, "--method", "cuts", "--no-primal", f"--time-limit={TIME_LIMIT}", *flags)
     query = "SELECT lower_bound, seconds FROM rounds WHERE bound_id = ? AND lower_bound > 0 ORDER BY seconds"
     return answer | {"rounds": Warehouse(home).sql(query, [answer["bound_id"]]).to_numpy().tolist()}
 
@@ -31,15 +31,13 @@ def measure(case: str) -> Row:
     )
     (home / "loads.csv").write_text("\n".join(["bus,pd_mw", *lines]))
     loads = ("--loads", str(home / "loads.csv"))
-    if case in LARGE:
-        base = cut_rounds(home, case, "--time-limit", str(COLD_LIMIT))
-        return {
-            "case": case,
-            "base": base,
-            "warm": cut_rounds(home, case, *loads, "--time-limit", str(WARM_LIMIT)),
-        }
     base, warm = cut_rounds(home, case), cut_rounds(home, case, *loads)
-    return {"case": case, "base": base, "warm": warm, "cold": cut_rounds(home, case, *loads, "--cold")}
+    if case not in LARGE:
+        return {"case": case, "base": base, "warm": warm, "cold": cut_rounds(home, case, *loads, "--cold")}
+    for run, flags in ((base, ()), (warm, loads)):
+        answer, _ = opf_bound(home, case, "--method", "conic", "--cold", "--no-primal", *flags)
+        run["conic"] = answer["lower_bound"]
+    return {"case": case, "base": base, "warm": warm}
 
 
 def small_table(rows: list[Row]) -> str:
@@ -65,23 +63,27 @@ def large_table(rows: list[Row]) -> str:
     lines = []
     for row in rows:
         case, base, warm = row["case"], row["base"], row["warm"]
-        cold_paper, warm_paper = colds[case], warms[case]
+        cold_paper = colds[case]["lower_bound"], colds[case]["seconds"]
+        first_paper, last_paper = (
+            (warms[case][f"{which}_round_bound"], warms[case][f"{which}_round_seconds"])
+            for which in ("first", "last")
+        )
+        passing = [one for one in base["rounds"] if one[0] >= float(cold_paper[0])][:1]
         runs = [
-            (f"cold, {len(base['rounds'])} rounds", base["lower_bound"], base["lower_seconds"]),
-            ("warm, first round", *warm["rounds"][0]),
-            (f"warm, {len(warm['rounds'])} rounds", warm["lower_bound"], warm["lower_seconds"]),
+            *(("cold, first round above the paper", base, one, cold_paper) for one in passing),
+            (f"cold, all {len(base['rounds'])} rounds", base, _ending(base), cold_paper),
+            ("warm, first round", warm, warm["rounds"][0], first_paper),
+            (f"warm, all {len(warm['rounds'])} rounds", warm, _ending(warm), last_paper),
         ]
-        papers = [
-            (cold_paper["lower_bound"], cold_paper["seconds"]),
-            *(
-                (warm_paper[f"{which}_round_bound"], warm_paper[f"{which}_round_seconds"])
-                for which in ("first", "last")
-            ),
-        ]
-        for (name, bound, seconds), paper in zip(runs, papers, strict=True):
-            lines.append([case, name, f"{bound:.2f}", f"{seconds:.1f}", *paper])
-    table = markdown_table(["Case", "Run", "Bound, $/h", "Seconds", "Paper, $/h", "Paper, s"], lines)
-    return f"{table}\n\nCold runs have a time limit of {COLD_LIMIT} s, and warm runs of {WARM_LIMIT} s."
+        for name, run, (bound, seconds), paper in runs:
+            shortfall = 1 - bound / run["conic"]
+            lines.append([case, name, f"{bound:.2f}", f"{shortfall:.0e}", f"{seconds:.1f}", *paper])
+    header = ["Case", "Run", "Bound, $/h", "Below `conic` by", "Seconds", "Paper, $/h", "Paper, s"]
+    return f"{markdown_table(header, lines)}\n\nEach run may take {TIME_LIMIT:,} s."
+
+
+def _ending(run: Row) -> tuple[float, float]:
+    return run["lower_bound"], run["lower_seconds"]
 
 
 def main() -> None:

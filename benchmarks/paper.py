@@ -31,8 +31,6 @@ from opf_assets.store.records import Entry
 from opf_assets.watch import Watch
 from opf_assets.workflows.bound import Job, solve_instance
 
-OUTAGES_CHECKED_UP_TO = 14_000  # buses. Solving the larger ones cold as well would add a third to the run
-
 
 def bare_clarabel(instance: Instance) -> Row:
     """Clarabel with its default settings on the same model. Only the time inside it counts."""
@@ -80,9 +78,7 @@ def measure(case: str) -> Row:
     warm = solve_instance(job, loads)
     outage = solve_instance(replace(job, outage=Outage(branches=(branch,))))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    switched = figures(outage) | {"branch": branch, "chosen_by": chosen_by, "clarabel_bound": None}
-    if len(job.case.network.bus) <= OUTAGES_CHECKED_UP_TO:
-        switched |= bare_clarabel(outage.instance)
+    switched = {"branch": branch, "chosen_by": chosen_by}
     return {
         "case": case,
         "buses": len(job.case.network.bus),
@@ -90,7 +86,9 @@ def measure(case: str) -> Row:
         "cold": first,
         "replay": figures(replayed),
         "loads": figures(warm) | bare_clarabel(warm.instance),
-        "outage": switched | {"clarabel_seconds": first["clarabel_seconds"]},
+        "outage": figures(outage)
+        | bare_clarabel(outage.instance)
+        | switched,
     }
 
 

@@ -84,7 +84,8 @@ def _outage(rows: list[Row]) -> str:
         branch = f"{row['outage']['branch']}{'*' * (row['outage']['chosen_by'] == 'relaxation')}"
         lines.append([*_warm(row["case"], row["outage"], papers), branch])
     table = markdown_table([*_WARM_HEADER, "Branch row"], lines)
-    return f"{table}\n\n\\* chosen in the relaxation's solution, for want of a dispatch."
+    starred = any(row["outage"]["chosen_by"] == "relaxation" for row in rows)
+    return table + "\n\n\\* chosen in the relaxation's solution, for want of a dispatch." * starred
 
 
 _WARM_HEADER = [
@@ -100,7 +101,7 @@ _WARM_HEADER = [
 
 def _warm(case: str, run: Row, papers: dict[str, Row]) -> list[str]:
     paper = papers[case]
-    fell_back = " (fell back)" * (len(run["rounds"]) > 1)
+    fell_back = " (fell back)" * any(engine == "clarabel" for engine, *_ in run["rounds"])
     ours = [
         _bound(run),
         f"{run['seconds']:.2f}{fell_back}",

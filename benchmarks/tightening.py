@@ -14,17 +14,15 @@ from benchmarks.instances import Baseline, gap_percent, paper_rows, perturbed, p
 from benchmarks.recording import Row, Rows, markdown_table, publish
 from benchmarks.running import new_job
 from opf_assets.grid import Loads
-from opf_assets.settings import MAX_CLIQUE
 from opf_assets.workflows.bound import Job, solve_instance
 from opf_assets.workflows.tighten import tighten_case
 
-# Each with the largest clique that it is given. More would only take longer than the target needs.
-LARGE = {"case_ACTIVSg10k": 8, "pglib_opf_case10000_goc__sad": 8, "case9241pegase": 20}
+LARGE = ("case_ACTIVSg10k", "pglib_opf_case10000_goc__sad", "case9241pegase")
 
 
-def tightened(job: Job, max_clique: int = MAX_CLIQUE, loads: Loads | None = None) -> Row:
+def tightened(job: Job, loads: Loads | None = None) -> Row:
     began = time.perf_counter()
-    steps = list(tighten_case(job, max_clique, loads))
+    steps = list(tighten_case(job, loads=loads))
     return {
         "case": job.case.network.name,
         "before": steps[0].lower_bound,
@@ -111,13 +109,13 @@ def _seconds_to_bound(run: Row) -> float:
 
 def on_large(rows: Rows, time_limit: float) -> str:
     lines, uppers = [], {row["case"]: float(row["upper_bound"]) for row in paper_rows()}
-    for case, max_clique in LARGE.items():
+    for case in LARGE:
         if (row := rows.find(case=case)) is None:
-            rows.add(row := tightened(new_job("tightening-large", case, time_limit=time_limit), max_clique))
+            rows.add(row := tightened(new_job("tightening-large", case, time_limit=time_limit)))
         before, after = (gap_percent(row[when], uppers[case]) for when in ("before", "after"))
         figures = (f"{before:.3f}", f"{after:.3f}", f"{1 - after / before:.1%}", f"{row['wall_seconds']:.0f}")
-        lines.append([short(case), max_clique, *figures])
-    return markdown_table(["Case", "`--max-clique`", "Gap before, %", "After, %", "Cut by", "Seconds"], lines)
+        lines.append([short(case), *figures])
+    return markdown_table(["Case", "Gap before, %", "After, %", "Cut by", "Seconds"], lines)
 
 
 def main() -> None:
