@@ -86,9 +86,7 @@ def measure(case: str) -> Row:
         "cold": first,
         "replay": figures(replayed),
         "loads": figures(warm) | bare_clarabel(warm.instance),
-        "outage": figures(outage)
-        | bare_clarabel(outage.instance)
-        | switched,
+        "outage": figures(outage) | bare_clarabel(outage.instance) | switched,
     }
 
 

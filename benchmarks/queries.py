@@ -50,6 +50,24 @@ def fill(warehouse: Warehouse, count: int) -> None:
         )
 
 
+def with_a_year_of_certificates() -> Callable[[], object]:
+    """A warm-start read for which replay has 8,760 certificates of 2,000 buses to choose from."""
+    warehouse = Warehouse(empty_home("queries-year"))
+    instance = bound("case_ACTIVSg2000", warehouse=warehouse, primal=False).instance
+    with warehouse.database.write() as db:
+        copies = "range(2, 8761) t(n) WHERE affine_key = 1"
+        db.run(
+            "INSERT INTO history.affine_bounds "
+            f"SELECT a.* REPLACE (n AS affine_key) FROM history.affine_bounds a, {copies}"
+        )
+        db.run(
+            "INSERT INTO history.affine_prices SELECT p.* REPLACE (n AS affine_key, "
+            "price_p * random() AS price_p, price_q * random() AS price_q) "
+            f"FROM history.affine_prices p, {copies} ORDER BY n, bus_row"
+        )
+    return partial(read_start, warehouse.database, instance, Settings())
+
+
 def median_seconds(action: Callable[[], object]) -> str:
     seconds = []
     for _ in range(5):
@@ -72,6 +90,9 @@ def main() -> None:
     entries = [solve_instance(Job(database, case)) for _ in range(5)]
     reading = partial(read_start, database, Instance.of(case.network), Settings(primal_start="nearest"))
     rows.append(("Reading a warm start", 1, median_seconds(reading)))
+    rows.append(
+        ("The same, with 8,760 certificates of 2,000 buses", 1, median_seconds(with_a_year_of_certificates()))
+    )
     rows.append(("Committing a result", 1, median_seconds(lambda: commit(database, [entries.pop()]))))
     table = markdown_table((f"At {count:,} bounds", "Rows", "Seconds, median of 5"), rows)
     print(table)
