@@ -23,7 +23,7 @@ def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: 
     search.warm |= search.cuts_loaded > 0
     pool += _first_cost_cuts(model, pool)
     age = np.zeros(len(pool), dtype=np.int64)
-    previous, stalled, last = -np.inf, 0, None
+    highest, stalled, last = -np.inf, 0, None
     while stalled < settings.stall_rounds and not search.watch.expired():
         program = linear_program(model, pool)
         solved = _solve_round(program, search)
@@ -32,15 +32,16 @@ def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: 
         solver, outcome, proof, x = solved
         candidates = _most_violated(model, x * program.column_scale, settings)
         new = candidates[~_nearly_parallel(model, candidates, pool, settings.parallel_tolerance)]
-        idle = (age >= settings.max_age) & (program.cut_slacks(x) > settings.slack_tolerance)
+        exact = outcome.status == "Optimal"  # at a rougher point even binding cuts look slack
+        idle = exact & (age >= settings.max_age) & (program.cut_slacks(x) > settings.slack_tolerance)
         pool, age = pool[~idle] + new, np.concatenate([age[~idle], np.zeros(len(new), dtype=np.int64)]) + 1
         counts = {"cuts_computed": len(candidates), "cuts_added": len(new), "cuts_dropped": int(idle.sum())}
         search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(pool), **counts)
         last = Solution(x * program.column_scale, proof)
 
-        objective = program.cost_at(x)
-        stalled = stalled + 1 if objective - previous <= settings.stall_tolerance * abs(objective) else 0
-        previous = objective
+        objective = program.cost_at(x) if exact else min(program.cost_at(x), proof.value)
+        stalled = stalled + 1 if objective - highest <= settings.stall_tolerance * abs(objective) else 0
+        highest = max(highest, objective)
         if not len(new):
             break  # further rounds would solve the same LP, less cuts that do not bind
     if last is not None and not search.infeasible:

@@ -235,6 +235,15 @@ def test_solver_trouble_keeps_the_best_bound_so_far(monkeypatch):
     assert "Solve error" in result.message
 
 
+def test_a_nearly_solved_round_drops_no_cut(monkeypatch):
+    solve, usual = highs.solve, lower(library("14_ieee"), method="cuts")
+    monkeypatch.setattr(highs, "solve", lambda *arguments: replace(solve(*arguments), status="Unknown"))
+    rough = lower(library("14_ieee"), method="cuts")
+    assert any(one.cuts_dropped for one in usual.rounds)
+    assert not any(one.cuts_dropped for one in rough.rounds)
+    assert rough.lower_bound == pytest.approx(usual.lower_bound, rel=1e-4)
+
+
 def test_each_parameter_of_the_algorithm_acts():
     def rounds(**settings):
         return lower(library("14_ieee"), method="cuts", **settings).rounds
