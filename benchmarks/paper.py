@@ -22,10 +22,10 @@ from benchmarks.paper_tables import report
 from benchmarks.recording import Row, Rows, publish
 from benchmarks.running import new_job, with_settings
 from opf_assets.grid import Instance, Outage
-from opf_assets.relaxation.conic_form import ConicForm, ConicProgram
-from opf_assets.relaxation.engines import clarabel
-from opf_assets.relaxation.lagrangian import prove
-from opf_assets.relaxation.model import Model
+from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.proof.lagrangian import prove
+from opf_assets.relaxation.solvers import clarabel
+from opf_assets.relaxation.solvers.conic_form import ConicForm, ConicProgram
 from opf_assets.store.commit import commit
 from opf_assets.store.records import Entry
 from opf_assets.watch import Watch

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import psutil
 
 from benchmarks.recording import Row, Rows, empty_home, markdown_table, publish
+from opf_assets.cluster.connecting import open_cluster
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Settings
 from opf_assets.workflows.bound import Job
-from opf_assets.workflows.cluster import open_cluster
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import open_forecast, read_case
 from opf_assets.workflows.study import Scope, Study, open_study

@@ -9,8 +9,8 @@ import pandas as pd
 
 from opf_assets.api.bounding import CaseLike, ForecastLike, Options, forecast_for, job_for, working_in
 from opf_assets.api.warehouse import Warehouse
+from opf_assets.cluster.connecting import check_cluster
 from opf_assets.watch import Watch
-from opf_assets.workflows.cluster import check_cluster
 from opf_assets.workflows.study import Scope, open_study
 
 

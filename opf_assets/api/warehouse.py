@@ -9,9 +9,10 @@ import pandas as pd
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Network
-from opf_assets.store.database import Database
-from opf_assets.store.query import full_bound_id, read_lineage, reading, user_query, write_snapshot
-from opf_assets.store.results import StoredResult, read_result
+from opf_assets.store.file.database import Database
+from opf_assets.store.history.lineage import full_bound_id, read_lineage
+from opf_assets.store.history.results import StoredResult, read_result
+from opf_assets.store.query import reading, user_query, write_snapshot
 from opf_assets.verification.checks import Verification
 from opf_assets.workflows.export import export
 from opf_assets.workflows.home import Home

@@ -6,7 +6,8 @@ import typer
 
 from opf_assets.cli.output import print_json, print_table
 from opf_assets.cli.parameters import BoundIdArgument
-from opf_assets.store.query import read_lineage, reading
+from opf_assets.store.history.lineage import read_lineage
+from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
 
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import Format, print_rows
+from opf_assets.store.file.schema import sql_files
 from opf_assets.store.query import user_query
-from opf_assets.store.schema import sql_files
 from opf_assets.workflows.home import Home
 
 

@@ -9,14 +9,14 @@ from opf_assets.cli.flags import cut_flags, forecast_flags
 from opf_assets.cli.output import note, print_json, print_table
 from opf_assets.cli.parameters import CaseArgument, ColdOption, LoadsOption, PeriodOption, TimeLimitOption
 from opf_assets.cli.watching import watching
+from opf_assets.cluster.connecting import check_cluster
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Method
-from opf_assets.store import studies
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import studies
 from opf_assets.store.query import reading as reading_from
-from opf_assets.store.session import Row, Session
 from opf_assets.text import terminal_text
 from opf_assets.workflows.bound import Job
-from opf_assets.workflows.cluster import check_cluster
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case, open_forecast
 from opf_assets.workflows.study import Scope, open_study

@@ -8,7 +8,7 @@ import filelock
 
 from opf_assets.errors import InputError
 from opf_assets.packaged import packaged
-from opf_assets.store.files import replacing
+from opf_assets.store.file.files import replacing
 from opf_assets.workflows.home import Home
 
 SESSION_VARIABLE = "OPF_UP_SESSION"  # differs for each start of `opf up`

@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from opf_assets.formats.messages import listed
-from opf_assets.store.pipeline import view_columns
+from opf_assets.store.history.pipeline import view_columns
 from opf_assets.store.records import Summary
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.plan import Day, Plan

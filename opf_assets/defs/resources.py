@@ -10,7 +10,7 @@ import dagster as dg
 
 from opf_assets.defs.runs import claim
 from opf_assets.errors import InputError, InputWarning, OpfError
-from opf_assets.store.database import Unavailable
+from opf_assets.store.file.database import Unavailable
 from opf_assets.workflows.bound import bound_periods
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array, diags_array
 
 from opf_assets.errors import OpfError
 from opf_assets.export.names import program_names
-from opf_assets.relaxation.engines.highs import QuietHighs, as_highs
-from opf_assets.relaxation.linear_program import LinearProgram
+from opf_assets.relaxation.solvers.highs import QuietHighs, as_highs
+from opf_assets.relaxation.solvers.linear_program import LinearProgram
 
 _COMMENT = {".lp": "\\", ".mps": "*"}
 _UNITS = "The objective is in $/h. Columns are in per unit, but one named ..._x10 counts in tens, and so on."

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from opf_assets.arrays import Ints, rank_in_group, row_ids
+from opf_assets.relaxation.cuts.families.cost import squared_outputs
+from opf_assets.relaxation.cuts.pool import FAMILIES
 from opf_assets.relaxation.cutset import Family
-from opf_assets.relaxation.families.cost import squared_outputs
-from opf_assets.relaxation.linear_program import LinearProgram
-from opf_assets.relaxation.model import Block, Model
-from opf_assets.relaxation.pool import FAMILIES
-from opf_assets.relaxation.tables import pair_numbers
+from opf_assets.relaxation.model.model import Block, Model
+from opf_assets.relaxation.model.tables import pair_numbers
+from opf_assets.relaxation.solvers.linear_program import LinearProgram
 
 
 def program_names(program: LinearProgram) -> tuple[list[str], list[str]]:

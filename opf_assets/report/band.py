@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter
 from opf_assets.arrays import Floats
 from opf_assets.report import drawing
 from opf_assets.report.drawing import BLUE, FULL, GREY, ORANGE, PALE, PHONE, RED
-from opf_assets.store.session import Row
+from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
 
 MOST_STEPS = 400  # more periods than this are drawn in groups

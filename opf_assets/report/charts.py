@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from opf_assets.report import drawing
 from opf_assets.report.drawing import BLUE, ORANGE, PALE
-from opf_assets.store.session import Row
+from opf_assets.store.file.session import Row
 from opf_assets.text import counted
 
 MOST_POINTS = 300

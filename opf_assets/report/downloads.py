@@ -6,7 +6,7 @@ import gzip
 import io
 from collections.abc import Sequence
 
-from opf_assets.store.session import Row
+from opf_assets.store.file.session import Row
 from opf_assets.text import spreadsheet_text
 
 

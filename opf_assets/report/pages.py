@@ -14,8 +14,8 @@ from markupsafe import Markup
 from opf_assets.report import band, charts, wording
 from opf_assets.report.attention import Notice, notices
 from opf_assets.report.downloads import csv_address
-from opf_assets.store.files import replacing
-from opf_assets.store.session import Row
+from opf_assets.store.file.files import replacing
+from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline_options import PipelineOptions

@@ -6,7 +6,7 @@ from datetime import datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
-from opf_assets.store.session import Row
+from opf_assets.store.file.session import Row
 from opf_assets.text import counted
 
 NONE = "–"

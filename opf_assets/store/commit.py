@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from opf_assets.errors import InputWarning
-from opf_assets.store import spool
-from opf_assets.store.database import Database, Unavailable
-from opf_assets.store.entries import add_entries
+from opf_assets.store.file import spool
+from opf_assets.store.file.database import Database, Unavailable
+from opf_assets.store.history.entries import add_entries
 from opf_assets.store.records import Entry, Summary
 
 

@@ -1,6 +1,5 @@
 """Users' own queries, which can read the warehouse and nothing else."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,9 +7,9 @@ from pathlib import Path
 import duckdb
 
 from opf_assets.errors import InputError
-from opf_assets.store import spool
-from opf_assets.store.database import Database, Unavailable
-from opf_assets.store.session import Row, Session
+from opf_assets.store.file import spool
+from opf_assets.store.file.database import Database, Unavailable
+from opf_assets.store.file.session import Session
 
 _READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 
@@ -39,23 +38,6 @@ def user_query(
             yield db.connection.execute(sql, parameters)
         except duckdb.Error as error:
             raise InputError(str(error)) from None
-
-
-def full_bound_id(db: Session, beginning: str) -> str:
-    query = "SELECT bound_id FROM history.results WHERE starts_with(bound_id, $id) ORDER BY bound_id LIMIT 2"
-    found: list[str] = db.column(query, id=beginning) if beginning else []
-    if not found:
-        raise InputError(f"no result has the id {beginning!r}; the `bounds` view lists them")
-    if len(found) > 1 and found[0] != beginning:
-        raise InputError(f"several results have an id that begins with {beginning!r}: give more of it")
-    return found[0]
-
-
-def read_lineage(db: Session, bound_id: str) -> Row:
-    """The result's row of `lineage`, with its JSON columns parsed."""
-    (row,) = db.rows("SELECT * FROM lineage WHERE bound_id = $id", id=full_bound_id(db, bound_id))
-    nested = ("settings", "forecast_options", "solver_versions")
-    return row | {name: json.loads(row[name] or "null") for name in nested}
 
 
 def write_snapshot(database: Database, file: Path | None) -> Path:

@@ -6,15 +6,15 @@ from opf_assets.grid import Instance, Network
 from opf_assets.primal.results import Dispatch
 from opf_assets.relaxation.results import REPLAY_ALLOWANCE, AffineBound, Certificate, Restart, WarmStart
 from opf_assets.settings import Settings
-from opf_assets.store import pool
-from opf_assets.store.cache import CaseCache, Place
-from opf_assets.store.cases import read_network
-from opf_assets.store.certificates import read_affine_bound, read_certificate
-from opf_assets.store.database import Database
-from opf_assets.store.loads import sketch
+from opf_assets.store.file.database import Database
+from opf_assets.store.file.session import Session
+from opf_assets.store.history import pool
+from opf_assets.store.history.cache import CaseCache, Place
+from opf_assets.store.history.cases import read_network
+from opf_assets.store.history.certificates import read_affine_bound, read_certificate
+from opf_assets.store.history.loads import sketch
+from opf_assets.store.history.results import read_dispatch
 from opf_assets.store.records import Parent, Start, outage_text
-from opf_assets.store.results import read_dispatch
-from opf_assets.store.session import Session
 
 _CANDIDATES = 10_000  # the newest rows among which the nearest is sought
 

@@ -11,12 +11,12 @@ from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
-from opf_assets.store import spool
 from opf_assets.store.commit import commit, take_in_spool
-from opf_assets.store.database import Database, Unavailable
-from opf_assets.store.forecasts import bounded_periods
+from opf_assets.store.file import spool
+from opf_assets.store.file.database import Database, Unavailable
+from opf_assets.store.history.forecasts import bounded_periods
+from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import Case, Entry, ForecastPeriod, Origin, Start, Summary
-from opf_assets.store.results import read_summaries
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
 from opf_assets.workflows.ingest import OpenForecast, ingest_forecast

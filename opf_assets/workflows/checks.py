@@ -8,10 +8,10 @@ from opf_assets.errors import OpfError
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
 from opf_assets.primal.results import Dispatch
-from opf_assets.relaxation.certificate import reprove
+from opf_assets.relaxation.proof.certificate import reprove
 from opf_assets.relaxation.results import Certificate
-from opf_assets.store.database import Database
-from opf_assets.store.pipeline import Evidence, read_evidence
+from opf_assets.store.file.database import Database
+from opf_assets.store.history.pipeline import Evidence, read_evidence
 from opf_assets.store.records import Summary
 from opf_assets.workflows.plan import Plan
 

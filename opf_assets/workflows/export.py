@@ -9,9 +9,10 @@ from opf_assets.export.lp_file import write_program
 from opf_assets.export.program import proving_program
 from opf_assets.export.solved_case import solved_case
 from opf_assets.formats.case_writer import write_case
-from opf_assets.store.database import Database
-from opf_assets.store.query import read_lineage, reading
-from opf_assets.store.results import StoredResult, read_result
+from opf_assets.store.file.database import Database
+from opf_assets.store.history.lineage import read_lineage
+from opf_assets.store.history.results import StoredResult, read_result
+from opf_assets.store.query import reading
 
 
 def export(database: Database, bound_id: str, file: str | Path) -> Path:

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 
 from opf_assets.errors import InputError, InputWarning
 from opf_assets.settings import INTERNAL, CutSettings, Settings
-from opf_assets.store.database import Database
+from opf_assets.store.file.database import Database
 
 Section = TypeVar("Section")
 

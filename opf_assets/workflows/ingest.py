@@ -14,8 +14,8 @@ from opf_assets.formats.library import library_cases, library_files
 from opf_assets.formats.text import file_sha256
 from opf_assets.grid import Instance, Network
 from opf_assets.grid.validation import validate
-from opf_assets.store import cases, forecasts
-from opf_assets.store.database import Database, Unavailable
+from opf_assets.store.file.database import Database, Unavailable
+from opf_assets.store.history import cases, forecasts
 from opf_assets.store.records import Case, ForecastPeriod, ForecastVersion
 from opf_assets.workflows.arrivals import case_path
 from opf_assets.workflows.home import Home

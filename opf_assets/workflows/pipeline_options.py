@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+from opf_assets.cluster.connecting import check_cluster
 from opf_assets.errors import InputError
 from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS, check_max_clique
 from opf_assets.store.records import now
-from opf_assets.workflows.cluster import check_cluster
 from opf_assets.workflows.home import Home
 
 WEEKDAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday")  # in cron's order

@@ -11,12 +11,12 @@ from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions, forecast_files
 from opf_assets.grid import Instance, Loads
 from opf_assets.settings import Settings
-from opf_assets.store import cases, forecasts, pipeline
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import cases, forecasts, pipeline
+from opf_assets.store.history.results import standing_bound
+from opf_assets.store.history.settings import settings_id
 from opf_assets.store.query import reading
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
-from opf_assets.store.results import standing_bound
-from opf_assets.store.session import Row, Session
-from opf_assets.store.settings import settings_id
 from opf_assets.workflows.arrivals import case_path, digest
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import forecast_source, options_text

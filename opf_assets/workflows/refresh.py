@@ -8,20 +8,22 @@ from pathlib import Path
 import filelock
 
 from opf_assets.arrays import content_id
+from opf_assets.cluster.connecting import open_cluster
+from opf_assets.cluster.tasks import Task
 from opf_assets.errors import InputError, OpfError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Loads, Network
-from opf_assets.store.cases import read_network
 from opf_assets.store.commit import take_in_spool
-from opf_assets.store.forecasts import period_loads
+from opf_assets.store.history.cases import read_network
+from opf_assets.store.history.forecasts import period_loads
+from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import Case, ForecastPeriod, Origin, Summary
-from opf_assets.store.results import read_summaries
 from opf_assets.watch import Watch
 from opf_assets.workflows.arrivals import digest, is_settled
 from opf_assets.workflows.bound import Job, bound_instance, bound_periods
-from opf_assets.workflows.cluster import Task, bound_many, open_cluster
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import ingest_case, ingest_forecast, open_forecast
+from opf_assets.workflows.many import bound_many
 from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
 from opf_assets.workflows.plan import Plan, make_plan, registered_source
 from opf_assets.workflows.tighten import tighten_case

@@ -6,10 +6,10 @@ from datetime import timedelta
 from functools import cached_property
 
 from opf_assets.primal.binding import binding_limits
-from opf_assets.store import report as stored
-from opf_assets.store.database import Database
+from opf_assets.store.file.database import Database
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import report as stored
 from opf_assets.store.query import reading
-from opf_assets.store.session import Row, Session
 
 SHOWN = 10  # rows of a table on a page; its download has the others
 MOST_ROWS = 20_000  # of a download that grows without end, so that a page can still be mailed

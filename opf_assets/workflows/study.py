@@ -8,17 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from opf_assets.arrays import content_id
+from opf_assets.cluster.connecting import open_cluster
+from opf_assets.cluster.tasks import Cluster, Task
 from opf_assets.errors import InputError
 from opf_assets.formats.contingencies import Contingency, read_contingencies
 from opf_assets.grid import Loads, Network, Outage
 from opf_assets.grid.columns import Branch
 from opf_assets.store.commit import take_in_spool
+from opf_assets.store.history.settings import settings_id, settings_json
+from opf_assets.store.history.studies import Progress, StudyRecord, begin_study, read_progress
 from opf_assets.store.records import ForecastPeriod, Summary, outage_text
-from opf_assets.store.settings import settings_id, settings_json
-from opf_assets.store.studies import Progress, StudyRecord, begin_study, read_progress
 from opf_assets.workflows.bound import Job
-from opf_assets.workflows.cluster import Cluster, Task, bound_many, check_job, open_cluster
 from opf_assets.workflows.ingest import OpenForecast
+from opf_assets.workflows.many import bound_many, check_job
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 from opf_assets.grid import Instance, Loads
 from opf_assets.primal.results import UpperResult
 from opf_assets.primal.upper import solve_upper
-from opf_assets.relaxation.cliques.tightening import tighten
+from opf_assets.relaxation.methods.tightening import tighten
 from opf_assets.settings import MAX_CLIQUE, check_max_clique
 from opf_assets.solve import reconciled
 from opf_assets.store.commit import commit
-from opf_assets.store.pool import cut_ids, read_head
+from opf_assets.store.history.pool import cut_ids, read_head
 from opf_assets.store.records import Entry, Parent, Summary
 from opf_assets.workflows.bound import Job, warm_start
 

@@ -7,11 +7,12 @@ import numpy as np
 from opf_assets.arrays import Ints
 from opf_assets.errors import OpfError
 from opf_assets.relaxation.cutset import CutSet
-from opf_assets.store import pool
-from opf_assets.store.database import Database
-from opf_assets.store.query import full_bound_id, reading
+from opf_assets.store.file.database import Database
+from opf_assets.store.history import pool
+from opf_assets.store.history.lineage import full_bound_id
+from opf_assets.store.history.results import StoredResult, read_result, read_summaries
+from opf_assets.store.query import reading
 from opf_assets.store.records import Summary
-from opf_assets.store.results import StoredResult, read_result, read_summaries
 from opf_assets.verification import checks
 from opf_assets.verification.checks import Check, Verification
 from opf_assets.verification.lagrangian import minimum

@@ -4,7 +4,7 @@ import dagster as dg
 import pytest
 
 from opf_assets.defs.partitions import day_key
-from opf_assets.store.database import Database, Unavailable
+from opf_assets.store.file.database import Database, Unavailable
 from opf_assets.workflows.checks import lateness
 from opf_assets.workflows.plan import make_plan
 from tests.pipeline.site import MONDAY, ONE_HOUR, failed_checks

@@ -7,14 +7,14 @@ from benchmarks.instances import perturbed, pglib_baselines
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.grid.columns import Branch, Gen
 from opf_assets.primal.upper import solve_upper
-from opf_assets.relaxation.certificate import reprove
-from opf_assets.relaxation.conic_form import ConicForm
 from opf_assets.relaxation.cutset import Family
-from opf_assets.relaxation.engines import highs
-from opf_assets.relaxation.infeasibility import seek_ray_nearby
-from opf_assets.relaxation.model import Model
+from opf_assets.relaxation.methods.infeasibility import seek_ray_nearby
+from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.proof.certificate import reprove
+from opf_assets.relaxation.proof.search import Search
 from opf_assets.relaxation.results import WarmStart
-from opf_assets.relaxation.search import Search
+from opf_assets.relaxation.solvers import highs
+from opf_assets.relaxation.solvers.conic_form import ConicForm
 from opf_assets.verification.lagrangian import minimum
 from opf_assets.watch import Watch
 from tests.primal.networks import library, random_case

@@ -10,7 +10,7 @@ import opf_assets as opf
 from opf_assets.grid import Instance, Network
 from opf_assets.grid.columns import Branch, Bus, Gen
 from opf_assets.reference import m0_model
-from opf_assets.relaxation.model import Model
+from opf_assets.relaxation.model.model import Model
 from opf_assets.verification.spurs import most_series_current
 from tests.relaxation.support import lower, variables_at
 from tests.verification.samples import edited

@@ -8,15 +8,15 @@ import opf_assets
 from benchmarks.instances import perturbed
 from opf_assets.grid import Outage
 from opf_assets.primal.upper import solve_upper
-from opf_assets.relaxation.cliques import tightening
-from opf_assets.relaxation.cliques.elimination import as_sets, cliques_up_to, elimination_cliques
-from opf_assets.relaxation.cliques.tightening import tighten
+from opf_assets.relaxation.cuts.cliques.elimination import as_sets, cliques_up_to, elimination_cliques
 from opf_assets.relaxation.cutset import CliqueCuts
-from opf_assets.relaxation.engines.highs import QuietHighs
-from opf_assets.relaxation.links import electrical_places
-from opf_assets.relaxation.lower import model_with
-from opf_assets.relaxation.restart import restored
+from opf_assets.relaxation.methods import tightening
+from opf_assets.relaxation.methods.restart import restored
+from opf_assets.relaxation.methods.tightening import tighten
+from opf_assets.relaxation.model.links import electrical_places
+from opf_assets.relaxation.model.model import model_with
 from opf_assets.relaxation.results import WarmStart
+from opf_assets.relaxation.solvers.highs import QuietHighs
 from opf_assets.watch import Watch
 from tests.primal.networks import library, random_case
 from tests.relaxation.support import lower, random_voltages, stop_after, variables_at, warm_from

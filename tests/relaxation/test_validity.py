@@ -5,11 +5,11 @@ import pytest
 
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.upper import solve_upper
-from opf_assets.relaxation.certificate import reprove
+from opf_assets.relaxation.cuts.pool import FAMILIES, placed
 from opf_assets.relaxation.cutset import Family
-from opf_assets.relaxation.lagrangian import prove
-from opf_assets.relaxation.model import Model, Multipliers
-from opf_assets.relaxation.pool import FAMILIES, placed
+from opf_assets.relaxation.model.model import Model, Multipliers
+from opf_assets.relaxation.proof.certificate import reprove
+from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.watch import Watch
 from tests.primal.networks import random_case
 from tests.relaxation.support import at_dispatch, lower, random_voltages, variables_at

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from opf_assets.store.database import Database
+from opf_assets.store.file.database import Database
 
 
 @pytest.fixture(scope="session")

@@ -13,9 +13,9 @@ import numpy as np
 
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.settings import Settings
-from opf_assets.store import pool
 from opf_assets.store.commit import NotStored, commit
-from opf_assets.store.database import Database
+from opf_assets.store.file.database import Database
+from opf_assets.store.history import pool
 from opf_assets.store.warm import read_start
 from tests.store import samples
 

@@ -4,9 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from opf_assets.errors import InputWarning
-from opf_assets.store import entries, journal, spool
 from opf_assets.store.commit import commit, take_in_spool
-from opf_assets.store.database import Database, Unavailable
+from opf_assets.store.file import journal, spool
+from opf_assets.store.file.database import Database, Unavailable
+from opf_assets.store.history import entries
 from opf_assets.store.query import reading, write_snapshot
 from tests.store import samples
 from tests.store.processes import (

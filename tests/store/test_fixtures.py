@@ -5,8 +5,8 @@ import lzma
 import pytest
 
 import opf_assets as opf
-from opf_assets.store import pool
-from opf_assets.store.schema import sql_files
+from opf_assets.store.file.schema import sql_files
+from opf_assets.store.history import pool
 from tests.store.fixture_warehouse import CASE, FOLDER
 
 

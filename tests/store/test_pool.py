@@ -4,9 +4,9 @@ import numpy as np
 
 from opf_assets.relaxation.cutset import CutSet, Family
 from opf_assets.settings import Settings
-from opf_assets.store import cuts as cut_rows
-from opf_assets.store import pool
 from opf_assets.store.commit import commit
+from opf_assets.store.history import cuts as cut_rows
+from opf_assets.store.history import pool
 from opf_assets.store.records import Parent
 from opf_assets.store.warm import read_start
 from tests.store import samples

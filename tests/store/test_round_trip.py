@@ -11,10 +11,10 @@ from opf_assets.primal.results import UpperResult
 from opf_assets.relaxation.results import Certificate, LowerResult
 from opf_assets.result import Result
 from opf_assets.settings import CutSettings, Settings
-from opf_assets.store import cases, pool
 from opf_assets.store.commit import commit
+from opf_assets.store.history import cases, pool
+from opf_assets.store.history.results import read_result, read_summaries
 from opf_assets.store.records import Case, Origin
-from opf_assets.store.results import read_result, read_summaries
 from tests.store import samples
 
 AWKWARD = [

@@ -2,9 +2,9 @@ import duckdb
 import pytest
 
 from opf_assets.errors import InputError, OpfError
-from opf_assets.store import schema
 from opf_assets.store.commit import commit
-from opf_assets.store.database import Database
+from opf_assets.store.file import schema
+from opf_assets.store.file.database import Database
 from opf_assets.store.query import user_query
 from tests.store import samples
 

@@ -6,11 +6,11 @@ from numpy.testing import assert_array_equal
 
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.settings import Settings
-from opf_assets.store import cache
-from opf_assets.store.cache import CaseCache, Place
 from opf_assets.store.commit import commit
-from opf_assets.store.forecasts import add_forecast, add_periods
-from opf_assets.store.loads import sketch
+from opf_assets.store.history import cache
+from opf_assets.store.history.cache import CaseCache, Place
+from opf_assets.store.history.forecasts import add_forecast, add_periods
+from opf_assets.store.history.loads import sketch
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
 from opf_assets.store.warm import read_start
 from tests.store import samples

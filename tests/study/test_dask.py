@@ -12,16 +12,16 @@ import pandas as pd
 import pytest
 
 from opf_assets import study
+from opf_assets.cluster.connecting import open_cluster
+from opf_assets.cluster.worker import Problem
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
 from opf_assets.store.commit import commit
 from opf_assets.workflows.bound import Job, solve_instance
-from opf_assets.workflows.cluster import open_cluster
 from opf_assets.workflows.ingest import read_case
 from opf_assets.workflows.study import Scope, open_study
-from opf_assets.workflows.worker import Problem
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -72,7 +72,7 @@ def test_local_workers_listen_on_loopback_get_the_cuts_and_agree_with_cold_solve
 def test_an_instance_that_kills_its_worker_fails_alone(warehouse):
     class DieOnBranch2(distributed.WorkerPlugin):
         def setup(self, worker):
-            from opf_assets.workflows import worker as ours
+            from opf_assets.cluster import worker as ours
 
             usual = ours.solve
             ours.solve = lambda one, *rest: os._exit(1) if one.outage.branches == (2,) else usual(one, *rest)

@@ -5,14 +5,16 @@ from dataclasses import replace
 import pytest
 
 from opf_assets import study
+from opf_assets.cluster import worker
+from opf_assets.cluster.connecting import open_cluster
+from opf_assets.cluster.tasks import Task
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Loads
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
-from opf_assets.workflows import worker
 from opf_assets.workflows.bound import Job, bound_instance
-from opf_assets.workflows.cluster import Task, bound_many, open_cluster, progress_text
 from opf_assets.workflows.ingest import open_forecast, read_case
+from opf_assets.workflows.many import bound_many, progress_text
 from opf_assets.workflows.study import Scope, open_study
 from tests.study import grids
 

@@ -8,10 +8,10 @@ import pytest
 from opf_assets.grid import Instance, Outage
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
 from opf_assets.primal.feasibility import check_dispatch
-from opf_assets.relaxation.certificate import certificate_of
 from opf_assets.relaxation.cutset import CliqueCuts, ElementCuts, Family
-from opf_assets.relaxation.lagrangian import prove
-from opf_assets.relaxation.model import Model, Multipliers
+from opf_assets.relaxation.model.model import Model, Multipliers
+from opf_assets.relaxation.proof.certificate import certificate_of
+from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.results import Certificate
 from opf_assets.verification.cuts import valid_element_cuts, well_formed_cliques
 from opf_assets.verification.lagrangian import minimum

@@ -8,8 +8,8 @@ from opf_assets.formats.case_writer import write_case
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Outage
 from opf_assets.settings import Settings
-from opf_assets.store import forecasts
-from opf_assets.store.database import Database
+from opf_assets.store.file.database import Database
+from opf_assets.store.history import forecasts
 from opf_assets.store.query import reading
 from opf_assets.workflows.bound import Job, bound_forecast, bound_instance
 from opf_assets.workflows.home import Home

@@ -1,0 +1,1 @@
+"""Cuts: separating them, placing them on a model, and choosing those to keep."""

@@ -1,0 +1,69 @@
+"""Cliques of a chordal extension of the grid, by minimum-degree elimination."""
+
+import heapq
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.grid import LiveGrid
+from opf_assets.relaxation.model.links import electrical_distance
+
+
+def elimination_cliques(grid: LiveGrid) -> list[list[int]]:
+    """Each bus, followed by the neighbours that it has when it is eliminated."""
+    neighbours: list[set[int]] = [set() for _ in range(len(grid.buses))]
+    for start, end in zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True):
+        neighbours[start].add(end)
+        neighbours[end].add(start)
+    queue = [(len(around), bus) for bus, around in enumerate(neighbours)]
+    heapq.heapify(queue)
+    cliques, gone = [], set()
+    while queue:
+        degree, bus = heapq.heappop(queue)
+        if bus in gone or degree != len(neighbours[bus]):
+            continue
+        gone.add(bus)
+        cliques.append([bus, *sorted(neighbours[bus])])
+        for other in neighbours[bus]:
+            neighbours[other] |= neighbours[bus]
+            neighbours[other] -= {bus, other}
+            heapq.heappush(queue, (len(neighbours[other]), other))
+    return cliques
+
+
+def cliques_up_to(cliques: list[list[int]], most: int, places: Floats) -> Ints:
+    """The maximal cliques of 3 to `most` buses, a row each, padded with −1.
+
+    A larger clique stands in through a sub-clique: its eliminated bus and the nearest of the others.
+    """
+    chosen = set()
+    for bus, *others in cliques:
+        if len(others) >= most:
+            distance = electrical_distance(places[others], places[bus])
+            others = [others[at] for at in np.argsort(distance, kind="stable")[: most - 1]]
+        if len(others) >= 2:
+            chosen.add(frozenset((bus, *others)))
+    return padded(maximal(chosen))
+
+
+def maximal(cliques: set[frozenset[int]]) -> list[list[int]]:
+    kept: list[list[int]] = []
+    holding: dict[int, list[frozenset[int]]] = {}
+    for members in sorted(map(sorted, cliques), key=lambda members: (-len(members), members)):
+        clique = frozenset(members)
+        if not any(clique <= larger for larger in holding.get(members[0], ())):
+            kept.append(members)
+            for bus in members:
+                holding.setdefault(bus, []).append(clique)
+    return kept
+
+
+def padded(cliques: list[list[int]]) -> Ints:
+    members = np.full((len(cliques), max(map(len, cliques), default=0)), -1)
+    for row, clique in zip(members, cliques, strict=True):
+        row[: len(clique)] = clique
+    return members
+
+
+def as_sets(members: Ints) -> set[frozenset[int]]:
+    return {frozenset(row) - {-1} for row in members.tolist()}

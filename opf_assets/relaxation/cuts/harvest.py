@@ -1,0 +1,109 @@
+"""Linear cuts from a conic solution, so that an LP starts next to the same bound."""
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints, rank_in_group
+from opf_assets.relaxation.cuts.families.thermal import direction
+from opf_assets.relaxation.cuts.pool import Pool
+from opf_assets.relaxation.cutset import Family
+from opf_assets.relaxation.proof.lagrangian import Proof
+
+_SPREAD = 0.05  # cuts surround each optimal point at this relative distance, to hold when loads move
+_MOST_PER_ELEMENT = 6
+_MISS_TOLERANCE = 3e-5  # share of the bound that the pool may be expected to miss before it gets new cuts
+
+
+def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
+    """The cuts that the proof leans on: an LP that has them proves as much.
+
+    With each comes the cost in $/h of using, in its place, a cut whose coefficients are a distance 1 away.
+    """
+    model = proof.model
+    branches = np.arange(model.links.branch_count)
+    cuts, weights = Pool.of(Family.I2, branches, proof.tangents[branches]), [proof.tangent_weights[branches]]
+    for code, on_end in zip((Family.THERMAL_FROM, Family.THERMAL_TO), proof.multipliers.thermal, strict=True):
+        worth = np.abs(on_end) * model.links.rating[model.rated]
+        binding = worth > 1e-7 * abs(proof.value)
+        cuts += Pool.of(code, model.rated[binding], direction(on_end[binding]))
+        weights.append(worth[binding] / 2)
+    sides = zip(model.grid.costs.quadratic.reshape(2, -1), proof.outputs.reshape(2, -1), strict=True)
+    for code, (quadratic, output) in zip((Family.COST_P, Family.COST_Q), sides, strict=True):
+        units = np.flatnonzero(quadratic > 0)
+        cuts += Pool.of(code, units, output[units] + 0j)
+        weights.append(quadratic[units])
+    return cuts, np.concatenate(weights)
+
+
+def refreshed(pool: Pool, proof: Proof) -> tuple[Pool, int]:
+    """The pool with cuts added where it would miss the proof's bound most, and the number added."""
+    wanted, weights = supporting_cuts(proof)
+    nearest = np.full(_slot_count(pool, wanted), np.inf)
+    np.minimum.at(nearest, _slots(pool), _distances(pool, wanted))
+    distance, radius = nearest[_slots(wanted)], _radius(wanted, proof)
+    bare = np.isinf(distance)
+    missed = _costliest(weights * np.where(bare, radius, distance) ** 2, proof)
+    new = wanted[missed] + _around(wanted[bare], radius[bare])
+    return _nearest_few(pool + new, wanted, _MOST_PER_ELEMENT), len(new)
+
+
+def guarded(pool: Pool, proof: Proof) -> Pool:
+    """The pool with cuts around the points that matter most: slack today, binding when loads move."""
+    wanted, weights = supporting_cuts(proof)
+    radius = _radius(wanted, proof)
+    chosen = _costliest(weights * (4 * radius) ** 2, proof)
+    near, far = (_around(wanted[chosen], reach * radius[chosen]) for reach in (1, -3))  # far is turned about
+    return _nearest_few(pool + near + far, wanted, 2 * _MOST_PER_ELEMENT)
+
+
+def _nearest_few(pool: Pool, wanted: Pool, most: int) -> Pool:
+    """An element keeps only its cuts nearest to today's point, so the pool stays bounded."""
+    slots = _slots(pool)
+    crowded = np.flatnonzero(np.bincount(slots)[slots] > most)
+    crowded = crowded[np.argsort(_distances(pool[crowded], wanted))]
+    kept = np.ones(len(pool), dtype=bool)
+    kept[crowded[rank_in_group(slots[crowded]) >= most]] = False
+    return pool[kept]
+
+
+def _distances(pool: Pool, wanted: Pool) -> Floats:
+    """From each cut to the one wanted for the same inequality."""
+    centre = np.zeros(_slot_count(pool, wanted), dtype=np.complex128)
+    centre[_slots(wanted)] = wanted.value
+    return np.abs(pool.value - centre[_slots(pool)])
+
+
+def _slot_count(pool: Pool, wanted: Pool) -> int:
+    return int(max(_slots(pool).max(initial=0), _slots(wanted).max(initial=0))) + 1
+
+
+def _costliest(misses: Floats, proof: Proof) -> Ints:
+    """The fewest entries without which the misses sum to no more than the tolerance."""
+    order = np.argsort(misses)
+    return order[np.cumsum(misses[order]) > _MISS_TOLERANCE * abs(proof.value)]
+
+
+def _slots(cuts: Pool) -> Ints:
+    """One number for each inequality that cuts approximate. Jabr and i2 cuts share their cone."""
+    return cuts.place * (len(Family) + 1) + np.maximum(cuts.family, Family.I2)
+
+
+def _radius(cuts: Pool, proof: Proof) -> Floats:
+    size = np.abs(cuts.value)
+    cone = cuts.family == Family.I2
+    size[cone] += 0.02 * proof.model.links.flow_scale[cuts.place[cone]]
+    return _SPREAD * size
+
+
+def _around(cuts: Pool, radius: Floats) -> Pool:
+    """Three cuts that enclose each of the given ones."""
+    cone, cost = cuts.family == Family.I2, cuts.family >= Family.COST_P
+    spread = Pool()
+    for step in (-1, 0, 1):
+        in_plane = cuts.value + radius * np.exp(2j * np.pi * step / 3)
+        on_circle = direction(cuts.value * np.exp(1j * step * radius))
+        spread += Pool(
+            cuts.family,
+            cuts.place,
+            np.select([cone, cost], [in_plane, cuts.value + step * radius], on_circle),
+        )
+    return spread

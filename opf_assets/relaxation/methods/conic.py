@@ -1,0 +1,81 @@
+"""The conic method: cones and thermal limits kept exact, warm where possible, on Clarabel otherwise."""
+
+import numpy as np
+
+from opf_assets.relaxation.cuts.cliques.separation import refreshed_cliques
+from opf_assets.relaxation.cuts.harvest import refreshed
+from opf_assets.relaxation.cuts.pool import placed, storable
+from opf_assets.relaxation.cutset import CliqueCuts, CutSet
+from opf_assets.relaxation.methods.infeasibility import seek_ray_nearby
+from opf_assets.relaxation.methods.restart import restart_from, restored
+from opf_assets.relaxation.methods.warm_conic import solve_warm
+from opf_assets.relaxation.model import clique
+from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.proof.lagrangian import prove
+from opf_assets.relaxation.proof.search import Search, Solution
+from opf_assets.relaxation.results import Restart
+from opf_assets.relaxation.solvers import clarabel
+from opf_assets.relaxation.solvers.conic_form import ConicForm
+from opf_assets.settings import Settings
+
+
+def conic(
+    model: Model, stored: CutSet, restart: Restart | None, settings: Settings, search: Search
+) -> Solution | None:
+    search.cuts_loaded = len(model.cliques)
+    search.warm |= len(model.cliques) > 0
+    solution = _solve(model, None if restart is None else restored(model, restart), search)
+    if solution is None:
+        return None
+    search.note_slack(solution)
+    if settings.update_cuts:
+        keep(solution, stored, refreshed_cliques(solution), search)
+    elif settings.keep_restart:
+        search.restart = restart_from(solution)
+    return solution
+
+
+def keep(solution: Solution, stored: CutSet, cliques: CliqueCuts, search: Search) -> None:
+    """Leave the search with what later solves start from. `cliques` replace the stored ones that apply."""
+    model = solution.proof.model
+    pool, waiting = placed(model, stored.elements)
+    waiting_cliques = stored.cliques.select(~clique.applies(model.instance, stored.cliques))
+    updated, added = refreshed(pool, solution.proof)
+    added += int((~np.isin(cliques.ids, stored.cliques.ids)).sum())
+    search.cuts_loaded += len(pool) if search.warm else 0
+    search.cuts = CutSet(storable(model, updated, waiting), cliques.joined(waiting_cliques))
+    search.restart = restart_from(solution)
+    search.count_cuts(added=added, dropped=len(stored) + added - len(search.cuts), active=len(search.cuts))
+
+
+def _solve(model: Model, start: Solution | None, search: Search) -> Solution | None:
+    form = ConicForm(model)
+    if start is not None:
+        search.warm = True
+        search.offer(start.proof)
+        warm = solve_warm(form, start, search)
+        search.record("warm interior point", warm.status, warm.solution.proof, warm.iterations)
+        if warm.status == "Solved":
+            return warm.solution
+        seek_ray_nearby(form, warm.solution.x, search)
+        if search.over:
+            return None
+        search.notes.append(f"the warm solve gave up ({warm.status}), so a cold one followed")
+    return _solve_cold(form, search)
+
+
+def _solve_cold(form: ConicForm, search: Search) -> Solution | None:
+    outcome = clarabel.solve(form.program, search.watch)
+    if "Solved" not in outcome.status:
+        search.offer(prove(form.model, form.multipliers(outcome.point.z), ray=True))
+    proof = None if search.infeasible else form.sparse_proof(outcome.point)
+    search.record("clarabel", outcome.status, proof, outcome.iterations)
+    if proof is None:
+        return None
+    if "Solved" not in outcome.status and not search.watch.expired():
+        search.notes.append(f"Clarabel stopped with {outcome.status}")
+    x = outcome.point.x
+    near = abs(form.cost_at(x) - proof.value) <= (
+        1e-2 if "Solved" in outcome.status else 1e-3
+    ) * form.cost_scale(x)
+    return Solution(x * form.scaling.columns, proof) if near else None

@@ -1,0 +1,136 @@
+"""The relaxation of one instance, in per unit and $/h. Every solver and the certificate read this one model.
+
+Minimise the cost subject to the linear rows, the bounds, p² + q² ≤ uℓ on each link, and
+P² + Q² ≤ rating² at both ends of each rated branch.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from opf_assets.arrays import Complexes, Floats, Ints
+from opf_assets.grid import Instance
+from opf_assets.relaxation.cutset import CliqueCuts, CutSet
+from opf_assets.relaxation.model import clique, constraints
+from opf_assets.relaxation.model.links import Links, Pairs, pairs_joining
+from opf_assets.relaxation.model.spurs import Spurs
+from opf_assets.relaxation.model.variables import Variables
+
+ENDS = ("from", "to")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A run of rows or columns, named "table.quantity", with the table row that each belongs to."""
+
+    name: str
+    elements: Ints
+    span: slice
+
+    @property
+    def table(self) -> str:
+        return self.name.partition(".")[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    rows: Floats
+    thermal: Complexes  # (2, rated branches): m at each end adds Re(m)·P + Im(m)·Q − |m|·rating
+
+
+class Model:
+    def __init__(
+        self, instance: Instance, cliques: CliqueCuts | None = None, pairs: Pairs | None = None
+    ) -> None:
+        """`cliques` must all apply to the instance. `pairs`, if given, must cover them."""
+        grid = instance.grid
+        self.instance, self.grid = instance, grid
+        self.cliques = CliqueCuts() if cliques is None else cliques
+        self.clique_members = members = clique.live_members(instance, self.cliques)
+        if pairs is None:
+            row, first, second = clique.member_pairs(members)
+            pairs = pairs_joining(grid, members[row, first], members[row, second])
+        self.links = links = Links(grid, pairs)
+        self.variables = variables = Variables(grid, links)
+        self.rated = np.flatnonzero(np.isfinite(links.rating))
+        self.spurs = Spurs(grid, links)
+        self._stack(
+            *constraints.power_balance(grid, links, variables),
+            *constraints.voltage_drop(grid, links, variables),
+            *constraints.parallel_branches(grid, links, variables),
+            *constraints.current_limits(grid, links, variables),
+            constraints.spur_limits(grid, links, self.spurs, variables),
+            *constraints.angle_limits(grid, links, variables),
+            *constraints.lifted_angle_limits(grid, links, variables),
+            *(constraints.unit_coupling(grid, coupling, variables) for coupling in grid.units.couplings),
+            constraints.cost_segments(grid, variables),
+            clique.rows(members, self.cliques.weights, links, variables),
+        )
+
+    def _stack(self, *parts: constraints.Rows) -> None:
+        ordered = sorted(parts, key=lambda rows: not rows.equality)
+        self.matrix: csr_array = vstack([rows.matrix for rows in ordered], format="csr")
+        self.limit = np.concatenate([rows.limit for rows in ordered])
+        self.magnitude = np.concatenate([rows.magnitude for rows in ordered])
+        self.equality_count = sum(len(rows.limit) for rows in ordered if rows.equality)
+        self.row_blocks = consecutive_blocks([(rows.name, rows.elements) for rows in ordered])
+
+    @cached_property
+    def column_blocks(self) -> dict[str, Block]:
+        grid, pairs = self.grid, np.arange(len(self.links.pairs))
+        tables = (("branch", grid.branches.rows), ("pair", pairs))
+        return consecutive_blocks(
+            [
+                ("bus.v", grid.buses.rows),
+                *((f"{table}.{name}", rows) for name in "pql" for table, rows in tables),
+                ("unit.p", grid.units.rows),
+                ("unit.q", grid.units.rows),
+                ("curve.cost", np.arange(len(grid.costs.curves))),
+            ]
+        )
+
+    @cached_property
+    def end_flows(self) -> csr_array:
+        """P at the from ends of the rated branches, then at their to ends; then Q likewise."""
+        forms = [self.links.flows[end][side][self.rated] for side in (0, 1) for end in ENDS]
+        return vstack([form.matrix(self.variables.count) for form in forms], format="csr")
+
+    @cached_property
+    def end_flow_magnitude(self) -> Floats:
+        return abs(self.end_flows) @ self.variables.reach
+
+    @cached_property
+    def output_magnitudes(self) -> csr_array:
+        """For each output, the size of its coefficient in each row."""
+        return abs(self.matrix[:, self.variables.outputs]).T.tocsr()
+
+    @cached_property
+    def longest_column(self) -> int:
+        return int(np.bincount(self.matrix.indices).max(initial=0))
+
+    @property
+    def prices(self) -> slice:
+        """The balance rows: active, then reactive."""
+        return slice(2 * len(self.grid.buses))
+
+    @cached_property
+    def output_prices(self) -> Ints:
+        """The balance row of each output."""
+        return np.concatenate([self.grid.units.bus, self.grid.units.bus + len(self.grid.buses)])
+
+    def no_multipliers(self) -> Multipliers:
+        return Multipliers(np.zeros(len(self.limit)), np.zeros((2, len(self.rated)), dtype=np.complex128))
+
+
+def model_with(instance: Instance, cuts: CutSet) -> Model:
+    return Model(instance, cuts.cliques.select(clique.applies(instance, cuts.cliques)))
+
+
+def consecutive_blocks(named: list[tuple[str, Ints]]) -> dict[str, Block]:
+    stops = np.cumsum([len(elements) for _, elements in named])
+    return {
+        name: Block(name, elements, slice(int(stop) - len(elements), int(stop)))
+        for (name, elements), stop in zip(named, stops, strict=True)
+    }

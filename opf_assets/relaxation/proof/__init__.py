@@ -1,0 +1,1 @@
+"""Multipliers into proofs and certificates, and the best proof of a search."""

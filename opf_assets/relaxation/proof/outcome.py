@@ -1,0 +1,39 @@
+"""A search's best proof as a result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opf_assets.relaxation.proof.certificate import affine_bound, certificate_of
+from opf_assets.relaxation.proof.explanation import explain
+from opf_assets.relaxation.proof.search import Search
+from opf_assets.relaxation.results import LowerResult
+
+
+def result_of(search: Search, method: str) -> LowerResult:
+    result = LowerResult(
+        status="failed",
+        method=method,
+        start="warm" if search.warm else "cold",
+        seconds=search.seconds,
+        cuts_loaded=search.cuts_loaded,
+        rounds=tuple(search.rounds),
+        message="; ".join(search.notes),
+    )
+    proof = search.best
+    if proof is None:
+        return replace(result, message=result.message or "no multipliers gave a finite bound")
+    certificate, grid = certificate_of(proof), proof.model.grid
+    if proof.is_ray:
+        return replace(result, status="infeasible", certificate=certificate, message=explain(proof))
+    return replace(
+        result,
+        status="bounded",
+        lower_bound=proof.value,
+        certificate=certificate,
+        affine=affine_bound(proof, certificate),
+        replayable=bool(np.isin(grid.buses.island, grid.buses.island[grid.units.bus]).all()),
+        cuts=search.cuts,
+        restart=search.restart,
+        cone_slack=search.cone_slack,
+    )

@@ -1,0 +1,84 @@
+"""The running record of one search for a lower bound: its rounds, and the best proof so far."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from opf_assets.arrays import Floats
+from opf_assets.relaxation.cutset import CutSet
+from opf_assets.relaxation.proof.lagrangian import Proof
+from opf_assets.relaxation.results import Restart, Round
+from opf_assets.watch import Watch
+
+
+class Solution(NamedTuple):
+    x: Floats  # a relaxed point, in per unit
+    proof: Proof
+
+
+@dataclass
+class Search:
+    watch: Watch
+    started: float = field(default_factory=time.perf_counter)
+    best: Proof | None = None
+    rounds: list[Round] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warm: bool = False  # whether anything stored was used
+    cuts_loaded: int = 0
+    cuts: CutSet | None = None
+    restart: Restart | None = None
+    cone_slack: Floats | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def infeasible(self) -> bool:
+        return self.best is not None and self.best.is_ray
+
+    @property
+    def over(self) -> bool:
+        return self.infeasible or self.watch.expired()
+
+    def offer(self, proof: Proof) -> None:
+        """Keep the proof if it proves more than the best so far. Nothing outranks a ray."""
+        if self.infeasible or proof.value <= (0.0 if proof.is_ray else -np.inf):
+            return
+        if proof.is_ray or self.best is None or proof.value > self.best.value:
+            self.best = proof
+
+    def record(
+        self, engine: str, status: str, proof: Proof | None, iterations: int, **cut_counts: int
+    ) -> None:
+        bound = None
+        if proof is not None:
+            self.offer(proof)
+            bound = proof.value if not proof.is_ray and np.isfinite(proof.value) else None
+        number = len(self.rounds) + 1
+        self.rounds.append(Round(number, engine, status, bound, self.seconds, iterations, **cut_counts))
+        self.watch.progress(
+            f"round {number} ({engine}): " + (status if bound is None else f"{bound:,.2f} $/h")
+        )
+
+    def count_cuts(self, added: int, dropped: int, active: int) -> None:
+        """Put changes to the pool that followed the last round on its record."""
+        last = self.rounds[-1]
+        self.rounds[-1] = replace(
+            last,
+            cuts_computed=last.cuts_computed + added,
+            cuts_added=last.cuts_added + added,
+            cuts_dropped=last.cuts_dropped + dropped,
+            cuts_active=active,
+        )
+
+    def note_slack(self, solution: Solution) -> None:
+        """|z|·(ℓ − (p² + q²)/u) at the relaxed point: the MVA that each branch loses for no real cause."""
+        x, model = solution.x, solution.proof.model
+        links, rows = model.links, model.grid.branches.rows
+        needed = (links.p.at(x) ** 2 + links.q.at(x) ** 2) / np.maximum(links.u.at(x), 1e-9)
+        self.cone_slack = np.zeros(len(model.instance.network.branch))
+        excess = links.impedance * np.maximum(links.ell.at(x) - needed, 0.0)
+        self.cone_slack[rows] = excess[: len(rows)] * model.grid.base_mva

@@ -1,0 +1,193 @@
+"""The scaled model as a standard conic program: minimise x·Px/2 + q·x with Ax + s = b and s in a cone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import isqrt
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from opf_assets.arrays import Bools, Floats, Ints
+from opf_assets.relaxation.model.linear import Linear
+from opf_assets.relaxation.model.model import Model, Multipliers
+from opf_assets.relaxation.proof.lagrangian import Proof, prove
+from opf_assets.relaxation.solvers.scaling import Scaling, scaled_rows
+
+
+@dataclass(frozen=True)
+class ConeGroup:
+    dimension: int
+    count: int
+    hermitian: bool = False  # positive semidefinite matrices of order √dimension; else second-order cones
+
+
+@dataclass(frozen=True, eq=False)
+class ConicProgram:
+    """Rows: equalities, inequalities, then each group of cones, one component after another."""
+
+    curvature: Floats  # the diagonal of P
+    cost: Floats
+    matrix: csr_array
+    limit: Floats
+    equality_count: int
+    inequality_count: int
+    cone_groups: tuple[ConeGroup, ...]
+
+    @property
+    def inequalities(self) -> slice:
+        return slice(self.equality_count, self.equality_count + self.inequality_count)
+
+    @property
+    def degree(self) -> int:
+        cones = (
+            group.count * (isqrt(group.dimension) if group.hermitian else 1) for group in self.cone_groups
+        )
+        return self.inequality_count + sum(cones)
+
+    def by_cone(self, values: np.ndarray) -> list[np.ndarray]:
+        """For each group, a view (dimension, number of cones) of values that are given for every row."""
+        views, start = [], self.inequalities.stop
+        for group in self.cone_groups:
+            stop = start + group.dimension * group.count
+            views.append(values[start:stop].reshape(group.dimension, group.count))
+            start = stop
+        return views
+
+    def cone_rows(self) -> list[Ints]:
+        return self.by_cone(np.arange(len(self.limit)))
+
+    def rows_within(self, columns: Bools) -> Bools:
+        """The rows and whole cones that involve no other variables."""
+        rows: Bools = abs(self.matrix) @ ~columns == 0
+        for cones in self.by_cone(rows):
+            cones[:] = cones.all(axis=0)
+        return rows
+
+    def restricted(self, kept: Bools) -> "ConicProgram":
+        """Only these rows, among which are only whole cones."""
+        groups = zip(self.cone_groups, self.by_cone(kept), strict=True)
+        return replace(
+            self,
+            matrix=self.matrix[np.flatnonzero(kept)],
+            limit=self.limit[kept],
+            equality_count=int(kept[: self.equality_count].sum()),
+            inequality_count=int(kept[self.inequalities].sum()),
+            cone_groups=tuple(replace(group, count=int(mine[0].sum())) for group, mine in groups),
+        )
+
+    def extended(self, groups: list[tuple[ConeGroup, csr_array]]) -> "ConicProgram":
+        """With more cones, each group given by the matrix that takes x to its entries."""
+        matrix = vstack([self.matrix, *(-entries for _, entries in groups)], format="csr")
+        limit = np.pad(self.limit, (0, matrix.shape[0] - len(self.limit)))
+        return replace(
+            self, matrix=matrix, limit=limit, cone_groups=(*self.cone_groups, *(g for g, _ in groups))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Scaled variables, and a multiplier for each row of the program."""
+
+    x: Floats
+    z: Floats
+
+
+class ConicForm:
+    """The program of a model, and the way back from its multipliers to the model's."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.scaling = model, Scaling(model)
+        variables, columns = model.variables, self.scaling.columns
+        matrix, self.row_factors = scaled_rows(model.matrix, columns)
+        limit = model.limit * self.row_factors
+
+        boxed = np.r_[variables.voltages, variables.outputs]  # the cones and rows bound the rest
+        pinned = variables.lower[boxed] == variables.upper[boxed]
+        self.fixed = boxed[pinned]
+        self.capped = boxed[~pinned & np.isfinite(variables.upper[boxed])]
+        self.floored = boxed[~pinned & np.isfinite(variables.lower[boxed])]
+        parts = [
+            (Linear.of(self.fixed).matrix(variables.count), variables.upper[self.fixed]),
+            (matrix, limit),
+            (Linear.of(self.capped).matrix(variables.count), variables.upper[self.capped]),
+            (-Linear.of(self.floored).matrix(variables.count), -variables.lower[self.floored]),
+            *self._link_cones(),
+            *self._thermal_cones(),
+        ]
+        self.model_rows = slice(len(self.fixed), len(self.fixed) + len(limit))
+        equality_count = len(self.fixed) + model.equality_count
+        self.program = ConicProgram(
+            curvature=2 * self.scaling.quadratic_cost,
+            cost=self.scaling.linear_cost,
+            matrix=vstack([part for part, _ in parts], format="csr"),
+            limit=np.concatenate([limits for _, limits in parts]),
+            equality_count=equality_count,
+            inequality_count=self.model_rows.stop - equality_count + len(self.capped) + len(self.floored),
+            cone_groups=(ConeGroup(4, len(model.links)), ConeGroup(3, 2 * len(model.rated))),
+        )
+
+    @cached_property
+    def branch_limits(self) -> slice:
+        """The rows of the limits on currents and angles."""
+        blocks, first = self.model.row_blocks, self.model_rows.start
+        return slice(
+            first + blocks["branch.current_from"].span.start, first + blocks["branch.lifted_low"].span.stop
+        )
+
+    def _link_cones(self) -> list[tuple[csr_array, Floats]]:
+        """(u + ℓ′, u − ℓ′, 2p′, 2q′)/2 lies in the second-order cone."""
+        links = self.model.links
+        components = (0.5 * (links.u + links.ell), 0.5 * (links.u - links.ell), links.p, links.q)
+        return [(-forms.matrix(self.model.variables.count), np.zeros(len(links))) for forms in components]
+
+    def _thermal_cones(self) -> list[tuple[csr_array, Floats]]:
+        """(1, P/rating, Q/rating) lies in the second-order cone."""
+        flows, ends = self.model.end_flows, 2 * len(self.model.rated)
+        by_row = np.repeat(np.tile(self.model.links.rating[self.model.rated], 4), np.diff(flows.indptr))
+        data = -flows.data * self.scaling.columns[flows.indices] / by_row
+        return [
+            (csr_array((ends, flows.shape[1])), np.ones(ends)),
+            (csr_array((data, flows.indices, flows.indptr), flows.shape), np.zeros(2 * ends)),
+        ]
+
+    def multipliers(self, z: Floats) -> Multipliers:
+        _, on_p, on_q = self.program.by_cone(z)[1] * self.scaling.money
+        thermal = -(on_p + 1j * on_q).reshape(2, -1) / self.model.links.rating[self.model.rated]
+        return Multipliers(z[self.model_rows] * self.row_factors * self.scaling.money, thermal)
+
+    def sparse_proof(self, point: Point) -> Proof:
+        """An interior point leaves a trace of a multiplier on every slack limit. Zeros store far smaller."""
+        program, z, limits = self.program, point.z.copy(), self.branch_limits
+        slack, thermal = program.limit - program.matrix @ point.x, program.cone_rows()[1]
+        z[limits][z[limits] < 1e-4 * slack[limits]] = 0.0
+        z[thermal[:, z[thermal[0]] < 1e-4 * (1 - np.hypot(*slack[thermal[1:]]))]] = 0.0
+        sparse, full = (prove(self.model, self.multipliers(values)) for values in (z, point.z))
+        return sparse if sparse.value >= full.value - 1e-8 * abs(full.value) else full
+
+    def point(self, x: Floats, proof: Proof) -> Point:
+        """x with the multipliers of a proof, and those that it implies for the cones and the bounds."""
+        program, model, money = self.program, self.model, self.scaling.money
+        z, (link_rows, thermal_rows) = np.zeros(len(program.limit)), program.cone_rows()
+        z[self.model_rows] = proof.multipliers.rows / (self.row_factors * money)
+        thermal = -(proof.multipliers.thermal * model.links.rating[model.rated]).ravel() / money
+        z[thermal_rows] = np.abs(thermal), thermal.real, thermal.imag
+        weight, tangent = (
+            proof.tangent_weights * model.links.flow_scale**2 / money,
+            proof.tangents / model.links.flow_scale,
+        )
+        square = np.abs(tangent) ** 2
+        z[link_rows] = weight * np.array([square + 1, square - 1, -2 * tangent.real, -2 * tangent.imag])
+        gradient = program.curvature * x + program.cost + program.matrix.T @ z
+        z[: len(self.fixed)] = -gradient[self.fixed]
+        on_bounds = np.concatenate([-gradient[self.capped], gradient[self.floored]])
+        z[self.model_rows.stop : program.inequalities.stop] = np.maximum(on_bounds, 0.0)
+        return Point(x, z)
+
+    def cost_at(self, x: Floats) -> float:
+        """The program's objective at a scaled point, in $/h."""
+        objective = (self.program.curvature * x / 2 + self.program.cost) @ x
+        return float(self.scaling.money * objective + self.model.grid.costs.constant)
+
+    def cost_scale(self, x: Floats) -> float:
+        """What a relative error is relative to, even where power is free."""
+        return max(abs(self.cost_at(x)), 1e-3 * self.scaling.money)

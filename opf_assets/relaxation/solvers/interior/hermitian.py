@@ -1,0 +1,63 @@
+"""Cones of positive semidefinite Hermitian matrices, many of one order at once.
+
+A matrix X is held in a program as the real entries of Re X + Im X, which keeps inner products. Scaled
+vectors are stacks of complex matrices, in the basis where λ is diagonal.
+"""
+
+from math import isqrt
+
+import numpy as np
+
+from opf_assets.arrays import Complexes, Floats
+from opf_assets.relaxation.solvers.interior.cones import Orthant
+
+
+def as_matrices(entries: Floats) -> Complexes:
+    order = isqrt(len(entries))
+    square = entries.T.reshape(-1, order, order)
+    return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.mT
+
+
+def as_entries(matrices: Complexes) -> Floats:
+    return (matrices.real + matrices.imag).reshape(len(matrices), -1).T
+
+
+class Semidefinite:
+    """Scaled at slacks S and multipliers Z, with Q·S·Qᴴ = Q⁻ᴴ·Z·Q⁻¹ = λ."""
+
+    def __init__(self, s: Floats, z: Floats) -> None:
+        s_root, z_root = np.linalg.cholesky(as_matrices(s)), np.linalg.cholesky(as_matrices(z))
+        left, self.eigenvalues, _ = np.linalg.svd(_adjoint(z_root) @ s_root)
+        self.q = _adjoint(z_root @ left) / np.sqrt(self.eigenvalues)[:, :, None]
+        self.identity = np.eye(self.q.shape[1])
+        self.middle = self.eigenvalues[:, :, None] * self.identity
+
+    def unscale(self, v: Floats) -> Complexes:
+        return self.q @ as_matrices(v) @ _adjoint(self.q)
+
+    def unscale_dual(self, v: Complexes) -> Floats:
+        return as_entries(_adjoint(self.q) @ v @ self.q)
+
+    def operator(self) -> Floats:
+        """`unscale` as a real matrix on the entries of each cone."""
+        count, order, _ = self.q.shape
+        kronecker = self.q[:, :, None, :, None] * self.q.conj()[:, None, :, None, :]
+        return (kronecker.real + kronecker.imag.mT).reshape(count, order**2, order**2)
+
+    def target(self, mu: float, ds: Complexes, dz: Complexes) -> Complexes:
+        product = ds @ dz
+        wanted = 2 * mu * self.identity - product - _adjoint(product)
+        return wanted / (self.eigenvalues[:, :, None] + self.eigenvalues[:, None, :]) - self.middle
+
+    def crowding(self, step: Complexes) -> float:
+        root = np.sqrt(self.eigenvalues)
+        return float(-np.linalg.eigvalsh(step / (root[:, :, None] * root[:, None, :])).min(initial=0.0))
+
+    @staticmethod
+    def centred(difference: Floats, mu: float) -> Floats:
+        values, vectors = np.linalg.eigh(as_matrices(difference))
+        return as_entries(vectors * Orthant.centred(values, mu)[:, None, :] @ _adjoint(vectors))
+
+
+def _adjoint(matrices: Complexes) -> Complexes:
+    return matrices.conj().mT

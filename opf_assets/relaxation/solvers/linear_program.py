@@ -1,0 +1,79 @@
+"""M0, the model without its cones, plus a pool of cuts: what HiGHS solves and what is exported."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from opf_assets.arrays import Floats
+from opf_assets.relaxation.cuts.families.cost import squared_outputs
+from opf_assets.relaxation.cuts.pool import Pool
+from opf_assets.relaxation.cutset import Family
+from opf_assets.relaxation.model.linear import summed
+from opf_assets.relaxation.model.model import Model, Multipliers
+from opf_assets.relaxation.solvers.scaling import Scaling, scaled_rows
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    """Minimise cost·x + offset, in $/h, with matrix·x ≤ limit (= on the model's equalities) and x in bounds.
+
+    Rows: the model's, then one for each cut. Columns: the model's, then the squares of `squared_outputs`.
+    All are scaled: the value in per unit is `column_scale`·x, and a row is `row_factors` times its formula.
+    """
+
+    model: Model
+    pool: Pool
+    scaling: Scaling
+    cost: Floats
+    offset: float
+    matrix: csr_array
+    limit: Floats
+    lower: Floats
+    upper: Floats
+    column_scale: Floats
+    row_factors: Floats
+
+    def cost_at(self, x: Floats) -> float:
+        return float(self.cost @ x + self.offset)
+
+    def cut_slacks(self, x: Floats) -> Floats:
+        first = len(self.model.limit)
+        return self.limit[first:] - self.matrix[first:] @ x
+
+    def multipliers(self, duals: Floats) -> Multipliers:
+        """Cone and cost cuts need none: the proof uses the cones and costs themselves, which imply them."""
+        model, pool = self.model, self.pool
+        rows, on_cuts = np.split(duals * self.row_factors, [len(model.limit)])
+        thermal = np.zeros((2, len(model.links)), dtype=np.complex128)
+        for end, family in enumerate((Family.THERMAL_FROM, Family.THERMAL_TO)):
+            mine = pool.family == family
+            np.add.at(thermal[end], pool.place[mine], np.maximum(on_cuts[mine], 0.0) * pool.value[mine])
+        return Multipliers(rows, thermal[:, model.rated])
+
+
+def linear_program(model: Model, pool: Pool) -> LinearProgram:
+    scaling, variables, squared = Scaling(model), model.variables, squared_outputs(model)
+    count = variables.count + len(squared)
+    parts, cut_limits = [], np.zeros(len(pool))
+    for family, mine in pool.by_family():
+        forms, cut_limits[mine] = family.rows(model, pool.place[mine], pool.value[mine])
+        parts.append((mine, forms))
+    own = model.matrix
+    widened = csr_array((own.data, own.indices, own.indptr), shape=(own.shape[0], count))
+    columns = np.concatenate([scaling.columns, np.ones(len(squared))])
+    matrix, factors = scaled_rows(vstack([widened, summed(parts, len(pool), count)], format="csr"), columns)
+    linear_cost = (scaling.linear_cost + scaling.margin) * scaling.money
+    return LinearProgram(
+        model=model,
+        pool=pool,
+        scaling=scaling,
+        cost=np.concatenate([linear_cost, model.grid.costs.quadratic[squared]]),
+        offset=model.grid.costs.constant,
+        matrix=matrix,
+        limit=np.concatenate([model.limit, cut_limits]) * factors,
+        lower=np.concatenate([variables.lower, np.zeros(len(squared))]) / columns,
+        upper=np.concatenate([variables.upper, np.full(len(squared), np.inf)]) / columns,
+        column_scale=columns,
+        row_factors=factors,
+    )

@@ -1,0 +1,53 @@
+"""The model in the units that solvers see: flows, costs and rows all of order 1."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opf_assets.arrays import Floats
+from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.proof.merit_order import clearing_price, marginal_costs
+
+
+class Scaling:
+    """x = columns·x′, and the cost in $/h is `money` times the solver's objective, constant aside."""
+
+    def __init__(self, model: Model) -> None:
+        links, variables, costs = model.links, model.variables, model.grid.costs
+        self.money = _usual_price(model)
+        self.columns = np.ones(variables.count)
+        self.columns[links.p_columns] = self.columns[links.q_columns] = links.flow_scale
+        self.columns[links.l_columns] = links.flow_scale**2
+        self.columns[variables.curves] = self.money
+        self.margin = np.zeros(variables.count)
+        self.margin[links.l_columns] = _current_margin(model)
+        self.linear_cost = -self.margin
+        self.linear_cost[variables.outputs] = costs.linear / self.money
+        self.linear_cost[variables.curves] = 1.0
+        self.quadratic_cost = np.zeros(variables.count)
+        self.quadratic_cost[variables.outputs] = costs.quadratic / self.money
+
+
+def scaled_rows(matrix: csr_array, columns: Floats) -> tuple[csr_array, Floats]:
+    """The matrix on scaled columns, each row times a factor that makes its largest entry 1; the factors."""
+    data, lengths = matrix.data * columns[matrix.indices], np.diff(matrix.indptr)
+    factors = np.ones(len(lengths))
+    factors[lengths > 0] = 1 / np.maximum.reduceat(np.abs(data), matrix.indptr[:-1][lengths > 0])
+    return csr_array(
+        (data * np.repeat(factors, lengths), matrix.indices, matrix.indptr), matrix.shape
+    ), factors
+
+
+def _current_margin(model: Model) -> Floats:
+    """What solvers are paid for each scaled ℓ, so that its true reduced cost stays clear of zero.
+
+    There a tiny error would be multiplied by the largest possible ℓ, which is huge on short unrated
+    branches. The payment itself weakens the bound a little, so others get next to none.
+    """
+    return np.clip(1e-11 * (model.links.max_current / model.links.flow_scale) ** 2, 1e-8, 1e-6)
+
+
+def _usual_price(model: Model) -> float:
+    """The mean marginal cost, unless dear units that never run put it far above the merit order's price."""
+    marginal = np.abs(marginal_costs(model))
+    mean = float(marginal[marginal > 0].mean()) if marginal.any() else 1.0
+    return min(mean, 10 * abs(clearing_price(model, reserve=0.1))) or mean

@@ -1,0 +1,1 @@
+"""The warehouse as a file: opening it, locks, the journal, the spool and migrations."""

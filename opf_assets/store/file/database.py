@@ -1,0 +1,176 @@
+"""Opening the warehouse file, briefly, among other processes that want it too.
+
+DuckDB admits one writer or any number of readers, and fails rather than waits. So a connection lasts one
+`with` block, our writers queue on a lock file, and everyone retries while the file is held.
+"""
+
+import random
+import shutil
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+import filelock
+
+from opf_assets.errors import OpfError
+from opf_assets.store.file import journal, schema
+from opf_assets.store.file.engine import CATALOG, connected
+from opf_assets.store.file.files import remove_drafts, replacing
+from opf_assets.store.file.session import Session, literal
+
+_WRITE_OPTIONS = "STORAGE_VERSION 'v1.0.0'"  # so that every DuckDB 1.x client opens the file
+_READ_OPTIONS = "READ_ONLY"
+_HELD = ("Could not set lock", "Unique file handle conflict", "already attached", "used by another process")
+_QUEUE_SECONDS = 600
+
+# The operating system's file locks do not keep the threads of one process apart.
+_THREAD_LOCKS: dict[Path, threading.RLock] = defaultdict(threading.RLock)
+
+
+class Unavailable(OpfError):
+    """The warehouse is held by another program, or the disk refused. Trying again later may work."""
+
+
+class Database:
+    """The warehouse file. It is created on first use. Blocks of `read` and `write` must not be nested."""
+
+    def __init__(self, path: Path, patience: float = 30.0) -> None:
+        self.path = path.resolve()
+        self.patience = patience  # seconds to wait while another program holds the file
+
+    @property
+    def brief_patience(self) -> float:
+        """For callers that can do without the file, or know that it has been held for long."""
+        return min(self.patience, 1.0)
+
+    def beside(self, suffix: str) -> Path:
+        return self.path.with_name(f"{self.path.name}.{suffix}")
+
+    @contextmanager
+    def read(self, patience: float | None = None) -> Iterator[Session]:
+        """A session that sees one state of the warehouse and can change nothing in it."""
+        version = 0
+        if self._exists():
+            with self._attached(_READ_OPTIONS, patience) as db:
+                version = schema.stored_version(db, self.path)
+                if schema.is_current(db, version):
+                    yield db
+                    return
+        if version < schema.latest_version():
+            with self._turn():
+                self._bring_up_to_date(patience)
+        else:
+            with suppress(Unavailable), self._turn(seconds=5):  # another release's views beat no answer
+                self._bring_up_to_date(patience=0)
+        with self._attached(_READ_OPTIONS, patience) as db:
+            yield db
+
+    @contextmanager
+    def write(self, patience: float | None = None) -> Iterator[Session]:
+        """One transaction: committed when the block ends, and undone if it raises."""
+        with self._turn(), self._transaction(self._bring_up_to_date(patience), patience) as db:
+            yield db
+
+    def copy_to(self, target: Path) -> None:
+        """Write a complete warehouse that nothing of ours will ever lock."""
+        with self._turn():
+            self._copy_to(target, None)
+
+    def _exists(self) -> bool:
+        return self.path.exists() and self.path.stat().st_size > 0
+
+    @contextmanager
+    def _turn(self, seconds: float = _QUEUE_SECONDS) -> Iterator[None]:
+        """Be the only writer, and clear up after one that was killed."""
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            queue = filelock.FileLock(self.beside("lock"), timeout=seconds)
+            with _THREAD_LOCKS[self.path], queue.acquire(poll_interval=0.01):
+                remove_drafts(self.path.parent, self.path.name)
+                if self._exists():
+                    journal.settle(self.path, self.beside("journal"))
+                yield
+        except OSError as error:  # filelock's Timeout is one
+            raise Unavailable(f"cannot write the warehouse {self.path}: {error}") from error
+
+    def _bring_up_to_date(self, patience: float | None) -> list[int]:
+        """Create or migrate the file if need be. Returns the blocks that the next write puts at risk."""
+        if not self._exists():
+            self._create()
+        with self._attached(_READ_OPTIONS, patience) as db:
+            version, blocks = schema.stored_version(db, self.path), journal.blocks_at_risk(db)
+            if schema.is_current(db, version):
+                return blocks
+        if 0 < version < schema.latest_version():
+            self._copy_to(self.beside(f"v{version}.backup"), patience)
+        with self._transaction(self._blocks_at_risk(patience), patience) as db:
+            schema.upgrade(db, version)
+        return self._blocks_at_risk(patience)
+
+    def _create(self) -> None:
+        for leftover in ("wal", "journal"):  # of a warehouse that was deleted
+            self.beside(leftover).unlink(missing_ok=True)
+        with replacing(self.path) as draft, Database(draft)._attached(_WRITE_OPTIONS, 0) as db:
+            db.run("BEGIN")
+            schema.upgrade(db, 0)
+            db.run("COMMIT; CHECKPOINT")
+
+    def _copy_to(self, target: Path, patience: float | None) -> None:
+        if self.beside("wal").exists():  # a crash left commits that are not yet in the file
+            with self._transaction(self._blocks_at_risk(patience), patience) as db:
+                db.run("COMMIT; CHECKPOINT; BEGIN")
+        with replacing(target, durable=True) as draft:
+            shutil.copyfile(self.path, draft)
+            Database(target).beside("wal").unlink(missing_ok=True)  # it would be replayed on the new copy
+
+    def _blocks_at_risk(self, patience: float | None) -> list[int]:
+        with self._attached(_READ_OPTIONS, patience) as db:
+            return journal.blocks_at_risk(db)
+
+    @contextmanager
+    def _transaction(self, blocks_at_risk: list[int], patience: float | None) -> Iterator[Session]:
+        """The journal covers one checkpoint, so each attachment has one transaction."""
+        journal.save(self.path, self.beside("journal"), blocks_at_risk)
+        try:
+            with self._attached(_WRITE_OPTIONS, patience) as db:
+                db.run("BEGIN")
+                yield db
+                db.run("COMMIT")
+        finally:
+            journal.settle(self.path, self.beside("journal"))
+
+    @contextmanager
+    def _attached(self, options: str, patience: float | None) -> Iterator[Session]:
+        with _THREAD_LOCKS[self.path]:
+            try:
+                with connected() as connection:
+                    self._attach(connection, options, self.patience if patience is None else patience)
+                    yield Session(connection)
+            except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+                raise Unavailable(f"cannot use the warehouse {self.path}: {error}") from error
+
+    def _attach(self, connection: duckdb.DuckDBPyConnection, options: str, patience: float) -> None:
+        deadline = time.monotonic() + patience
+        while True:
+            if options == _READ_OPTIONS and self.beside("journal").exists():
+                with suppress(Unavailable), self._turn(seconds=0):  # free only if the writer is dead
+                    pass
+            try:
+                connection.execute(
+                    f"ATTACH {literal(str(self.path))} AS {CATALOG} ({options}); USE {CATALOG}"
+                )
+                return
+            except duckdb.Error as error:
+                being_mended = "checksum" in str(error) and self.beside("journal").exists()
+                if not being_mended and not any(sign in str(error) for sign in _HELD):
+                    raise Unavailable(f"cannot open the warehouse {self.path}: {error}") from error
+                if time.monotonic() >= deadline:
+                    raise Unavailable(
+                        f"another program holds the warehouse {self.path}. Close its connection; for a long "
+                        f"session, connect to the copy that `opf snapshot` makes. DuckDB says: {error}"
+                    ) from error
+            time.sleep(random.uniform(0.005, 0.05))

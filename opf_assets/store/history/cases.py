@@ -1,0 +1,94 @@
+"""Versions of cases, and which cases are in the pipeline."""
+
+import json
+
+import numpy as np
+
+from opf_assets.arrays import Floats
+from opf_assets.errors import InputError
+from opf_assets.grid import Network
+from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
+from opf_assets.store.file.session import Session
+from opf_assets.store.records import Case, now
+
+_COLUMNS = {
+    table: [column.name.lower() for column in columns]
+    for table, columns in (("bus", Bus), ("gen", Gen), ("branch", Branch), ("dcline", DcLine))
+}
+_COST_TABLES = ("gencost", "dclinecost")
+
+
+def add_case(db: Session, case: Case) -> int:
+    """Store the case unless it is what was last seen under its name. Returns the key of its network."""
+    network = case.network
+    seen = {"case_version": network.version, "source": case.source, "sha256": case.sha256}
+    last = db.row(
+        "SELECT case_version, source, sha256 FROM history.case_files WHERE case_name = $name "
+        "ORDER BY rowid DESC LIMIT 1",
+        name=network.name,
+    )
+    if last != seen:
+        db.insert("case_files", [{"case_name": network.name, **seen, "created_at": now()}])
+    key = db.value("SELECT network_key FROM history.networks WHERE case_version = $id", id=network.version)
+    return key or _add_network(db, network)
+
+
+def register_case(db: Session, case: Case) -> None:
+    """Put the case into the pipeline, in the place of any file that had its name."""
+    add_case(db, case)
+    name = case.network.name
+    if registered_cases(db).get(name) != case.source:
+        db.insert("registrations", [{"case_name": name, "source": case.source, "created_at": now()}])
+
+
+def registered_cases(db: Session) -> dict[str, str]:
+    """The path or library name of each case in the pipeline, by case name."""
+    query = "SELECT case_name, arg_max(source, rowid) FROM history.registrations GROUP BY 1 ORDER BY 1"
+    return dict(db.run(query).fetchall())
+
+
+def read_network(db: Session, name: str, version: str) -> Network:
+    head = db.row("SELECT * FROM history.networks WHERE case_version = $version", version=version)
+    if head is None:
+        raise InputError(f"the warehouse has no version {version} of {name}")
+    key = head["network_key"]
+    tables: dict[str, Floats] = {}
+    for table, columns in _COLUMNS.items():
+        query = f"SELECT {', '.join(columns)} FROM history.{table} WHERE network_key = $key ORDER BY file_row"
+        tables[table] = np.column_stack(list(db.arrays(query, key=key).values()))
+    for table in _COST_TABLES:
+        query = f"SELECT value FROM history.{table} WHERE network_key = $key ORDER BY cell"
+        cells, width = db.arrays(query, key=key)["value"], head[f"{table}_width"]
+        tables[table] = cells.reshape(len(cells) // max(width, 1), width)
+    names = db.value("SELECT names FROM history.bus_names WHERE network_key = $key", key=key)
+    return Network(name, head["base_mva"], bus_names=tuple(names or ()), **tables)
+
+
+def _add_network(db: Session, network: Network) -> int:
+    key = db.next_key("networks", "network_key")
+    head = {
+        "network_key": key,
+        "case_version": network.version,
+        "base_mva": float(network.base_mva),
+        "bus_count": len(network.bus),
+        "branch_count": len(network.branch),
+        "generator_count": len(network.gen),
+    }
+    widths = {f"{table}_width": getattr(network, table).shape[1] for table in _COST_TABLES}
+    db.insert("networks", [head | widths])
+    for table, columns in _COLUMNS.items():
+        values = getattr(network, table)
+        named = dict(zip(columns, values.T, strict=True))
+        db.append(table, network_key=key, file_row=np.arange(1, len(values) + 1), **named)
+    for table in _COST_TABLES:
+        cells = getattr(network, table).ravel()
+        db.append(table, network_key=key, cell=np.arange(len(cells)), value=cells)
+    if network.bus_names:
+        _add_bus_names(db, key, network.bus_names)
+    return key
+
+
+def _add_bus_names(db: Session, key: int, names: tuple[str, ...]) -> None:
+    # As JSON, since the SQL parser is slow on a list of many thousand literals.
+    query = "INSERT INTO history.bus_names VALUES ($key, $names::JSON::VARCHAR[])"
+    db.run(query, key=key, names=json.dumps(names))

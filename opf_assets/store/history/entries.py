@@ -1,0 +1,148 @@
+"""Writing finished solves into the history, inside the caller's transaction."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cache
+
+import numpy as np
+
+from opf_assets.relaxation.cutset import CutSet
+from opf_assets.store.file.database import Database
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import pool
+from opf_assets.store.history.cache import CaseCache, Place
+from opf_assets.store.history.cases import add_case
+from opf_assets.store.history.certificates import add_affine_bounds, add_certificates
+from opf_assets.store.history.forecasts import add_periods, forecast_key, period_time
+from opf_assets.store.history.loads import add_loads, sketch
+from opf_assets.store.history.settings import settings_id, settings_json
+from opf_assets.store.records import Case, Entry, outage_text
+
+
+def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> dict[str, int]:
+    """Store those whose bound_id is new. Returns `cuts_stored` for every bound_id."""
+    distinct = {entry.bound_id: entry for entry in entries}
+    query = "SELECT bound_id, cuts_stored FROM history.results WHERE bound_id IN $ids"
+    sizes: dict[str, int] = dict(db.run(query, ids=tuple(distinct)).fetchall())
+    new = [entry for bound_id, entry in distinct.items() if bound_id not in sizes]
+    if not new:
+        return sizes
+    keyed = dict(enumerate(new, start=db.next_key("results", "result_key")))
+    add_certificates(db, [entry.result.lower.certificate for entry in new if entry.result.lower.certificate])
+    affine_keys = add_affine_bounds(db, [(entry.instance, entry.result.lower) for entry in new])
+    rows: list[Row] = [
+        {"result_key": key, "affine_key": affine_key} | inputs | cuts | _result_row(keyed[key])
+        for key, affine_key, inputs, cuts in zip(
+            keyed, affine_keys, _add_inputs(db, new), _advance_pools(db, database, new), strict=True
+        )
+    ]
+    db.insert("results", rows)
+    _add_details(db, keyed)
+    for entry, row in zip(new, rows, strict=True):
+        if restart := entry.result.lower.restart:
+            place = Place(restart.network.version, row["outage"], row["sketch"])
+            CaseCache(database, row["case_name"]).keep_restart(entry.instance.id, place, restart.arrays)
+    return sizes | {row["bound_id"]: row["cuts_stored"] for row in rows}
+
+
+def _add_inputs(db: Session, entries: Sequence[Entry]) -> list[Row]:
+    network_keys: dict[tuple[str | None, ...], int] = {}
+
+    def network_key(entry: Entry) -> int:
+        case = Case(entry.instance.network, entry.case.source, entry.case.sha256)
+        identity = (case.network.name, case.network.version, case.source, case.sha256)
+        if identity not in network_keys:
+            network_keys[identity] = add_case(db, case)
+        return network_keys[identity]
+
+    revision_key = cache(lambda forecast: forecast_key(db, forecast))
+    load_keys = add_loads(db, [entry.instance.loads for entry in entries])
+    add_periods(db, [(entry.period, entry.instance) for entry in entries if entry.period])
+    return [
+        {
+            "network_key": network_key(entry),
+            "load_key": load_key,
+            "forecast_key": revision_key(entry.period.forecast) if entry.period else None,
+        }
+        for entry, load_key in zip(entries, load_keys, strict=True)
+    ]
+
+
+def _advance_pools(db: Session, database: Database, entries: Sequence[Entry]) -> list[Row]:
+    heads = {name: pool.read_head(db, name) for name in {entry.instance.network.name for entry in entries}}
+    pools: dict[str, CutSet] = {}
+    rows = []
+    for entry in entries:
+        name, cuts = entry.instance.network.name, entry.result.lower.cuts
+        if cuts is not None:
+            old = pools[name] if name in pools else pool.read_pool(db, CaseCache(database, name), heads[name])
+            pools[name] = pool.merged(old, cuts, entry.parent)
+            heads[name] = pool.add_cut_set(db, name, entry.bound_id, heads[name], old, pools[name])
+        rows.append({"cut_set_id": heads[name].cut_set_id, "cuts_stored": heads[name].size})
+    for name, cuts in pools.items():
+        CaseCache(database, name).keep_pool(heads[name].digest, cuts)
+    return rows
+
+
+def _result_row(entry: Entry) -> Row:
+    instance, lower, upper = entry.instance, entry.result.lower, entry.result.upper
+    replayed = lower.affine.certificate_id if lower.affine else None
+    return {
+        "bound_id": entry.bound_id,
+        "created_at": entry.created_at,
+        "case_name": instance.network.name,
+        "case_version": instance.network.version,
+        "case_source": entry.case.source,
+        "case_sha256": entry.case.sha256,
+        "total_load_mw": instance.total_load_mw,
+        "sketch": sketch(instance),
+        "outage": outage_text(instance.outage),
+        "branches_off": json.dumps(instance.outage.branches),
+        "generators_off": json.dumps(instance.outage.generators),
+        "period": entry.period.label if entry.period else None,
+        "period_time": period_time(entry.period) if entry.period else None,
+        "settings": settings_json(entry.settings),
+        "settings_id": settings_id(entry.settings),
+        "code_version": entry.code_version,
+        "solver_versions": entry.solver_versions,
+        **asdict(entry.origin),
+        "interrupted": entry.interrupted,
+        "status": lower.status,
+        "method": lower.method,
+        "start": lower.start,
+        "lower_bound": lower.lower_bound,
+        "lower_seconds": lower.seconds,
+        "message": lower.message,
+        "certificate_id": lower.certificate.id if lower.certificate else replayed,
+        "parent_cut_set_id": entry.parent.cut_set_id if entry.parent else None,
+        "cuts_loaded": lower.cuts_loaded,
+        "primal_status": upper.status,
+        "upper_bound": upper.upper_bound,
+        "upper_seconds": upper.seconds,
+        "max_violation": upper.max_violation,
+        "primal_iterations": upper.iterations,
+        "primal_start": upper.start,
+    }
+
+
+def _add_details(db: Session, entries: dict[int, Entry]) -> None:
+    rounds, slack, buses, units = [], {}, {}, {}
+    for key, entry in entries.items():
+        lower, upper = entry.result.lower, entry.result.upper
+        rounds += [{"result_key": key} | asdict(one) for one in lower.rounds]
+        if lower.cone_slack is not None:
+            slack[key] = {"slack_mva": lower.cone_slack}
+        if point := upper.dispatch:
+            unknown = np.full(len(point.vm_pu), np.nan)
+            buses[key] = {
+                "vm_pu": point.vm_pu,
+                "va_deg": point.va_deg,
+                "price_p": unknown if upper.price_p is None else upper.price_p,
+                "price_q": unknown if upper.price_q is None else upper.price_q,
+            }
+            units[key] = {"p_mw": point.p_mw, "q_mvar": point.q_mvar}
+    db.insert("rounds", rounds)
+    db.append_vectors("cone_slack", "result_key", "branch_row", slack)
+    db.append_vectors("bus_states", "result_key", "bus_row", buses)
+    db.append_vectors("unit_outputs", "result_key", "unit_row", units)

@@ -1,0 +1,137 @@
+"""Revisions of forecast files, their periods, and which of those are already bounded."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from datetime import UTC, datetime, timedelta, timezone
+from itertools import islice
+
+from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.settings import Settings
+from opf_assets.store.file.session import Session
+from opf_assets.store.history.loads import add_loads, read_loads
+from opf_assets.store.history.settings import settings_id
+from opf_assets.store.records import ForecastPeriod, ForecastVersion, outage_text
+
+_PERIODS_AT_ONCE = 64
+
+
+def add_forecast(db: Session, forecast: ForecastVersion) -> int:
+    """Store a revision, unless the file holds what it held when last seen. Returns the revision's key."""
+    last = db.row(
+        "SELECT * FROM history.forecasts WHERE case_name = $case AND source = $source "
+        "ORDER BY forecast_key DESC LIMIT 1",
+        case=forecast.case_name,
+        source=forecast.source,
+    )
+    if last and last["forecast_id"] == forecast.id:
+        return int(last["forecast_key"])
+    key = db.next_key("forecasts", "forecast_key")
+    revision = last["revision"] + (last["sha256"] != forecast.sha256) if last else 1
+    names = {"forecast_key": key, "forecast_id": forecast.id, "revision": revision}
+    db.insert("forecasts", [names | asdict(forecast)])
+    return key
+
+
+def forecast_key(db: Session, forecast: ForecastVersion) -> int:
+    """The revision that a result belongs to. A result that comes late does not revive an old revision."""
+    query = "SELECT max(forecast_key) FROM history.forecasts WHERE forecast_id = $id AND source = $source"
+    return db.value(query, id=forecast.id, source=forecast.source) or add_forecast(db, forecast)
+
+
+def add_periods(db: Session, periods: Iterable[tuple[ForecastPeriod, Instance]]) -> None:
+    """Store the periods that are new, with their loads. Only a few are held in memory at a time."""
+    periods = iter(periods)
+    while batch := {(p.forecast.id, p.index): (p, i) for p, i in islice(periods, _PERIODS_AT_ONCE)}:
+        ids, indices = (tuple(set(column)) for column in zip(*batch, strict=True))
+        query = "SELECT forecast_id, period_index FROM history.periods WHERE forecast_id IN $ids"
+        known = set(db.run(f"{query} AND period_index IN $indices", ids=ids, indices=indices).fetchall())
+        if new := [pair for name, pair in batch.items() if name not in known]:
+            keys = add_loads(db, [instance.loads for _, instance in new])
+            db.insert("periods", [_period_row(*pair, key) for pair, key in zip(new, keys, strict=True)])
+
+
+def latest_forecasts(db: Session, case_name: str) -> list[ForecastVersion]:
+    """The newest stored version of each of the case's forecast files, in the order they were seen."""
+    rows = db.rows(
+        f"SELECT {', '.join(field.name for field in fields(ForecastVersion))} FROM history.forecasts "
+        "WHERE case_name = $case QUALIFY forecast_key = max(forecast_key) OVER (PARTITION BY source) "
+        "ORDER BY forecast_key",
+        case=case_name,
+    )
+    return [ForecastVersion(**row) for row in rows]
+
+
+def stored_periods(db: Session, forecast: ForecastVersion) -> list[ForecastPeriod]:
+    rows = db.run(
+        "SELECT period_index, period, period_time, utc_offset_seconds FROM history.periods "
+        "WHERE forecast_id = $id ORDER BY period_index",
+        id=forecast.id,
+    )
+    return [ForecastPeriod(forecast, index, label, _local(*time)) for index, label, *time in rows.fetchall()]
+
+
+def period_loads(db: Session, period: ForecastPeriod) -> Loads:
+    query = "SELECT load_key FROM history.periods WHERE forecast_id = $id AND period_index = $index"
+    return read_loads(db, db.value(query, id=period.forecast.id, index=period.index))
+
+
+def bounded_periods(
+    db: Session, forecast: ForecastVersion, settings: Settings, outage: Outage | None = None
+) -> dict[int, str]:
+    """The bound_id of each stored period that needs no new solve, by the period's index.
+
+    That takes an uninterrupted answer for the same case version, label, loads, outage and settings. An
+    answer that had been superseded when this revision arrived does not count, so that going back to
+    earlier figures brings them back into `latest_bounds`.
+    """
+    rows = db.run(
+        """
+        WITH revision AS (
+            SELECT max(created_at) AS seen FROM history.forecasts WHERE forecast_id = $id AND source = $source
+        ),
+        standing AS (
+            SELECT result_key, bound_id, case_version, period, load_key, created_at >= seen AS since
+            FROM history.results, revision
+            WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND study_id IS NULL
+                AND forecast_key IS NOT NULL AND status <> 'failed' AND NOT interrupted
+            QUALIFY since OR result_key = max(result_key) OVER (PARTITION BY period, since)
+        )
+        SELECT p.period_index, arg_max(s.bound_id, s.result_key)
+        FROM history.periods p
+        JOIN standing s ON s.load_key = p.load_key AND s.period IS NOT DISTINCT FROM p.period
+        WHERE p.forecast_id = $id AND s.case_version = $version
+        GROUP BY p.period_index
+        """,
+        id=forecast.id,
+        source=forecast.source,
+        case=forecast.case_name,
+        version=forecast.case_version,
+        outage=outage_text(outage or Outage()),
+        settings=settings_id(settings),
+    )
+    return dict(rows.fetchall())
+
+
+def period_time(period: ForecastPeriod) -> datetime | None:
+    """The time as it is stored: in UTC where it has an offset, and else as written."""
+    time = period.time
+    return time.astimezone(UTC).replace(tzinfo=None) if time and time.tzinfo else time
+
+
+def _period_row(period: ForecastPeriod, instance: Instance, load_key: int) -> dict[str, object]:
+    offset = period.time.utcoffset() if period.time else None
+    return {
+        "forecast_id": period.forecast.id,
+        "period_index": period.index,
+        "period": period.label,
+        "period_time": period_time(period),
+        "utc_offset_seconds": None if offset is None else int(offset.total_seconds()),
+        "load_key": load_key,
+        "total_load_mw": instance.total_load_mw,
+    }
+
+
+def _local(time: datetime | None, offset_seconds: int | None) -> datetime | None:
+    if time is None or offset_seconds is None:
+        return time
+    return time.replace(tzinfo=UTC).astimezone(timezone(timedelta(seconds=offset_seconds)))

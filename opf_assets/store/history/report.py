@@ -1,0 +1,87 @@
+"""What the report reads. The longer queries are the files of warehouse/report/."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from opf_assets.grid import Instance
+from opf_assets.primal.results import Dispatch
+from opf_assets.relaxation.cutset import Family
+from opf_assets.store.file.database import Database
+from opf_assets.store.file.schema import sql_files
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import pool
+from opf_assets.store.history.cache import CaseCache
+from opf_assets.store.history.results import read_dispatch, read_instance
+
+
+def cases(db: Session) -> list[Row]:
+    return db.rows("SELECT * EXCLUDE (created_at) FROM cases ORDER BY case_name")
+
+
+def results(db: Session, case: str, study_results: Iterable[str]) -> list[Row]:
+    return _rows(db, "results", case=case, ids=tuple(study_results))
+
+
+def waiting_periods(db: Session, case: str, version: str) -> int:
+    return int(db.value(sql_files("report")["waiting"], case=case, version=version))
+
+
+def convergence(db: Session, case: str) -> list[Row]:
+    return _rows(db, "convergence", case=case)
+
+
+def families(db: Session, database: Database, case: str) -> list[Row]:
+    """The largest first. Counted from the pool itself, since the view `cuts` reads all its history."""
+    cuts = pool.read_pool(db, CaseCache(database, case), pool.read_head(db, case))
+    sizes = Counter({family.name.lower(): int((cuts.elements.family == family).sum()) for family in Family})
+    sizes["clique"] = len(cuts.cliques)
+    return [{"family": family, "in_pool": size} for family, size in sizes.most_common() if size]
+
+
+def cut_sets(db: Session, case: str) -> list[Row]:
+    return db.rows(
+        "SELECT cut_set_id, bound_id, cuts, clique_cuts, added, retired FROM cut_sets "
+        "WHERE case_name = $case ORDER BY cut_set_id",
+        case=case,
+    )
+
+
+def prices(db: Session, bound_id: str) -> list[Row]:
+    return _rows(db, "prices", id=bound_id)
+
+
+def loosest(db: Session, bound_id: str) -> list[Row]:
+    return _rows(db, "loosest", id=bound_id)
+
+
+def has_cone_slack(db: Session, bound_id: str) -> bool:
+    return db.value("SELECT 1 FROM cone_slack WHERE bound_id = $id LIMIT 1", id=bound_id) is not None
+
+
+def studies(db: Session, case: str, most: int) -> list[Row]:
+    """The newest first."""
+    return db.rows(
+        "SELECT * EXCLUDE (created_at, updated_at), make_timestamp(epoch_us(created_at)) AS began_utc "
+        "FROM studies WHERE case_name = $case ORDER BY created_at DESC LIMIT $most",
+        case=case,
+        most=most,
+    )
+
+
+def ranking(db: Session, study_id: str, most: int) -> list[Row]:
+    return db.rows(
+        "SELECT rank, contingency, outage, period, verdict, least_cost_increase, lower_bound, "
+        "base_upper_bound, bound_id, base_bound_id FROM study_ranking WHERE study_id = $id "
+        "ORDER BY rank LIMIT $most",
+        id=study_id,
+        most=most,
+    )
+
+
+def operating_point(db: Session, bound_id: str) -> tuple[Instance, Dispatch | None]:
+    (row,) = db.rows("SELECT * EXCLUDE (created_at) FROM history.results WHERE bound_id = $id", id=bound_id)
+    return read_instance(db, row), read_dispatch(db, row["result_key"])
+
+
+def _rows(db: Session, query: str, /, **values: object) -> list[Row]:
+    return db.rows(sql_files("report")[query], **values)

@@ -1,0 +1,146 @@
+"""Reading stored results back as the records that the solvers returned."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.grid import Instance, Outage
+from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.relaxation.cutset import CutSet
+from opf_assets.relaxation.results import LowerResult, Round
+from opf_assets.result import Result
+from opf_assets.settings import Settings
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import pool
+from opf_assets.store.history.cases import read_network
+from opf_assets.store.history.certificates import read_affine_bound, read_certificate
+from opf_assets.store.history.lineage import full_bound_id
+from opf_assets.store.history.loads import read_loads
+from opf_assets.store.history.settings import parse_settings, settings_id
+from opf_assets.store.records import Summary, outage_text
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """A result rebuilt from the rows of the history alone, and the ids under which those rows were stored.
+
+    Unless rows were altered, `instance.network.version`, `instance.loads.id`, `result.lower.certificate.id`
+    and the sorted ids of `cuts` compute to those ids.
+    """
+
+    bound_id: str
+    instance: Instance
+    settings: Settings
+    result: Result  # `lower.certificate` is there for a replay too; `lower.cuts` is `cuts`
+    cuts: CutSet  # the case's pool once this result was committed
+    case_version: str
+    load_id: str
+    certificate_id: str | None
+    cut_ids: Ints  # increasing
+    parent_cut_set_id: int | None  # for `pool.read_cut_set`
+    cut_set_id: int | None
+
+
+def read_result(db: Session, bound_id: str) -> StoredResult:
+    """`bound_id` may be any unambiguous beginning of one."""
+    (row,) = db.rows(
+        "SELECT r.* EXCLUDE (created_at), v.load_id FROM history.results r "
+        "LEFT JOIN history.load_vectors v USING (load_key) WHERE bound_id = $id",
+        id=full_bound_id(db, bound_id),
+    )
+    instance = read_instance(db, row)
+    ids = pool.member_ids(db, row["cut_set_id"])
+    cuts = pool.read_cuts(db, ids)
+    result = Result(_lower(db, row, len(instance.network.bus), cuts), _upper(db, row))
+    names = ("bound_id", "case_version", "load_id", "certificate_id", "parent_cut_set_id", "cut_set_id")
+    return StoredResult(
+        instance=instance,
+        settings=parse_settings(row["settings"]),
+        result=result,
+        cuts=cuts,
+        cut_ids=ids,
+        **{name: row[name] for name in names},
+    )
+
+
+def read_instance(db: Session, row: Row) -> Instance:
+    """The instance that a row of history.results names."""
+    network = read_network(db, row["case_name"], row["case_version"])
+    outage = Outage(json.loads(row["branches_off"]), json.loads(row["generators_off"]))
+    return Instance(network, read_loads(db, row["load_key"]), outage)
+
+
+def read_summaries(db: Session, bound_ids: Iterable[str]) -> dict[str, Summary]:
+    columns = ", ".join(f'"{field.name}"' for field in fields(Summary))
+    rows = db.rows(f"SELECT {columns} FROM bounds WHERE bound_id IN $ids", ids=tuple(bound_ids))
+    return {row["bound_id"]: Summary(**row) for row in rows}
+
+
+def standing_bound(db: Session, instance: Instance, settings: Settings) -> str | None:
+    """The case's newest answer with no forecast and these settings, if it is for this very instance."""
+    row = db.row(
+        """
+        SELECT bound_id, case_version, load_id FROM history.results JOIN history.load_vectors USING (load_key)
+        WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND forecast_key IS NULL
+            AND study_id IS NULL AND status <> 'failed' AND NOT interrupted
+        ORDER BY result_key DESC LIMIT 1
+        """,
+        case=instance.network.name,
+        outage=outage_text(instance.outage),
+        settings=settings_id(settings),
+    )
+    same = row and (row["case_version"], row["load_id"]) == (instance.network.version, instance.loads.id)
+    return row["bound_id"] if row and same else None
+
+
+def read_dispatch(db: Session, result_key: int) -> Dispatch | None:
+    buses = _vectors(db, "vm_pu, va_deg", "bus_states", "bus_row", result_key)
+    units = _vectors(db, "p_mw, q_mvar", "unit_outputs", "unit_row", result_key)
+    return Dispatch(**buses, **units) if len(buses["vm_pu"]) else None
+
+
+def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
+    key = row["result_key"]
+    heads = db.rows("SELECT * FROM history.affine_bounds WHERE affine_key = $key", key=row["affine_key"])
+    rounds = db.rows(
+        "SELECT * EXCLUDE (result_key) FROM history.rounds WHERE result_key = $key ORDER BY rowid", key=key
+    )
+    slack = _vectors(db, "slack_mva", "cone_slack", "branch_row", key)["slack_mva"]
+    return LowerResult(
+        status=row["status"],
+        method=row["method"],
+        start=row["start"],
+        seconds=row["lower_seconds"],
+        lower_bound=row["lower_bound"],
+        certificate=read_certificate(db, row["certificate_id"]) if row["certificate_id"] else None,
+        affine=read_affine_bound(db, heads[0], bus_count) if heads else None,
+        replayable=all(head["replayable"] for head in heads),
+        cuts=cuts,
+        cuts_loaded=row["cuts_loaded"],
+        rounds=tuple(Round(**one) for one in rounds),
+        cone_slack=slack if len(slack) else None,
+        message=row["message"],
+    )
+
+
+def _upper(db: Session, row: Row) -> UpperResult:
+    dispatch = read_dispatch(db, row["result_key"])
+    prices = _vectors(db, "price_p, price_q", "bus_states", "bus_row", row["result_key"])
+    return UpperResult(
+        status=row["primal_status"],
+        seconds=row["upper_seconds"],
+        upper_bound=row["upper_bound"],
+        dispatch=dispatch,
+        price_p=prices["price_p"] if dispatch else None,
+        price_q=prices["price_q"] if dispatch else None,
+        max_violation=row["max_violation"],
+        iterations=row["primal_iterations"],
+        start=row["primal_start"],
+    )
+
+
+def _vectors(db: Session, columns: str, table: str, order: str, key: int) -> dict[str, Floats]:
+    return db.arrays(
+        f"SELECT {columns} FROM history.{table} WHERE result_key = $key ORDER BY {order}", key=key
+    )
