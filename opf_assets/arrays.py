@@ -1,15 +1,37 @@
 """Array types, and identities derived from array content."""
 
 import hashlib
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from opf_assets.errors import InputError
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Complexes = NDArray[np.inexact[Any]]
+
+
+class Frozen:
+    """A dataclass that freezes its arrays. A copy is built anew, as NumPy's copies can be written to."""
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+
+
+def frozen_floats(given: ArrayLike, name: str) -> Floats:
+    """A copy in double precision that cannot be edited, so an identity derived from it stays true."""
+    try:
+        if np.iscomplexobj(given) or np.ma.is_masked(given) or np.asarray(given).dtype.kind in "SUMm":
+            raise ValueError("some are complex, masked, text or times")
+        values = np.array(given, dtype=np.float64, order="F")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+    values.flags.writeable = False
+    return values.view()  # a view of a read-only array cannot be made writeable again
 
 
 def content_id(*parts: ArrayLike | str) -> str:

@@ -1,15 +1,32 @@
 """Both sides of one solve. It stands apart from `solve`, so that reading a result imports no solver."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from opf_assets.primal.results import UpperResult
+from opf_assets.primal.results import NOT_REQUESTED, UpperResult
 from opf_assets.relaxation.results import LowerResult
+
+Outcome = Literal["gap", "infeasible", "needs_relief", "lower_only", "unknown"]
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     lower: LowerResult
     upper: UpperResult
+
+    @property
+    def outcome(self) -> Outcome:
+        if self.lower.status == "infeasible":
+            return "infeasible"
+        if self.upper.relief is not None:
+            return "needs_relief"
+        if self.lower.status == "bounded" and self.upper.upper_bound is not None:
+            return "gap"
+        return (
+            "lower_only"
+            if self.lower.status == "bounded" and self.upper.status == NOT_REQUESTED
+            else "unknown"
+        )
 
     @property
     def gap_percent(self) -> float | None:

@@ -55,6 +55,8 @@ class Settings:
     update_cuts: bool = field(default=True, metadata=INTERNAL)  # return a refreshed pool and a restart point
     keep_restart: bool = field(default=False, metadata=INTERNAL)  # return the restart point in any case
     cuts: CutSettings = field(default_factory=CutSettings)
+    decommit: bool = False  # generators that no commitment fixes may be switched off
+    relief: bool = True  # where no dispatch is found, find the least change of demand that admits one
 
     def __post_init__(self) -> None:
         for name, choices in (("method", get_args(Method)), ("primal_start", get_args(PrimalStart))):

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from opf_assets.grid import Instance
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.process import UpperProcess
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.results import NOT_REQUESTED, Dispatch, UpperResult
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.results import LowerResult, WarmStart
@@ -38,7 +38,7 @@ def solve(
     ):
         lower = solve_lower(instance, warm, settings, watch if process else _lower_share(watch, settings))
         if not settings.primal:
-            upper = UpperResult("not requested", 0.0)
+            upper = UpperResult(NOT_REQUESTED, 0.0)
         elif lower.status == "infeasible":
             upper = UpperResult("not sought: the instance is proved infeasible", 0.0)
         else:

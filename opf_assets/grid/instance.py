@@ -1,99 +1,101 @@
-"""One problem to bound: a network, its demand, and what is switched off."""
+"""One problem to bound: a network under the conditions of one period."""
 
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Integral
-from typing import Any
 
-import numpy as np
-
-from opf_assets.arrays import Floats, content_id
-from opf_assets.errors import InputError
-from opf_assets.grid.columns import Bus
+from opf_assets.arrays import content_id
+from opf_assets.errors import InputError, InputWarning
+from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage
 from opf_assets.grid.live import LiveGrid, energise
 from opf_assets.grid.network import Network
-
-
-@dataclass(frozen=True, eq=False)
-class Loads:
-    """Demand at every row of the network's bus table."""
-
-    pd_mw: Floats = field(repr=False)
-    qd_mvar: Floats = field(repr=False)
-
-    @classmethod
-    def of(cls, network: Network) -> "Loads":
-        return cls(network.bus[:, Bus.PD], network.bus[:, Bus.QD])
-
-    @cached_property
-    def id(self) -> str:
-        return content_id(self.pd_mw, self.qd_mvar)
-
-
-@dataclass(frozen=True)
-class Outage:
-    """Rows of the case file that are switched off, counted from 1."""
-
-    branches: tuple[int, ...] = ()
-    generators: tuple[int, ...] = ()
-
-    @classmethod
-    def of(cls, branches: object, generators: object) -> "Outage":
-        """From what a caller passed: for each kind, a row or several. Anything else is refused."""
-        return cls(_rows(branches), _rows(generators))
-
-    def __post_init__(self) -> None:
-        for name in ("branches", "generators"):
-            object.__setattr__(self, name, tuple(sorted({int(row) for row in getattr(self, name)})))
-
-    def __bool__(self) -> bool:
-        return bool(self.branches or self.generators)
-
-
-def _rows(given: object) -> tuple[int, ...]:
-    rows: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not all(isinstance(row, Integral) and not isinstance(row, bool) for row in rows):
-        raise InputError(f"rows to switch off must be whole numbers, not {given!r}")
-    return tuple(rows)
+from opf_assets.grid.validation import validate
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    network: Network
+    network: Network  # the case, without the period's changes
     loads: Loads
-    outage: Outage = Outage()
+    outage: Outage = field(default_factory=Outage)
+    changes: Changes = field(default_factory=Changes)
+    decommit: bool = False  # whether generators that no commitment fixes may be switched off
 
     def __post_init__(self) -> None:
-        name, bus_count = self.network.name, len(self.network.bus)
-        for demand in (self.loads.pd_mw, self.loads.qd_mvar):
-            if np.shape(demand) != (bus_count,) or not np.isfinite(demand).all():
-                raise InputError(f"{name}: loads need one finite value for each of the {bus_count} buses")
-        for kind, rows, count in (
-            ("branch", self.outage.branches, len(self.network.branch)),
-            ("generator", self.outage.generators, len(self.network.gen)),
+        kinds = {"network": Network, "loads": Loads, "outage": Outage, "changes": Changes, "decommit": bool}
+        for part, kind in kinds.items():
+            if not isinstance(given := getattr(self, part), kind):
+                raise InputError(
+                    f"an instance's {part} must be a {kind.__name__}, not {type(given).__name__}"
+                )
+        network = self.network
+        if len(self.loads.pd_mw) != len(network.bus):
+            raise InputError(
+                f"{network.name}: loads need one finite value for each of the {len(network.bus)} buses"
+            )
+        for element, rows, count in (
+            ("branch", self.outage.branches, len(network.branch)),
+            ("generator", self.outage.generators + self.changes.committed, len(network.gen)),
         ):
             for row in rows:
                 if not 1 <= row <= count:
-                    raise InputError(f"{name} has no {kind} in row {row}: its rows are 1 to {count}")
+                    raise InputError(
+                        f"{network.name} has no {element} in row {row}: its rows are 1 to {count}"
+                    )
+        if self.changes:
+            self.changes.require_fit(network)
 
     @classmethod
-    def of(cls, network: Network) -> "Instance":
-        """The case as its file states it."""
-        return cls(network, Loads.of(network))
+    def of(cls, network: Network, conditions: Conditions | None = None, decommit: bool = False) -> "Instance":
+        """Under those conditions, or else as the case's file states it."""
+        conditions = conditions or Conditions.of(network)
+        return cls(network, conditions.loads, conditions.outage, conditions.changes, decommit)
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.loads, self.outage, self.changes)
 
     @cached_property
     def id(self) -> str:
-        return content_id(self.network.version, self.loads.id, self.outage.branches, self.outage.generators)
+        parts = (self.network.version, self.loads.id, self.outage.branches, self.outage.generators)
+        return content_id(*parts, *[self.changes.id] * bool(self.changes), *["decommit"] * self.decommit)
+
+    @cached_property
+    def edited(self) -> Network:
+        """The case with the period's changes. It is checked anew, since they may switch elements on."""
+        network = self.changes.applied(self.network)
+        if network is not self.network:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                validate(network)
+        return network
 
     @cached_property
     def grid(self) -> LiveGrid:
-        outage = self.outage
-        return energise(
-            self.network, self.loads.pd_mw, self.loads.qd_mvar, outage.branches, outage.generators
-        )
+        return energise(self.edited, self.conditions, self.decommit)
 
     @property
     def total_load_mw(self) -> float:
         """Active demand, leaving out buses that the case marks as isolated."""
         return float(self.loads.pd_mw[~self.network.isolated].sum())
+
+    @property
+    def optional_generators(self) -> tuple[int, ...]:
+        """The rows, from 1, of those in service that may be switched off."""
+        return tuple((self.grid.units.rows[self.grid.units.optional] + 1).tolist())
+
+    def committed(self, off: Iterable[int]) -> "Instance":
+        """One commitment: these generators off, and all the others running."""
+        return replace(self._without(off), decommit=False)._sharing(self)
+
+    def fixing(self, on: Iterable[int], off: Iterable[int]) -> "Instance":
+        """With the choice made for these generators, and still open for the others."""
+        changes = replace(self.changes, committed=(*self.changes.committed, *on))
+        return replace(self._without(off), changes=changes)._sharing(self)
+
+    def _without(self, off: Iterable[int]) -> "Instance":
+        return replace(self, outage=Outage(self.outage.branches, (*self.outage.generators, *off)))
+
+    def _sharing(self, other: "Instance") -> "Instance":
+        """Saves checking the same edited case again."""
+        self.__dict__["edited"] = other.edited
+        return self

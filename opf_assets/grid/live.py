@@ -4,7 +4,7 @@ Each element keeps `rows`, its zero-based place in the network's table. Buses ar
 position among the live buses.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from opf_assets.arrays import Bools, Complexes, Floats, Ints
 from opf_assets.grid.columns import Branch, Bus, BusType
+from opf_assets.grid.conditions import Conditions
 from opf_assets.grid.costs import Costs, unit_costs
 from opf_assets.grid.network import Network
 from opf_assets.grid.units import Units, live_units, units_in_service
@@ -41,7 +42,7 @@ class Branches:
     to_bus: Ints
     r: Floats
     x: Floats
-    b: Floats
+    shunt: Complexes  # (2, branches): admittance to ground at the from end, behind the tap, and the to end
     tap: Floats
     shift: Floats
     rating: Floats  # on |S| at both ends; infinite where unrated
@@ -55,8 +56,8 @@ class Branches:
         """(Yff, Yft, Ytf, Ytt), with I_from = Yff·V_from + Yft·V_to and I_to = Ytf·V_from + Ytt·V_to."""
         series = 1 / (self.r + 1j * self.x)
         ratio = self.tap * np.exp(1j * self.shift)
-        own = series + 0.5j * self.b
-        return own / self.tap**2, -series / ratio.conj(), -series / ratio, own
+        own = series + self.shunt
+        return own[0] / self.tap**2, -series / ratio.conj(), -series / ratio, own[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +69,19 @@ class LiveGrid:
     costs: Costs
 
 
-def energise(
-    network: Network,
-    pd_mw: Floats,
-    qd_mvar: Floats,
-    branches_off: tuple[int, ...],
-    generators_off: tuple[int, ...],
-) -> LiveGrid:
-    """Leave out what is off, what stands at an isolated bus, and islands with neither demand nor a unit."""
+def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGrid:
+    """Leave out what is off, what stands at an isolated bus, and islands with neither demand nor a unit.
+
+    `network` already has the changes of `conditions`.
+    """
     require_costs(network)
+    pd_mw, qd_mvar, outage = conditions.loads.pd_mw, conditions.loads.qd_mvar, conditions.outage
     connected = ~network.isolated
     from_row = network.bus_rows(network.branch[:, Branch.F_BUS])
     to_row = network.bus_rows(network.branch[:, Branch.T_BUS])
     closed = (network.branch[:, Branch.BR_STATUS] != 0) & connected[from_row] & connected[to_row]
-    closed[np.array(branches_off, dtype=np.int64) - 1] = False
-    running = units_in_service(network, connected, generators_off)
+    closed[np.array(outage.branches, dtype=np.int64) - 1] = False
+    running = units_in_service(network, connected, outage.generators)
 
     links = coo_array((np.ones(closed.sum()), (from_row[closed], to_row[closed])), (len(connected),) * 2)
     island = connected_components(links, directed=False)[1]
@@ -93,13 +92,25 @@ def energise(
 
     branch_rows = np.flatnonzero(closed & live[from_row])
     units = live_units(network, np.flatnonzero(running), position)
+    buses = _buses(network, live, island, pd_mw, qd_mvar)
+    if decommit:
+        units = units.allowing_off(
+            (units.rows < len(network.gen)) & ~np.isin(units.rows + 1, conditions.changes.committed)
+        )
+        buses = allowing_dark(buses, units, (buses.pd != 0) | (buses.qd != 0))
     return LiveGrid(
         network.base_mva,
-        _buses(network, live, island, pd_mw, qd_mvar),
+        buses,
         _branches(network, branch_rows, position[from_row[branch_rows]], position[to_row[branch_rows]]),
         units,
         unit_costs(network, units),
     )
+
+
+def allowing_dark(buses: Buses, units: Units, loaded: Bools) -> Buses:
+    """An island with no `loaded` bus and no unit that must run may be switched off, which is |V| = 0."""
+    lit = np.isin(buses.island, np.append(buses.island[loaded], buses.island[units.bus[~units.optional]]))
+    return replace(buses, vmin=np.where(lit, buses.vmin, 0.0))
 
 
 def _buses(network: Network, live: Bools, island: Ints, pd_mw: Floats, qd_mvar: Floats) -> Buses:
@@ -127,6 +138,7 @@ def _branches(network: Network, rows: Ints, from_bus: Ints, to_bus: Ints) -> Bra
 
     rating, tap = column(Branch.RATE_A), column(Branch.TAP)
     low, high = column(Branch.ANGMIN), column(Branch.ANGMAX)
+    extra = network.branch_shunt[rows].T if len(network.branch_shunt) else np.zeros((4, len(rows)))
     unlimited = (low == 0) & (high == 0)
     return Branches(
         rows=rows,
@@ -134,7 +146,7 @@ def _branches(network: Network, rows: Ints, from_bus: Ints, to_bus: Ints) -> Bra
         to_bus=to_bus,
         r=column(Branch.BR_R),
         x=column(Branch.BR_X),
-        b=column(Branch.BR_B),
+        shunt=extra[::2] + 1j * (extra[1::2] + column(Branch.BR_B) / 2),
         tap=np.where(tap == 0, 1.0, tap),
         shift=np.radians(column(Branch.SHIFT)),
         # MATPOWER reads a rating of 0, or of 1e10 and more, as no limit.

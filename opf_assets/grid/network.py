@@ -5,18 +5,33 @@ from functools import cached_property
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Floats, Ints, content_id, positions, rank_in_group, row_ids
+from opf_assets.arrays import (
+    Bools,
+    Floats,
+    Frozen,
+    Ints,
+    content_id,
+    frozen_floats,
+    positions,
+    rank_in_group,
+    row_ids,
+)
+from opf_assets.errors import InputError
 from opf_assets.grid.columns import Branch, Bus, BusType, Cost, DcLine, Gen
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+EXTRA_TABLES = ("branch_shunt", "merged_buses")  # beyond MATPOWER's; most cases have no rows in them
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(Frozen):
     """Each table has exactly the input columns named in `columns`; cost tables are as wide as they need.
 
     `gencost` has a row for each generator, and a second such block when reactive power has a cost.
     `dclinecost` has a row for each DC line, or none.
+    `branch_shunt` has a row for each branch, or none: G and B at its from end, then at its to end, in per
+    unit. They add to the halves of BR_B, and like those they stand on the branch's side of the tap.
+    `merged_buses` has a row for each bus that a tie made part of another: its number, and that bus's.
     """
 
     name: str
@@ -28,18 +43,26 @@ class Network:
     dcline: Floats = field(default_factory=lambda: np.zeros((0, len(DcLine))), repr=False)
     dclinecost: Floats = field(default_factory=lambda: np.zeros((0, len(Cost))), repr=False)
     bus_names: tuple[str, ...] = field(default=(), repr=False)
+    gen_names: tuple[str, ...] = field(default=(), repr=False)
+    branch_shunt: Floats = field(default_factory=lambda: np.zeros((0, 4)), repr=False)
+    merged_buses: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
 
     def __post_init__(self) -> None:
-        for name in TABLES:
-            table = np.array(getattr(self, name), dtype=np.float64, order="F")
-            table.flags.writeable = False
-            object.__setattr__(self, name, table)
+        for name in (*TABLES, *EXTRA_TABLES):
+            object.__setattr__(self, name, frozen_floats(getattr(self, name), name))
+        base = frozen_floats(self.base_mva, "base_mva")
+        if base.ndim != 0 or not isinstance(self.name, str):
+            raise InputError("a network needs text as its name, and one number as its base_mva")
+        object.__setattr__(self, "base_mva", float(base))
+        for name in ("bus_names", "gen_names"):
+            object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
 
     @cached_property
     def version(self) -> str:
-        """Identifies the data. The case's name, and the spelling of its file, do not enter."""
+        """Identifies the data. The names of the case and its generators, and the file's spelling, do not."""
         tables = [getattr(self, name) for name in TABLES]
-        return content_id(self.base_mva, *tables, "\n".join(self.bus_names))
+        extra = [part for name in EXTRA_TABLES if len(table := getattr(self, name)) for part in (name, table)]
+        return content_id(self.base_mva, *tables, "\n".join(self.bus_names), *extra)
 
     @cached_property
     def bus_numbers(self) -> Ints:

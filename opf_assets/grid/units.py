@@ -3,7 +3,7 @@
 The *outputs* of n units are one vector of length 2n in per unit: active power, then reactive power.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,9 +35,18 @@ class Units:
     lower: Floats  # on the outputs; may be infinite
     upper: Floats
     couplings: tuple[Coupling, ...]
+    optional: Bools  # may be switched off instead, with no output and no cost
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def allowing_off(self, optional: Bools) -> "Units":
+        """A capability curve that shuts out zero is moved to admit it, so that its row holds either way."""
+        couplings = tuple(
+            replace(rule, limit=np.where(optional[rule.first], np.maximum(rule.limit, 0.0), rule.limit))
+            for rule in self.couplings
+        )
+        return replace(self, couplings=couplings, optional=optional)
 
 
 def units_in_service(network: Network, connected: Bools, generators_off: tuple[int, ...]) -> Bools:
@@ -77,6 +86,7 @@ def live_units(network: Network, rows: Ints, bus_position: Ints) -> Units:
             _capability("capability_upper", gen, Gen.QC1MAX, Gen.QC2MAX, 1.0, len(rows), base),
             _capability("capability_lower", gen, Gen.QC1MIN, Gen.QC2MIN, -1.0, len(rows), base),
         ),
+        optional=np.zeros(len(rows), dtype=np.bool_),
     )
 
 

@@ -6,6 +6,7 @@ Elements that are out of service need known buses and a status, and nothing else
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -259,14 +260,22 @@ def _check_costs(costs: _Table, limits: Floats) -> None:
         "the line through its values at the two limits",
     )
     for row in np.flatnonzero(piecewise & costs.active):
-        if fault := _curve_fault(cost_points(costs.values[row]), *limits[row]):
+        if fault := _curve_fault(
+            costs.values[row].tobytes(), *np.isinf(limits[row]), _fixed_at(*limits[row])
+        ):
             raise costs.error(int(row), f"the piecewise-linear cost {fault}")
 
 
-def _curve_fault(points: Floats, least: float, most: float) -> str | None:
+def _fixed_at(least: float, most: float) -> float | None:
+    return least if least == most else None
+
+
+@lru_cache(maxsize=8192)  # each period's changes have the same curves checked again
+def _curve_fault(row: bytes, no_least: bool, no_most: bool, fixed_at: float | None) -> str | None:
+    points = cost_points(np.frombuffer(row))
     power, cost = points.T
     if len(points) < 2:
-        fixed_there = len(points) == 1 and least == most == power[0]
+        fixed_there = len(points) == 1 and fixed_at == power[0]
         return None if fixed_there else "needs two different points: add one, or use a polynomial"
     if (steps := np.diff(power)).min() < TINY:
         at = steps.argmin()
@@ -278,7 +287,7 @@ def _curve_fault(points: Floats, least: float, most: float) -> str | None:
             "convex envelope; remove that point, or change the costs so that the slopes never fall"
         )
     first, last = (np.diff(cost) / steps)[[0, -1]]
-    if least == -np.inf and most == np.inf and first - last > 1e-14 * abs(first):
+    if no_least and no_most and first - last > 1e-14 * abs(first):
         return (
             "is non-convex by rounding and has no limits, so it has no convex envelope: remove inner points"
         )

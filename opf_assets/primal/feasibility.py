@@ -32,6 +32,10 @@ class DispatchCheck:
 
 def check_dispatch(instance: Instance, dispatch: Dispatch) -> DispatchCheck:
     """The cost of the dispatch and its worst violation of a constraint of the instance."""
+    if instance.decommit or dispatch.units_off:
+        if fixed := set(dispatch.units_off) - set(instance.optional_generators):
+            return DispatchCheck(np.nan, np.inf, f"the commitment of generator {min(fixed)}")
+        instance = instance.committed(dispatch.units_off)
     grid = instance.grid
     if not dispatch.fits(instance.network):
         return DispatchCheck(np.nan, np.inf, "the need for a finite number at every bus and unit")

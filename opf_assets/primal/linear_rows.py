@@ -51,12 +51,12 @@ def _angle_limits(grid: LiveGrid, variables: Variables, screen: bool) -> LinearR
 def _implied_by_rating(grid: LiveGrid) -> Bools:
     """Where a branch within its rating meets its angle limits, up to whole turns.
 
-    The voltage across the series impedance is at most |z|·(U/|V_to| + |b|·|V_to|/2), and that over |V_to|
+    The voltage across the series impedance is at most |z|·(U/|V_to| + |y_to|·|V_to|), and that over |V_to|
     bounds the sine of the angle across it.
     """
     branches = grid.branches
     with np.errstate(divide="ignore", invalid="ignore"):
-        current = branches.rating / grid.buses.vmin[branches.to_bus] ** 2 + np.abs(branches.b) / 2
+        current = branches.rating / grid.buses.vmin[branches.to_bus] ** 2 + np.abs(branches.shunt[1])
         swing = np.arcsin(np.hypot(branches.r, branches.x) * current)  # NaN where nothing follows
     within = (branches.angle_min <= branches.shift - swing) & (branches.shift + swing <= branches.angle_max)
     return within & (branches.tap > 0)

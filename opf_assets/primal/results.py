@@ -1,11 +1,13 @@
 """What the upper side of a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from opf_assets.arrays import Floats
-from opf_assets.grid import Network
+from opf_assets.grid import Instance, Loads, Network
+
+NOT_REQUESTED = "not requested"  # the status where no dispatch was asked for; stored, so it never changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,12 +18,38 @@ class Dispatch:
     va_deg: Floats
     p_mw: Floats  # by unit, in the order of Network.unit_keys
     q_mvar: Floats
+    units_off: tuple[int, ...] = ()  # generators, from 1, that decommitment switched off
 
     def fits(self, network: Network) -> bool:
         """Whether it holds a finite number for each bus and each unit of the network."""
         shapes = [(len(network.bus),)] * 2 + [(len(network.unit_keys),)] * 2
         arrays = (self.vm_pu, self.va_deg, self.p_mw, self.q_mvar)
         return [np.shape(array) for array in arrays] == shapes and all(np.isfinite(a).all() for a in arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    """A change of demand, and a dispatch that passed the feasibility check with it."""
+
+    dispatch: Dispatch
+    change_mw: Floats  # by bus row: negative where demand is not served, positive where power is in surplus
+    change_mvar: Floats
+
+    @property
+    def mva(self) -> float:
+        return float(np.abs(self.change_mw).sum() + np.abs(self.change_mvar).sum())
+
+    @property
+    def shed_mw(self) -> float:
+        return float(np.maximum(-self.change_mw, 0.0).sum())
+
+    @property
+    def surplus_mw(self) -> float:
+        return float(np.maximum(self.change_mw, 0.0).sum())
+
+    def applied(self, instance: Instance) -> Instance:
+        loads = instance.loads
+        return replace(instance, loads=Loads(loads.pd_mw + self.change_mw, loads.qd_mvar + self.change_mvar))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,3 +63,4 @@ class UpperResult:
     max_violation: float | None = None  # per unit, as the check measured it
     iterations: int = 0
     start: str = "flat"  # or "nearest"
+    relief: Relief | None = None  # only where there is no `dispatch`

@@ -40,7 +40,8 @@ class Branch:
     k: int
     m: int
     z: complex
-    charging: float
+    shunt_k: complex  # to ground, behind the transformer
+    shunt_m: complex
     ratio: complex
     rating: float
     angle_min: float
@@ -48,10 +49,9 @@ class Branch:
 
     def end(self, name: str) -> End:
         y = 1 / self.z
-        own = y + 0.5j * self.charging
         if name == "from":
-            return End(self.k, self.m, own / abs(self.ratio) ** 2, -y / self.ratio.conjugate())
-        return End(self.m, self.k, own, -y / self.ratio)
+            return End(self.k, self.m, (y + self.shunt_k) / abs(self.ratio) ** 2, -y / self.ratio.conjugate())
+        return End(self.m, self.k, y + self.shunt_m, -y / self.ratio)
 
 
 class Elements:
@@ -67,7 +67,7 @@ class Elements:
             Branch,
             branches.rows + 1,
             *(number[branches.from_bus], number[branches.to_bus]),
-            *(branches.r + 1j * branches.x, branches.b, branches.tap * np.exp(1j * branches.shift)),
+            *(branches.r + 1j * branches.x, *branches.shunt, branches.tap * np.exp(1j * branches.shift)),
             *(branches.rating, branches.angle_min, branches.angle_max),
         )
         units = (grid.units.rows + 1).tolist()

@@ -80,7 +80,7 @@ def add_series_current_limits(model: Model, elements: Elements) -> None:
     rows = {}
     for row, b in elements.branches.items():
         vmin, vmax = elements.buses[b.k].vmin / abs(b.ratio), elements.buses[b.k].vmax / abs(b.ratio)
-        current = b.rating / vmin + abs(b.charging) / 2 * vmax if vmin > 0 else math.inf
+        current = b.rating / vmin + abs(b.shunt_k) * vmax if vmin > 0 else math.inf
         drop = min(abs(b.z) * current, vmax + elements.buses[b.m].vmax)
         rows[row] = (0, squared_magnitude(model, [(1 / b.ratio, b.k), (-1, b.m)]), drop**2)
     add_constraints(model, "series_current", rows)
@@ -109,7 +109,7 @@ def add_spur_limits(model: Model, elements: Elements) -> None:
             continue
         b = elements.branches[row := standing[outer].pop()]
         inner, tap = b.k + b.m - outer, {b.k: abs(b.ratio), b.m: 1.0}
-        charging = {k: abs(b.charging) / 2 * buses[k].vmax / tap[k] for k in tap}
+        charging = {k: abs(y) * buses[k].vmax / tap[k] for k, y in ((b.k, b.shunt_k), (b.m, b.shunt_m))}
         current = taken[outer] * tap[outer] + charging[outer]
         standing[inner].remove(row)
         if inner in taken:

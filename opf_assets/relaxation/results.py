@@ -42,7 +42,7 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False)
 class AffineBound:
-    """A checked certificate as a function of demand. It holds for one network version and one outage."""
+    """A checked certificate as a function of demand. It holds while all else stays the same."""
 
     certificate_id: str
     constant: float  # $/h
@@ -113,3 +113,5 @@ class LowerResult:
         None  # by branch row: MVA lost in the relaxed point beyond what its flow needs
     )
     message: str = ""  # why it failed or stopped early, a fallback taken, or what makes it infeasible
+    # MW + MVAr by which demand must at least change. If positive, the ray in `certificate` proves it.
+    relief_floor_mva: float | None = None

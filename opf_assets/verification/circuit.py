@@ -12,7 +12,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints, positions
 from opf_assets.grid import Instance
-from opf_assets.verification.interval import Interval, Operand, between, cos_sin, exact, sum_by_group
+from opf_assets.verification.interval import Interval, Operand, between, cos_sin, exact, modulus, sum_by_group
 from opf_assets.verification.multipliers import Multipliers
 
 # At each end, the power P + jQ and the squared current into the link; c + js = V_f·V_t*;
@@ -36,7 +36,7 @@ class Circuit:
             np.append(branches.to_bus, end[real]),
         )
         self.r, self.x = np.append(branches.r, none), np.append(branches.x, reactance[real])
-        self.half_b = exact(np.append(branches.b, none)) * 0.5
+        self.shunt_from, self.shunt_to = (np.append(at_end, none) for at_end in branches.shunt)
         self.tap, self.shift = np.append(branches.tap, none + 1), np.append(branches.shift, none)
         self.rating = np.append(branches.rating, none + np.inf)
         self.z_squared = exact(self.r).squared() + exact(self.x).squared()
@@ -59,10 +59,10 @@ class Circuit:
         return np.append(links, -1)[positions(codes(first, second), known)]
 
     def most_squared_current(self) -> Floats:
-        """|I| ≤ (|V′| + |V_t|)/|z| by Ohm's law, and |I| ≤ rating/|V′| + |b/2|·|V′| by Kirchhoff's."""
+        """|I| ≤ (|V′| + |V_t|)/|z| by Ohm's law, and |I| ≤ rating/|V′| + |y_from|·|V′| by Kirchhoff's."""
         inner = between(self.buses.vmin, self.buses.vmax)[self.start] / self.tap
         by_voltage = (inner + self.buses.vmax[self.end]).squared() / self.z_squared
-        by_rating = exact(self.rating) / inner + inner * self.half_b.magnitude
+        by_rating = exact(self.rating) / inner + inner * modulus(self.shunt_from).high
         return np.minimum(by_voltage.high, exact(by_rating.high).squared().high)
 
 
@@ -93,12 +93,15 @@ class Combination:
     def on_variables(self) -> tuple[Interval, Interval, Interval, Interval, Interval]:
         """The weights on each bus's |V|², and on each link's u, p, q and ℓ, by these identities:
 
-        P_from = p            Q_from = q − (b/2)u           τ²·I2_from = ℓ − bq + (b/2)²u
-        P_to = rℓ − p         Q_to = xℓ − q − (b/2)v_t      I2_to = ℓ + b(q − xℓ) + (b/2)²v_t
+        P_from = p + g·u         Q_from = q − b·u         τ²·I2_from = ℓ + 2(gp − bq) + (g² + b²)u
+        P_to = rℓ − p + g·v_t    Q_to = xℓ − q − b·v_t    I2_to = ℓ + 2g(rℓ − p) − 2b(xℓ − q) + (g² + b²)v_t
+        where g + jb is the shunt at that end, and
         c + js = τe^{jσ}(A + jB), with A = (u + v_t − |z|²ℓ)/2 and B = xp − rq
         """
         circuit = self.circuit
-        r, x, half_b = circuit.r, circuit.x, circuit.half_b
+        r, x = circuit.r, circuit.x
+        g_f, b_f = exact(circuit.shunt_from.real), exact(circuit.shunt_from.imag)
+        g_t, b_t = exact(circuit.shunt_to.real), exact(circuit.shunt_to.imag)
         p_from, q_from, p_to, q_to, i2_from, i2_to, c, s, drop, ell = (
             sum_by_group(self._terms[name], len(circuit)) for name in get_args(Quantity)
         )
@@ -106,11 +109,13 @@ class Combination:
         half_a, on_b = (c * cosine + s * sine) * circuit.tap * 0.5, (s * cosine - c * sine) * circuit.tap
         i2_from, twice_drop = i2_from / circuit.tap_squared, drop + drop
 
-        on_u = half_a - drop + half_b * (half_b * i2_from - q_from)
-        on_v_to = half_a + drop + half_b * (half_b * i2_to - q_to)
+        on_u = half_a - drop + g_f * (g_f * i2_from + p_from) + b_f * (b_f * i2_from - q_from)
+        on_v_to = half_a + drop + g_t * (g_t * i2_to + p_to) + b_t * (b_t * i2_to - q_to)
+        p_from, q_from = p_from + 2.0 * g_f * i2_from, q_from - 2.0 * b_f * i2_from
+        p_to, q_to = p_to + 2.0 * g_t * i2_to, q_to - 2.0 * b_t * i2_to
         on_p = p_from - p_to + twice_drop * r + on_b * x
-        on_q = q_from - q_to + twice_drop * x - on_b * r + 2.0 * half_b * (i2_to - i2_from)
-        on_losses = p_to * r + (q_to - 2.0 * half_b * i2_to) * x
+        on_q = q_from - q_to + twice_drop * x - on_b * r
+        on_losses = p_to * r + q_to * x
         on_ell = ell + on_losses + i2_from + i2_to - circuit.z_squared * (half_a + drop)
         on_v = sum_by_group([*self._terms["v"], (circuit.end, on_v_to)], len(circuit.buses))
         return on_v, on_u, on_p, on_q, on_ell

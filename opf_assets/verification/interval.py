@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Floats, Ints
+from opf_assets.arrays import Bools, Complexes, Floats, Ints
 
 # The unit roundoff, with room for the second-order terms of a sum of up to 2**40 numbers.
 _ERROR_PER_ADDITION = 1.001 * 2.0**-53
@@ -83,6 +83,10 @@ def exact(value: Operand) -> Interval:
 
 def between(low: Floats | float, high: Floats | float) -> Interval:
     return Interval(np.asarray(low, dtype=np.float64), np.asarray(high, dtype=np.float64))
+
+
+def modulus(values: Complexes) -> Interval:
+    return (exact(values.real).squared() + exact(values.imag).squared()).sqrt()
 
 
 def choose(condition: Bools, chosen: Operand, otherwise: Operand) -> Interval:

@@ -4,7 +4,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.grid import LiveGrid
-from opf_assets.verification.interval import between, exact, sum_by_group
+from opf_assets.verification.interval import between, exact, modulus, sum_by_group
 
 
 def most_series_current(grid: LiveGrid, unloaded: Bools) -> Floats:
@@ -16,7 +16,7 @@ def most_series_current(grid: LiveGrid, unloaded: Bools) -> Floats:
     buses, branches, count = grid.buses, grid.branches, len(grid.branches)
     bus, opposite = np.append(branches.from_bus, branches.to_bus), np.roll(np.arange(2 * count), count)
     tap = np.append(branches.tap, np.ones(count))
-    charging = exact(np.abs(np.tile(branches.b, 2))) * 0.5 * buses.vmax[bus] / tap
+    charging = modulus(branches.shunt.ravel()) * buses.vmax[bus] / tap
     local = _most_local_current(grid, unloaded)[bus]
     series = np.full(2 * count, np.inf)  # as the bus at each end bounds it
     while True:

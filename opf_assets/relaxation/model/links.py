@@ -1,6 +1,6 @@
 """Branch-flow variables: for each branch, and for each further bus pair that a clique cut joins.
 
-For a link from f to t with series impedance z, charging b and ratio T = τe^{jσ}: u = |V_f|²/τ², p + jq
+For a link from f to t with series impedance z, shunts y and ratio T = τe^{jσ}: u = |V_f|²/τ², p + jq
 is the power that enters the series impedance, and ℓ its squared current. A *pair* is a link that carries
 no power. Its made-up reactance serves only as a well-scaled way to write V_f·V_t*.
 """
@@ -38,7 +38,7 @@ class Links:
         self.to_bus = np.concatenate([branches.to_bus, pairs.to_bus])
         self.r = np.concatenate([branches.r, none])
         self.x = np.concatenate([branches.x, pairs.reactance])
-        self.b = np.concatenate([branches.b, none])
+        self.shunt = np.hstack([branches.shunt, [none, none]])
         self.tap = np.concatenate([branches.tap, none + 1])
         self.shift = np.concatenate([branches.shift, none])
         self.rating = np.concatenate([branches.rating, none + np.inf])
@@ -60,19 +60,20 @@ class Links:
     @cached_property
     def flows(self) -> dict[str, tuple[Linear, Linear]]:
         """(P, Q) into the branch at each end."""
-        p, q, ell, half_b = self.p, self.q, self.ell, self.b / 2
+        p, q, ell, (at_from, at_to) = self.p, self.q, self.ell, self.shunt
         return {
-            "from": (p, q - half_b * self.u),
-            "to": (self.r * ell - p, self.x * ell - q - half_b * self.v_to),
+            "from": (p + at_from.real * self.u, q - at_from.imag * self.u),
+            "to": (self.r * ell - p + at_to.real * self.v_to, self.x * ell - q - at_to.imag * self.v_to),
         }
 
     @cached_property
     def squared_currents(self) -> dict[str, Linear]:
-        """|I|² at each end."""
-        q, ell, b = self.q, self.ell, self.b
+        """|I|² at each end: that of the series current and the shunt's together."""
+        ell, (at_from, at_to), sent = self.ell, self.shunt, self.p + 1j * self.q
+        received = sent - (self.r + 1j * self.x) * ell
         return {
-            "from": self.tap**-2 * (ell - b * q + b**2 / 4 * self.u),
-            "to": ell + b * (q - self.x * ell) + b**2 / 4 * self.v_to,
+            "from": self.tap**-2 * (ell + (2 * at_from * sent).real + np.abs(at_from) ** 2 * self.u),
+            "to": ell - (2 * at_to * received).real + np.abs(at_to) ** 2 * self.v_to,
         }
 
     @cached_property
@@ -86,7 +87,7 @@ class Links:
         """A bound on the series current, from the voltage limits and from the rating at the from end."""
         vmin, vmax = self.buses.vmin[self.from_bus] / self.tap, self.buses.vmax[self.from_bus] / self.tap
         with np.errstate(divide="ignore"):
-            rated = self.rating / vmin + np.abs(self.b) / 2 * vmax
+            rated = self.rating / vmin + np.abs(self.shunt[0]) * vmax
         return np.minimum((vmax + self.buses.vmax[self.to_bus]) / self.impedance, rated)
 
     @cached_property

@@ -37,7 +37,7 @@ class Spurs:
         buses, branches = grid.buses, grid.branches
         ends = np.array([branches.from_bus, branches.to_bus])
         ratios = np.array([branches.tap, np.ones(len(branches))])
-        charging = np.abs(branches.b) / 2 * buses.vmax[ends] / ratios
+        charging = np.abs(branches.shunt) * buses.vmax[ends] / ratios
         series, taken = np.full(len(branches), np.inf), _most_taken(grid)
         standing = np.ones(len(branches), dtype=bool)
         while True:

@@ -1,10 +1,10 @@
 """Versions of cases, and which cases are in the pipeline."""
 
 import json
+from typing import Any
 
 import numpy as np
 
-from opf_assets.arrays import Floats
 from opf_assets.errors import InputError
 from opf_assets.grid import Network
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
@@ -52,7 +52,7 @@ def read_network(db: Session, name: str, version: str) -> Network:
     if head is None:
         raise InputError(f"the warehouse has no version {version} of {name}")
     key = head["network_key"]
-    tables: dict[str, Floats] = {}
+    tables: dict[str, Any] = {}
     for table, columns in _COLUMNS.items():
         query = f"SELECT {', '.join(columns)} FROM history.{table} WHERE network_key = $key ORDER BY file_row"
         tables[table] = np.column_stack(list(db.arrays(query, key=key).values()))

@@ -97,7 +97,11 @@ def standing_bound(db: Session, instance: Instance, settings: Settings) -> str |
 def read_dispatch(db: Session, result_key: int) -> Dispatch | None:
     buses = _vectors(db, "vm_pu, va_deg", "bus_states", "bus_row", result_key)
     units = _vectors(db, "p_mw, q_mvar", "unit_outputs", "unit_row", result_key)
-    return Dispatch(**buses, **units) if len(buses["vm_pu"]) else None
+    return (
+        Dispatch(buses["vm_pu"], buses["va_deg"], units["p_mw"], units["q_mvar"])
+        if len(buses["vm_pu"])
+        else None
+    )
 
 
 def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:

@@ -45,11 +45,11 @@ class I2(_Tangents):
         active, reactive = (flow.at(x) for flow in links.flows["from"])
         current = links.squared_currents["from"].at(x)
         violation, gamma = _deepest_cut(active + 1j * reactive, links.v_from.at(x), current)
-        values = gamma * links.tap**2 + 0.5j * links.b
+        values = gamma * links.tap**2 - links.shunt[0].conj()
         return violation[: links.branch_count], values[: links.branch_count]
 
     def normals(self, model: Model, branches: Ints, values: Complexes) -> Floats:
-        return _normals((values - 0.5j * model.links.b[branches]) / model.links.tap[branches] ** 2)
+        return _normals((values + model.links.shunt[0, branches].conj()) / model.links.tap[branches] ** 2)
 
 
 def _deepest_cut(point: Complexes, w: Floats, z: Floats) -> tuple[Floats, Complexes]:
