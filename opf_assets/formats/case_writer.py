@@ -33,10 +33,11 @@ def _lines(network: Network, function: str, comment: str) -> Iterator[str]:
             yield f"mpc.{name} = ["
             yield from ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
             yield "];"
-    if network.bus_names:
-        yield "\nmpc.bus_name = {"
-        yield from (f"\t{_quoted(name)};" for name in network.bus_names)
-        yield "};"
+    for field, names in (("bus_name", network.bus_names), ("gen_name", network.gen_names)):
+        if names:
+            yield f"\nmpc.{field} = {{"
+            yield from (f"\t{_quoted(name)};" for name in names)
+            yield "};"
 
 
 def _function_name(path: Path) -> str:

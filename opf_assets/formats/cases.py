@@ -72,9 +72,8 @@ class _CaseReader:
             raise self.origin.error("gen ends inside the capability curve, which is columns 11 to 16", "gen")
         bus, gen, branch, gencost, dcline, dclinecost = (self._fit(name, tables[name]) for name in TABLES)
         name = re.sub(r"(?i)(\.m|\.mat)?(\.gz)?$", "", self.path.name) or self.path.name
-        return Network(
-            name, base.item(), bus, gen, branch, gencost, dcline, dclinecost, self._names(len(bus))
-        )
+        names = self._names("bus_name", len(bus), "buses"), self._names("gen_name", len(gen), "generators")
+        return Network(name, base.item(), bus, gen, branch, gencost, dcline, dclinecost, *names)
 
     def _matrix(self, name: str) -> Floats:
         value = self.case.fields.get(name, Matrix.of(np.zeros((0, 0))))
@@ -116,15 +115,17 @@ class _CaseReader:
         defaults = [_DEFAULTS.get(column.name, 0.0) for column in columns if column >= width]
         return np.hstack([values, np.tile(defaults, (height, 1))])
 
-    def _names(self, bus_count: int) -> tuple[str, ...]:
-        cell = self.case.fields.get("bus_name")
+    def _names(self, field: str, count: int, things: str) -> tuple[str, ...]:
+        cell = self.case.fields.get(field)
         if cell is None:
             return ()
         items = cell.items if isinstance(cell, Cell) else (cell,)
+        if field == "gen_name" and isinstance(cell, Cell) and len(items) == count * cell.columns:
+            items = items[:: cell.columns]  # further columns describe the unit, as in RTS-GMLC
         names = tuple(item for item in items if isinstance(item, str))
-        if len(names) == len(items) == bus_count:
+        if len(names) == len(items) == count:
             return names
-        self.notes.append(f"bus_name is not used, as it is not one name for each of the {bus_count} buses")
+        self.notes.append(f"{field} is not used, as it is not one name for each of the {count} {things}")
         return ()
 
 
