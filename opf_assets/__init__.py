@@ -5,47 +5,102 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from opf_assets.api import Bound, Study, Warehouse, bound, bound_forecast, study, tighten
+    from opf_assets.defs.refresh import refresh
     from opf_assets.errors import InputError, InputWarning, OpfError
+    from opf_assets.formats.case_writer import write_case
     from opf_assets.formats.cases import load_case
-    from opf_assets.formats.forecasts import ForecastOptions
-    from opf_assets.grid import Loads, Network
-    from opf_assets.settings import CutSettings
+    from opf_assets.formats.forecasts import Forecast, ForecastOptions, Period, read_forecast
+    from opf_assets.grid import Changes, Conditions, Instance, Loads, Network, Outage
+    from opf_assets.grid.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
+    from opf_assets.grid.validation import validate
+    from opf_assets.reference import (
+        acopf_model,
+        i2_model,
+        jabr_model,
+        m0_model,
+        set_dispatch,
+        worst_violation,
+    )
+    from opf_assets.result import Result
+    from opf_assets.settings import CutSettings, Settings
+    from opf_assets.solve import solve as solve_instance
     from opf_assets.verification.checks import Verification
+    from opf_assets.workflows.home import Home
+    from opf_assets.workflows.ingest import register_cases
 
 __all__ = [
     "Bound",
+    "Branch",
+    "Bus",
+    "BusType",
+    "Changes",
+    "Conditions",
+    "Cost",
+    "CostModel",
     "CutSettings",
+    "DcLine",
+    "Forecast",
     "ForecastOptions",
+    "Gen",
+    "Home",
     "InputError",
     "InputWarning",
+    "Instance",
     "Loads",
     "Network",
     "OpfError",
+    "Outage",
+    "Period",
+    "Result",
+    "Settings",
     "Study",
     "Verification",
     "Warehouse",
+    "acopf_model",
     "bound",
     "bound_forecast",
+    "i2_model",
+    "jabr_model",
     "load_case",
+    "m0_model",
+    "read_forecast",
+    "refresh",
+    "register_cases",
+    "set_dispatch",
+    "solve_instance",
     "study",
     "tighten",
+    "validate",
+    "worst_violation",
+    "write_case",
 ]
 
 # Imported on first use, so that each command loads only the libraries that it needs.
 _MODULES = {
     "api": ("Bound", "Study", "Warehouse", "bound", "bound_forecast", "study", "tighten"),
+    "defs.refresh": ("refresh",),
     "errors": ("InputError", "InputWarning", "OpfError"),
+    "formats.case_writer": ("write_case",),
     "formats.cases": ("load_case",),
-    "formats.forecasts": ("ForecastOptions",),
-    "grid": ("Loads", "Network"),
-    "settings": ("CutSettings",),
+    "formats.forecasts": ("Forecast", "ForecastOptions", "Period", "read_forecast"),
+    "grid": ("Changes", "Conditions", "Instance", "Loads", "Network", "Outage"),
+    "grid.columns": ("Branch", "Bus", "BusType", "Cost", "CostModel", "DcLine", "Gen"),
+    "grid.validation": ("validate",),
+    "reference": ("acopf_model", "i2_model", "jabr_model", "m0_model", "set_dispatch", "worst_violation"),
+    "result": ("Result",),
+    "settings": ("CutSettings", "Settings"),
     "verification.checks": ("Verification",),
+    "workflows.home": ("Home",),
+    "workflows.ingest": ("register_cases",),
 }
+_SUBMODULES = ("definitions", "grid", "reference")
 
 
 def __getattr__(name: str) -> Any:
-    if name == "definitions":
-        return import_module(f"{__name__}.definitions")
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name == "solve_instance":  # `solve` is the name of its module
+        return import_module(f"{__name__}.solve").solve
     for module, names in _MODULES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
