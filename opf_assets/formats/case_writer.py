@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from opf_assets.errors import InputError
-from opf_assets.grid.network import TABLES, Network
+from opf_assets.grid.network import EXTRA_TABLES, TABLES, Network
 from opf_assets.grid.validation import COLUMNS
 
 _ALWAYS_WRITTEN = ("bus", "gen", "branch")
@@ -26,7 +26,7 @@ def _lines(network: Network, function: str, comment: str) -> Iterator[str]:
     yield from (f"% {line}" for line in comment.splitlines())
     yield "mpc.version = '2';"
     yield f"mpc.baseMVA = {_number(network.base_mva)};"
-    for name in TABLES:
+    for name in (*TABLES, *EXTRA_TABLES):
         table = getattr(network, name)
         if len(table) or name in _ALWAYS_WRITTEN:
             yield "\n%\t" + "\t".join(COLUMNS[name].__members__)

@@ -1,4 +1,4 @@
-"""Zero-based input columns of MATPOWER's version 2 case format, under MATPOWER's names."""
+"""Zero-based input columns of MATPOWER's version 2 case format, under MATPOWER's names, and of our own tables."""
 
 from enum import IntEnum
 
@@ -64,6 +64,18 @@ class Branch(IntEnum):
     BR_STATUS = 10
     ANGMIN = 11
     ANGMAX = 12
+
+
+class BranchShunt(IntEnum):
+    G_FROM = 0
+    B_FROM = 1
+    G_TO = 2
+    B_TO = 3
+
+
+class MergedBus(IntEnum):
+    BUS_I = 0
+    HOST = 1
 
 
 class Cost(IntEnum):

@@ -31,7 +31,8 @@ class Network(Frozen):
     `dclinecost` has a row for each DC line, or none.
     `branch_shunt` has a row for each branch, or none: G and B at its from end, then at its to end, in per
     unit. They add to the halves of BR_B, and like those they stand on the branch's side of the tap.
-    `merged_buses` has a row for each bus that a tie made part of another: its number, and that bus's.
+    `merged_buses` has a row for each bus that a tie made part of another: its number, and that of
+    its host. Such a bus keeps its row, its demand and its elements, and has its host's voltage and prices.
     """
 
     name: str
@@ -76,6 +77,26 @@ class Network(Frozen):
     def bus_rows(self, numbers: Floats | Ints) -> Ints:
         """The zero-based row of each bus number, or -1."""
         return positions(numbers.astype(np.int64), self.bus_numbers)
+
+    @cached_property
+    def host_rows(self) -> Ints:
+        """By bus row: the row of the bus that it is merged into, or else its own."""
+        rows = np.arange(len(self.bus))
+        rows[self.bus_rows(self.merged_buses[:, 0])] = self.bus_rows(self.merged_buses[:, 1])
+        return rows
+
+    def at_hosts(self, amounts: Floats) -> Floats:
+        """By bus row: the amounts, with those of merged buses moved to their hosts."""
+        return np.bincount(self.host_rows, amounts, len(self.bus)).astype(np.float64, copy=False)
+
+    @property
+    def hosting_bus(self) -> Floats:
+        """The bus table, in which each host also has the shunts and voltage limits of its merged buses."""
+        bus = self.bus.copy()
+        bus[:, Bus.GS], bus[:, Bus.BS] = self.at_hosts(bus[:, Bus.GS]), self.at_hosts(bus[:, Bus.BS])
+        np.fmax.at(bus[:, Bus.VMIN], self.host_rows, self.bus[:, Bus.VMIN])
+        np.fmin.at(bus[:, Bus.VMAX], self.host_rows, self.bus[:, Bus.VMAX])
+        return bus
 
     @cached_property
     def branch_keys(self) -> Ints:

@@ -12,9 +12,9 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints, rank_in_group
 from opf_assets.errors import InputError, InputWarning
-from opf_assets.grid.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
+from opf_assets.grid.columns import Branch, BranchShunt, Bus, BusType, Cost, CostModel, DcLine, Gen, MergedBus
 from opf_assets.grid.costs import cost_points, lower_hull
-from opf_assets.grid.network import TABLES, Network
+from opf_assets.grid.network import EXTRA_TABLES, TABLES, Network
 from opf_assets.grid.units import units_in_service
 
 LARGEST_BUS_NUMBER = 2**31 - 1
@@ -25,8 +25,10 @@ TINY = 1e-12
 ROUNDING_DOLLARS = 0.01
 ROUNDING_SHARE = 1e-3
 
-Column = Bus | Gen | Branch | Cost | DcLine
-COLUMNS: dict[str, type[Column]] = dict(zip(TABLES, (Bus, Gen, Branch, Cost, DcLine, Cost), strict=True))
+Column = Bus | Gen | Branch | Cost | DcLine | BranchShunt | MergedBus
+COLUMNS: dict[str, type[Column]] = dict(
+    zip((*TABLES, *EXTRA_TABLES), (Bus, Gen, Branch, Cost, DcLine, Cost, BranchShunt, MergedBus), strict=True)
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ def validate(network: Network, origin: Origin | None = None) -> None:
     origin = origin or Origin(network.name)
     _check_shapes(network, origin)
     bus, gen, branch, gencost, dcline, dclinecost = (_Table(network, name, origin) for name in TABLES)
+    shunt, merged = (_Table(network, name, origin) for name in EXTRA_TABLES)
     connected = _check_buses(bus)
+    _check_merged_buses(network, merged)
     _check_connections(network, gen, Gen.GEN_STATUS, Gen.GEN_BUS)
     _check_connections(network, branch, Branch.BR_STATUS, Branch.F_BUS, Branch.T_BUS)
     _check_connections(network, dcline, DcLine.BR_STATUS, DcLine.F_BUS, DcLine.T_BUS)
@@ -56,7 +60,9 @@ def validate(network: Network, origin: Origin | None = None) -> None:
     branch.active = (branch[Branch.BR_STATUS] != 0) & ends[0] & ends[1]
     running = units_in_service(network, connected, ())
     gen.active, dcline.active = running[: len(gen)], running[len(gen) : len(gen) + len(dcline)]
-    _check_branches(branch)
+    _check_branches(network, branch)
+    shunt.active = branch.active[: len(shunt)]
+    shunt.finite(*BranchShunt)
     _check_generators(gen)
     _check_capability_curves(gen)
     _check_dc_lines(dcline)
@@ -73,8 +79,8 @@ def validate(network: Network, origin: Origin | None = None) -> None:
 def require_costs(network: Network) -> None:
     if len(network.gencost) == 0:
         raise InputError(
-            f"{network.name} has no generator costs, so there is no optimum to bound: add mpc.gencost with a "
-            "row for each generator (`2 0 0 2 1 0` in every row minimises total generation)"
+            f"{network.name} has no generator costs, so there is no optimum to bound: give a table of costs "
+            "with --costs FILE (costs= in Python), minimise losses with --costs uniform, or add mpc.gencost"
         )
 
 
@@ -149,6 +155,9 @@ def _check_shapes(network: Network, origin: Origin) -> None:
         raise origin.error(
             f"dclinecost has {len(network.dclinecost)} rows for {lines} DC lines", "dclinecost"
         )
+    if len(network.branch_shunt) not in (0, len(network.branch)):
+        cause = f"branch_shunt has {len(network.branch_shunt)} rows for {len(network.branch)} branches"
+        raise origin.error(cause, "branch_shunt")
     if len(network.bus_names) not in (0, len(network.bus)):
         raise origin.error(f"there are {len(network.bus_names)} bus names for {len(network.bus)} buses")
     if len(network.gen_names) not in (0, gens):
@@ -178,17 +187,36 @@ def _check_buses(bus: _Table) -> Bools:
     return bus.active
 
 
+def _check_merged_buses(network: Network, merged: _Table) -> None:
+    for column in MergedBus:
+        known = np.isin(merged[column], network.bus_numbers[~network.isolated])
+        merged.refuse(~known, f"{_is(column)}, but there is no such bus in service")
+    own, host = (network.bus_rows(merged[column]) for column in MergedBus)
+    merged.refuse(rank_in_group(own) > 0, "bus {BUS_I} is already merged by an earlier row")
+    merged.refuse(np.isin(host, own), "the host, bus {HOST}, is itself merged into a bus")
+    merged.refuse(
+        network.bus[own, Bus.BUS_TYPE] == BusType.REF, "bus {BUS_I} is a reference bus: make it the host"
+    )
+    hosts = network.hosting_bus[host]
+    merged.refuse(
+        hosts[:, Bus.VMIN] > hosts[:, Bus.VMAX],
+        "bus {BUS_I} is tied to bus {HOST}, and no voltage is within the limits of all the buses tied there",
+    )
+
+
 def _check_connections(network: Network, table: _Table, status: Column, *ends: Column) -> None:
     for end in ends:
         table.refuse(~np.isin(table[end], network.bus[:, Bus.BUS_I]), f"{_is(end)}, but there is no such bus")
     table.finite(status)
 
 
-def _check_branches(branch: _Table) -> None:
+def _check_branches(network: Network, branch: _Table) -> None:
     # Parts of MATPOWER multiply the admittance by the status, and other parts do not.
     branch.refuse(branch[Branch.BR_STATUS] != 1, "BR_STATUS is {BR_STATUS}: use 1 (in service) or 0")
     cause = "the branch joins bus {F_BUS} to itself: correct one end, or set BR_STATUS to 0"
     branch.refuse(branch[Branch.F_BUS] == branch[Branch.T_BUS], cause)
+    start, end = (network.host_rows[network.bus_rows(branch[at])] for at in (Branch.F_BUS, Branch.T_BUS))
+    branch.refuse(start == end, "buses {F_BUS} and {T_BUS} are merged, so the branch must be out of service")
     branch.finite(Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT)
     branch.refuse(
         np.hypot(branch[Branch.BR_R], branch[Branch.BR_X]) < TINY,
