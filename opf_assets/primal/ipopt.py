@@ -1,17 +1,20 @@
 """One run of Ipopt on the polar model."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from types import SimpleNamespace
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from opf_assets.arrays import Floats
 from opf_assets.primal.polar import PolarModel
 from opf_assets.watch import Watch
 
 Options = Mapping[str, str | int | float]
+
+GiveUp = Callable[[bool], bool]  # asked at each iteration, and told whether the run shows signs of failing
 
 PROGRESS_SECONDS = 2.0
 _JAMMED_STEPS = 15
@@ -42,7 +45,7 @@ _CALLBACKS = (
     *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
 )
 # By Ipopt's ApplicationReturnStatus.
-_CONVERGED, _LOCALLY_INFEASIBLE = (0, 1), 2
+_CONVERGED = (0, 1)
 _OUTCOMES = {
     0: "converged",
     1: "converged to its looser tolerances",
@@ -62,7 +65,6 @@ class Run:
     x: Floats
     multipliers: Floats
     converged: bool
-    locally_infeasible: bool
     outcome: str  # completes "Ipopt ..."
     iterations: int
 
@@ -70,9 +72,9 @@ class Run:
 class _Monitor:
     """Reports progress, and stops a run when time is up or when it has jammed or overshot."""
 
-    def __init__(self, watch: Watch, constant_cost: float) -> None:
-        self.iterations, self.overshot = 0, False
-        self._watch, self._constant_cost = watch, constant_cost
+    def __init__(self, model: PolarModel, watch: Watch, give_up: GiveUp) -> None:
+        self.iterations, self.overshot, self.gave_up = 0, False, False
+        self._model, self._watch, self._give_up = model, watch, give_up
         self._reported = time.monotonic()
         self._strained: list[float] = []  # the violation at each of the latest heavily regularised steps
 
@@ -91,15 +93,25 @@ class _Monitor:
         self._strained = [*self._strained, violation] if strained else []
         if time.monotonic() - self._reported >= PROGRESS_SECONDS:
             self._reported = time.monotonic()
-            cost = objective + self._constant_cost
-            self._watch.progress(f"Ipopt iteration {iteration}: cost {cost:,.2f}, violation {violation:.1e}")
-        return not (self._watch.expired() or self.jammed or self.overshot)
+            name = "relief" if len(self._model.variables.relief) else "cost"
+            value = f"{name} {objective + self._model.grid.costs.constant:,.2f}"
+            self._watch.progress(f"Ipopt iteration {iteration}: {value}, violation {violation:.1e}")
+        self.gave_up = self._give_up(mode == 1 or strained)
+        return not (self._watch.expired() or self.jammed or self.overshot or self.gave_up)
 
 
-def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) -> Run:
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes as long as a small solve. Call it once Ipopt's libraries are loaded."""
+    return ThreadpoolController()
+
+
+def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch, give_up: GiveUp) -> Run:
     import cyipopt  # slow to load, and lower bounds do not need it
 
-    monitor = _Monitor(watch, model.grid.costs.constant)
+    if not model.variables.count:  # nothing is live, and Ipopt refuses an empty problem
+        return Run(start, start, True, _OUTCOMES[0], 0)
+    monitor = _Monitor(model, watch, give_up)
     callbacks = SimpleNamespace(intermediate=monitor, **{name: getattr(model, name) for name in _CALLBACKS})
     variables = model.variables
     problem = cyipopt.Problem(
@@ -112,7 +124,7 @@ def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) 
         for name, value in {**OPTIONS, **options}.items():
             problem.add_option(name, value)
         # The dense blocks of a grid's factorisation are too small for threads to do more than spin.
-        with threadpool_limits(1):
+        with _thread_pools().limit(limits=1):
             x, info = problem.solve(start)
     finally:
         problem.close()
@@ -120,8 +132,6 @@ def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch) 
     outcome = _OUTCOMES.get(code, f"failed ({info['status_msg'].decode().rstrip('.')})")
     if monitor.overshot:
         outcome = _OUTCOMES[4]
-    if monitor.jammed:
-        code, outcome = _LOCALLY_INFEASIBLE, "made no more headway"
-    return Run(
-        x, info["mult_g"], code in _CONVERGED, code == _LOCALLY_INFEASIBLE, outcome, monitor.iterations
-    )
+    if monitor.jammed or monitor.gave_up:
+        outcome = "made no more headway"
+    return Run(x, info["mult_g"], code in _CONVERGED, outcome, monitor.iterations)

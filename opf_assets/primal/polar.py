@@ -1,17 +1,21 @@
 """The ACOPF in polar form, as the callbacks that Ipopt asks for.
 
 Rows, in per unit:
-  active, then reactive balance   Σ flows + shunt − Σ outputs = −demand
+  active, then reactive balance   Σ flows + shunt − Σ outputs + relief = −demand
   thermal limits                  |S|²/(2U) ≤ U/2, scaled so that a small excess is one of |S|
   linear rows                     see `linear_rows`
+
+The objective is the cost in $/h. With relief, generation is free and the objective is the relief in MVA.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import LiveGrid
+from opf_assets.grid.costs import Costs, Segments
 from opf_assets.primal.flows import FIRST, SECOND, Ends, Flows
 from opf_assets.primal.linear_rows import linear_rows
 from opf_assets.primal.variables import Variables
@@ -29,18 +33,27 @@ class _Pattern:
         return np.bincount(self._slot, np.concatenate([block.ravel() for block in blocks])).astype(float)
 
 
+def _free_of_cost(grid: LiveGrid) -> LiveGrid:
+    free, segments = np.zeros(2 * len(grid.units)), Segments(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+    return replace(grid, costs=Costs(free, free, 0.0, (), segments))
+
+
 class PolarModel:
-    def __init__(self, grid: LiveGrid, screen: bool = False) -> None:
+    def __init__(self, grid: LiveGrid, screen: bool = False, relief: bool = False) -> None:
         """`screen` leaves out the angle limits that ratings imply, often a quarter of Ipopt's work."""
-        self.grid = grid
-        self.variables = variables = Variables(grid)
+        self.grid = grid = _free_of_cost(grid) if relief else grid
+        self.variables = variables = Variables(grid, relief)
         self._ends = ends = Ends.of(grid.branches)
         self._linear = linear_rows(grid, variables, screen)
         self._rated = np.flatnonzero(np.isfinite(ends.rating))
         self._rating = ends.rating[self._rated]
         buses = grid.buses
         self._shunt = np.array([buses.gs, -buses.bs])
-        self._output_row = np.concatenate([grid.units.bus, len(buses) + grid.units.bus])
+        relief_row = np.tile(np.arange(2 * len(buses)), 2 * relief)
+        # Outputs and relief: the unknowns that enter one balance each, with a sign.
+        self._draw = np.concatenate([variables.output, variables.relief])
+        self._draw_row = np.concatenate([grid.units.bus, len(buses) + grid.units.bus, relief_row])
+        self._draw_sign = np.repeat([-1.0, 1.0, -1.0], [len(variables.output), *[len(relief_row) // 2] * 2])
         self._end_row = np.concatenate([ends.bus, len(buses) + ends.bus])
         demand = np.concatenate([buses.pd, buses.qd])
         self.row_lower = np.concatenate([-demand, np.full(len(self._rated), -np.inf), self._linear.lower])
@@ -55,23 +68,25 @@ class PolarModel:
         self._latest: tuple[Floats, Flows] | None = None
 
     def objective(self, x: Floats) -> float:
-        """In $/h, without the constant."""
+        """Without the constant of the cost."""
         costs, outputs = self.grid.costs, x[self.variables.output]
         curves = self.variables.curve_unit @ x[self.variables.curve]
-        return float((costs.quadratic * outputs + costs.linear) @ outputs + curves)
+        relief = self.grid.base_mva * x[self.variables.relief].sum()
+        return float((costs.quadratic * outputs + costs.linear) @ outputs + curves + relief)
 
     def gradient(self, x: Floats) -> Floats:
         costs, variables = self.grid.costs, self.variables
         gradient = np.zeros(variables.count)
         gradient[variables.output] = 2 * costs.quadratic * x[variables.output] + costs.linear
         gradient[variables.curve] = variables.curve_unit
+        gradient[variables.relief] = self.grid.base_mva
         return gradient
 
     def constraints(self, x: Floats) -> Floats:
         power = self._flows(x).power
         balance = (self._shunt * x[self.variables.magnitude] ** 2).ravel()
         balance += np.bincount(self._end_row, np.concatenate([power.real, power.imag]), len(balance))
-        balance -= np.bincount(self._output_row, x[self.variables.output], len(balance))
+        balance += np.bincount(self._draw_row, self._draw_sign * x[self._draw], len(balance))
         thermal = np.abs(power[self._rated]) ** 2 / (2 * self._rating)
         linear = (self._linear.weights * x[self._linear.columns]).sum(axis=0)
         return np.concatenate([balance, thermal, linear])
@@ -86,7 +101,7 @@ class PolarModel:
             (self._ends.bus, local),
             (bus_count + self._ends.bus, local),
             (balance, variables.magnitude),
-            (self._output_row, variables.output),
+            (self._draw_row, self._draw),
             (thermal, local[:, self._rated]),
             (linear, self._linear.columns),
         ]
@@ -98,7 +113,7 @@ class PolarModel:
             flows.gradient.real,
             flows.gradient.imag,
             2 * self._shunt * x[self.variables.magnitude],
-            np.full(len(self._output_row), -1.0),
+            self._draw_sign,
             (flows.power.conj() * flows.gradient).real[:, self._rated] / self._rating,
             self._linear.weights,
         )

@@ -2,8 +2,8 @@
 
 `multiprocessing` will not do: it runs an unguarded script again, and daemonic workers may not use it.
 The parent writes a pickled job to the child's standard input, then one byte if the child is to stop
-early. The child answers with pickled progress messages, then its result. It exits as soon as its input
-closes, which also happens when the parent is killed.
+early, and another if the instance is proved infeasible. The child answers with pickled progress messages,
+then its result. It exits as soon as its input closes, which also happens when the parent is killed.
 """
 
 import contextlib
@@ -23,6 +23,7 @@ from opf_assets.watch import Watch
 
 POLL_SECONDS = 0.05
 GRACE_SECONDS = 5.0  # for the child to end its iteration and check its point, once time is up
+_STOP, _INFEASIBLE = b"!", b"?"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -66,6 +67,14 @@ class UpperProcess:
             self._stop()
         return self._result or UpperResult(self._why_no_answer(), time.perf_counter() - self._began)
 
+    def relief(self) -> UpperResult:
+        """Tell the child that the instance is proved infeasible, and wait for its relief."""
+        while not (self._job_sent.wait(POLL_SECONDS) or self._watch.expired()):
+            pass
+        if self._job_sent.is_set():
+            self._send(_INFEASIBLE)
+        return self.result()
+
     def _why_no_answer(self) -> str:
         if not self._watch.expired():
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -77,7 +86,7 @@ class UpperProcess:
         if not self._job_sent.is_set():  # the child has not begun, so it has nothing to hand over
             return
         if self._watch.interrupt.is_set():  # it knows the deadline itself
-            self._send(b"!")
+            self._send(_STOP)
         self._listener.join(GRACE_SECONDS)
 
     def _send(self, data: bytes) -> None:
@@ -106,13 +115,13 @@ def serve() -> None:
 
     with contextlib.suppress(EOFError, pickle.UnpicklingError, BrokenPipeError):  # the parent has ended
         instance, deadline, start = pickle.load(sys.stdin.buffer)
-        watch = Watch(deadline, progress=answer)
-        threading.Thread(target=_follow_parent, args=(watch,), daemon=True).start()
-        answer(solve_upper(instance, watch, start))
+        watch, infeasible = Watch(deadline, progress=answer), threading.Event()
+        threading.Thread(target=_follow_parent, args=(watch, infeasible), daemon=True).start()
+        answer(solve_upper(instance, watch, start, infeasible.is_set))
     os._exit(0)
 
 
-def _follow_parent(watch: Watch) -> None:
-    while sys.stdin.buffer.read(1):
-        watch.interrupt.set()
+def _follow_parent(watch: Watch, infeasible: threading.Event) -> None:
+    while word := sys.stdin.buffer.read(1):
+        (infeasible if word == _INFEASIBLE else watch.interrupt).set()
     os._exit(1)

@@ -1,17 +1,28 @@
 """What the upper side of a solve returns."""
 
+import operator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Floats, Frozen, frozen_floats
+from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Loads, Network
 
 NOT_REQUESTED = "not requested"  # the status where no dispatch was asked for; stored, so it never changes
 
 
+def _freeze(owner: Frozen, *names: str) -> None:
+    """Arrays that go together: one number each for the same elements."""
+    arrays = [frozen_floats(getattr(owner, name), name) for name in names]
+    if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
+        raise InputError(f"{' and '.join(names)} must be lists of numbers of one length")
+    for name, array in zip(names, arrays, strict=True):
+        object.__setattr__(owner, name, array)
+
+
 @dataclass(frozen=True, eq=False)
-class Dispatch:
+class Dispatch(Frozen):
     """An operating point over all rows of the network. Whatever is not energised holds zeros."""
 
     vm_pu: Floats  # by bus row
@@ -19,6 +30,14 @@ class Dispatch:
     p_mw: Floats  # by unit, in the order of Network.unit_keys
     q_mvar: Floats
     units_off: tuple[int, ...] = ()  # generators, from 1, that decommitment switched off
+
+    def __post_init__(self) -> None:
+        _freeze(self, "vm_pu", "va_deg")
+        _freeze(self, "p_mw", "q_mvar")
+        try:
+            object.__setattr__(self, "units_off", tuple(sorted(set(map(operator.index, self.units_off)))))
+        except TypeError:
+            raise InputError(f"units_off must list rows of generators, not {self.units_off!r}") from None
 
     def fits(self, network: Network) -> bool:
         """Whether it holds a finite number for each bus and each unit of the network."""
@@ -28,12 +47,15 @@ class Dispatch:
 
 
 @dataclass(frozen=True, eq=False)
-class Relief:
+class Relief(Frozen):
     """A change of demand, and a dispatch that passed the feasibility check with it."""
 
     dispatch: Dispatch
     change_mw: Floats  # by bus row: negative where demand is not served, positive where power is in surplus
     change_mvar: Floats
+
+    def __post_init__(self) -> None:
+        _freeze(self, "change_mw", "change_mvar")
 
     @property
     def mva(self) -> float:

@@ -60,6 +60,7 @@ def _level(grid: LiveGrid, flat: Floats, hold: Floats, step: Floats) -> Floats:
 def _point(grid: LiveGrid, variables: Variables, angle: Floats, magnitude: Floats, outputs: Floats) -> Floats:
     segments = grid.costs.segments
     x = np.concatenate([angle, magnitude, outputs, np.full(len(variables.curve), -np.inf)])
+    x = np.append(x, np.zeros(len(variables.relief)))
     x = np.clip(x, variables.lower, variables.upper)
     lines = segments.slope * x[variables.segment_output] + segments.intercept
     np.maximum.at(x, variables.curve[segments.curve], lines / variables.curve_unit[segments.curve])

@@ -1,106 +1,116 @@
-"""The upper bound: the cost of a point from Ipopt that passed the feasibility check."""
+"""The upper side: a dispatch that passed the feasibility check, or else the relief that admits one."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Ints
 from opf_assets.errors import InputError
-from opf_assets.grid import Instance, LiveGrid
-from opf_assets.primal.feasibility import check_dispatch
-from opf_assets.primal.ipopt import Options, run_ipopt
-from opf_assets.primal.polar import PolarModel
-from opf_assets.primal.results import Dispatch, UpperResult
-from opf_assets.primal.starts import flat_start, levelled_start, stored_start
-from opf_assets.primal.variables import Variables
+from opf_assets.grid import Instance, Loads
+from opf_assets.primal.attempts import FLAT_ATTEMPTS, RELIEF_ATTEMPTS, Attempt, attempts_from
+from opf_assets.primal.ipopt import GiveUp
+from opf_assets.primal.relief import needs, out_of_balance, without_units
+from opf_assets.primal.results import Dispatch, Relief, UpperResult
 from opf_assets.watch import Watch
 
-
-@dataclass(frozen=True)
-class Attempt:
-    point: Callable[[LiveGrid, Variables], Floats]
-    options: Options
-    screen: bool = False  # see PolarModel
-    start: str = "flat"
+NO_AC_POINT = "no AC point was found for any demand"
 
 
-FLAT_ATTEMPTS: tuple[Attempt, ...] = (
-    Attempt(levelled_start, {"mu_strategy": "adaptive"}, screen=True),
-    # A fixed barrier schedule, and each matrix scaled anew so that large multipliers do not spoil pivots.
-    Attempt(flat_start, {"mu_init": 10.0, "mumps_scaling": 8, "mumps_permuting_scaling": 0}, screen=True),
-    # For limits that leave no interior, and steps spoilt by poor pivots.
-    Attempt(levelled_start, {"bound_relax_factor": 1e-8, "mumps_pivtol": 1e-4, "min_refinement_steps": 1}),
-)
-# Ipopt would otherwise push a nearly optimal point far from its limits before the first step.
-STORED_START_OPTIONS: Options = {
-    "mu_strategy": "adaptive",
-    "bound_mult_init_method": "mu-based",
-    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3),
-    "max_iter": 100,
-}
-# Once this many attempts call the problem locally infeasible, more of them are unlikely to disagree.
-INFEASIBLE_VERDICTS = 2
+def solve_upper(
+    instance: Instance,
+    watch: Watch,
+    start: Dispatch | None = None,
+    proved_infeasible: Callable[[], bool] = lambda: False,
+) -> UpperResult:
+    """Seek a dispatch from `start`, then from a flat start. Where that goes badly, seek the least relief.
 
-
-def solve_upper(instance: Instance, watch: Watch, start: Dispatch | None = None) -> UpperResult:
-    """Try `start`, then flat starts, until Ipopt converges to a feasible point or `watch` expires.
-
-    A feasible point of a run that did not converge is an upper bound too, but has no prices.
+    A point that needs none is a dispatch, and the search for a cheap one goes on from it.
     """
-    began = time.perf_counter()
-    attempts = FLAT_ATTEMPTS
-    if start is not None and start.fits(instance.network):
-        point = partial(stored_start, dispatch=start)
-        attempts = (Attempt(point, STORED_START_OPTIONS, screen=True, start="nearest"), *attempts)
-    results: list[UpperResult] = []
-    verdicts = 0
-    for attempt in attempts:
-        if watch.expired() or verdicts == INFEASIBLE_VERDICTS:
-            break
-        if results:
-            watch.progress(f"Ipopt starts again with other options, after: {results[-1].status}")
-        try:
-            result, locally_infeasible = _attempt(instance, attempt, watch)
-        except InputError:
-            raise
-        except Exception as error:  # a missing library, no memory: the lower bound must still be delivered
-            results.append(UpperResult(f"Ipopt failed with {type(error).__name__}: {error}", 0.0))
-            break
-        results.append(result)
-        verdicts += locally_infeasible
-        if result.price_p is not None:
-            break
-    iterations = sum(result.iterations for result in results)
-    return replace(_best(results, watch), seconds=time.perf_counter() - began, iterations=iterations)
+    began, search = time.perf_counter(), _Search(instance, watch)
+    stored = attempts_from(start, "nearest") if start is not None and start.fits(instance.network) else ()
+    try:
+        if not (proved_infeasible() or out_of_balance(instance.grid)):
+            search.for_optimum((*stored, FLAT_ATTEMPTS[0]), lambda failing: failing or proved_infeasible())
+        if search.best.dispatch is None:
+            search.for_relief()
+        if (found := search.best).dispatch and found.price_p is None:
+            search.for_optimum((*attempts_from(found.dispatch, found.start), *FLAT_ATTEMPTS), _never)
+    except InputError:
+        raise
+    except Exception as error:  # a missing library, no memory: the lower bound must still be delivered
+        search.results.append(UpperResult(f"Ipopt failed with {type(error).__name__}: {error}", 0.0))
+    iterations = sum(result.iterations for result in search.results)
+    return replace(search.best, seconds=time.perf_counter() - began, iterations=iterations)
 
 
-def _attempt(instance: Instance, attempt: Attempt, watch: Watch) -> tuple[UpperResult, bool]:
-    """The checked result of one run, and whether Ipopt called the problem locally infeasible."""
-    grid = instance.grid
-    model = PolarModel(grid, attempt.screen)
-    run = run_ipopt(model, attempt.point(grid, model.variables), attempt.options, watch)
-    dispatch = model.variables.dispatch(instance, run.x)
-    check = check_dispatch(instance, dispatch)
-    result = UpperResult("feasible", 0.0, iterations=run.iterations, start=attempt.start)
-    if not check.feasible:
-        status = f"Ipopt {run.outcome} after {run.iterations} iterations; at its last point {check}"
-        return replace(result, status=status), run.locally_infeasible
-    result = replace(result, upper_bound=check.cost, dispatch=dispatch, max_violation=check.max_violation)
-    if run.converged:
-        prices = np.full((2, len(instance.network.bus)), np.nan)
-        prices[:, grid.buses.rows] = model.prices(run.multipliers)
-        result = replace(result, price_p=prices[0], price_q=prices[1])
-    return result, False
+def solve_relief(instance: Instance, watch: Watch, start: Dispatch | None = None) -> UpperResult:
+    """The least relief found for an instance that is proved infeasible, or a dispatch if it needs none."""
+    return solve_upper(instance, watch, start, lambda: True)
 
 
-def _best(results: list[UpperResult], watch: Watch) -> UpperResult:
-    """The converged result, else the cheapest feasible one, else the reason why there is none."""
-    if feasible := [result for result in results if result.upper_bound is not None]:
-        return min(feasible, key=lambda result: (result.price_p is None, result.upper_bound))
-    if not results:
-        return UpperResult(f"{watch.reason()}: Ipopt was not started", 0.0)
-    last = results[-1]
-    return replace(last, status=f"{watch.reason()}: {last.status}") if watch.expired() else last
+def _never(failing: bool) -> bool:
+    return False
+
+
+class _Search:
+    """The attempts made on one instance."""
+
+    def __init__(self, instance: Instance, watch: Watch) -> None:
+        self._instance, self._watch = instance, watch
+        self.results: list[UpperResult] = []
+
+    def for_optimum(self, attempts: Iterable[Attempt], give_up: GiveUp) -> None:
+        self._until(lambda result: result.price_p is not None or give_up(False), attempts, give_up)
+
+    def for_relief(self) -> None:
+        self._until(lambda result: bool(result.dispatch or result.relief), RELIEF_ATTEMPTS, _never)
+        if self.best.dispatch or self.best.relief or self._watch.expired():
+            return
+        if (unsupplied := without_units(self._instance.grid)).any():  # they may be what has no AC point
+            self.results.append(self._with_switched_off(self._instance.grid.buses.rows[unsupplied]))
+        else:
+            self.results[-1] = replace(self.best, status=f"{NO_AC_POINT}: {self.best.status}")
+
+    def _with_switched_off(self, rows: Ints) -> UpperResult:
+        instance = self._instance
+        demand = np.array([instance.loads.pd_mw, instance.loads.qd_mvar])
+        shed = np.zeros_like(demand)
+        shed[:, rows] -= demand[:, rows]
+        rest = solve_relief(replace(instance, loads=Loads(*demand + shed)), self._watch)
+        if rest.relief:
+            relief = Relief(
+                rest.relief.dispatch, *shed + np.array([rest.relief.change_mw, rest.relief.change_mvar])
+            )
+        elif rest.dispatch:
+            relief = Relief(rest.dispatch, *shed)
+        else:
+            return rest
+        return UpperResult(needs(relief), 0.0, iterations=rest.iterations, relief=relief)
+
+    def _until(
+        self, done: Callable[[UpperResult], bool], attempts: Iterable[Attempt], give_up: GiveUp
+    ) -> None:
+        for attempt in attempts:
+            if self._watch.expired():
+                return
+            if self.results:
+                goal = "the least relief" if attempt.relief else "a cheap dispatch"
+                self._watch.progress(f"Seeking {goal}, after: {self.results[-1].status}")
+            self.results.append(attempt.run(self._instance, self._watch, give_up))
+            if done(self.results[-1]):
+                return
+
+    @property
+    def best(self) -> UpperResult:
+        """The converged dispatch, else the cheapest, else the least relief, else why there is neither."""
+        results, watch = self.results, self._watch
+        if feasible := [result for result in results if result.upper_bound is not None]:
+            return min(feasible, key=lambda result: (result.price_p is None, result.upper_bound))
+        if relieved := {result.relief.mva: result for result in results if result.relief}:
+            return relieved[min(relieved)]
+        if not results:
+            return UpperResult(f"{watch.reason()}: Ipopt was not started", 0.0)
+        last = results[-1]
+        return replace(last, status=f"{watch.reason()}: {last.status}") if watch.expired() else last

@@ -87,7 +87,12 @@ def test_a_child_that_does_not_answer_in_time_is_ended(monkeypatch):
 
 
 def test_progress_comes_back_and_an_interrupt_goes_out():
-    """Ipopt reaches its iteration limit on case145, so the first message comes in mid-solve."""
+    """Ipopt turns to relief on case145, so the first message comes in mid-solve."""
     watch = Watch(progress=lambda message: watch.interrupt.set())
     with UpperProcess(library("case145"), watch, None) as process:
-        assert process.result().status.startswith("interrupted: Ipopt was stopped after")
+        assert process.result().status.startswith("interrupted: ")
+
+
+def test_the_child_turns_to_relief_when_told_of_a_proof():
+    with UpperProcess(library("5_pjm", 2.0), Watch(), None) as process:
+        assert process.relief().relief.shed_mw > 2000 - 1530  # demand, less all that the units can give

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.grid import Instance, Loads
 from opf_assets.primal import ipopt, upper
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.polar import PolarModel
@@ -81,17 +81,6 @@ def test_levelling_stops_the_current_through_a_transformer():
     assert np.abs(levelled[balance]).max() < 3 < 100 < np.abs(flat[balance]).max()
 
 
-def test_an_overload_gives_the_reason_and_no_bound():
-    result = solve_upper(library("5_pjm", 2.0), Watch())
-    assert (result.upper_bound, result.dispatch, result.price_p) == (None, None, None)
-    assert "locally infeasible" in result.status and "power balance at bus" in result.status
-
-
-def test_a_load_cut_off_from_every_generator_gives_no_bound():
-    result = solve_upper(replace(library("5_pjm"), outage=Outage(branches=(1, 4))), Watch())
-    assert result.upper_bound is None and "at bus 2" in result.status
-
-
 def test_a_single_bus():
     network = library("5_pjm").network
     alone = replace(
@@ -108,17 +97,22 @@ def test_convergence_to_an_infeasible_point_is_not_believed(monkeypatch):
     monkeypatch.setattr(
         ipopt, "OPTIONS", {**ipopt.OPTIONS, "bound_relax_factor": 1e-3, "constr_viol_tol": 1e-3}
     )
-    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", upper.FLAT_ATTEMPTS[:1])
-    result = solve_upper(library("5_pjm"), Watch())
+    result = upper.FLAT_ATTEMPTS[0].run(library("5_pjm"), Watch(), lambda failing: False)
     assert result.upper_bound is None and result.status.startswith("Ipopt converged")
 
 
-@pytest.mark.parametrize("rescuer", upper.FLAT_ATTEMPTS[1:])
-def test_each_later_attempt_rescues_a_failed_one(monkeypatch, rescuer):
-    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (upper.Attempt(flat_start, {"max_iter": 2}), rescuer))
+@pytest.mark.parametrize("attempt", upper.FLAT_ATTEMPTS[1:])
+def test_each_later_attempt_finds_the_optimum(attempt):
+    result = attempt.run(library("5_pjm"), Watch(), lambda failing: False)
+    assert result.upper_bound == pytest.approx(1.7552e4, rel=1e-4)
+
+
+def test_a_failed_start_goes_on_from_a_point_that_needs_no_relief(monkeypatch):
+    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (upper.Attempt(flat_start, {"max_iter": 2}),))
     messages = []
     result = solve_upper(library("5_pjm"), Watch(progress=messages.append))
-    assert result.upper_bound == pytest.approx(1.7552e4, rel=1e-4)
+    assert (result.upper_bound, result.relief) == (pytest.approx(1.7552e4, rel=1e-4), None)
+    assert (result.start, result.price_p is None) == ("flat", False)
     assert any("iteration limit" in message for message in messages)
 
 
@@ -130,13 +124,12 @@ def test_an_interrupt_stops_ipopt_at_the_next_iteration(monkeypatch):
     assert result.status.startswith("interrupted: Ipopt was stopped")
 
 
-def test_a_feasible_point_short_of_the_optimum_is_a_bound_without_prices(monkeypatch):
+def test_a_feasible_point_short_of_the_optimum_is_a_bound_without_prices():
     instance = library("5_pjm")
     best = solve_upper(instance, Watch())
     first = upper.FLAT_ATTEMPTS[0]
     cut_short = replace(first, options={**first.options, "max_iter": best.iterations - 1})
-    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (cut_short,))
-    result = solve_upper(instance, Watch())
+    result = cut_short.run(instance, Watch(), lambda failing: False)
     assert (result.upper_bound, result.price_p) == (pytest.approx(best.upper_bound, rel=1e-4), None)
 
 
