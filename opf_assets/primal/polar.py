@@ -13,12 +13,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints
+from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.grid import LiveGrid
 from opf_assets.grid.costs import Costs, Segments
 from opf_assets.primal.flows import FIRST, SECOND, Ends, Flows
 from opf_assets.primal.linear_rows import linear_rows
 from opf_assets.primal.variables import Variables
+
+_TIE_BREAK = 1e-4  # $/h for an output of 1 per unit. The bound is the cost without it
 
 
 class _Pattern:
@@ -38,6 +40,14 @@ def _free_of_cost(grid: LiveGrid) -> LiveGrid:
     return replace(grid, costs=Costs(free, free, 0.0, (), segments))
 
 
+def _interchangeable(grid: LiveGrid) -> Bools:
+    """Outputs without a limit that share a balance. Left alone, they can run off in opposite directions."""
+    units = grid.units
+    row = np.concatenate([units.bus, len(grid.buses) + units.bus])
+    unlimited = np.isinf(units.upper - units.lower)
+    return unlimited & (np.bincount(row, unlimited)[row] > 1)
+
+
 class PolarModel:
     def __init__(self, grid: LiveGrid, screen: bool = False, relief: bool = False) -> None:
         """`screen` leaves out the angle limits that ratings imply, often a quarter of Ipopt's work."""
@@ -55,6 +65,7 @@ class PolarModel:
         self._draw_row = np.concatenate([grid.units.bus, len(buses) + grid.units.bus, relief_row])
         self._draw_sign = np.repeat([-1.0, 1.0, -1.0], [len(variables.output), *[len(relief_row) // 2] * 2])
         self._end_row = np.concatenate([ends.bus, len(buses) + ends.bus])
+        self._quadratic = grid.costs.quadratic + _TIE_BREAK * _interchangeable(grid)
         demand = np.concatenate([buses.pd, buses.qd])
         self.row_lower = np.concatenate([-demand, np.full(len(self._rated), -np.inf), self._linear.lower])
         self.row_upper = np.concatenate([-demand, self._rating / 2, self._linear.upper])
@@ -72,12 +83,12 @@ class PolarModel:
         costs, outputs = self.grid.costs, x[self.variables.output]
         curves = self.variables.curve_unit @ x[self.variables.curve]
         relief = self.grid.base_mva * x[self.variables.relief].sum()
-        return float((costs.quadratic * outputs + costs.linear) @ outputs + curves + relief)
+        return float((self._quadratic * outputs + costs.linear) @ outputs + curves + relief)
 
     def gradient(self, x: Floats) -> Floats:
         costs, variables = self.grid.costs, self.variables
         gradient = np.zeros(variables.count)
-        gradient[variables.output] = 2 * costs.quadratic * x[variables.output] + costs.linear
+        gradient[variables.output] = 2 * self._quadratic * x[variables.output] + costs.linear
         gradient[variables.curve] = variables.curve_unit
         gradient[variables.relief] = self.grid.base_mva
         return gradient
@@ -141,7 +152,7 @@ class PolarModel:
         return self._hessian.values(
             (flows.hessian(on_power) + on_square * outer) * self._multiplicity,
             2 * (balance * self._shunt).sum(axis=0),
-            2 * objective_factor * self.grid.costs.quadratic,
+            2 * objective_factor * self._quadratic,
         )
 
     def prices(self, multipliers: Floats) -> Floats:

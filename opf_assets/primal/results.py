@@ -13,12 +13,8 @@ NOT_REQUESTED = "not requested"  # the status where no dispatch was asked for; s
 
 
 def _freeze(owner: Frozen, *names: str) -> None:
-    """Arrays that go together: one number each for the same elements."""
-    arrays = [frozen_floats(getattr(owner, name), name) for name in names]
-    if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
-        raise InputError(f"{' and '.join(names)} must be lists of numbers of one length")
-    for name, array in zip(names, arrays, strict=True):
-        object.__setattr__(owner, name, array)
+    for name in names:
+        object.__setattr__(owner, name, frozen_floats(getattr(owner, name), name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +28,7 @@ class Dispatch(Frozen):
     units_off: tuple[int, ...] = ()  # generators, from 1, that decommitment switched off
 
     def __post_init__(self) -> None:
-        _freeze(self, "vm_pu", "va_deg")
-        _freeze(self, "p_mw", "q_mvar")
+        _freeze(self, "vm_pu", "va_deg", "p_mw", "q_mvar")
         try:
             object.__setattr__(self, "units_off", tuple(sorted(set(map(operator.index, self.units_off)))))
         except TypeError:

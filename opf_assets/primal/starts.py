@@ -2,15 +2,17 @@
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import LiveGrid
 from opf_assets.primal.results import Dispatch
 from opf_assets.primal.variables import Variables
 
 # How firmly levelling holds a bus at its flat value, as an admittance in per unit.
 _MAGNITUDE_HOLD, _FREE_ANGLE_HOLD, _FIXED_ANGLE_HOLD = 10.0, 1e-6, 1e8
+_SMALL_SHIFT = np.radians(25)
 
 
 def flat_start(grid: LiveGrid, variables: Variables) -> Floats:
@@ -32,11 +34,13 @@ def levelled_start(grid: LiveGrid, variables: Variables) -> Floats:
     Ipopt would spend most of its iterations undoing that.
     """
     x, branches = flat_start(grid, variables), grid.branches
-    hold = np.where(np.isnan(grid.buses.fixed_angle), _FREE_ANGLE_HOLD, _FIXED_ANGLE_HOLD)
-    angle = _level(grid, x[variables.angle], hold, branches.shift)
+    fixed, admittance = ~np.isnan(grid.buses.fixed_angle), 1 / np.hypot(branches.r, branches.x)
+    hold = np.where(fixed, _FIXED_ANGLE_HOLD, _FREE_ANGLE_HOLD)
+    flat = np.where(fixed, grid.buses.fixed_angle, x[variables.angle])
+    angle = _level(grid, flat, hold, _unwound_shifts(grid, flat, hold), admittance)
     log_magnitude = np.log(np.maximum(x[variables.magnitude], np.finfo(float).eps))
     hold = np.full(len(grid.buses), _MAGNITUDE_HOLD)
-    magnitude = np.exp(_level(grid, log_magnitude, hold, np.log(np.abs(branches.tap))))
+    magnitude = np.exp(_level(grid, log_magnitude, hold, np.log(np.abs(branches.tap)), admittance))
     return _point(grid, variables, angle, magnitude, x[variables.output])
 
 
@@ -48,12 +52,45 @@ def stored_start(grid: LiveGrid, variables: Variables, dispatch: Dispatch) -> Fl
     return _point(grid, variables, np.radians(dispatch.va_deg[buses]), magnitude, outputs)
 
 
-def _level(grid: LiveGrid, flat: Floats, hold: Floats, step: Floats) -> Floats:
-    """Minimise Σ (y_from − y_to − step)²/|z| over branches + Σ hold·(y − flat)² over buses."""
+def _unwound_shifts(grid: LiveGrid, flat: Floats, hold: Floats) -> Floats:
+    """Each phase shift, give or take the whole turns that its angle limits and the loops through it ask for.
+
+    Shifts of 150°, 150° and 60° close a loop without any current, but only if one of them counts as −300°.
+    """
+    branches = grid.branches
+
+    def turned_towards(angle: Floats) -> Floats:
+        return branches.shift + 2 * np.pi * np.round((angle - branches.shift) / (2 * np.pi))
+
+    shift = turned_towards(np.clip(branches.shift, branches.angle_min, branches.angle_max))
+    if np.abs(shift).max(initial=0.0) < _SMALL_SHIFT:
+        return shift
+    # The narrowest limits say most about the turns, and a tree has no loop to disagree with them.
+    order = np.argsort(branches.angle_max - branches.angle_min, kind="stable")
+    weight = np.zeros(len(branches))
+    weight[_forest(grid, order)] = 1.0
+    angle = _level(grid, flat, hold, shift, weight)
+    return turned_towards(
+        np.clip(angle[branches.from_bus] - angle[branches.to_bus], branches.angle_min, branches.angle_max)
+    )
+
+
+def _forest(grid: LiveGrid, order: Ints) -> Ints:
+    """Branches that join each bus to one bus of fixed angle, chosen greedily in this order."""
+    buses, branches = grid.buses, grid.branches
+    node = np.where(np.isnan(buses.fixed_angle), np.arange(len(buses)), len(buses))
+    ends = np.sort(node[np.array([branches.from_bus, branches.to_bus])[:, order]], axis=0)
+    ends, rank = np.unique(ends, axis=1, return_index=True)
+    graph = csr_array((rank + 1.0, tuple(ends.astype(np.int32))), shape=(len(buses) + 1,) * 2)
+    return order[minimum_spanning_tree(graph).data.astype(np.int64) - 1]
+
+
+def _level(grid: LiveGrid, flat: Floats, hold: Floats, step: Floats, weight: Floats) -> Floats:
+    """Minimise Σ weight·(y_from − y_to − step)² over branches + Σ hold·(y − flat)² over buses."""
     branches, count = grid.branches, len(grid.branches)
     ends = (np.tile(np.arange(count), 2), np.concatenate([branches.from_bus, branches.to_bus]))
     incidence = csr_array((np.repeat([1.0, -1.0], count), ends), shape=(count, len(flat)))
-    weighted = incidence.T.multiply(1 / np.hypot(branches.r, branches.x))
+    weighted = incidence.T.multiply(weight)
     return spsolve((weighted @ incidence + diags_array(hold)).tocsc(), weighted @ step + hold * flat)
 
 

@@ -67,7 +67,7 @@ def test_the_tolerance_is_a_millionth_per_unit(extra_mw, feasible):
 def test_outages_count():
     instance, dispatch = random_case(0)
     assert not check_dispatch(replace(instance, outage=Outage(branches=(2,))), dispatch).feasible
-    dispatch.p_mw[6] = 5
+    dispatch = replace(dispatch, p_mw=dispatch.p_mw + 5 * (np.arange(9) == 6))
     assert (
         check_dispatch(instance, dispatch).constraint == "the out-of-service output of generator 7 at bus 21"
     )
