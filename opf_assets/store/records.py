@@ -4,16 +4,20 @@ import uuid
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from opf_assets.arrays import Ints, content_id
 from opf_assets.grid import Instance, Network, Outage
-from opf_assets.primal.results import Dispatch
+from opf_assets.primal.results import Dispatch, Relief, UpperResult
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.store.versions import code_version, solver_versions
+from opf_assets.text import counted
+
+_BUSES_NAMED, _SHARE_NAMED = 3, 1e-3  # in words, relief shows at its largest buses only
 
 
 def now() -> datetime:
@@ -33,11 +37,13 @@ class Case:
     network: Network
     source: str | None = None  # an absolute path or a library name
     sha256: str | None = None
+    costs_source: str | None = None  # of costs given beside the file: an absolute path, or "uniform"
+    costs_sha256: str | None = None
 
 
 @dataclass(frozen=True)
 class ForecastVersion:
-    """One content of a forecast file, read for one version of a case."""
+    """One content of a forecast file and of the tables beside it, read for one version of a case."""
 
     case_name: str
     case_version: str
@@ -46,10 +52,13 @@ class ForecastVersion:
     options: str  # as JSON
     period_count: int
     created_at: datetime = field(default_factory=now, compare=False)  # when it was seen
+    conditions_id: str = ""  # identifies what its periods change in units and branches; empty for nothing
+    condition_files: str = "[]"  # the kind, source and SHA-256 of each table, as JSON
 
     @cached_property
     def id(self) -> str:
-        return content_id(self.case_name, self.case_version, self.sha256, self.options)
+        parts = (self.case_name, self.case_version, self.sha256, self.options)
+        return content_id(*parts, *filter(None, [self.conditions_id]))
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,8 @@ class ForecastPeriod:
     index: int  # in the forecast, from 0
     label: str | None
     time: datetime | None
+    condition_files: str = "[]"  # those of the forecast's that speak of this period
+    waiting: str | None = None  # why its conditions are not known, so that it cannot be solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +135,14 @@ class Summary:
     lower_seconds: float
     upper_seconds: float
     message: str
+    outcome: str
+    decommit: bool
+    units_off: tuple[int, ...]
+    relief_mva: float | None
+    relief_floor_mva: float | None
+    shed_mw: float | None
+    surplus_mw: float | None
+    relief_where: str | None
 
     @classmethod
     def of(cls, entry: Entry, cuts_stored: int) -> "Summary":
@@ -145,4 +164,44 @@ class Summary:
             lower_seconds=lower.seconds,
             upper_seconds=upper.seconds,
             message=lower.message,
+            outcome=entry.result.outcome,
+            decommit=entry.instance.decommit,
+            **point_figures(entry.instance.network, entry.result),
         )
+
+
+def point_figures(network: Network, result: Result) -> dict[str, Any]:
+    """What a summary says of decommitment and relief, by the names of its fields."""
+    point, relief = operating_point(result.upper), result.upper.relief
+    return {
+        "units_off": tuple(map(int, point.units_off)) if point else (),
+        "relief_mva": relief.mva if relief else None,
+        "relief_floor_mva": result.lower.relief_floor_mva,
+        "shed_mw": relief.shed_mw if relief else None,
+        "surplus_mw": relief.surplus_mw if relief else None,
+        "relief_where": _relief_in_words(network, relief) if relief else None,
+    }
+
+
+def operating_point(upper: UpperResult) -> Dispatch | None:
+    """The dispatch, or else the point with relief."""
+    return upper.relief.dispatch if upper.relief else upper.dispatch
+
+
+def _relief_in_words(network: Network, relief: Relief) -> str:
+    def amount(change: float, unit: str) -> str:
+        figure = f"{abs(change):,.2f}" if abs(change) >= 0.1 else f"{abs(change):.2g}"
+        return f"{figure} {unit} {'short' if change < 0 else 'in surplus'}"
+
+    sizes = np.abs(relief.change_mw) + np.abs(relief.change_mvar)
+    rows = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    named = rows[:_BUSES_NAMED][sizes[rows[:_BUSES_NAMED]] >= _SHARE_NAMED * sizes.max(initial=0.0)]
+    parts = []
+    for row in named:
+        changes = {"MW": relief.change_mw[row], "MVAr": relief.change_mvar[row]}
+        amounts = [
+            amount(one, unit) for unit, one in changes.items() if abs(one) >= _SHARE_NAMED * sizes[row]
+        ]
+        parts.append(f"bus {network.bus_numbers[row]}: {' and '.join(amounts)}")
+    rest = len(rows) - len(named)
+    return "; ".join(parts + [f"less at {counted(rest, 'other bus')}"] * bool(rest))

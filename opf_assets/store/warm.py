@@ -1,22 +1,29 @@
 """Gathering what the warehouse knows that can help with a new instance."""
 
+import json
+
 import numpy as np
 
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.results import Dispatch
-from opf_assets.relaxation.results import REPLAY_ALLOWANCE, AffineBound, Certificate, Restart, WarmStart
+from opf_assets.relaxation.results import AffineBound, Certificate, Restart, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.store.file.database import Database
-from opf_assets.store.file.session import Session
+from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import pool
 from opf_assets.store.history.cache import CaseCache, Place
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.certificates import read_affine_bound, read_certificate
-from opf_assets.store.history.loads import sketch
 from opf_assets.store.history.results import read_dispatch
+from opf_assets.store.history.sketches import place_of
 from opf_assets.store.records import Parent, Start, outage_text
 
 _CANDIDATES = 10_000  # the newest rows among which the nearest is sought
+# The floor under a solve comes from as many of the newest proofs as have this many prices, the few nearest,
+# and those of tightening. So its cost does not grow with the history.
+_FLOOR_PRICES, _FLOOR_NEAREST = 250_000, 4
+_DISTANCE = "list_distance(sketch, $sketch::FLOAT[])"
+_NEAREST_FIRST = f"outage <> $outage, outage <> '', decommit <> $decommit, {_DISTANCE}"
 
 
 def read_start(
@@ -25,108 +32,119 @@ def read_start(
     """All that a solve with these settings can use, in one short read."""
     if settings.cold or not database.path.exists():
         return Start()
-    place = Place(instance.network.version, outage_text(instance.outage), sketch(instance))
+    network, place = instance.network, place_of(instance)
+    wanted = {
+        "case": network.name,
+        "version": network.version,
+        "outage": outage_text(instance.outage),
+        "changes": instance.changes.id,
+        "decommit": instance.decommit,
+        "sketch": place.sketch,
+        "newest": _CANDIDATES,
+    }
     with database.read(patience) as db:
         replays = settings.method in ("auto", "replay")
-        affine = _best_affine(db, instance, place) if replays else None
-        nearest = _nearest_certificate(db, instance.network, place) if replays and not affine else None
+        affine = _best_affine(db, instance, wanted, of_all=settings.method == "replay") if replays else None
+        nearest = _nearest_certificate(db, network, wanted) if replays and not affine else None
         wants_dispatch = settings.primal and settings.primal_start == "nearest"
-        dispatch = _nearest_dispatch(db, place) if wants_dispatch else None
+        dispatch = _nearest_dispatch(db, wanted) if wants_dispatch else None
         if settings.method == "replay":
             return Start(
-                WarmStart(affine=affine, nearest=nearest, ray=_nearest_ray(db, place)), None, dispatch
+                WarmStart(affine=affine, nearest=nearest, ray=_nearest_ray(db, wanted)), None, dispatch
             )
-        cache = CaseCache(database, instance.network.name)
-        head = pool.read_head(db, instance.network.name)
+        cache = CaseCache(database, network.name)
+        head = pool.read_head(db, network.name)
         cuts = pool.read_pool(db, cache, head)
-        restart = None if settings.method == "cuts" else _restart(db, cache, instance.network, place)
+        restart = None if settings.method == "cuts" else _restart(db, cache, network, place)
     warm = WarmStart(cuts, restart, affine, nearest) if len(cuts) or restart or affine or nearest else None
     # With no pool to start from, the cuts merge as a cold solve's, so parallel first runs do not pile up.
     parent = Parent(head.cut_set_id, pool.cut_ids(cuts)) if head.cut_set_id else None
     return Start(warm, parent, dispatch)
 
 
-def _best_affine(db: Session, instance: Instance, place: Place) -> AffineBound | None:
-    """The one that proves most at these loads, of all that cover them."""
+def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> AffineBound | None:
+    """The one that proves most at these loads, of those made for this very version, outage and changes."""
+    if instance.decommit:
+        return None
     loads, count = instance.loads, len(instance.network.bus)
+    keys = db.column(
+        f"""
+        SELECT affine_key FROM history.affine_bounds
+        WHERE case_name = $case AND case_version = $version AND outage = $outage AND changes_id = $changes
+            AND replayable
+        QUALIFY $of_all OR row_number() OVER (ORDER BY affine_key DESC) <= $recent
+            OR row_number() OVER (ORDER BY {_DISTANCE}, affine_key DESC) <= $near
+            OR affine_key IN (SELECT affine_key FROM history.results WHERE method = 'tighten')
+        """,
+        of_all=of_all,
+        recent=_FLOOR_PRICES // count,
+        near=_FLOOR_NEAREST,
+        **wanted,
+    )
+    if not keys:
+        return None
     db.lend("demand", bus_row=np.arange(1, count + 1, dtype=np.int32), pd=loads.pd_mw, qd=loads.qd_mvar)
     head = db.row(
         """
-        WITH proofs AS (
-            SELECT affine_key, certificate_id, constant FROM history.affine_bounds
-            WHERE case_name = $case AND case_version = $version AND outage = $outage AND replayable
-        ),
-        sums AS (
-            SELECT affine_key, sum(
-                price_p * pd + price_q * qd - $allowance * (abs(price_p * pd) + abs(price_q * qd))
-            ) AS total
-            FROM history.affine_prices SEMI JOIN proofs USING (affine_key) JOIN demand USING (bus_row)
-            GROUP BY affine_key
-            HAVING count(*) = $count AND NOT bool_or(unloaded AND (pd <> 0 OR qd <> 0))
+        SELECT affine_key, certificate_id, constant,
+            replayed_bound(constant, price_p, price_q, unloaded, pd, qd, $count) AS proved
+        FROM (
+            SELECT * FROM history.affine_prices
+            WHERE affine_key IN (SELECT unnest($keys::JSON::INTEGER[]))
         )
-        SELECT proofs.* FROM proofs JOIN sums USING (affine_key)
-        ORDER BY constant + total DESC, affine_key
+        JOIN history.affine_bounds USING (affine_key) JOIN demand USING (bus_row)
+        GROUP BY affine_key, certificate_id, constant
+        HAVING proved IS NOT NULL
+        ORDER BY proved DESC, affine_key
         LIMIT 1
         """,
-        case=instance.network.name,
-        version=place.case_version,
-        outage=place.outage,
+        keys=json.dumps(keys),
         count=count,
-        allowance=REPLAY_ALLOWANCE,
     )
     return None if head is None else read_affine_bound(db, head, count)
 
 
-def _nearest_certificate(db: Session, network: Network, place: Place) -> tuple[Certificate, Network] | None:
+def _nearest_certificate(db: Session, network: Network, wanted: Row) -> tuple[Certificate, Network] | None:
     row = db.row(
-        """
+        f"""
         SELECT certificate_id, case_version FROM (
             SELECT * FROM history.affine_bounds WHERE case_name = $case ORDER BY affine_key DESC LIMIT $newest
         )
-        ORDER BY case_version <> $version, outage <> $outage, outage <> '',
-            list_distance(sketch, $sketch::FLOAT[]), affine_key DESC
+        ORDER BY case_version <> $version, {_NEAREST_FIRST}, affine_key DESC
         LIMIT 1
         """,
-        case=network.name,
-        newest=_CANDIDATES,
-        version=place.case_version,
-        outage=place.outage,
-        sketch=place.sketch,
+        **wanted,
     )
     if row is None:
         return None
     return read_certificate(db, row["certificate_id"]), _version(db, network, row["case_version"])
 
 
-def _nearest_ray(db: Session, place: Place) -> Certificate | None:
+def _nearest_ray(db: Session, wanted: Row) -> Certificate | None:
+    """It may come from other changes, since a ray is always evaluated anew."""
     certificate_id = db.value(
-        """
+        f"""
         SELECT certificate_id FROM history.results
         WHERE status = 'infeasible' AND case_version = $version AND outage = $outage
-        ORDER BY list_distance(sketch, $sketch::FLOAT[]), result_key DESC LIMIT 1
+        ORDER BY {_NEAREST_FIRST}, result_key DESC LIMIT 1
         """,
-        version=place.case_version,
-        outage=place.outage,
-        sketch=place.sketch,
+        **wanted,
     )
     return read_certificate(db, certificate_id) if certificate_id else None
 
 
-def _nearest_dispatch(db: Session, place: Place) -> Dispatch | None:
+def _nearest_dispatch(db: Session, wanted: Row) -> Dispatch | None:
     """Only of the same version, because a dispatch follows its rows."""
     key = db.value(
-        """
+        f"""
         SELECT result_key FROM (
-            SELECT result_key, outage, sketch FROM history.results
+            SELECT result_key, outage, decommit, sketch FROM history.results
             WHERE case_version = $version AND upper_bound IS NOT NULL ORDER BY result_key DESC LIMIT $newest
         )
-        ORDER BY outage <> $outage, outage <> '', list_distance(sketch, $sketch::FLOAT[]), result_key DESC
+        ORDER BY {_NEAREST_FIRST}, result_key DESC
         LIMIT 1
         """,
-        version=place.case_version,
-        newest=_CANDIDATES,
-        outage=place.outage,
-        sketch=place.sketch,
+        **wanted,
     )
     return read_dispatch(db, key) if key else None
 

@@ -15,7 +15,7 @@ from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Loads, Network
 from opf_assets.store.commit import take_in_spool
 from opf_assets.store.history.cases import read_network
-from opf_assets.store.history.forecasts import period_loads
+from opf_assets.store.history.forecasts import period_conditions
 from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import Case, ForecastPeriod, Origin, Summary
 from opf_assets.watch import Watch
@@ -129,7 +129,7 @@ def bound_on_cluster(
 def _solve_pending(job: Job, plan: Plan, day: date, solver: PeriodSolver) -> Iterator[Summary]:
     def stored_loads(period: ForecastPeriod) -> Loads:
         with job.database.read() as db:
-            return period_loads(db, period)
+            return period_conditions(db, period).loads
 
     pending = plan.day(day).pending
     if periods := [slot.period for slot in pending if slot.period]:

@@ -10,7 +10,7 @@ from opf_assets.store.commit import commit
 from opf_assets.store.history import cache
 from opf_assets.store.history.cache import CaseCache, Place
 from opf_assets.store.history.forecasts import add_forecast, add_periods
-from opf_assets.store.history.loads import sketch
+from opf_assets.store.history.sketches import sketch
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
 from opf_assets.store.warm import read_start
 from tests.store import samples

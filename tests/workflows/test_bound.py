@@ -77,7 +77,7 @@ def test_a_stored_forecast_gives_back_its_periods_and_loads(job, tmp_path):
         assert forecasts.bounded_periods(db, forecast.version, job.settings) == {}
         periods = forecasts.stored_periods(db, forecast.version)
         assert [period.time for period in periods] == [datetime(2027, 10, 31, h, tzinfo=UTC) for h in (0, 1)]
-        assert forecasts.period_loads(db, periods[1]).pd_mw.tolist() == [0, 150, 150, 200, 0]
+        assert forecasts.period_conditions(db, periods[1]).loads.pd_mw.tolist() == [0, 150, 150, 200, 0]
 
 
 def test_an_interrupt_stores_what_there_is_and_leaves_the_rest_pending(job, tmp_path):

@@ -37,6 +37,21 @@ SELECT
     r.interrupted, -- Whether the solve was stopped by hand
     r.dagster_run_id, -- The Dagster run; null outside Dagster
     r.study_id, -- The study; null outside studies
-    r.contingency -- Label of the contingency in a study
+    r.contingency, -- Label of the contingency in a study
+    CASE
+        WHEN r.status = 'infeasible' THEN 'infeasible'
+        WHEN r.relief_mva IS NOT NULL THEN 'needs_relief'
+        WHEN r.status = 'bounded' AND r.upper_bound IS NOT NULL THEN 'gap'
+        WHEN r.status = 'bounded' AND r.primal_status = 'not requested' THEN 'lower_only'
+        ELSE 'unknown'
+    END AS outcome, -- gap, infeasible (proved), needs_relief, lower_only (no dispatch sought) or unknown
+    r.decommit, -- Whether generators that no commitment fixes could be switched off
+    r.units_off::INTEGER[] AS units_off, -- Rows of the generators that decommitment switched off, from 1
+    r.relief_mva, -- Change of demand with which a checked AC point exists, MW + MVAr
+    r.relief_floor_mva, -- Certified lower bound on the relief of any AC point, MW + MVAr
+    r.shed_mw, -- The part of the relief that is demand not served, MW
+    r.surplus_mw, -- The part of the relief that is generation with nowhere to go, MW
+    r.relief_where, -- The buses that take most of the relief, in words
+    r.changes_id -- Identifies what the period changes in units and branches; empty for nothing
 FROM history.results r
 LEFT JOIN history.forecasts f USING (forecast_key);

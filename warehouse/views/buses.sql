@@ -16,7 +16,9 @@ SELECT
     b.pd AS pd_mw, -- Active demand in the case file, MW
     b.qd AS qd_mvar, -- Reactive demand in the case file, MVAr
     b.vmin AS vmin_pu, -- Lowest voltage allowed, per unit
-    b.vmax AS vmax_pu -- Highest voltage allowed, per unit
+    b.vmax AS vmax_pu, -- Highest voltage allowed, per unit
+    m.merged_into::BIGINT AS merged_into -- The bus that a tie or closed switch makes it one with; else null
 FROM history.bus b
 JOIN history.networks n USING (network_key)
-LEFT JOIN named USING (network_key, file_row);
+LEFT JOIN named USING (network_key, file_row)
+LEFT JOIN history.merged_buses m ON m.network_key = b.network_key AND m.bus_i = b.bus_i;

@@ -10,6 +10,8 @@ SELECT
     n.bus_count AS buses, -- Number of buses
     n.branch_count AS branches, -- Number of branches
     n.generator_count AS generators, -- Number of generators
-    f.created_at -- When the file was seen
+    f.created_at, -- When the file was seen
+    f.costs_source,
+    f.costs_sha256
 FROM history.case_files f
 JOIN history.networks n USING (case_version);

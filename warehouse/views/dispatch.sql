@@ -27,4 +27,5 @@ FROM history.results r
 JOIN history.unit_outputs o ON o.result_key = r.result_key
 JOIN units u ON u.network_key = r.network_key AND u.unit_row = o.unit_row
 JOIN history.bus b ON b.network_key = r.network_key AND b.bus_i = u.bus
-JOIN history.bus_states s ON s.result_key = r.result_key AND s.bus_row = b.file_row;
+JOIN history.bus_states s ON s.result_key = r.result_key AND s.bus_row = b.file_row
+WHERE r.relief_mva IS NULL;

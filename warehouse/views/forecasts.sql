@@ -1,4 +1,5 @@
--- One row for each time that a forecast file, or the case under it, was found to be new or changed.
+-- One row for each time that a forecast file, the tables beside it or the case under it
+-- was found to be new or changed.
 CREATE VIEW forecasts AS
 SELECT
     forecast_id,
@@ -11,5 +12,6 @@ SELECT
     sha256, -- SHA-256 of the file
     options, -- How the file was read, as JSON
     period_count AS periods, -- Number of periods in the file
-    created_at -- When the file was seen
+    created_at, -- When the file was seen
+    condition_files
 FROM history.forecasts;

@@ -29,7 +29,12 @@ SELECT
     r.solver_versions, -- Versions of the solvers and numerical libraries, as JSON
     r.dagster_run_id,
     r.study_id,
-    r.contingency
+    r.contingency,
+    r.changes_id,
+    r.condition_files, -- Kind, source and SHA-256 of each table of availability, commitment or branches, as JSON
+    r.decommit,
+    r.costs_source, -- Path of the cost table given beside the case, or uniform; null for the case's own costs
+    r.costs_sha256 -- SHA-256 of that table
 FROM history.results r
 JOIN history.load_vectors l USING (load_key)
 LEFT JOIN history.forecasts f USING (forecast_key)

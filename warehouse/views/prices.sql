@@ -8,7 +8,7 @@ WITH both_sides AS (
     SELECT r.bound_id, r.case_name, r.period, r.network_key, 'ac', s.bus_row, s.price_p, s.price_q
     FROM history.results r
     JOIN history.bus_states s USING (result_key)
-    WHERE NOT isnan(s.price_p)
+    WHERE NOT isnan(s.price_p) AND r.relief_mva IS NULL
 )
 SELECT
     p.bound_id,

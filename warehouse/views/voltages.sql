@@ -12,4 +12,5 @@ SELECT
     b.vmax AS vmax_pu
 FROM history.results r
 JOIN history.bus_states s USING (result_key)
-JOIN history.bus b ON b.network_key = r.network_key AND b.file_row = s.bus_row;
+JOIN history.bus b ON b.network_key = r.network_key AND b.file_row = s.bus_row
+WHERE r.relief_mva IS NULL;

@@ -15,6 +15,7 @@ _COLUMNS = {
     table: [column.name.lower() for column in columns]
     for table, columns in (("bus", Bus), ("gen", Gen), ("branch", Branch), ("dcline", DcLine))
 }
+_COLUMNS |= {"branch_shunt": ["g_from", "b_from", "g_to", "b_to"], "merged_buses": ["bus_i", "merged_into"]}
 _COST_TABLES = ("gencost", "dclinecost")
 
 
@@ -22,15 +23,19 @@ def add_case(db: Session, case: Case) -> int:
     """Store the case unless it is what was last seen under its name. Returns the key of its network."""
     network = case.network
     seen = {"case_version": network.version, "source": case.source, "sha256": case.sha256}
+    seen |= {"costs_source": case.costs_source, "costs_sha256": case.costs_sha256}
     last = db.row(
-        "SELECT case_version, source, sha256 FROM history.case_files WHERE case_name = $name "
+        f"SELECT {', '.join(seen)} FROM history.case_files WHERE case_name = $name "
         "ORDER BY rowid DESC LIMIT 1",
         name=network.name,
     )
     if last != seen:
         db.insert("case_files", [{"case_name": network.name, **seen, "created_at": now()}])
     key = db.value("SELECT network_key FROM history.networks WHERE case_version = $id", id=network.version)
-    return key or _add_network(db, network)
+    key = int(key or _add_network(db, network))
+    if network.gen_names and network.gen_names != _read_names(db, "gen_names", key):
+        _add_names(db, "gen_names", key, network.gen_names)
+    return key
 
 
 def register_case(db: Session, case: Case) -> None:
@@ -60,8 +65,8 @@ def read_network(db: Session, name: str, version: str) -> Network:
         query = f"SELECT value FROM history.{table} WHERE network_key = $key ORDER BY cell"
         cells, width = db.arrays(query, key=key)["value"], head[f"{table}_width"]
         tables[table] = cells.reshape(len(cells) // max(width, 1), width)
-    names = db.value("SELECT names FROM history.bus_names WHERE network_key = $key", key=key)
-    return Network(name, head["base_mva"], bus_names=tuple(names or ()), **tables)
+    tables |= {table: _read_names(db, table, key) for table in ("bus_names", "gen_names")}
+    return Network(name, head["base_mva"], **tables)
 
 
 def _add_network(db: Session, network: Network) -> int:
@@ -84,11 +89,16 @@ def _add_network(db: Session, network: Network) -> int:
         cells = getattr(network, table).ravel()
         db.append(table, network_key=key, cell=np.arange(len(cells)), value=cells)
     if network.bus_names:
-        _add_bus_names(db, key, network.bus_names)
+        _add_names(db, "bus_names", key, network.bus_names)
     return key
 
 
-def _add_bus_names(db: Session, key: int, names: tuple[str, ...]) -> None:
+def _read_names(db: Session, table: str, key: int) -> tuple[str, ...]:
+    query = f"SELECT names FROM history.{table} WHERE network_key = $key ORDER BY rowid DESC LIMIT 1"
+    return tuple(db.value(query, key=key) or ())
+
+
+def _add_names(db: Session, table: str, key: int, names: tuple[str, ...]) -> None:
     # As JSON, since the SQL parser is slow on a list of many thousand literals.
-    query = "INSERT INTO history.bus_names VALUES ($key, $names::JSON::VARCHAR[])"
+    query = f"INSERT INTO history.{table} VALUES ($key, $names::JSON::VARCHAR[])"
     db.run(query, key=key, names=json.dumps(names))

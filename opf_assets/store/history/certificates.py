@@ -12,7 +12,7 @@ from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.results import AffineBound, Certificate, LowerResult
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history.cuts import add_clique_cuts, read_clique_cuts
-from opf_assets.store.history.loads import sketch
+from opf_assets.store.history.sketches import sketch
 from opf_assets.store.records import outage_text
 
 
@@ -70,8 +70,8 @@ def read_certificate(db: Session, certificate_id: str) -> Certificate:
 def add_affine_bounds(db: Session, solved: Sequence[tuple[Instance, LowerResult]]) -> list[int | None]:
     """The key of each result's affine bound, storing those that are new."""
     rows = db.run(
-        "SELECT certificate_id, case_name, case_version, outage, constant, replayable, affine_key "
-        "FROM history.affine_bounds WHERE certificate_id IN $ids",
+        "SELECT certificate_id, case_name, case_version, outage, changes_id, decommit, constant, "
+        "replayable, affine_key FROM history.affine_bounds WHERE certificate_id IN $ids",
         ids=tuple({lower.affine.certificate_id for _, lower in solved if lower.affine}),
     )
     known = {row[:-1]: row[-1] for row in rows.fetchall()}
@@ -110,8 +110,10 @@ def _affine_head(instance: Instance, affine: AffineBound, replayable: bool) -> R
         "case_name": instance.network.name,
         "case_version": instance.network.version,
         "outage": outage_text(instance.outage),
+        "changes_id": instance.changes.id,
+        "decommit": instance.decommit,
         "constant": float(affine.constant),
-        "replayable": bool(replayable),
+        "replayable": bool(replayable) and not instance.decommit,
     }
 
 

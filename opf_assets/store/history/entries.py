@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 
 import numpy as np
@@ -11,13 +11,15 @@ from opf_assets.relaxation.cutset import CutSet
 from opf_assets.store.file.database import Database
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import pool
-from opf_assets.store.history.cache import CaseCache, Place
+from opf_assets.store.history.cache import CaseCache
 from opf_assets.store.history.cases import add_case
 from opf_assets.store.history.certificates import add_affine_bounds, add_certificates
+from opf_assets.store.history.changes import add_changes
 from opf_assets.store.history.forecasts import add_periods, forecast_key, period_time
-from opf_assets.store.history.loads import add_loads, sketch
+from opf_assets.store.history.loads import add_loads
 from opf_assets.store.history.settings import settings_id, settings_json
-from opf_assets.store.records import Case, Entry, outage_text
+from opf_assets.store.history.sketches import place_of, sketch
+from opf_assets.store.records import Entry, operating_point, outage_text, point_figures
 
 
 def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> dict[str, int]:
@@ -41,7 +43,7 @@ def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> di
     _add_details(db, keyed)
     for entry, row in zip(new, rows, strict=True):
         if restart := entry.result.lower.restart:
-            place = Place(restart.network.version, row["outage"], row["sketch"])
+            place = replace(place_of(entry.instance), case_version=restart.network.version)
             CaseCache(database, row["case_name"]).keep_restart(entry.instance.id, place, restart.arrays)
     return sizes | {row["bound_id"]: row["cuts_stored"] for row in rows}
 
@@ -50,14 +52,15 @@ def _add_inputs(db: Session, entries: Sequence[Entry]) -> list[Row]:
     network_keys: dict[tuple[str | None, ...], int] = {}
 
     def network_key(entry: Entry) -> int:
-        case = Case(entry.instance.network, entry.case.source, entry.case.sha256)
-        identity = (case.network.name, case.network.version, case.source, case.sha256)
+        case = replace(entry.case, network=entry.instance.network)
+        identity = (case.network.name, case.network.version, case.source, case.sha256, case.costs_sha256)
         if identity not in network_keys:
             network_keys[identity] = add_case(db, case)
         return network_keys[identity]
 
     revision_key = cache(lambda forecast: forecast_key(db, forecast))
     load_keys = add_loads(db, [entry.instance.loads for entry in entries])
+    add_changes(db, [entry.instance.changes for entry in entries])
     add_periods(db, [(entry.period, entry.instance) for entry in entries if entry.period])
     return [
         {
@@ -88,6 +91,7 @@ def _advance_pools(db: Session, database: Database, entries: Sequence[Entry]) ->
 def _result_row(entry: Entry) -> Row:
     instance, lower, upper = entry.instance, entry.result.lower, entry.result.upper
     replayed = lower.affine.certificate_id if lower.affine else None
+    figures = point_figures(instance.network, entry.result)
     return {
         "bound_id": entry.bound_id,
         "created_at": entry.created_at,
@@ -95,11 +99,16 @@ def _result_row(entry: Entry) -> Row:
         "case_version": instance.network.version,
         "case_source": entry.case.source,
         "case_sha256": entry.case.sha256,
+        "costs_source": entry.case.costs_source,
+        "costs_sha256": entry.case.costs_sha256,
         "total_load_mw": instance.total_load_mw,
         "sketch": sketch(instance),
         "outage": outage_text(instance.outage),
         "branches_off": json.dumps(instance.outage.branches),
         "generators_off": json.dumps(instance.outage.generators),
+        "changes_id": instance.changes.id,
+        "decommit": instance.decommit,
+        "condition_files": entry.period.condition_files if entry.period else "[]",
         "period": entry.period.label if entry.period else None,
         "period_time": period_time(entry.period) if entry.period else None,
         "settings": settings_json(entry.settings),
@@ -123,6 +132,7 @@ def _result_row(entry: Entry) -> Row:
         "max_violation": upper.max_violation,
         "primal_iterations": upper.iterations,
         "primal_start": upper.start,
+        **figures | {"units_off": json.dumps(figures["units_off"])},
     }
 
 
@@ -133,7 +143,11 @@ def _add_details(db: Session, entries: dict[int, Entry]) -> None:
         rounds += [{"result_key": key} | asdict(one) for one in lower.rounds]
         if lower.cone_slack is not None:
             slack[key] = {"slack_mva": lower.cone_slack}
-        if point := upper.dispatch:
+        if relief := upper.relief:
+            rows = np.flatnonzero((relief.change_mw != 0) | (relief.change_mvar != 0))
+            change = {"change_mw": relief.change_mw[rows], "change_mvar": relief.change_mvar[rows]}
+            db.append("relief", result_key=key, bus_row=rows + 1, **change)
+        if point := operating_point(upper):
             unknown = np.full(len(point.vm_pu), np.nan)
             buses[key] = {
                 "vm_pu": point.vm_pu,

@@ -5,9 +5,10 @@ from dataclasses import asdict, fields
 from datetime import UTC, datetime, timedelta, timezone
 from itertools import islice
 
-from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.settings import Settings
 from opf_assets.store.file.session import Session
+from opf_assets.store.history.changes import add_changes, read_changes
 from opf_assets.store.history.loads import add_loads, read_loads
 from opf_assets.store.history.settings import settings_id
 from opf_assets.store.records import ForecastPeriod, ForecastVersion, outage_text
@@ -23,7 +24,7 @@ def add_forecast(db: Session, forecast: ForecastVersion) -> int:
         case=forecast.case_name,
         source=forecast.source,
     )
-    if last and last["forecast_id"] == forecast.id:
+    if last and (last["forecast_id"], last["condition_files"]) == (forecast.id, forecast.condition_files):
         return int(last["forecast_key"])
     key = db.next_key("forecasts", "forecast_key")
     revision = last["revision"] + (last["sha256"] != forecast.sha256) if last else 1
@@ -39,7 +40,7 @@ def forecast_key(db: Session, forecast: ForecastVersion) -> int:
 
 
 def add_periods(db: Session, periods: Iterable[tuple[ForecastPeriod, Instance]]) -> None:
-    """Store the periods that are new, with their loads. Only a few are held in memory at a time."""
+    """Store the periods that are new, with their conditions. Only a few are held in memory at a time."""
     periods = iter(periods)
     while batch := {(p.forecast.id, p.index): (p, i) for p, i in islice(periods, _PERIODS_AT_ONCE)}:
         ids, indices = (tuple(set(column)) for column in zip(*batch, strict=True))
@@ -47,6 +48,7 @@ def add_periods(db: Session, periods: Iterable[tuple[ForecastPeriod, Instance]])
         known = set(db.run(f"{query} AND period_index IN $indices", ids=ids, indices=indices).fetchall())
         if new := [pair for name, pair in batch.items() if name not in known]:
             keys = add_loads(db, [instance.loads for _, instance in new])
+            add_changes(db, [instance.changes for _, instance in new])
             db.insert("periods", [_period_row(*pair, key) for pair, key in zip(new, keys, strict=True)])
 
 
@@ -63,16 +65,24 @@ def latest_forecasts(db: Session, case_name: str) -> list[ForecastVersion]:
 
 def stored_periods(db: Session, forecast: ForecastVersion) -> list[ForecastPeriod]:
     rows = db.run(
-        "SELECT period_index, period, period_time, utc_offset_seconds FROM history.periods "
-        "WHERE forecast_id = $id ORDER BY period_index",
+        "SELECT period_index, period, period_time, utc_offset_seconds, condition_files, waiting "
+        "FROM history.periods WHERE forecast_id = $id ORDER BY period_index",
         id=forecast.id,
     )
-    return [ForecastPeriod(forecast, index, label, _local(*time)) for index, label, *time in rows.fetchall()]
+    return [
+        ForecastPeriod(forecast, index, label, _local(time, offset), files, waiting)
+        for index, label, time, offset, files, waiting in rows.fetchall()
+    ]
 
 
-def period_loads(db: Session, period: ForecastPeriod) -> Loads:
-    query = "SELECT load_key FROM history.periods WHERE forecast_id = $id AND period_index = $index"
-    return read_loads(db, db.value(query, id=period.forecast.id, index=period.index))
+def period_conditions(db: Session, period: ForecastPeriod) -> Conditions:
+    (row,) = db.rows(
+        "SELECT load_key, changes_id FROM history.periods "
+        "WHERE forecast_id = $id AND period_index = $index AND waiting IS NULL",
+        id=period.forecast.id,
+        index=period.index,
+    )
+    return Conditions(read_loads(db, row["load_key"]), changes=read_changes(db, row["changes_id"]))
 
 
 def bounded_periods(
@@ -80,9 +90,9 @@ def bounded_periods(
 ) -> dict[int, str]:
     """The bound_id of each stored period that needs no new solve, by the period's index.
 
-    That takes an uninterrupted answer for the same case version, label, loads, outage and settings. An
-    answer that had been superseded when this revision arrived does not count, so that going back to
-    earlier figures brings them back into `latest_bounds`.
+    That takes an uninterrupted answer for the same case version, label, conditions and settings. An answer
+    that had been superseded when this revision arrived does not count, so that going back to earlier
+    figures brings them back into `latest_bounds`.
     """
     rows = db.run(
         """
@@ -90,7 +100,8 @@ def bounded_periods(
             SELECT max(created_at) AS seen FROM history.forecasts WHERE forecast_id = $id AND source = $source
         ),
         standing AS (
-            SELECT result_key, bound_id, case_version, period, load_key, created_at >= seen AS since
+            SELECT result_key, bound_id, case_version, period, load_key, changes_id,
+                created_at >= seen AS since
             FROM history.results, revision
             WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND study_id IS NULL
                 AND forecast_key IS NOT NULL AND status <> 'failed' AND NOT interrupted
@@ -98,8 +109,9 @@ def bounded_periods(
         )
         SELECT p.period_index, arg_max(s.bound_id, s.result_key)
         FROM history.periods p
-        JOIN standing s ON s.load_key = p.load_key AND s.period IS NOT DISTINCT FROM p.period
-        WHERE p.forecast_id = $id AND s.case_version = $version
+        JOIN standing s ON s.load_key = p.load_key AND s.changes_id = p.changes_id
+            AND s.period IS NOT DISTINCT FROM p.period
+        WHERE p.forecast_id = $id AND p.waiting IS NULL AND s.case_version = $version
         GROUP BY p.period_index
         """,
         id=forecast.id,
@@ -128,6 +140,9 @@ def _period_row(period: ForecastPeriod, instance: Instance, load_key: int) -> di
         "utc_offset_seconds": None if offset is None else int(offset.total_seconds()),
         "load_key": load_key,
         "total_load_mw": instance.total_load_mw,
+        "changes_id": instance.changes.id,
+        "condition_files": period.condition_files,
+        "waiting": period.waiting,
     }
 
 

@@ -19,5 +19,5 @@ def full_bound_id(db: Session, beginning: str) -> str:
 def read_lineage(db: Session, bound_id: str) -> Row:
     """The result's row of `lineage`, with its JSON columns parsed."""
     (row,) = db.rows("SELECT * FROM lineage WHERE bound_id = $id", id=full_bound_id(db, bound_id))
-    nested = ("settings", "forecast_options", "solver_versions")
+    nested = ("settings", "forecast_options", "condition_files", "solver_versions")
     return row | {name: json.loads(row[name] or "null") for name in nested}

@@ -4,9 +4,11 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
+import numpy as np
+
 from opf_assets.arrays import Floats, Ints
-from opf_assets.grid import Instance, Outage
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.grid import Conditions, Instance, Outage
+from opf_assets.primal.results import Dispatch, Relief, UpperResult
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.results import LowerResult, Round
 from opf_assets.result import Result
@@ -15,6 +17,7 @@ from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import pool
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.certificates import read_affine_bound, read_certificate
+from opf_assets.store.history.changes import read_changes
 from opf_assets.store.history.lineage import full_bound_id
 from opf_assets.store.history.loads import read_loads
 from opf_assets.store.history.settings import parse_settings, settings_id
@@ -25,8 +28,8 @@ from opf_assets.store.records import Summary, outage_text
 class StoredResult:
     """A result rebuilt from the rows of the history alone, and the ids under which those rows were stored.
 
-    Unless rows were altered, `instance.network.version`, `instance.loads.id`, `result.lower.certificate.id`
-    and the sorted ids of `cuts` compute to those ids.
+    Unless rows were altered, `instance.network.version`, `instance.loads.id`, `instance.changes.id`,
+    `result.lower.certificate.id` and the sorted ids of `cuts` compute to those ids.
     """
 
     bound_id: str
@@ -40,6 +43,7 @@ class StoredResult:
     cut_ids: Ints  # increasing
     parent_cut_set_id: int | None  # for `pool.read_cut_set`
     cut_set_id: int | None
+    changes_id: str = ""
 
 
 def read_result(db: Session, bound_id: str) -> StoredResult:
@@ -52,7 +56,8 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
     instance = read_instance(db, row)
     ids = pool.member_ids(db, row["cut_set_id"])
     cuts = pool.read_cuts(db, ids)
-    result = Result(_lower(db, row, len(instance.network.bus), cuts), _upper(db, row))
+    bus_count = len(instance.network.bus)
+    result = Result(_lower(db, row, bus_count, cuts), read_upper(db, row, bus_count))
     names = ("bound_id", "case_version", "load_id", "certificate_id", "parent_cut_set_id", "cut_set_id")
     return StoredResult(
         instance=instance,
@@ -60,6 +65,7 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
         result=result,
         cuts=cuts,
         cut_ids=ids,
+        changes_id=row["changes_id"],
         **{name: row[name] for name in names},
     )
 
@@ -67,21 +73,26 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
 def read_instance(db: Session, row: Row) -> Instance:
     """The instance that a row of history.results names."""
     network = read_network(db, row["case_name"], row["case_version"])
+    return Instance.of(network, read_conditions(db, row), row["decommit"])
+
+
+def read_conditions(db: Session, row: Row) -> Conditions:
     outage = Outage(json.loads(row["branches_off"]), json.loads(row["generators_off"]))
-    return Instance(network, read_loads(db, row["load_key"]), outage)
+    return Conditions(read_loads(db, row["load_key"]), outage, read_changes(db, row["changes_id"]))
 
 
 def read_summaries(db: Session, bound_ids: Iterable[str]) -> dict[str, Summary]:
     columns = ", ".join(f'"{field.name}"' for field in fields(Summary))
     rows = db.rows(f"SELECT {columns} FROM bounds WHERE bound_id IN $ids", ids=tuple(bound_ids))
-    return {row["bound_id"]: Summary(**row) for row in rows}
+    return {row["bound_id"]: Summary(**row | {"units_off": tuple(row["units_off"])}) for row in rows}
 
 
 def standing_bound(db: Session, instance: Instance, settings: Settings) -> str | None:
     """The case's newest answer with no forecast and these settings, if it is for this very instance."""
     row = db.row(
         """
-        SELECT bound_id, case_version, load_id FROM history.results JOIN history.load_vectors USING (load_key)
+        SELECT bound_id, case_version, load_id, changes_id
+        FROM history.results JOIN history.load_vectors USING (load_key)
         WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND forecast_key IS NULL
             AND study_id IS NULL AND status <> 'failed' AND NOT interrupted
         ORDER BY result_key DESC LIMIT 1
@@ -90,18 +101,19 @@ def standing_bound(db: Session, instance: Instance, settings: Settings) -> str |
         outage=outage_text(instance.outage),
         settings=settings_id(settings),
     )
-    same = row and (row["case_version"], row["load_id"]) == (instance.network.version, instance.loads.id)
-    return row["bound_id"] if row and same else None
+    wanted = (instance.network.version, instance.loads.id, instance.changes.id)
+    return (
+        row["bound_id"]
+        if row and (row["case_version"], row["load_id"], row["changes_id"]) == wanted
+        else None
+    )
 
 
 def read_dispatch(db: Session, result_key: int) -> Dispatch | None:
-    buses = _vectors(db, "vm_pu, va_deg", "bus_states", "bus_row", result_key)
-    units = _vectors(db, "p_mw, q_mvar", "unit_outputs", "unit_row", result_key)
-    return (
-        Dispatch(buses["vm_pu"], buses["va_deg"], units["p_mw"], units["q_mvar"])
-        if len(buses["vm_pu"])
-        else None
-    )
+    """A point that needs relief is none."""
+    query = "SELECT result_key, units_off FROM history.results WHERE result_key = $key AND relief_mva IS NULL"
+    row = db.row(query, key=result_key)
+    return _point(db, row) if row else None
 
 
 def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
@@ -125,11 +137,13 @@ def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
         rounds=tuple(Round(**one) for one in rounds),
         cone_slack=slack if len(slack) else None,
         message=row["message"],
+        relief_floor_mva=row["relief_floor_mva"],
     )
 
 
-def _upper(db: Session, row: Row) -> UpperResult:
-    dispatch = read_dispatch(db, row["result_key"])
+def read_upper(db: Session, row: Row, bus_count: int) -> UpperResult:
+    point, relieved = _point(db, row), row["relief_mva"] is not None
+    dispatch = None if relieved else point
     prices = _vectors(db, "price_p, price_q", "bus_states", "bus_row", row["result_key"])
     return UpperResult(
         status=row["primal_status"],
@@ -141,7 +155,24 @@ def _upper(db: Session, row: Row) -> UpperResult:
         max_violation=row["max_violation"],
         iterations=row["primal_iterations"],
         start=row["primal_start"],
+        relief=_relief(db, row["result_key"], point, bus_count) if point and relieved else None,
     )
+
+
+def _point(db: Session, row: Row) -> Dispatch | None:
+    buses = _vectors(db, "vm_pu, va_deg", "bus_states", "bus_row", row["result_key"])
+    units = _vectors(db, "p_mw, q_mvar", "unit_outputs", "unit_row", row["result_key"])
+    if len(buses["vm_pu"]) == 0:
+        return None
+    return Dispatch(*buses.values(), *units.values(), units_off=tuple(json.loads(row["units_off"])))
+
+
+def _relief(db: Session, key: int, point: Dispatch, bus_count: int) -> Relief:
+    rows = db.arrays("SELECT * FROM history.relief WHERE result_key = $key", key=key)
+    change = np.zeros((2, bus_count))
+    for side, name in zip(change, ("change_mw", "change_mvar"), strict=True):
+        np.add.at(side, rows["bus_row"] - 1, np.ma.filled(rows[name], np.nan))
+    return Relief(point, *change)
 
 
 def _vectors(db: Session, columns: str, table: str, order: str, key: int) -> dict[str, Floats]:

@@ -22,4 +22,7 @@ def parse_settings(text: str) -> Settings:
 def settings_id(settings: Settings) -> str:
     """Identifies the settings that decide what answer comes out, rather than how it is reached."""
     cuts = [float(value) for value in asdict(settings.cuts).values()]
-    return content_id(settings.method, [settings.cold, settings.primal, settings.time_limit or 0], cuts)
+    # Named only where they depart from the default, so that the ids stored before they existed still match.
+    departures = ["decommit"] * settings.decommit + ["no relief"] * (settings.primal and not settings.relief)
+    flags = [settings.cold, settings.primal, settings.time_limit or 0]
+    return content_id(settings.method, flags, cuts, *departures)
