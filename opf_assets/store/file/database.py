@@ -20,7 +20,9 @@ from opf_assets.errors import OpfError
 from opf_assets.store.file import journal, schema
 from opf_assets.store.file.engine import CATALOG, connected
 from opf_assets.store.file.files import remove_drafts, replacing
+from opf_assets.store.file.locks import spare_locks
 from opf_assets.store.file.session import Session, literal
+from opf_assets.store.file.snapshots import lasting_path, refreshing
 
 _WRITE_OPTIONS = "STORAGE_VERSION 'v1.0.0'"  # so that every DuckDB 1.x client opens the file
 _READ_OPTIONS = "READ_ONLY"
@@ -39,7 +41,7 @@ class Database:
     """The warehouse file. It is created on first use. Blocks of `read` and `write` must not be nested."""
 
     def __init__(self, path: Path, patience: float = 30.0) -> None:
-        self.path = path.resolve()
+        self.path = lasting_path(path)
         self.patience = patience  # seconds to wait while another program holds the file
 
     @property
@@ -91,7 +93,8 @@ class Database:
             queue = filelock.FileLock(self.beside("lock"), timeout=seconds)
             with _THREAD_LOCKS[self.path], queue.acquire(poll_interval=0.01):
                 remove_drafts(self.path.parent, self.path.name)
-                if self._exists():
+                if self._exists() and self.beside("journal").exists():
+                    self._wait_for_own_writer(0)
                     journal.settle(self.path, self.beside("journal"))
                 yield
         except OSError as error:  # filelock's Timeout is one
@@ -123,9 +126,9 @@ class Database:
         if self.beside("wal").exists():  # a crash left commits that are not yet in the file
             with self._transaction(self._blocks_at_risk(patience), patience) as db:
                 db.run("COMMIT; CHECKPOINT; BEGIN")
-        with replacing(target, durable=True) as draft:
+        with refreshing(target) as draft:
+            self._wait_for_own_writer(patience)
             shutil.copyfile(self.path, draft)
-            Database(target).beside("wal").unlink(missing_ok=True)  # it would be replayed on the new copy
 
     def _blocks_at_risk(self, patience: float | None) -> list[int]:
         with self._attached(_READ_OPTIONS, patience) as db:
@@ -134,6 +137,7 @@ class Database:
     @contextmanager
     def _transaction(self, blocks_at_risk: list[int], patience: float | None) -> Iterator[Session]:
         """The journal covers one checkpoint, so each attachment has one transaction."""
+        self._wait_for_own_writer(patience)
         journal.save(self.path, self.beside("journal"), blocks_at_risk)
         try:
             with self._attached(_WRITE_OPTIONS, patience) as db:
@@ -159,6 +163,7 @@ class Database:
             if options == _READ_OPTIONS and self.beside("journal").exists():
                 with suppress(Unavailable), self._turn(seconds=0):  # free only if the writer is dead
                     pass
+            self._wait_for_own_writer(deadline - time.monotonic())
             try:
                 connection.execute(
                     f"ATTACH {literal(str(self.path))} AS {CATALOG} ({options}); USE {CATALOG}"
@@ -174,3 +179,14 @@ class Database:
                         f"session, connect to the copy that `opf snapshot` makes. DuckDB says: {error}"
                     ) from error
             time.sleep(random.uniform(0.005, 0.05))
+
+    def _wait_for_own_writer(self, patience: float | None) -> None:
+        """Call this before opening the file in any way."""
+        deadline = time.monotonic() + (self.patience if patience is None else patience)
+        while not spare_locks(self.path):
+            if time.monotonic() >= deadline:
+                raise Unavailable(
+                    f"this program holds the warehouse {self.path} through a connection of its own. Close "
+                    "that; for a long session, connect to the copy that `opf snapshot` makes."
+                )
+            time.sleep(0.05)

@@ -1,9 +1,12 @@
 """DuckDB engines with no file attached. Starting one takes longer than a warm read, so they are reused."""
 
 import os
+import tempfile
+import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import duckdb
 
@@ -22,7 +25,9 @@ def connected() -> Iterator[duckdb.DuckDBPyConnection]:
     try:
         engine = idle.pop()
     except IndexError:
-        engine = duckdb.connect(config=dict(_CONFIG))
+        # Made only if a query outgrows memory. The default is ./.tmp, which every query may then read.
+        overflow = Path(tempfile.gettempdir(), f"opf-assets-{uuid.uuid4().hex}")
+        engine = duckdb.connect(config={**_CONFIG, "temp_directory": str(overflow)})
     reusable = False
     try:
         with engine.cursor() as connection:
