@@ -1,6 +1,5 @@
 """Storing results: whole or not at all, and never lost to a lock or a full disk."""
 
-import pickle
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -50,10 +49,12 @@ def take_in_spool(database: Database, patience: float | None = None) -> None:
 
 def _spooled_entries(path: Path) -> list[Entry]:
     try:
-        entries: list[Entry] = pickle.loads(path.read_bytes())
+        entries: list[Entry] = spool.read(path, list[Entry])
     except FileNotFoundError:  # another writer took it in first
         return []
-    except (pickle.UnpicklingError, EOFError, AttributeError, ImportError, ValueError) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # damaged bytes can fail in any way, and must not hold up the other results
         aside = path.rename(path.with_suffix(".unreadable"))
         warnings.warn(f"cannot read the spooled results {aside}: {error}", InputWarning, stacklevel=2)
         return []
