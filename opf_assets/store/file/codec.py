@@ -141,7 +141,9 @@ def _fits(value: object, hint: Any) -> bool:
     if kind is Literal:
         return value in get_args(hint)
     if isinstance(value, Record):
-        return is_dataclass(hint) and isinstance(hint, type) and value.values.keys() <= field_hints(hint).keys()
+        return (
+            is_dataclass(hint) and isinstance(hint, type) and value.values.keys() <= field_hints(hint).keys()
+        )
     if isinstance(value, list | tuple):
         return issubclass(list, kind) or kind is tuple
     if isinstance(value, int | float):  # Python lets any number stand for another

@@ -63,7 +63,9 @@ class _Array:
         self.array = _from_buffer(data, kind, shape, "F" if by_column else "C")
 
 
-def _from_buffer(data: bytes, kind: _NumberType, shape: tuple[int, ...], order: Any, axes: Any = None) -> np.ndarray:
+def _from_buffer(
+    data: bytes, kind: _NumberType, shape: tuple[int, ...], order: Any, axes: Any = None
+) -> np.ndarray:
     values = np.frombuffer(data, kind.dtype).copy()
     return values.reshape(shape, order=order) if axes is None else values.reshape(shape).transpose(axes)
 
