@@ -38,9 +38,9 @@ def lock(home: Home, purpose: str) -> filelock.BaseFileLock:
     return filelock.FileLock(dagster_home(home) / f"{purpose}.lock")
 
 
-def refresh_is_running(home: Home) -> bool:
+def is_held(file_lock: filelock.BaseFileLock) -> bool:
     try:
-        with lock(home, "refresh").acquire(blocking=False):
+        with file_lock.acquire(blocking=False):
             return False
     except filelock.Timeout:
         return True

@@ -13,6 +13,7 @@ from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.instance import lock, open_instance
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import BAD_INPUT
+from opf_assets.defs.retention import forget_old_runs
 from opf_assets.defs.staleness import inputs_are_stale, stale_days, unreported_bounds
 from opf_assets.errors import InputError, OpfError
 from opf_assets.watch import Watch
@@ -41,7 +42,8 @@ def refresh(home: Home, watch: Watch | None = None) -> Iterator[Outcome]:
     definitions = build_definitions(home, watch)
     home.settings()  # a mistake in opf.toml is told once, not for each case
     with open_instance(home) as instance, lock(home, "refresh"):
-        runs.end_orphans(instance)
+        runs.end_orphans(instance, home)
+        forget_old_runs(instance, home)
         runner = _Runner(home, definitions, instance)
         names = registered_sources(home)
         add_cases(instance, names)
@@ -93,7 +95,7 @@ class _Runner:
                 {**_QUIET, **(config or {})},
                 instance=self.instance,
                 partition_key=case and (day_key(case, day) if day else case_key(case)),
-                tags=runs.process_tag(),
+                tags=runs.process_tag(self.home),
                 raise_on_error=False,
             ).result()
         made = (event.materialization for event in result.get_asset_materialization_events())

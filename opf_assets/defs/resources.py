@@ -33,8 +33,8 @@ class WorkingFolder(dg.ConfigurableResource):
 
         A RetryPolicy would not do: it also retries a run that someone has cancelled.
         """
-        claim(context.instance, context.run)
         home = self.home()
+        claim(context.instance, context.run, home)
         try:
             with _warnings_logged(context.log):
                 yield home

@@ -1,15 +1,18 @@
 """One sensor notices changed files. The other follows up with the bounds, and then the report."""
 
 import json
+import math
 import os
 import time
-from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from datetime import date
 from pathlib import Path
 
 import dagster as dg
 
+from opf_assets.arrays import content_id
 from opf_assets.defs import jobs, runs
-from opf_assets.defs.instance import SESSION_VARIABLE, refresh_is_running
+from opf_assets.defs.instance import SESSION_VARIABLE, is_held, lock
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import WorkingFolder
 from opf_assets.defs.staleness import latest_record, stale_days, unreported_bounds
@@ -21,8 +24,19 @@ from opf_assets.workflows.pipeline_options import PipelineOptions
 from opf_assets.workflows.plan import make_plan, registered_sources
 
 _REPORT_SECONDS = 600  # between reports, while more days are on their way
+DAYS_PER_TICK = 50  # a year at once would hold up the sensor, and queue ahead of every other case
 
 Digests = dict[str, str | None]
+
+
+@dataclass
+class _Progress:
+    """The cursor of `bounds_sensor`. Readings and bounds are named by the ids of their events."""
+
+    session: str | None = None
+    cases: dict[str, int] = field(default_factory=dict)  # the last reading whose days were all asked for
+    begun: dict[str, tuple[int, str]] = field(default_factory=dict)  # a later reading, and its next day
+    report: int | None = None  # the newest bounds for which a report was asked
 
 
 def sensors(options: PipelineOptions) -> list[dg.SensorDefinition]:
@@ -38,10 +52,11 @@ def sensors(options: PipelineOptions) -> list[dg.SensorDefinition]:
 
 def forecast_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) -> dg.SensorResult:
     """Reads a case when the content of its file, of one of its forecasts or of opf.toml has changed."""
-    home, cursor = folder.home(), json.loads(context.cursor or "{}")
-    # Each start of `opf up` reads every case, so that work which its stop cut short goes on.
-    session = os.environ.get(SESSION_VARIABLE)
-    before: dict[str, Digests] = cursor.get("cases", {}) if cursor.get("session") == session else {}
+    home = folder.home()
+    # Every tick stores its cursor, so the digests are kept once, and the cursor only vouches for them.
+    storage, key = context.instance.daemon_cursor_storage, f"opf_digests {home.root}"
+    kept = storage.get_cursor_values({key}).get(key, "{}")
+    before: dict[str, Digests] = json.loads(kept) if context.cursor == _seal(kept) else {}
     sources, settle_seconds = registered_sources(home), PipelineOptions.of(home).settle_seconds
     add_cases(context.instance, sources)
     seen, requests = {}, []
@@ -54,30 +69,35 @@ def forecast_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) 
             requests.append(
                 dg.RunRequest(partition_key=case_key(name), run_config=jobs.reading_config(complete))
             )
-    return _result(requests, "No file has new content.", {"session": session, "cases": seen})
+    if (digests := json.dumps(seen)) != kept:
+        storage.set_cursor_values({key: digests})
+    return _result(requests, "No file has new content.", _seal(digests))
 
 
 def bounds_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) -> dg.SensorResult:
     """After a case was read, bounds its days that are out of date. After bounds, writes the report."""
     home, instance = folder.home(), context.instance
-    cursor = json.loads(context.cursor or '{"cases": {}, "report": null}')
-    runs.end_orphans(instance)
-    if refresh_is_running(home):
-        return _result([], "`opf refresh` is at work.", cursor)
-    requests: list[dg.RunRequest] = []
-    for name in registered_sources(home):
-        reading = latest_record(instance, "cases", case_key(name))
-        if reading and reading.storage_id != cursor["cases"].get(name):
-            try:
-                requests += _day_requests(instance, home, name)
-                cursor["cases"][name] = reading.storage_id
-            except (OpfError, OSError) as error:
-                context.log.warning(f"{name} has to wait: {error}")
+    progress = _Progress(**json.loads(context.cursor or "{}"))
+    if progress.session != _session():
+        progress = _Progress(_session(), progress.cases)
+    runs.end_orphans(instance, home)
+    if is_held(lock(home, "refresh")):
+        return _result([], "`opf refresh` is at work.", json.dumps(asdict(progress)))
+    requests = _day_requests(context, home, progress)
     newest = unreported_bounds(instance)
-    if newest not in (None, cursor["report"]) and _report_is_due(instance, more_to_come=bool(requests)):
+    if newest not in (None, progress.report) and _report_is_due(instance, more_to_come=bool(requests)):
         requests.append(dg.RunRequest(job_name=jobs.write_report.name))
-        cursor["report"] = newest
-    return _result(requests, "Nothing new was read or bounded.", cursor)
+        progress.report = newest
+    return _result(requests, "Nothing new was read or bounded.", json.dumps(asdict(progress)))
+
+
+def _session() -> str | None:
+    """Each start of `opf up` reads every case, so that work which its stop cut short goes on."""
+    return os.environ.get(SESSION_VARIABLE)
+
+
+def _seal(digests: str) -> str:
+    return content_id(_session() or "", digests)
 
 
 def _contents(home: Home, name: str, case_file: Path, known: Digests, settle_seconds: float) -> Digests:
@@ -97,13 +117,45 @@ def _contents(home: Home, name: str, case_file: Path, known: Digests, settle_sec
     return contents
 
 
-def _day_requests(instance: dg.DagsterInstance, home: Home, name: str) -> Iterator[dg.RunRequest]:
+def _day_requests(
+    context: dg.SensorEvaluationContext, home: Home, progress: _Progress
+) -> list[dg.RunRequest]:
+    """The cases with a new reading share the tick. Each day is asked for once, even if its run fails."""
+    instance = context.instance
+    readings = {
+        name: reading.storage_id
+        for name in registered_sources(home)
+        if (reading := latest_record(instance, "cases", case_key(name)))
+        and reading.storage_id != progress.cases.get(name)
+    }
+    requests: list[dg.RunRequest] = []
+    for place, (name, reading_id) in enumerate(readings.items()):
+        share = math.ceil((DAYS_PER_TICK - len(requests)) / (len(readings) - place))
+        if not share:
+            break
+        try:
+            days = _unqueued_days(instance, home, name)
+        except (OpfError, OSError) as error:
+            context.log.warning(f"{name} has to wait: {error}")
+            continue
+        begun_id, next_day = progress.begun.pop(name, (None, ""))
+        days = [day for day in days if begun_id != reading_id or day.isoformat() >= next_day]
+        requests += [
+            dg.RunRequest(job_name=jobs.bound_day.name, partition_key=day_key(name, day))
+            for day in days[:share]
+        ]
+        if len(days) > share:
+            progress.begun[name] = reading_id, days[share].isoformat()
+        else:
+            progress.cases[name] = reading_id
+    return requests
+
+
+def _unqueued_days(instance: dg.DagsterInstance, home: Home, name: str) -> list[date]:
     waiting = {
         run.tags.get("dagster/partition") for run in runs.runs(instance, jobs.bound_day.name, runs.WAITING)
     }
-    for day in stale_days(instance, make_plan(home, name)):
-        if day_key(name, day) not in waiting:
-            yield dg.RunRequest(job_name=jobs.bound_day.name, partition_key=day_key(name, day))
+    return [day for day in stale_days(instance, make_plan(home, name)) if day_key(name, day) not in waiting]
 
 
 def _report_is_due(instance: dg.DagsterInstance, more_to_come: bool) -> bool:
@@ -115,5 +167,5 @@ def _report_is_due(instance: dg.DagsterInstance, more_to_come: bool) -> bool:
     return last is not None and time.time() - last.timestamp > _REPORT_SECONDS
 
 
-def _result(requests: list[dg.RunRequest], otherwise: str, cursor: object) -> dg.SensorResult:
-    return dg.SensorResult(requests, skip_reason=None if requests else otherwise, cursor=json.dumps(cursor))
+def _result(requests: list[dg.RunRequest], otherwise: str, cursor: str) -> dg.SensorResult:
+    return dg.SensorResult(requests, skip_reason=None if requests else otherwise, cursor=cursor)

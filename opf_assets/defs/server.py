@@ -14,6 +14,7 @@ import filelock
 import psutil
 
 from opf_assets.defs.instance import SESSION_VARIABLE, dagster_home, lock, open_instance
+from opf_assets.defs.retention import forget_old_runs, give_space_back
 from opf_assets.defs.runs import end_orphans
 from opf_assets.errors import InputError, OpfError
 from opf_assets.workflows.home import Home
@@ -30,7 +31,8 @@ def serve(home: Home, port: int, stop: threading.Event, ready: Callable[[str], N
         raise InputError(f"`opf up` is already running for {home.root}") from None
     with only_one, open_instance(home) as instance:
         _require_free(port)
-        end_orphans(instance, unclaimed_too=True)
+        end_orphans(instance, home, unclaimed_too=True)
+        give_space_back(home)
         process = _launch(home, port)
         family = {psutil.Process(process.pid)}
         try:
@@ -41,10 +43,11 @@ def serve(home: Home, port: int, stop: threading.Event, ready: Callable[[str], N
                     raise OpfError("Dagster stopped by itself; its messages above say why")
                 if not announced and (announced := _answers(port)):
                     ready(f"http://{HOST}:{port}")
+                forget_old_runs(instance, home)
         finally:
             _end_all(family)
             process.wait()
-            end_orphans(instance, unclaimed_too=True)
+            end_orphans(instance, home, unclaimed_too=True)
 
 
 def _launch(home: Home, port: int) -> subprocess.Popen[bytes]:

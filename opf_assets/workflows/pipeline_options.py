@@ -29,6 +29,7 @@ class PipelineOptions:
     tighten_day: str = "sunday"  # of the weekly schedule, which runs at `daily_at`
     tighten_seconds: float = TIGHTEN_SECONDS  # for each case
     max_clique: int = MAX_CLIQUE
+    keep_run_days: float = 30.0  # of Dagster's history; inf keeps it all
 
     @classmethod
     def of(cls, home: Home) -> "PipelineOptions":
@@ -40,6 +41,7 @@ class PipelineOptions:
         self._require("tighten_day", self.tighten_day.lower() in WEEKDAYS, 'a weekday such as "sunday"')
         self._require("tighten_seconds", self.tighten_seconds > 0, "a positive number")
         check_max_clique(self.max_clique)
+        self._require("keep_run_days", self.keep_run_days > 0, "a positive number")
         self._require("poll_seconds", self.poll_seconds >= 1, "at least 1")
         self._require("days_ahead", 0 <= self.days_ahead <= 36_600, "from 0 to 36600")
         for name, parsed, example in (

@@ -1,11 +1,9 @@
 import os
-import subprocess
 import sys
 
 import dagster as dg
 import pytest
 
-from opf_assets.defs import runs
 from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.instance import SESSION_VARIABLE, lock
 from opf_assets.workflows.ingest import register_cases
@@ -113,21 +111,55 @@ def test_the_schedule_reads_every_case_at_the_set_time(deployed):
         ]
 
 
-def test_a_run_whose_process_is_gone_is_ended(deployed):
-    with subprocess.Popen([sys.executable, "-c", ""]) as process:
-        pass
-    ((key, ours),) = runs.process_tag().items()
-    started = [
-        deployed.instance.add_run(
-            dg.DagsterRun("bound_day", tags={key: tag}, status=dg.DagsterRunStatus.STARTED)
-        )
-        for tag in (ours, ours.replace(f" {os.getpid()},", f" {process.pid},"))
+def test_the_cursor_does_not_grow_with_the_files(deployed, files):
+    size = len(files.cursor)
+    for number in range(40):
+        deployed.drop(ONE_HOUR, f"{number}.csv")
+    assert (files.tick(), files.tick(), len(files.cursor)) == (["case9"], [], size)
+
+
+def test_a_tick_that_was_not_recorded_is_made_up_for(deployed, files):
+    recorded = files.cursor
+    deployed.drop(ONE_HOUR)
+    assert files.tick() == ["case9"]
+    files.cursor = recorded
+    assert files.tick() == ["case9"]
+
+
+def test_the_cursors_of_the_first_release_are_taken_over(deployed, files):
+    files.cursor = '{"session": null, "cases": {"case9": {"opf.toml": "0a1b"}}}'
+    assert (files.tick(), files.tick()) == (["case9"], [])
+    bounds = Sensor(deployed, "bounds_sensor")
+    bounds.cursor = '{"cases": {"case9": 0}, "report": 7}'
+    deployed.drop(ONE_HOUR)
+    assert deployed.run("read_inputs", "case9").success
+    assert (bounds.tick(), bounds.tick()) == (["case9|2026-03-02"], [])
+
+
+def test_cases_share_a_capped_tick_and_each_day_is_asked_for_once(deployed, files, monkeypatch):
+    monkeypatch.setattr("opf_assets.defs.sensors.DAYS_PER_TICK", 3)
+    register_cases(deployed.home, ["case14"])
+    files.tick()
+    for case, days in (("case14", 5), ("case9", 2)):
+        rows = "".join(f"2026-03-0{day}T10:00Z,0.9{day}\n" for day in range(1, days + 1))
+        deployed.drop(f"time,scale\n{rows}", case=case)
+        assert deployed.run("read_inputs", case).success
+    bounds = Sensor(deployed, "bounds_sensor")
+    assert [[key.replace("|2026-03-0", " ") for key in bounds.tick()] for _ in range(4)] == [
+        ["case14 1", "case14 2", "case9 1"],
+        ["case14 3", "case14 4", "case9 2"],
+        ["case14 5"],
+        [],
     ]
-    runs.end_orphans(deployed.instance)
-    assert [deployed.instance.get_run_by_id(run.run_id).status.value for run in started] == [
-        "STARTED",
-        "FAILURE",
-    ]
+
+
+def test_a_run_that_was_never_submitted_does_not_stand_in_for_its_day(deployed, files):
+    deployed.drop(TWO_DAYS)
+    assert deployed.run("read_inputs", "case9").success
+    for day, status in (("02", dg.DagsterRunStatus.NOT_STARTED), ("03", dg.DagsterRunStatus.STARTING)):
+        tags = {"dagster/partition": f"case9|2026-03-{day}"}
+        deployed.instance.add_run(dg.DagsterRun("bound_day", tags=tags, status=status))
+    assert Sensor(deployed, "bounds_sensor").tick() == ["case9|2026-03-02"]
 
 
 def test_the_weekly_schedule_is_off_and_its_job_tightens(site):
