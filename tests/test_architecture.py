@@ -1,39 +1,112 @@
-"""Imports point down, as docs/architecture.md draws them."""
+"""Imports point down, as docs/architecture.md draws them, and the public ones stay where they were."""
 
 import ast
+from functools import cache
 from pathlib import Path
+from pkgutil import resolve_name
+
+import pytest
 
 import opf_assets
 
 PACKAGE = Path(opf_assets.__file__).parent
-LAYERS = [
-    {"__init__", "definitions", "cli"},
-    {"defs", "api"},
-    {"report"},
-    {"workflows"},
-    {"store", "solve", "export"},
-    {"verification", "reference", "result", "formats"},
-    {"primal", "relaxation"},
-    {"grid", "settings"},
-    {"arrays", "errors", "packaged", "text", "watch"},
-]
-DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+# From the top. A part may import only from the layers below its own. * stands for all the others, as one.
+LAYERS = {
+    "opf_assets": [
+        {"__init__", "definitions", "cli"},
+        {"defs", "api"},
+        {"report"},
+        {"workflows"},
+        {"cluster"},
+        {"store", "solve", "export"},
+        {"verification", "reference", "result", "formats"},
+        {"primal", "relaxation"},
+        {"grid", "settings"},
+        {"arrays", "packaged", "text", "watch"},
+        {"errors"},
+    ],
+    "opf_assets.relaxation": [
+        {"lower"},
+        {"methods"},
+        {"solvers"},
+        {"cuts"},
+        {"proof"},
+        {"model"},
+        {"results"},
+        {"cutset"},
+    ],
+    "opf_assets.store": [{"*"}, {"history"}, {"file", "records"}, {"versions"}],
+}
 ONLY_IN = {"duckdb": {"store"}, "dagster": {"defs"}, "pyomo": {"reference"}, "typer": {"cli"}}
 
+# What each release exported, and what its docs and examples named, in code or in prose. Only ever add to it.
+PROMISED = {
+    "opf_assets": "Bound CutSettings ForecastOptions InputError InputWarning Loads Network OpfError Study "
+    "Verification Warehouse bound bound_forecast load_case study tighten definitions grid reference",
+    "opf_assets.cli": "main",
+    "opf_assets.cli.output": "print_table",
+    "opf_assets.definitions": "defs",
+    "opf_assets.defs.refresh": "refresh",
+    "opf_assets.formats.case_writer": "write_case",
+    "opf_assets.formats.cases": "load_case",
+    "opf_assets.formats.forecasts": "ForecastOptions read_forecast",
+    "opf_assets.grid": "Instance Instance.of Loads Loads.of",
+    "opf_assets.grid.columns": "Branch Cost",
+    "opf_assets.grid.validation": "validate",
+    "opf_assets.reference": "acopf_model i2_model jabr_model m0_model set_dispatch worst_violation",
+    "opf_assets.settings": "Settings",
+    "opf_assets.solve": "solve",
+    "opf_assets.workflows.home": "Home Home.at Home.forecast_folder",
+    "opf_assets.workflows.ingest": "register_cases",
+}
 
+
+@cache
 def imports():
+    """Pairs of dotted names: a module, and what it imports."""
+    found = []
     for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((part, path.name, f"{prefix}{alias.name}".split(".")) for alias in node.names)
+            if isinstance(node, ast.Import):
+                found += [(module, alias.name) for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
+                found += [(module, f"{node.module}.{alias.name}") for alias in node.names]
+    return found
 
 
-def test_imports_point_down():
-    ours = [(part, file, name[1]) for part, file, name in imports() if name[0] == "opf_assets" and name[1:]]
-    assert [one for one in ours if one[0] != one[2] and DEPTH[one[0]] >= DEPTH[one[2]]] == []
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_down(package):
+    depth = {part: number for number, parts in enumerate(LAYERS[package]) for part in parts}
+
+    def part(name):
+        first = name.removeprefix(f"{package}.").partition(".")[0]
+        assert first in depth or "*" in depth, f"{name} has no layer"
+        return first if first in depth else "*"
+
+    inside = [pair for pair in imports() if all(name.startswith(f"{package}.") for name in pair)]
+    assert inside
+    assert [(a, b) for a, b in inside if part(a) != part(b) and depth[part(a)] >= depth[part(b)]] == []
 
 
 def test_each_framework_stays_in_its_package():
-    assert [(part, file) for part, file, name in imports() if part not in ONLY_IN.get(name[0], {part})] == []
+    uses = {(module.split(".")[1], name.partition(".")[0]) for module, name in imports()}
+    assert [(part, library) for part, library in uses if part not in ONLY_IN.get(library, {part})] == []
+
+
+@pytest.mark.parametrize("module", PROMISED)
+def test_promised_imports_work(module):
+    assert all(resolve_name(f"{module}:{name}") for name in PROMISED[module].split())
+
+
+def test_exports_are_what_type_checkers_are_told():
+    told = [
+        (alias.asname or alias.name, f"{node.module}:{alias.name}")
+        for node in ast.walk(ast.parse((PACKAGE / "__init__.py").read_text()))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("opf_assets")
+        for alias in node.names
+    ]
+    assert {name: getattr(opf_assets, name) for name in opf_assets.__all__} == {
+        name: resolve_name(source) for name, source in told
+    }
