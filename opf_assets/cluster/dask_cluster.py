@@ -14,6 +14,7 @@ import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster
 from distributed.comm import get_address_host_port
 from distributed.utils import silence_logging_cmgr
+from distributed.worker_memory import parse_memory_limit
 
 from opf_assets.cluster.tasks import Backlog, Finished, Task
 from opf_assets.cluster.worker import Shared, failure, prepare, solve_chunk
@@ -23,6 +24,7 @@ from opf_assets.watch import Watch
 _CHUNKS_PER_WORKER = 3  # under way at once, so that workers stay busy while the writer commits
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
+_DEFAULT_WORKER_TTL = 300  # seconds
 
 # Each connection would keep its last thousand messages for debugging, and ours hold whole chunks.
 _CLIENT_CONFIG = {"distributed.admin.low-level-log-length": 0}
@@ -168,9 +170,33 @@ def _check_workers(client: Client) -> None:
     found = client.run(lambda: find_spec("opf_assets") is not None, on_error="ignore")
     if lacking := [address for address, installed in found.items() if not installed]:
         raise OpfError(f"opf-assets is not installed on the workers at {', '.join(lacking)}")
-    if any(threads > 1 for threads in client.nthreads().values()):
-        message = "solves in one worker's threads hold each other up: start workers with --nthreads 1"
+    for message in _risky_settings(client):
         warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _risky_settings(client: Client) -> Iterator[str]:
+    """Those of Dask's defaults that a local cluster changes because they can stall a study."""
+    if any(threads > 1 for threads in client.nthreads().values()):
+        yield "solves in one worker's threads hold each other up: start workers with --nthreads 1"
+    # Dask's own limit is the worker's share, by cores, of its machine's memory.
+    has_default_limit = client.run(
+        lambda dask_worker: (
+            dask_worker.memory_manager.memory_limit
+            == parse_memory_limit("auto", dask_worker.state.nthreads, logger=logging.getLogger())
+        ),
+        on_error="ignore",
+    )
+    if any(has_default_limit.values()):
+        yield (
+            "Dask pauses a worker at 80 % of its share of memory and kills it at 95 %: "
+            "start workers with --memory-limit 0, or with a limit of your own"
+        )
+    seconds = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.worker_ttl)
+    if seconds and seconds <= _DEFAULT_WORKER_TTL:
+        yield (
+            f"Dask restarts a worker that a long solve keeps silent for {seconds:g} s: "
+            "start the scheduler with DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL=None"
+        )
 
 
 def _ignore_interrupts() -> None:

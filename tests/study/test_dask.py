@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opf_assets import study
+from opf_assets import InputWarning, study
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.worker import Problem
 from opf_assets.grid import Instance, Loads, Outage
@@ -23,6 +24,7 @@ from opf_assets.workflows.bound import Job, solve_instance
 from opf_assets.workflows.ingest import read_case
 from opf_assets.workflows.study import Scope, open_study
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
 
@@ -90,6 +92,32 @@ def test_an_instance_that_kills_its_worker_fails_alone(warehouse):
         "branch 3": "infeasible",
         "branch 4": "bounded",
     }
+
+
+@pytest.mark.parametrize(
+    ("memory_limit", "worker_ttl", "advice"),
+    [("auto", "5 minutes", ["--memory-limit 0", "WORKER_TTL=None"]), (0, "None", []), ("3GB", '"1h"', [])],
+)
+def test_defaults_that_can_stall_a_study_are_pointed_out(memory_limit, worker_ttl, advice):
+    from_environment = dask.config.collect_env({"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": worker_ttl})
+    with (
+        dask.config.set(
+            {"distributed.scheduler.worker-ttl": from_environment["distributed"]["scheduler"]["worker_ttl"]}
+        ),
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            memory_limit=memory_limit,
+        ) as theirs,
+        warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught,
+        open_cluster(scheduler=theirs.scheduler_address),
+    ):
+        messages = [str(one.message) for one in caught if one.category is InputWarning]
+    assert all(text in message for text, message in zip(advice, messages, strict=True))
 
 
 @pytest.fixture
