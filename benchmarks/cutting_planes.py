@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks.instances import paper_rows, perturbed, short
-from benchmarks.recording import Row, Rows, empty_home, markdown_table, publish
+from benchmarks.recording import Row, Rows, Table, empty_home, publish
 from benchmarks.running import opf_bound
 from opf_assets import Warehouse
 from opf_assets.formats.cases import load_case
@@ -40,7 +40,7 @@ def measure(case: str) -> Row:
     return {"case": case, "base": base, "warm": warm}
 
 
-def small_table(rows: list[Row]) -> str:
+def small_table(rows: list[Row]) -> Table:
     lines = []
     for row in rows:
         bound = row["cold"]["lower_bound"]
@@ -55,10 +55,10 @@ def small_table(rows: list[Row]) -> str:
         times = (f"{cold:.1f}", f"{warm:.1f}", f"{cold / warm:.1f}")
         lines.append([short(row["case"]), f"{bound:.2f}", *times, f"{first:.2f}", f"{first_seconds:.2f}"])
     header = ["Case", "Cold bound, $/h", "Cold to 1e-4, s", "Warm to 1e-4, s", "Speed-up"]
-    return markdown_table([*header, "First warm round, $/h", "Its seconds"], lines)
+    return Table([*header, "First warm round, $/h", "Its seconds"], lines)
 
 
-def large_table(rows: list[Row]) -> str:
+def large_table(rows: list[Row]) -> Table:
     colds, warms = ({row["case"]: row for row in paper_rows(table)} for table in ("cold", "warm_loads"))
     lines = []
     for row in rows:
@@ -79,7 +79,7 @@ def large_table(rows: list[Row]) -> str:
             shortfall = 1 - bound / run["conic"]
             lines.append([case, name, f"{bound:.2f}", f"{shortfall:.0e}", f"{seconds:.1f}", *paper])
     header = ["Case", "Run", "Bound, $/h", "Below `conic` by", "Seconds", "Paper, $/h", "Paper, s"]
-    return f"{markdown_table(header, lines)}\n\nEach run may take {TIME_LIMIT:,} s."
+    return Table(header, lines)
 
 
 def _ending(run: Row) -> tuple[float, float]:
@@ -96,10 +96,8 @@ def main() -> None:
     for case in cases:
         if rows.find(case=case) is None:
             rows.add(measure(case))
-    print(table(rows.all()))
-    publish(
-        f"cuts-{arguments.part}", f"python -m benchmarks.cutting_planes {arguments.part}", table(rows.all())
-    )
+    command = f"python -m benchmarks.cutting_planes {arguments.part}"
+    publish(f"cuts_{arguments.part}", command, table(rows.all()), f"Each run may take {TIME_LIMIT:,} s.")
 
 
 if __name__ == "__main__":

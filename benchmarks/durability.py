@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.recording import empty_home, markdown_table, publish
+from benchmarks.recording import Table, empty_home, publish
 from opf_assets.store.commit import commit
 from opf_assets.workflows.home import Home
 from tests.store import processes, samples
@@ -20,7 +20,7 @@ def main() -> None:
             processes.write_at_once,
             options.commits_each,
         ),
-        f"`kill -9` at {options.kills} seeded moments": (processes.kill_writers, options.kills),
+        f"kill -9 at {options.kills} seeded moments": (processes.kill_writers, options.kills),
     }
     rows = []
     for name, (trial, size) in trials.items():
@@ -29,10 +29,9 @@ def main() -> None:
         acknowledged = set(trial(database, size))
         whole = processes.whole_results(database, first_size) - {0}  # raises on any partial result
         rows.append((name, len(acknowledged), len(whole), len(acknowledged - whole)))
-    table = markdown_table(("Trial", "Commits acknowledged", "Results found, all whole", "Lost"), rows)
-    print(table)
-    if (options.kills, options.commits_each) == (KILLS, COMMITS_EACH):
-        publish("durability", "python -m benchmarks.durability", table)
+    table = Table(("Trial", "Commits acknowledged", "Results found, all whole", "Lost"), rows)
+    smaller = (options.kills, options.commits_each) != (KILLS, COMMITS_EACH)
+    publish("durability", "python -m benchmarks.durability", table, trial=smaller)
     raise SystemExit(any(lost for *_, lost in rows))
 
 

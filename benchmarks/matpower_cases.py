@@ -7,7 +7,7 @@ import argparse
 import csv
 import math
 
-from benchmarks.recording import HERE, Row, Rows, markdown_table, publish
+from benchmarks.recording import HERE, Row, Rows, Table, publish
 from opf_assets.formats.cases import load_case
 from opf_assets.grid import Instance, Network
 from opf_assets.grid.columns import Branch, Bus
@@ -72,9 +72,9 @@ def finding(row: Row) -> str:
     return "agrees"
 
 
-def report(rows: list[Row]) -> str:
+def report(rows: list[Row]) -> tuple[Table, str]:
     def figure(value: float | None, form: str = ".8g") -> str:
-        return "–" if value is None else format(value, form)
+        return "" if value is None else format(value, form)
 
     wrong = [f"{row['case']} ({', '.join(row['misread'])})" for row in rows if row["misread"]]
     solved = [row for row in rows if row["matpower"] == "solved"]
@@ -96,7 +96,7 @@ def report(rows: list[Row]) -> str:
         for row in solved + unsolved
     ]
     header = ["Case", "MATPOWER ($/h)", "Lower bound", "Upper bound", "Gap (%)", "Finding"]
-    return f"{summary}\n\n{markdown_table(header, lines)}"
+    return Table(header, lines), summary
 
 
 def main() -> None:
@@ -110,10 +110,9 @@ def main() -> None:
         if not saved.find(case=reference["case"]):
             saved.add(measure(reference))
     names = {reference["case"] for reference in references}
-    markdown = report([row for row in saved.all() if row["case"] in names])
-    print(markdown)
-    if not options.max_buses:
-        publish("matpower_cases", "python -m benchmarks.matpower_cases", markdown)
+    table, summary = report([row for row in saved.all() if row["case"] in names])
+    command = "python -m benchmarks.matpower_cases"
+    publish("matpower_cases", command, table, summary, trial=bool(options.max_buses))
 
 
 if __name__ == "__main__":

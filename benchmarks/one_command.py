@@ -1,7 +1,7 @@
 """`opf bound case_ACTIVSg10k` as a user runs it, beside a separate bare Clarabel solve of the same model."""
 
 from benchmarks.paper import bare_clarabel
-from benchmarks.recording import empty_home, markdown_table, publish
+from benchmarks.recording import Table, empty_home, publish
 from benchmarks.running import opf_bound
 from opf_assets.formats.cases import load_case
 from opf_assets.grid import Instance
@@ -27,9 +27,8 @@ def main() -> None:
         "Lower ÷ bare",
         "Peak GB",
     ]
-    text = f"{markdown_table(header, [line])}\n\nMemory is summed over the command and its Ipopt process."
-    print(text)
-    publish("one-command", "python -m benchmarks.one_command", text)
+    note = "Memory is summed over the command and its Ipopt process."
+    publish("one_command", "python -m benchmarks.one_command", Table(header, [line]), note)
 
 
 if __name__ == "__main__":

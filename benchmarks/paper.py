@@ -18,7 +18,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.instances import nominal_buses, paper_rows, perturbed, short
-from benchmarks.paper_tables import report
+from benchmarks.paper_tables import TABLES
 from benchmarks.recording import Row, Rows, publish
 from benchmarks.running import new_job, with_settings
 from opf_assets.grid import Instance, Outage
@@ -103,13 +103,11 @@ def main() -> None:
             with ProcessPoolExecutor(1, get_context("spawn")) as process:
                 rows.add(process.submit(measure, case).result())
     measured = [row for case in cases if (row := rows.find(case=case))]
-    print(report(measured))
     missing = ", ".join(short(case) for case in cases if rows.find(case=case) is None)
-    if not arguments.only:
+    note = f"Not run: {missing}." if missing else ""
+    for name, table in TABLES.items():
         publish(
-            "paper",
-            "python -m benchmarks.paper",
-            f"Not run: {missing}.\n\n" * bool(missing) + report(measured),
+            f"paper_{name}", "python -m benchmarks.paper", table(measured), note, trial=bool(arguments.only)
         )
 
 

@@ -3,7 +3,7 @@
 from statistics import geometric_mean, median
 
 from benchmarks.instances import paper_rows, short
-from benchmarks.recording import Row, markdown_table
+from benchmarks.recording import Row, Table
 
 
 def ratio(run: Row) -> float:
@@ -17,16 +17,11 @@ def shortfall(bound: float | None, run: Row) -> float | None:
     return 1 - bound / run["clarabel_bound"]
 
 
-def report(rows: list[Row]) -> str:
-    parts = {"Summary": _summary, "Cold": _cold, "Perturbed loads": _loads, "Heaviest line out": _outage}
-    return "\n\n".join(f"### {title}\n\n{table(rows)}" for title, table in parts.items())
-
-
 def _paper(table: str) -> dict[str, Row]:
     return {row["case"]: row for row in paper_rows(table)}
 
 
-def _summary(rows: list[Row]) -> str:
+def _summary(rows: list[Row]) -> Table:
     cold, outages = _paper("cold"), _paper("warm_outage")
     tighter = sum(row["cold"]["bound"] >= float(cold[row["case"]]["lower_bound"]) for row in rows)
     speed_up = geometric_mean(float(cold[row["case"]]["seconds"]) / row["cold"]["seconds"] for row in rows)
@@ -45,7 +40,7 @@ def _summary(rows: list[Row]) -> str:
         ["Replay, perturbed loads", f"{geometric_mean(replays):.4f}×; median shortfall {median(missed):.1e}"],
         [f"Peak memory, at {largest['buses']:,} buses", f"{largest['peak_bytes'] / 1e9:.2f} GB"],
     ]
-    return markdown_table(["What", "Measured; × is the geometric mean of the ratio to cold Clarabel"], lines)
+    return Table(["What", "Measured; × is the geometric mean of the ratio to cold Clarabel"], lines)
 
 
 def _warm_summary(runs: list[Row]) -> str:
@@ -58,16 +53,16 @@ def _warm_summary(runs: list[Row]) -> str:
     )
 
 
-def _cold(rows: list[Row]) -> str:
+def _cold(rows: list[Row]) -> Table:
     papers, lines = _paper("cold"), []
     for row in rows:
         run, paper = row["cold"], papers[row["case"]]
         ours = [_bound(run), f"{run['seconds']:.1f}", f"{ratio(run):.2f}", f"{row['peak_bytes'] / 1e9:.2f}"]
         lines.append([short(row["case"]), *ours, paper["lower_bound"], paper["seconds"]])
-    return markdown_table(["Case", "Bound, $/h", "Seconds", "×", "Peak GB", "Paper, $/h", "Paper, s"], lines)
+    return Table(["Case", "Bound, $/h", "Seconds", "×", "Peak GB", "Paper, $/h", "Paper, s"], lines)
 
 
-def _loads(rows: list[Row]) -> str:
+def _loads(rows: list[Row]) -> Table:
     papers, lines = _paper("warm_loads"), []
     for row in rows:
         replay = [
@@ -75,17 +70,15 @@ def _loads(rows: list[Row]) -> str:
             _small(shortfall(row["replay"]["bound"], row["loads"])),
         ]
         lines.append([*_warm(row["case"], row["loads"], papers), *replay])
-    return markdown_table([*_WARM_HEADER, "Replay, ms", "Its shortfall"], lines)
+    return Table([*_WARM_HEADER, "Replay, ms", "Its shortfall"], lines)
 
 
-def _outage(rows: list[Row]) -> str:
+def _outage(rows: list[Row]) -> Table:
     papers, lines = _paper("warm_outage"), []
     for row in rows:
-        branch = f"{row['outage']['branch']}{'*' * (row['outage']['chosen_by'] == 'relaxation')}"
-        lines.append([*_warm(row["case"], row["outage"], papers), branch])
-    table = markdown_table([*_WARM_HEADER, "Branch row"], lines)
-    starred = any(row["outage"]["chosen_by"] == "relaxation" for row in rows)
-    return table + "\n\n\\* chosen in the relaxation's solution, for want of a dispatch." * starred
+        run = row["outage"]
+        lines.append([*_warm(row["case"], run, papers), run["branch"], run["chosen_by"]])
+    return Table([*_WARM_HEADER, "Branch row", "Heaviest in"], lines)
 
 
 _WARM_HEADER = [
@@ -95,7 +88,8 @@ _WARM_HEADER = [
     "×",
     "Shortfall",
     "Paper, $/h",
-    "Paper, first / last round, s",
+    "Paper, first round, s",
+    "Paper, last round, s",
 ]
 
 
@@ -108,7 +102,7 @@ def _warm(case: str, run: Row, papers: dict[str, Row]) -> list[str]:
         f"{ratio(run):.2f}",
         _small(shortfall(run["bound"], run)),
     ]
-    theirs = [paper["last_round_bound"], f"{paper['first_round_seconds']} / {paper['last_round_seconds']}"]
+    theirs = [paper["last_round_bound"], paper["first_round_seconds"], paper["last_round_seconds"]]
     return [short(case), *ours, *theirs]
 
 
@@ -118,3 +112,6 @@ def _bound(run: Row) -> str:
 
 def _small(value: float | None) -> str:
     return "" if value is None else f"{value:.0e}"
+
+
+TABLES = {"cold": _cold, "loads": _loads, "outage": _outage, "summary": _summary}

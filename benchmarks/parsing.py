@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.recording import markdown_table, publish
+from benchmarks.recording import Table, publish
 from opf_assets.arrays import Floats
 from opf_assets.formats.cases import load_case, locate_case
 
@@ -44,16 +44,12 @@ def main() -> None:
         np.testing.assert_array_equal(table, values[:, : table.shape[1]])
     times = [(seconds(bare_read, path), seconds(load_case, path)) for _ in range(REPEATS)]
     bare, ours = np.min(times, axis=0)
-    table = markdown_table(
-        ["Case", "Bare read (s)", "`load_case` (s)", "Ratio", "Target"],
+    table = Table(
+        ["Case", "Bare read (s)", "load_case (s)", "Ratio", "Target"],
         [[path.stem, f"{bare:.3f}", f"{ours:.3f}", f"{ours / bare:.2f}", f"at most {TARGET_RATIO:g}"]],
     )
-    print(table)
-    if not tiny:
-        note = (
-            f"Processor time, best of {REPEATS}. `load_case` also reads the names and validates the network."
-        )
-        publish("parsing", "python -m benchmarks.parsing", f"{table}\n\n{note}")
+    note = f"Processor time, best of {REPEATS}. load_case also reads the names and validates the network."
+    publish("parsing", "python -m benchmarks.parsing", table, note, trial=tiny)
 
 
 if __name__ == "__main__":

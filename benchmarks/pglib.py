@@ -4,7 +4,7 @@ import argparse
 from statistics import median
 
 from benchmarks.instances import Baseline, pglib_baselines, short
-from benchmarks.recording import Row, Rows, markdown_table, publish
+from benchmarks.recording import Row, Rows, Table, publish
 from opf_assets.formats.cases import load_case
 from opf_assets.grid import Instance
 from opf_assets.settings import Settings
@@ -34,16 +34,27 @@ def misses(row: Row, baseline: Baseline) -> list[str]:
     return [text for text, failed in checks.items() if failed]
 
 
-def report(results: list[tuple[Row, Baseline]]) -> str:
-    failed = [(short(row["case"]), "; ".join(found)) for row, base in results if (found := misses(row, base))]
+def report(results: list[tuple[Row, Baseline]]) -> tuple[Table, str]:
+    lines = [
+        [
+            short(row["case"]),
+            row["lower"],
+            row["upper"],
+            row["gap"],
+            base.soc_gap,
+            "; ".join(misses(row, base)),
+        ]
+        for row, base in results
+    ]
+    met = sum(not misses(row, base) for row, base in results)
     gaps = [(row["gap"], base.soc_gap) for row, base in results if row["gap"] is not None]
     text = (
-        f"{len(results) - len(failed)} of {len(results)} cases meet all three conditions. The median gap is "
+        f"{met} of {len(results)} cases meet all three conditions. The median gap is "
         f"{median(ours for ours, _ in gaps):.2f}% against BASELINE.md's SOC gap of "
         f"{median(soc for _, soc in gaps):.2f}%, and {sum(ours < soc - 0.02 for ours, soc in gaps)} cases "
         "are tighter than it by more than 0.02 points."
     )
-    return f"{text}\n\n{markdown_table(['Exception', 'Cause'], failed)}" if failed else text
+    return Table(["Case", "Lower, $/h", "Upper, $/h", "Gap, %", "SOC gap, %", "Misses"], lines), text
 
 
 def main() -> None:
@@ -52,10 +63,8 @@ def main() -> None:
     parser.add_argument("--fresh", action="store_true", help="forget the saved rows")
     arguments = parser.parse_args()
     rows = Rows("pglib", arguments.fresh)
-    text = report([(measured(rows, base.case), base) for base in pglib_baselines(arguments.max_buses)])
-    print(text)
-    if arguments.max_buses == MAX_BUSES:
-        publish("pglib", "python -m benchmarks.pglib", text)
+    results = [(measured(rows, base.case), base) for base in pglib_baselines(arguments.max_buses)]
+    publish("pglib", "python -m benchmarks.pglib", *report(results), trial=arguments.max_buses != MAX_BUSES)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks.recording import empty_home, markdown_table, publish
+from benchmarks.recording import Table, empty_home, publish
 from opf_assets import Warehouse, bound
 from opf_assets.grid import Instance
 from opf_assets.settings import Settings
@@ -83,9 +83,7 @@ def main() -> None:
     count = parser.parse_args().bounds
     warehouse = Warehouse(empty_home("queries"))
     fill(warehouse, count)
-    rows = [
-        (f"`{sql}`", len(warehouse.sql(sql)), median_seconds(partial(warehouse.sql, sql))) for sql in QUERIES
-    ]
+    rows = [(sql, len(warehouse.sql(sql)), median_seconds(partial(warehouse.sql, sql))) for sql in QUERIES]
     database, case = warehouse.database, read_case(CASE)
     entries = [solve_instance(Job(database, case)) for _ in range(5)]
     reading = partial(read_start, database, Instance.of(case.network), Settings(primal_start="nearest"))
@@ -94,11 +92,9 @@ def main() -> None:
         ("The same, with 8,760 certificates of 2,000 buses", 1, median_seconds(with_a_year_of_certificates()))
     )
     rows.append(("Committing a result", 1, median_seconds(lambda: commit(database, [entries.pop()]))))
-    table = markdown_table((f"At {count:,} bounds", "Rows", "Seconds, median of 5"), rows)
-    print(table)
-    if count == BOUNDS:
-        note = "The bounds are copies of one 14-bus result. Times run from opening to a full frame."
-        publish("queries", "python -m benchmarks.queries", f"{table}\n\n{note}")
+    table = Table((f"At {count:,} bounds", "Rows", "Seconds, median of 5"), rows)
+    note = "The bounds are copies of one 14-bus result. Times run from opening to a full frame."
+    publish("queries", "python -m benchmarks.queries", table, note, trial=count != BOUNDS)
 
 
 if __name__ == "__main__":

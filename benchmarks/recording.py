@@ -1,16 +1,27 @@
-"""Saving each measured row as it ends, and writing the tables of docs/benchmarks.md."""
+"""Saving each measured row as it ends, and writing the CSV files of benchmarks/results/.
 
+rows = Rows("mine")
+for case in cases:
+    if rows.find(case=case) is None:
+        rows.add({"case": case, "seconds": measure(case)})
+publish("mine", "python -m benchmarks.mine", Table.of(rows.all()), "A sentence that sums it up.")
+"""
+
+import csv
 import json
 import os
 import platform
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from opf_assets.cli.output import print_table
+
 HERE = Path(__file__).parent
-PAGE = HERE.parent / "docs" / "benchmarks.md"
+RESULTS = HERE / "results"
 WORK = HERE / "work"
 
 Row = dict[str, Any]
@@ -46,11 +57,6 @@ def empty_home(name: str) -> Path:
     return home
 
 
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
 def hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
@@ -59,10 +65,29 @@ def hardware() -> str:
     return f"{os.cpu_count()} cores of {processor}, {memory:.0f} GiB, Python {platform.python_version()}"
 
 
-def publish(section: str, command: str, markdown: str) -> None:
-    """Replace the text between the section's two markers in the page, or add it at the end."""
-    opening, closing = f"<!-- {section} -->", f"<!-- /{section} -->"
-    block = f"{opening}\n`{command}` on {hardware()}.\n\n{markdown}\n{closing}"
-    page = PAGE.read_text() if PAGE.exists() else "# Benchmarks\n"
-    before, found, rest = page.partition(opening)
-    PAGE.write_text(before + block + rest.partition(closing)[2] if found else f"{page}\n{block}\n")
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    lines: Sequence[Sequence[object]]
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "Table":
+        header = list(dict.fromkeys(key for row in rows for key in row))
+        return cls(header, [[row.get(key) for key in header] for row in rows])
+
+    def write(self, path: Path) -> None:
+        with path.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([self.header, *self.lines])
+
+
+def publish(name: str, command: str, table: Table, summary: str = "", trial: bool = False) -> None:
+    """Print the result. Unless it is a trial, write results/NAME.csv, and its line of results/index.csv."""
+    print_table(list(table.header), table.lines)
+    print(summary)
+    if trial:
+        return
+    table.write(RESULTS / f"{name}.csv")
+    with (RESULTS / "index.csv").open(encoding="utf-8", newline="") as file:
+        index = {row["result"]: row for row in csv.DictReader(file)}
+    index[name] = {"result": name, "command": command, "hardware": hardware(), "summary": summary}
+    Table.of([index[key] for key in sorted(index)]).write(RESULTS / "index.csv")

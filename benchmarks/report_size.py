@@ -13,7 +13,7 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.recording import empty_home, markdown_table, publish
+from benchmarks.recording import Table, empty_home, publish
 from opf_assets.grid import Instance, Loads
 from opf_assets.grid.columns import Bus
 from opf_assets.primal.results import Dispatch, UpperResult
@@ -90,8 +90,8 @@ def measure(name: str, hours: int, new_cuts: int) -> list[object]:
     index = write_report(home)
     seconds = time.perf_counter() - began
     (page,) = (home.reports / "cases").glob("*.html")
-    sizes = [f"{path.stat().st_size / 1000:,.0f}" for path in (page, index)]
-    return [name, f"{len(case.network.bus):,}", f"{hours:,}", f"{new_cuts:,}", f"{seconds:.1f}", *sizes]
+    sizes = [f"{path.stat().st_size / 1000:.0f}" for path in (page, index)]
+    return [name, len(case.network.bus), hours, new_cuts, f"{seconds:.1f}", *sizes]
 
 
 def main() -> None:
@@ -101,11 +101,8 @@ def main() -> None:
     full = [("pglib_opf_case118_ieee", 8760, 200), ("case_ACTIVSg70k", 24, 50_000)]
     rows = [measure(*size) for size in ([("pglib_opf_case14_ieee", 24, 5)] if tiny else full)]
     header = ("Case", "Buses", "Hours", "New cuts an hour", "Writing, s", "Case page, kB", "Overview, kB")
-    table = markdown_table(header, rows)
-    print(table)
-    if not tiny:
-        note = "Made-up results stand in for the solves. Page sizes include the CSV downloads."
-        publish("report_size", "python -m benchmarks.report_size", f"{note}\n\n{table}")
+    note = "Made-up results stand in for the solves. Page sizes include the CSV downloads."
+    publish("report_size", "python -m benchmarks.report_size", Table(header, rows), note, trial=tiny)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import psutil
 
-from benchmarks.recording import Row, Rows, empty_home, markdown_table, publish
+from benchmarks.recording import Row, Rows, Table, empty_home, publish
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Settings
@@ -93,7 +93,7 @@ def column(one: Row, two: Row) -> dict[str, str]:
     differing = sum(a != b for a, b in zip(one["statuses"], two["statuses"], strict=True))
     writer = max(row["writer_cpu_seconds"] for row in (one, two))
     return {
-        "Instances": f"{count:,}",
+        "Instances": str(count),
         "Bounded / proved infeasible / failed": " / ".join(str(two["statuses"].count(s)) for s in "bif"),
         "One worker, instances a second": f"{count / one['seconds']:.2f}",
         "Two workers, instances a second": f"{count / two['seconds']:.2f}",
@@ -112,7 +112,7 @@ def column(one: Row, two: Row) -> dict[str, str]:
     }
 
 
-def table(rows: Rows, subjects: dict[str, Subject]) -> str | None:
+def table(rows: Rows, subjects: dict[str, Subject]) -> Table | None:
     columns = []
     for name in subjects:
         one, two = (rows.find(study=name, workers=workers) for workers in (1, 2))
@@ -120,7 +120,7 @@ def table(rows: Rows, subjects: dict[str, Subject]) -> str | None:
             return None
         columns.append(column(one, two))
     titles = [one.contingencies or f"{one.hours:,} hours of {one.forecast}" for one in subjects.values()]
-    return markdown_table(["", *titles], ([name, *(one[name] for one in columns)] for name in columns[0]))
+    return Table(["Figure", *titles], [[name, *(one[name] for one in columns)] for name in columns[0]])
 
 
 def main() -> None:
@@ -136,10 +136,8 @@ def main() -> None:
         for workers in [given.workers] if given.workers else (1, 2):
             if rows.find(study=name, workers=workers) is None:
                 rows.add({"study": name, "workers": workers} | measure_apart(subjects[name], workers))
-    if text := table(rows, subjects):
-        print(text)
-        if not given.tiny:
-            publish("studies", "python -m benchmarks.studies", text)
+    if whole := table(rows, subjects):
+        publish("studies", "python -m benchmarks.studies", whole, trial=given.tiny)
 
 
 if __name__ == "__main__":

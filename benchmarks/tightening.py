@@ -11,7 +11,7 @@ from statistics import median
 
 from benchmarks import pglib
 from benchmarks.instances import Baseline, gap_percent, paper_rows, perturbed, pglib_baselines, short
-from benchmarks.recording import Row, Rows, markdown_table, publish
+from benchmarks.recording import Row, Rows, Table, publish
 from benchmarks.running import new_job
 from opf_assets.grid import Loads
 from opf_assets.workflows.bound import Job, solve_instance
@@ -33,7 +33,7 @@ def tightened(job: Job, loads: Loads | None = None) -> Row:
     }
 
 
-def on_pglib(rows: Rows, baselines: list[Baseline], time_limit: float) -> str:
+def on_pglib(rows: Rows, baselines: list[Baseline], time_limit: float) -> tuple[Table, str]:
     lines, ours, best, uppers = [], [], [], Rows("pglib")
     worse = above = 0
     for base in baselines:
@@ -45,18 +45,17 @@ def on_pglib(rows: Rows, baselines: list[Baseline], time_limit: float) -> str:
         worse, above = worse + (row["after"] < row["before"]), above + (row["after"] > upper)
         gaps = (f"{best[-1]:.2f}", f"{gap_percent(row['before'], upper):.3f}", f"{ours[-1]:.3f}")
         lines.append([short(base.case), *gaps, f"{row['wall_seconds']:.0f}"])
-    counts = [
-        [name, f"{median(gaps):.3f}", sum(gap < 1 for gap in gaps), sum(gap < 0.1 for gap in gaps)]
-        for name, gaps in (("Best of PGLib's SOC and QC", best), ("After `opf tighten`", ours))
-    ]
+    counts = "".join(
+        f"{name}: median gap {median(gaps):.3f}%, {sum(gap < 1 for gap in gaps)} of {len(gaps)} under 1%, "
+        f"{sum(gap < 0.1 for gap in gaps)} under 0.1%. "
+        for name, gaps in (("Best of PGLib's SOC and QC", best), ("After opf tighten", ours))
+    )
     times = median(ours) / median(best)
     ratio = median(gap / other for gap, other in zip(ours, best, strict=True) if other > 0)
-    return (
-        f"{markdown_table([f'{len(ours)} cases', 'Median gap, %', 'Under 1%', 'Under 0.1%'], counts)}\n\n"
-        f"The median gap is {times:.2f} times the best's; the median of the cases' "
+    return Table(["Case", "Best, %", "Before, %", "After, %", "Seconds"], lines), (
+        f"{counts}The median gap is {times:.2f} times the best's; the median of the cases' "
         f"ratios is {ratio:.2f}. Cases worse than before tightening: {worse}. Lower bounds above a feasible "
-        f"cost: {above}.\n\n<details><summary>Every case</summary>\n\n"
-        f"{markdown_table(['Case', 'Best, %', 'Before, %', 'After, %', 'Seconds'], lines)}\n\n</details>"
+        f"cost: {above}."
     )
 
 
@@ -74,7 +73,7 @@ def reused(case: str, time_limit: float) -> Row:
     return row
 
 
-def on_reuse(rows: Rows, baselines: list[Baseline], time_limit: float) -> str:
+def on_reuse(rows: Rows, baselines: list[Baseline], time_limit: float) -> tuple[Table, str]:
     cases = [base.case for base in baselines if "__" not in base.case and base.buses <= 2000]
     for case in cases:
         if rows.find(case=case) is None:
@@ -97,8 +96,8 @@ def on_reuse(rows: Rows, baselines: list[Baseline], time_limit: float) -> str:
         "Time ÷ tightening anew",
         "÷ its time to the bound",
     ]
-    return (
-        f"{markdown_table(header, lines)}\n\nOf {len(cases)} cases, those count that are feasible at the "
+    return Table(header, lines), (
+        f"Of {len(cases)} cases, those count that are feasible at the "
         "loads and gain more than 0.01% from tightening. The last column leaves out the lighter-load step."
     )
 
@@ -107,7 +106,7 @@ def _seconds_to_bound(run: Row) -> float:
     return sum(seconds for _, seconds, message in run["steps"] if not message.startswith("the same bound"))
 
 
-def on_large(rows: Rows, time_limit: float) -> str:
+def on_large(rows: Rows, time_limit: float) -> tuple[Table, str]:
     lines, uppers = [], {row["case"]: float(row["upper_bound"]) for row in paper_rows()}
     for case in LARGE:
         if (row := rows.find(case=case)) is None:
@@ -115,7 +114,7 @@ def on_large(rows: Rows, time_limit: float) -> str:
         before, after = (gap_percent(row[when], uppers[case]) for when in ("before", "after"))
         figures = (f"{before:.3f}", f"{after:.3f}", f"{1 - after / before:.1%}", f"{row['wall_seconds']:.0f}")
         lines.append([short(case), *figures])
-    return markdown_table(["Case", "Gap before, %", "After, %", "Cut by", "Seconds"], lines)
+    return Table(["Case", "Gap before, %", "After, %", "Cut by", "Seconds"], lines), ""
 
 
 def main() -> None:
@@ -129,12 +128,14 @@ def main() -> None:
         pglib_baselines(arguments.max_buses),
     )
     if arguments.part == "large":
-        text = on_large(rows, time_limit=900.0)
+        result = on_large(rows, time_limit=900.0)
     else:
-        text = (on_pglib if arguments.part == "pglib" else on_reuse)(rows, baselines, time_limit=120.0)
-    print(text)
-    if arguments.max_buses == pglib.MAX_BUSES:
-        publish(f"tightening-{arguments.part}", f"python -m benchmarks.tightening {arguments.part}", text)
+        result = (on_pglib if arguments.part == "pglib" else on_reuse)(rows, baselines, time_limit=120.0)
+    command, trial = (
+        f"python -m benchmarks.tightening {arguments.part}",
+        arguments.max_buses != pglib.MAX_BUSES,
+    )
+    publish(f"tightening_{arguments.part}", command, *result, trial=trial)
 
 
 if __name__ == "__main__":

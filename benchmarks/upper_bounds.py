@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.instances import nominal_buses, paper_rows
-from benchmarks.recording import Row, Rows, markdown_table, publish
+from benchmarks.recording import Row, Rows, Table, publish
 from opf_assets.formats.cases import load_case
 from opf_assets.grid import Instance
 from opf_assets.primal.results import Dispatch
@@ -67,16 +67,14 @@ def table_line(row: Row | None, paper: Row) -> list[object]:
     return [paper["case"], *ours, paper["upper_bound"], paper["upper_seconds"]]
 
 
-def report(measured: dict[str, Row]) -> str:
+def report(measured: dict[str, Row]) -> tuple[Table, str]:
     papers = paper_rows()
     met = sum(excess(measured[p["case"]], p) <= TARGET for p in papers if p["case"] in measured)
     header = ["Case", "Upper bound, $/h", "Against the paper", "Violation, p.u.", "Iterations", "CPU seconds"]
     lines = [table_line(measured.get(paper["case"]), paper) for paper in papers]
-    return (
+    return Table([*header, "Paper, $/h", "Paper, seconds"], lines), (
         f"{met} of the {len(measured)} cases run are within {TARGET:.0e} of the paper's upper bound or below "
-        "it. "
-        "The paper's times are Knitro's, on other hardware.\n\n"
-        + markdown_table([*header, "Paper, $/h", "Paper, seconds"], lines)
+        "it. The paper's times are Knitro's, on other hardware."
     )
 
 
@@ -98,10 +96,9 @@ def main() -> None:
         if not is_settled(measured.get(case), arguments.time_limit):
             measured[case] = measure(case, arguments.time_limit)
             rows.add(measured[case])
-    print(report(measured))
-    if measured.keys() >= set(cases):
-        flags = f"--time-limit {arguments.time_limit:g} --max-buses {arguments.max_buses}"
-        publish("upper-bounds", f"python -m benchmarks.upper_bounds {flags}", report(measured))
+    flags = f"--time-limit {arguments.time_limit:g} --max-buses {arguments.max_buses}"
+    partial = not measured.keys() >= set(cases)
+    publish("upper_bounds", f"python -m benchmarks.upper_bounds {flags}", *report(measured), trial=partial)
 
 
 if __name__ == "__main__":

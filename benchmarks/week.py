@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.recording import Row, Rows, empty_home, markdown_table, publish
+from benchmarks.recording import Row, Rows, Table, empty_home, publish
 from opf_assets import Network, Warehouse
 from opf_assets.defs.refresh import refresh
 from opf_assets.formats.forecasts import read_forecast
@@ -72,21 +72,21 @@ def measure(hours: int) -> tuple[list[Row], Row]:
     return days, whole | {"day": "all", "seconds": last - began, "bytes": size - first_size}
 
 
-def markdown(rows: list[Row]) -> str:
+def by_day(rows: list[Row]) -> Table:
     header = ("Day", "Periods", "With a gap", "Warm", "s a period", "Lower side, s", "Ipopt, s")
-    return markdown_table(
+    return Table(
         (*header, "Outside the solvers", "kB a period", "Most active cuts", "Widest gap, %"),
-        (
+        [
             (
                 *(row[name] for name in ("day", "periods", "gaps", "warm")),
                 *(f"{row[name] / row['periods']:.2f}" for name in ("seconds", "lower", "upper")),
                 f"{1 - (row['lower'] + row['upper']) / row['seconds']:.0%}",
-                f"{row['bytes'] / row['periods'] / 1000:,.0f}",
-                f"{row['cuts']:,}",
+                f"{row['bytes'] / row['periods'] / 1000:.0f}",
+                row["cuts"],
                 f"{row['widest_gap']:.3f}",
             )
             for row in rows
-        ),
+        ],
     )
 
 
@@ -99,13 +99,11 @@ def main() -> None:
     for row in (*days, whole):
         saved.add(row)
     remark = (
-        f"Periods {FIRST_HOUR + 1} to {FIRST_HOUR + hours} of `{LOADS}`. "
+        f"Periods {FIRST_HOUR + 1} to {FIRST_HOUR + hours} of {LOADS}. "
         "The last row includes reading the forecast and writing the report. The time outside the solvers is "
         "that of Dagster, the commits and the asset checks; the lower side includes its warehouse reads."
     )
-    print(text := f"{markdown([*days, whole])}\n\n{remark}")
-    if hours == HOURS:
-        publish("week", "python -m benchmarks.week", text)
+    publish("week", "python -m benchmarks.week", by_day([*days, whole]), remark, trial=hours != HOURS)
 
 
 if __name__ == "__main__":
