@@ -1,149 +1,97 @@
-"""Reading a MATPOWER case into a Network."""
+"""Reading a case of any format into a Network, with the costs that are given for it."""
 
+import os
 import re
-import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from opf_assets.arrays import Floats
-from opf_assets.errors import InputError, InputWarning
-from opf_assets.formats.case_extensions import refuse_extensions, unknown_fields
+from opf_assets.errors import InputError
+from opf_assets.formats.grids.matpower import read_matpower
+from opf_assets.formats.grids.reading import Reading
 from opf_assets.formats.library import locate
-from opf_assets.formats.matlab import Cell, Matrix, Struct, evaluate_file
-from opf_assets.formats.matlab.values import describe
-from opf_assets.grid.columns import Branch, Bus, Cost, DcLine, Gen
-from opf_assets.grid.network import TABLES, Network
-from opf_assets.grid.validation import COLUMNS, Origin, validate
+from opf_assets.formats.messages import listed, warn
+from opf_assets.grid.columns import Bus, Cost, CostModel
+from opf_assets.grid.network import Network
+from opf_assets.grid.validation import validate
 
-_REQUIRED = ("baseMVA", "bus", "gen", "branch")
-_LEAST_WIDTH = {
-    "bus": len(Bus),
-    "gen": Gen.PMIN + 1,
-    "branch": Branch.BR_STATUS + 1,
-    "gencost": Cost.NCOST + 1,
-    "dcline": len(DcLine),
-    "dclinecost": Cost.NCOST + 1,
-}
-_DEFAULTS = {"ANGMIN": -360.0, "ANGMAX": 360.0}  # other optional columns are 0
+if TYPE_CHECKING:
+    import pandas as pd
+
+Costs: TypeAlias = "str | Path | pd.DataFrame"
+UNIFORM = "uniform"
+CASE_SUFFIXES = (".m", ".mat", ".raw", ".json")
+_FILE_NAME = re.compile(rf"(?is)(.*?)({'|'.join(map(re.escape, CASE_SUFFIXES))})?(\.gz)?")
 
 
 def locate_case(name_or_path: str | Path) -> Path:
     return locate(name_or_path, "case")
 
 
-def load_case(name_or_path: str | Path) -> Network:
-    """Read and validate a library case, or a `.m` or `.mat` file that may be gzipped.
+def load_case(name_or_path: str | Path, costs: "Costs | None" = None) -> Network:
+    """Read and validate a library case, or a MATPOWER, PSS/E RAW or pandapower file that may be gzipped.
 
-    A case without generator costs is read, and is refused only when it is to be bounded.
+    `costs` is as for `with_costs`. A case without any is read, and is refused only when it is to be bounded.
     """
     path = locate_case(name_or_path)
-    reader = _CaseReader(path)
-    network = reader.network()
-    validate(network, reader.origin)
-    refuse_extensions(reader.case, network, reader.origin)
-    for note in reader.notes:
-        warnings.warn(f"{path}: {note}", InputWarning, stacklevel=2)
+    network, origin, notes = _read(path)
+    if costs is None:
+        validate(network, origin)
+    else:  # the case's own costs may be what is wrong with it
+        validate(replace(network, gencost=network.gencost[:0]), origin)
+        network = _costed(network, costs)
+    for note in (*notes, *_unserved_demand(network)):
+        warn(f"{path}: {note}")
     return network
 
 
-class _CaseReader:
-    def __init__(self, path: Path) -> None:
-        self.path, self.case = path, _case_struct(path)
-        self.notes: list[str] = []
-        lines = {name: np.array([self.case.lines.get(name, 0)]) for name in self.case.fields}
-        for name, value in self.case.fields.items():
-            if isinstance(value, Matrix) and value.lines.any():
-                lines[name] = value.lines
-        self.origin = Origin(str(path), lines)
-
-    def network(self) -> Network:
-        if unknown := unknown_fields(self.case):
-            self.notes.append(
-                f"these fields mean nothing to MATPOWER's OPF and are not used: {', '.join(unknown)}"
-            )
-        base = self._matrix("baseMVA")
-        if base.size != 1:
-            raise self.origin.error("baseMVA must be a single number", "baseMVA")
-        tables = {name: self._matrix(name) for name in TABLES}
-        if self._is_version_1():
-            self._drop_version_1_results(tables)
-        elif tables["gen"].shape[1] <= Gen.QC2MAX and tables["gen"][:, Gen.PC1 :].any():
-            raise self.origin.error("gen ends inside the capability curve, which is columns 11 to 16", "gen")
-        bus, gen, branch, gencost, dcline, dclinecost = (self._fit(name, tables[name]) for name in TABLES)
-        name = re.sub(r"(?i)(\.m|\.mat)?(\.gz)?$", "", self.path.name) or self.path.name
-        names = self._names("bus_name", len(bus), "buses"), self._names("gen_name", len(gen), "generators")
-        return Network(name, base.item(), bus, gen, branch, gencost, dcline, dclinecost, *names)
-
-    def _matrix(self, name: str) -> Floats:
-        value = self.case.fields.get(name, Matrix.of(np.zeros((0, 0))))
-        if not isinstance(value, Matrix):
-            raise self.origin.error(f"{name} must be real numbers, not {describe(value)}", name)
-        return value.values
-
-    def _is_version_1(self) -> bool:
-        """As in MATPOWER's loadcase, the width of gen decides where no version is stated."""
-        version = self.case.fields.get("version")
-        if version is None:
-            return self._matrix("gen").shape[1] < len(Gen)
-        if isinstance(version, Matrix) and version.values.size == 1:
-            version = f"{version.values.item():g}"
-        if version not in ("1", "2"):
-            raise self.origin.error("version must be '1' or '2', the formats of MATPOWER", "version")
-        return version == "1"
-
-    def _drop_version_1_results(self, tables: dict[str, Floats]) -> None:
-        for name in ("gen", "branch"):
-            width = _LEAST_WIDTH[name]
-            if tables[name][:, width:].any():
-                self.notes.append(
-                    f"MATPOWER reads this file as version 1, in which {name} columns past {width} hold "
-                    "results and are not used; add mpc.version = '2'; if they hold limits"
-                )
-            tables[name] = tables[name][:, :width]
-
-    def _fit(self, name: str, values: Floats) -> Floats:
-        """Add the optional columns that are missing, and cut off results."""
-        columns, (height, width) = COLUMNS[name], values.shape
-        if values.size == 0:
-            return np.zeros((0, len(columns)))
-        if width < (least := _LEAST_WIDTH[name]):
-            missing = f"{columns(width).name} is the first that is missing"
-            raise self.origin.error(f"{name} has {width} columns but needs at least {least}: {missing}", name)
-        if width >= len(columns):
-            return values if columns is Cost else values[:, : len(columns)]
-        defaults = [_DEFAULTS.get(column.name, 0.0) for column in columns if column >= width]
-        return np.hstack([values, np.tile(defaults, (height, 1))])
-
-    def _names(self, field: str, count: int, things: str) -> tuple[str, ...]:
-        cell = self.case.fields.get(field)
-        if cell is None:
-            return ()
-        items = cell.items if isinstance(cell, Cell) else (cell,)
-        if field == "gen_name" and isinstance(cell, Cell) and len(items) == count * cell.columns:
-            items = items[:: cell.columns]  # further columns describe the unit, as in RTS-GMLC
-        names = tuple(item for item in items if isinstance(item, str))
-        if len(names) == len(items) == count:
-            return names
-        self.notes.append(f"{field} is not used, as it is not one name for each of the {count} {things}")
-        return ()
+def with_costs(network: Network, costs: Costs) -> Network:
+    """The network with the costs of a table, in a file or a frame; or with 1 $/MWh, for "uniform"."""
+    validate(replace(network, gencost=network.gencost[:0]))
+    return _costed(network, costs)
 
 
-def _case_struct(path: Path) -> Struct:
-    """The file's result, or else the one case among its variables, whatever that is called."""
-    result = evaluate_file(path)
-    if not isinstance(result, Struct):
-        raise InputError(f"{path}: this is not a case: it gives {describe(result)}, not a struct such as mpc")
-    inner = {
-        name: value
-        for name, value in result.fields.items()
-        if isinstance(value, Struct) and "bus" in value.fields and "bus" not in result.fields
-    }
-    if len(inner) > 1:
-        raise InputError(
-            f"{path}: the file holds several cases ({', '.join(inner)}): keep one, or call it mpc"
-        )
-    case = next(iter(inner.values()), result)
-    if missing := [name for name in _REQUIRED if name not in case.fields]:
-        raise InputError(f"{path}: this is not a whole MATPOWER case: it has no {', '.join(missing)}")
-    return case
+def costs_file(costs: "Costs | None") -> Path | None:
+    """The file that holds the costs, if one does."""
+    if not isinstance(costs, str | Path) or costs == UNIFORM:
+        return None
+    path = Path(os.path.expanduser(costs))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        raise InputError(f"{costs}: there is no such file. --costs takes a table of costs, or {UNIFORM!r}")
+    return path
+
+
+def _read(path: Path) -> Reading:
+    """Readers are imported here, so that a command pays only for the one that it uses."""
+    parts = _FILE_NAME.fullmatch(path.name)
+    assert parts
+    name, suffix = parts[1] or path.name, (parts[2] or "").lower()
+    if suffix == ".raw":
+        from opf_assets.formats.grids.psse import read_raw
+
+        return read_raw(path, name)
+    if suffix == ".json":
+        from opf_assets.formats.grids.pandapower import read_pandapower
+
+        return read_pandapower(path, name)
+    return read_matpower(path, name)
+
+
+def _costed(network: Network, costs: Costs) -> Network:
+    if isinstance(costs, str) and costs == UNIFORM:
+        gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1, 0], (len(network.gen), 1))
+        return replace(network, gencost=gencost, dclinecost=np.zeros((0, len(Cost))))
+    from opf_assets.formats.grids.cost_table import apply_cost_table
+
+    return apply_cost_table(network, costs_file(costs) or costs)
+
+
+def _unserved_demand(network: Network) -> list[str]:
+    bus = network.bus[network.isolated & network.bus[:, [Bus.PD, Bus.QD]].any(axis=1)]
+    note = (
+        f"{bus[:, Bus.PD].sum():.6g} MW and {bus[:, Bus.QD].sum():.6g} MVAr of demand are left out, at "
+        f"isolated {'bus' if len(bus) == 1 else 'buses'} {listed(bus[:, Bus.BUS_I].astype(int).tolist())}"
+    )
+    return [note] if len(bus) else []

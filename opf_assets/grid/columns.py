@@ -1,4 +1,4 @@
-"""Zero-based input columns of MATPOWER's version 2 case format, under MATPOWER's names, and of our own tables."""
+"""Zero-based input columns of MATPOWER's version 2 format, under its names, and of two tables of our own."""
 
 from enum import IntEnum
 

@@ -4,7 +4,7 @@ Elements that are out of service need known buses and a status, and nothing else
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -33,15 +33,18 @@ COLUMNS: dict[str, type[Column]] = dict(
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a network came from: a file or a name, and the line of each row of each table if known."""
+    """Where a network came from: a file or a name, and the line or own name of each row if known."""
 
     source: str
     lines: Mapping[str, Ints] = field(default_factory=dict)
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def error(self, cause: str, table: str = "", row: int = 0) -> InputError:
         lines = self.lines.get(table, ())
         line = f", line {lines[row]}" if row < len(lines) and lines[row] else ""
-        return InputError(f"{self.source}{line}: {cause}")
+        labels = self.labels.get(table, ())
+        label = f", {labels[row]}" if row < len(labels) and labels[row] else ""
+        return InputError(f"{self.source}{line}{label}: {cause}")
 
 
 def validate(network: Network, origin: Origin | None = None) -> None:
@@ -271,6 +274,7 @@ def _check_costs(costs: _Table, limits: Floats) -> None:
     """`limits` has the least and the greatest power of each row."""
     model, count, numbers = costs[Cost.MODEL], costs[Cost.NCOST], costs.values[:, Cost.COST :]
     piecewise, polynomial = model == CostModel.PW_LINEAR, model == CostModel.POLYNOMIAL
+    costs.refuse(~costs.values.any(axis=1), "the unit is in service and has no cost: give it one")
     costs.refuse(~piecewise & ~polynomial, "MODEL is {MODEL}: use 1 (piecewise linear) or 2 (polynomial)")
     costs.refuse(~_is_whole(count, 0, 2**31), "NCOST is {NCOST}, but must count the coefficients or points")
     count = np.where(costs.active, count, 0)[:, None]

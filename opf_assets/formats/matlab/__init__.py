@@ -1,5 +1,6 @@
 """The part of MATLAB that MATPOWER's data files use. Files are parsed and evaluated here, never executed."""
 
+import re
 from pathlib import Path
 
 from opf_assets.errors import InputError
@@ -10,7 +11,9 @@ from opf_assets.formats.matlab.statements import parse_program
 from opf_assets.formats.matlab.values import Cell, Matrix, Opaque, Struct, Value
 from opf_assets.formats.text import decode, read_bytes
 
-__all__ = ["Cell", "Matrix", "Opaque", "Struct", "Value", "evaluate_file"]
+__all__ = ["Cell", "Matrix", "Opaque", "Struct", "Value", "column_names", "evaluate_file"]
+
+_COLUMN_NAMES = re.compile(r"%column_names%([^\n]*+)\s*+(?:%(?!column_names%)[^\n]*+\s*+)*+(?:\w++\.(\w++))?")
 
 
 def evaluate_file(path: Path) -> Value:
@@ -32,3 +35,10 @@ def evaluate_file(path: Path) -> Value:
         if name in variables.fields:
             return variables.fields[name]
     return next(iter(variables.fields.values())) if len(variables.fields) == 1 else variables
+
+
+def column_names(path: Path) -> dict[str, list[str]]:
+    """The columns of each field that has a `%column_names%` comment above it, as PowerModels writes."""
+    data = read_bytes(path, MAX_FILE_BYTES)
+    found = [] if is_mat_file(data, path) else _COLUMN_NAMES.findall(decode(data, path))
+    return {field: names.split() for names, field in found}

@@ -15,7 +15,7 @@ from opf_assets.formats.matlab.syntax import (
     Row,
     Unary,
 )
-from opf_assets.formats.matlab.tables import read_names, read_table
+from opf_assets.formats.matlab.tables import read_names, read_table, skip_table_with_text
 from opf_assets.formats.matlab.values import Matrix
 
 _LOOSEST_FIRST = ("||", "&&", "|", "&", "< <= > >= == ~=", ":", "+ -", "* / .* ./")
@@ -89,7 +89,8 @@ class ExpressionParser:
         if token.kind == "name":
             return self.reference()
         if token.kind == "[":
-            return read_table(scanner, self._row_of_table) or self._brackets("]")
+            table = read_table(scanner, self._row_of_table) or skip_table_with_text(scanner)
+            return table or self._brackets("]")
         if token.kind == "{":
             return read_names(scanner) or self._brackets("}")
         if scanner.accept("number"):

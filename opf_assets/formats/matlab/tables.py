@@ -10,11 +10,14 @@ from opf_assets.formats.matlab import limits
 from opf_assets.formats.matlab.limits import Budget, CodeError, check_limit
 from opf_assets.formats.matlab.scanner import NUMBER, QUOTED, Scanner, number_value
 from opf_assets.formats.matlab.syntax import Constant, Expression, Table
-from opf_assets.formats.matlab.values import Cell, Matrix
+from opf_assets.formats.matlab.values import Cell, Matrix, Opaque
 
 LONG = 20  # rows; shorter matrices are parsed token by token, and may be built from other matrices
 
 _FLAT_MATRIX = re.compile(r"""(?:[^\[\]{}'"%#]++|[%#][^\n]*+)*+\]""")
+_PLAIN = r"""(?:[^\[\]{}'"%#.]++|\.(?!\.\.)|[%#][^\n]*+)*+"""
+_TEXT = rf"""(?<=[\s,;\[])(?:{QUOTED}|"[^"\n]*+")"""
+_TABLE_WITH_TEXT = re.compile(rf"({_PLAIN})(?:{_TEXT}{_PLAIN})++\]")
 _NAME_COLUMN = re.compile(
     rf"(?:[\s;]++|[%#][^\n]*+|{QUOTED}(?=[^\S\n]*+[;\n%#}}])){{0,{limits.MAX_ROWS}}}+\}}"
 )
@@ -36,6 +39,16 @@ def read_names(scanner: Scanner) -> Expression | None:
     names = [name[1:-1].replace("''", "'") for name in _NAME_OR_COMMENT.findall(body) if name[0] == "'"]
     scanner.skip_to(match.end())
     return Constant(Cell(tuple(names)))
+
+
+def skip_table_with_text(scanner: Scanner) -> Expression | None:
+    """At `[`: a table that holds text, as PowerModels allows. That is a fault only if the table is used."""
+    match = _TABLE_WITH_TEXT.match(scanner.text, scanner.token.end)
+    if not match:
+        return None
+    line = scanner.token.line + match[1].count("\n")
+    scanner.skip_to(match.end())
+    return Constant(Opaque(f"a table with text in line {line}"))
 
 
 def read_table(scanner: Scanner, parse_row: RowParser) -> Expression | None:

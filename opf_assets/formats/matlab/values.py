@@ -45,7 +45,7 @@ class Struct:
 
 @dataclass(frozen=True)
 class Opaque:
-    """Something in a MAT-file that is not read, such as a sparse matrix or an object."""
+    """Something that is not read, such as a sparse matrix, an object or a table with text in it."""
 
     kind: str
 

@@ -1,0 +1,1 @@
+"""The formats in which a grid is stated, each read into a Network. `formats.cases` is the way in."""
