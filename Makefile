@@ -1,12 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CHECK_PYTHON = $(PYTHON) -c 'import sys; v = sys.version_info[:2]; sys.exit(0 if (3, 11) <= v <= (3, 13) else \
+	"opf-assets needs Python 3.11 to 3.13, not %d.%d. Name one, as in: make setup PYTHON=python3.13" % v)'
 
 .PHONY: setup demo test lint wheel-check lock
 
 setup: .venv/installed
 
 .venv/installed: pyproject.toml requirements.lock
-	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "opf-assets needs Python 3.11 or later")'
+	@$(CHECK_PYTHON)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dask,dev]'
 	touch $@
@@ -27,6 +29,7 @@ wheel-check: setup
 
 # Pins the newest versions that pyproject.toml allows.
 lock:
+	@$(CHECK_PYTHON)
 	rm -rf .venv
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dask,dev]'
