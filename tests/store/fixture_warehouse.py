@@ -1,39 +1,92 @@
-"""Writes the small warehouse of this release, which every later release must still read.
+"""Writes the small working folder of this release, which every later release must still open whole.
 
     python -m tests.store.fixture_warehouse
 
-Run it once for each release, and never again for one that is out.
+Run it once for each release, and never again for one that is out. It uses only what 0.1.0 has.
 """
 
-import lzma
+import json
+import shutil
+import subprocess
+import sys
+import tarfile
+import warnings
 from importlib import metadata
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import pandas as pd
 
 import opf_assets as opf
+from opf_assets.defs.refresh import refresh
 
 FOLDER = Path(__file__).parent / "fixtures"
-CASE = "pglib_opf_case5_pjm"
+SCRATCH = Path("/tmp/opf-fixture")  # the warehouse names it, as the source of a forecast
+CASE, PIPELINE_CASE = "pglib_opf_case5_pjm", "pglib_opf_case14_ieee"
+TWO_DAYS = "time,scale\n2026-03-02T22:00Z,1\n2026-03-02T23:00Z,0.9\n2026-03-03T00:00Z,0.8\n"
+HOLD = "import duckdb, sys; held = duckdb.connect(sys.argv[1], read_only=True); print(flush=True); input()"
 
 
-def write(folder):
-    """The forecast is a frame, so that the file names no folder of the machine that wrote it."""
-    warehouse, hours = opf.Warehouse(folder), ["2027-01-04T06:00+01:00", "2027-01-04T12:00+01:00"]
-    warehouse.add_case(CASE)
+def write_bounds(warehouse):
+    hours = ["2027-01-04T06:00+01:00", "2027-01-04T12:00+01:00"]
     opf.bound(CASE, warehouse=warehouse, method="cuts")
     for noon in (1.05, 1.1):
         forecast = pd.DataFrame({"time": hours, "scale": [0.9, noon]})
         opf.bound_forecast(CASE, forecast, warehouse=warehouse, method="conic", only_changed=True)
     opf.bound(CASE, warehouse=warehouse, method="replay")
     opf.bound(CASE, warehouse=warehouse, gen_off=[3, 5])  # leaves 410 MW for a demand of 1,000
-    return warehouse.path
+
+
+def write_pipeline_days(warehouse):
+    warehouse.add_case(PIPELINE_CASE)
+    opf.tighten(PIPELINE_CASE, warehouse=warehouse)
+    (warehouse.home.forecast_folder(PIPELINE_CASE) / "days.csv").write_text(TWO_DAYS)
+    with patch("socket.gethostname", return_value="fixture"):
+        assert not any(run.error for run in refresh(warehouse.home))
+    shutil.rmtree(warehouse.home.reports)
+
+
+def spool_a_result(warehouse):
+    """Solved while another program holds the warehouse."""
+    (warehouse.home.root / "opf.toml").write_text("[warehouse]\nlock_wait_seconds = 0.1\n")
+    command = [sys.executable, "-c", HOLD, warehouse.path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        with warnings.catch_warnings(action="ignore"):
+            spooled = opf.bound(PIPELINE_CASE, warehouse=opf.Warehouse(warehouse.home.root), branch_off=[7])
+        holder.communicate(b"\n")
+    (warehouse.home.root / "opf.toml").unlink()
+    return {key: getattr(spooled, key) for key in ("bound_id", "lower_bound", "upper_bound")}
+
+
+def view_contents(warehouse, view, columns="*"):
+    """The names and types of its columns, and its rows in a fixed order."""
+    query = f'SELECT {columns} FROM "{view}"'
+    described = warehouse.sql(f"DESCRIBE {query}")[["column_name", "column_type"]]
+    rows = warehouse.sql(query).to_json(
+        orient="values", date_format="iso", date_unit="us", double_precision=15
+    )
+    return {"columns": dict(described.values), "rows": sorted(json.loads(rows), key=repr)}
+
+
+def write(folder):
+    """Beside the usual files, `expected.json` has what this release's views show, and the spooled result."""
+    warehouse = opf.Warehouse(folder)
+    write_bounds(warehouse)
+    write_pipeline_days(warehouse)
+    opf.study("case9", n_1=True, warehouse=warehouse)
+    names = warehouse.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'")
+    views = {view: view_contents(warehouse, view) for view in names["view_name"]}
+    (folder / "expected.json").write_text(json.dumps({"views": views, "spooled": spool_a_result(warehouse)}))
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as scratch:
-        target = FOLDER / f"{metadata.version('opf-assets')}.duckdb.xz"
-        FOLDER.mkdir(exist_ok=True)
-        target.write_bytes(lzma.compress(write(Path(scratch)).read_bytes()))
-        print(target)
+    SCRATCH.mkdir()
+    try:
+        write(SCRATCH)
+        with tarfile.open(FOLDER / f"{metadata.version('opf-assets')}.folder.tar.xz", "x:xz") as archive:
+            archive.add(
+                SCRATCH, ".", filter=lambda file: file.replace(uid=0, gid=0, uname="", gname="", deep=False)
+            )
+    finally:
+        shutil.rmtree(SCRATCH)

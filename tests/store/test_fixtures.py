@@ -1,19 +1,68 @@
-"""The warehouse of each release opens, answers the example queries, and warms a new bound."""
+"""What each release wrote opens whole, answers the example queries, and goes on warm."""
 
+import json
 import lzma
+import shutil
+import tarfile
 
 import pytest
 
 import opf_assets as opf
 from opf_assets.store.file.schema import sql_files
 from opf_assets.store.history import pool
-from tests.store.fixture_warehouse import CASE, FOLDER
+from tests.store.fixture_warehouse import CASE, FOLDER, PIPELINE_CASE, view_contents
 
 
-@pytest.fixture(params=sorted(FOLDER.iterdir()), ids=lambda path: path.name)
+@pytest.fixture(params=sorted(FOLDER.glob("*.duckdb.xz")), ids=lambda path: path.name)
 def warehouse(request, tmp_path):
+    """The file alone, as a snapshot is, with the results of `write_bounds`."""
     (tmp_path / "opf.duckdb").write_bytes(lzma.decompress(request.param.read_bytes()))
     return opf.Warehouse(tmp_path / "opf.duckdb")
+
+
+@pytest.fixture(params=sorted(FOLDER.glob("*.folder.tar.xz")), ids=lambda path: path.name)
+def folder(request, tmp_path):
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def expected(folder):
+    return json.loads((folder / "expected.json").read_text())
+
+
+def test_every_view_keeps_its_columns_and_rows(folder):
+    shutil.rmtree(folder / "warehouse/opf.duckdb.spool")  # it came after the views were noted
+    for view, contents in expected(folder)["views"].items():
+        columns = ", ".join(f'"{name}"' for name in contents["columns"])
+        assert view_contents(opf.Warehouse(folder), view, columns) == contents, view
+
+
+def test_a_working_folder_verifies_and_goes_on_warm_with_nothing_solved_again(folder, monkeypatch):
+    monkeypatch.setattr("opf_assets.defs.retention._SECONDS_AT_ONCE", 600)
+    monkeypatch.setattr("opf_assets.report.write_report", lambda home: home.reports)
+    (folder / "opf.toml").write_text("[pipeline]\nkeep_run_days = inf")
+    warehouse, noted = opf.Warehouse(folder), expected(folder)
+    days = [run.facts["gaps"]["solved"] for run in opf.refresh(warehouse.home) if run.day or run.error]
+    assert not any(days)
+    assert len(opf.study("case9", n_1=True, warehouse=warehouse).ranking) == 9
+    bounds = warehouse.bounds()
+    assert len(bounds) == len(noted["views"]["bounds"]["rows"]) + 1
+    assert bounds.iloc[-1][list(noted["spooled"])].to_dict() == noted["spooled"]
+    assert [bound_id for bound_id in bounds["bound_id"] if not warehouse.verify(bound_id)] == []
+
+    (warehouse.home.forecast_folder(PIPELINE_CASE) / "new.csv").write_text(
+        "time,scale\n2026-03-03T01:00Z,0.99\n"
+    )
+    assert [run.facts["gaps"]["solved"] for run in opf.refresh(warehouse.home) if run.day] == [1]
+    new = warehouse.bounds().iloc[-1]
+    assert new["start"] == "warm"
+    assert new["gap_percent"] < 0.02  # PGLib's SOC gap is 0.11 %, so the tightened cuts are in use
+
+    (folder / "opf.toml").write_text("[pipeline]\nkeep_run_days = 1e-9")
+    (folder / ".dagster/swept").unlink()
+    assert [run for run in opf.refresh(warehouse.home) if run.case] == []
+    assert len(list(folder.glob(".dagster/history/runs/*-*.db"))) <= 1  # the log of the newest report
 
 
 def test_results_keep_their_ids_and_warm_a_new_bound(warehouse):
