@@ -1,8 +1,6 @@
 """One run of Ipopt on the polar model."""
 
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cache
 from types import SimpleNamespace
 
@@ -10,13 +8,11 @@ from threadpoolctl import ThreadpoolController
 
 from opf_assets.arrays import Floats
 from opf_assets.primal.polar import PolarModel
+from opf_assets.primal.runs import GiveUp, Progress, Run
 from opf_assets.watch import Watch
 
 Options = Mapping[str, str | int | float]
 
-GiveUp = Callable[[bool], bool]  # asked at each iteration, and told whether the run shows signs of failing
-
-PROGRESS_SECONDS = 2.0
 _JAMMED_STEPS = 15
 
 OPTIONS: Options = {
@@ -60,22 +56,12 @@ _OUTCOMES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    x: Floats
-    multipliers: Floats
-    converged: bool
-    outcome: str  # completes "Ipopt ..."
-    iterations: int
-
-
 class _Monitor:
     """Reports progress, and stops a run when time is up or when it has jammed or overshot."""
 
     def __init__(self, model: PolarModel, watch: Watch, give_up: GiveUp) -> None:
         self.iterations, self.overshot, self.gave_up = 0, False, False
-        self._model, self._watch, self._give_up = model, watch, give_up
-        self._reported = time.monotonic()
+        self._watch, self._give_up, self._progress = watch, give_up, Progress("Ipopt", model, watch)
         self._strained: list[float] = []  # the violation at each of the latest heavily regularised steps
 
     @property
@@ -91,11 +77,7 @@ class _Monitor:
         self.iterations = iteration
         strained = mode == 0 and regularisation >= 1e4 and dual_violation >= 1e6
         self._strained = [*self._strained, violation] if strained else []
-        if time.monotonic() - self._reported >= PROGRESS_SECONDS:
-            self._reported = time.monotonic()
-            name = "relief" if len(self._model.variables.relief) else "cost"
-            value = f"{name} {objective + self._model.grid.costs.constant:,.2f}"
-            self._watch.progress(f"Ipopt iteration {iteration}: {value}, violation {violation:.1e}")
+        self._progress(iteration, objective, violation)
         self.gave_up = self._give_up(mode == 1 or strained)
         return not (self._watch.expired() or self.jammed or self.overshot or self.gave_up)
 
@@ -106,11 +88,11 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch, give_up: GiveUp) -> Run:
+def run_ipopt(options: Options, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
     import cyipopt  # slow to load, and lower bounds do not need it
 
     if not model.variables.count:  # nothing is live, and Ipopt refuses an empty problem
-        return Run(start, start, True, _OUTCOMES[0], 0)
+        return Run(start, start, True, "Ipopt had nothing to solve", 0)
     monitor = _Monitor(model, watch, give_up)
     callbacks = SimpleNamespace(intermediate=monitor, **{name: getattr(model, name) for name in _CALLBACKS})
     variables = model.variables
@@ -134,4 +116,4 @@ def run_ipopt(model: PolarModel, start: Floats, options: Options, watch: Watch, 
         outcome = _OUTCOMES[4]
     if monitor.jammed or monitor.gave_up:
         outcome = "made no more headway"
-    return Run(x, info["mult_g"], code in _CONVERGED, outcome, monitor.iterations)
+    return Run(x, info["mult_g"], code in _CONVERGED, f"Ipopt {outcome}", monitor.iterations)

@@ -1,4 +1,4 @@
-"""The ACOPF in polar form, as the callbacks that Ipopt asks for.
+"""The ACOPF in polar form, as the callbacks that its solvers ask for.
 
 Rows, in per unit:
   active, then reactive balance   Σ flows + shunt − Σ outputs + relief = −demand
@@ -20,6 +20,7 @@ from opf_assets.primal.flows import FIRST, SECOND, Ends, Flows
 from opf_assets.primal.linear_rows import linear_rows
 from opf_assets.primal.variables import Variables
 
+_LOSSLESS = 0.01  # the damping of what has no losses
 _TIE_BREAK = 1e-4  # $/h for an output of 1 per unit. The bound is the cost without it
 
 
@@ -52,6 +53,7 @@ class PolarModel:
     def __init__(self, grid: LiveGrid, screen: bool = False, relief: bool = False) -> None:
         """`screen` leaves out the angle limits that ratings imply, often a quarter of Ipopt's work."""
         self.grid = grid = _free_of_cost(grid) if relief else grid
+        self.relief = relief
         self.variables = variables = Variables(grid, relief)
         self._ends = ends = Ends.of(grid.branches)
         self._linear = linear_rows(grid, variables, screen)
@@ -154,6 +156,28 @@ class PolarModel:
             2 * (balance * self._shunt).sum(axis=0),
             2 * objective_factor * self._quadratic,
         )
+
+    def damping(self) -> Floats:
+        """A convex quadratic form of the voltages, in the Hessian's pattern: about that of the losses.
+
+        Losses are what makes the problem concave where prices are negative, so this mends it with the least
+        change to other directions.
+        """
+        mutual = self._ends.mutual
+        across = np.kron(np.eye(2), [[1.0, -1.0], [-1.0, 1.0]])[FIRST, SECOND]
+        return self._hessian.values(
+            np.outer(across, np.abs(mutual.real) + _LOSSLESS * np.abs(mutual)) / 2 * self._multiplicity,
+            np.full(len(self.variables.magnitude), _LOSSLESS),
+            np.zeros(len(self.variables.output)),
+        )
+
+    def largest_move(self, step: Floats) -> float:
+        """Of a voltage magnitude, or of the angle across a branch."""
+        angle = step[self.variables.angle]
+        moves = np.concatenate(
+            [angle[self._ends.bus] - angle[self._ends.far_bus], step[self.variables.magnitude]]
+        )
+        return float(np.abs(moves).max(initial=0.0))
 
     def prices(self, multipliers: Floats) -> Floats:
         """(2, buses): the cost of one more MW, and of one more MVAr, of demand, in $/h."""

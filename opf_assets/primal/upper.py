@@ -9,10 +9,17 @@ import numpy as np
 from opf_assets.arrays import Ints
 from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Loads
-from opf_assets.primal.attempts import FLAT_ATTEMPTS, RELIEF_ATTEMPTS, Attempt, attempts_from
-from opf_assets.primal.ipopt import GiveUp
+from opf_assets.primal.attempts import (
+    FLAT_ATTEMPTS,
+    IPOPT_NEARBY,
+    NEWTON_NEARBY,
+    RELIEF_ATTEMPTS,
+    Attempt,
+    attempt_from,
+)
 from opf_assets.primal.relief import needs, out_of_balance, without_units
 from opf_assets.primal.results import Dispatch, Relief, UpperResult
+from opf_assets.primal.runs import GiveUp
 from opf_assets.watch import Watch
 
 NO_AC_POINT = "no AC point was found for any demand"
@@ -29,14 +36,22 @@ def solve_upper(
     A point that needs none is a dispatch, and the search for a cheap one goes on from it.
     """
     began, search = time.perf_counter(), _Search(instance, watch)
-    stored = attempts_from(start, "nearest") if start is not None and start.fits(instance.network) else ()
+    direct = [FLAT_ATTEMPTS[0]]
+    if start is not None and start.fits(instance.network):
+        direct.insert(0, attempt_from(start, NEWTON_NEARBY, "nearest"))
     try:
         if not (proved_infeasible() or out_of_balance(instance.grid)):
-            search.for_optimum((*stored, FLAT_ATTEMPTS[0]), lambda failing: failing or proved_infeasible())
+            search.for_optimum(direct, lambda failing: failing or proved_infeasible())
+            direct = []
         if search.best.dispatch is None:
             search.for_relief()
+        if search.best.dispatch:
+            search.for_optimum(direct, lambda failing: failing)
         if (found := search.best).dispatch and found.price_p is None:
-            search.for_optimum((*attempts_from(found.dispatch, found.start), *FLAT_ATTEMPTS), _never)
+            onward = (
+                attempt_from(found.dispatch, solver, found.start) for solver in (NEWTON_NEARBY, IPOPT_NEARBY)
+            )
+            search.for_optimum((*onward, *FLAT_ATTEMPTS), _never)
     except InputError:
         raise
     except Exception as error:  # a missing library, no memory: the lower bound must still be delivered

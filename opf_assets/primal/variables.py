@@ -36,4 +36,4 @@ class Variables:
         voltage, power = np.zeros((2, len(network.bus))), np.zeros((2, len(network.unit_keys)))
         voltage[:, grid.buses.rows] = x[self.magnitude], np.degrees(x[self.angle])
         power[:, grid.units.rows] = x[self.output].reshape(2, -1) * grid.base_mva
-        return Dispatch(*voltage, *power)
+        return Dispatch(*voltage[:, network.host_rows], *power)

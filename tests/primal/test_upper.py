@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from opf_assets.grid import Instance, Loads
-from opf_assets.primal import ipopt, upper
+from opf_assets.primal import attempts, ipopt, runs, upper
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.polar import PolarModel
 from opf_assets.primal.starts import flat_start, levelled_start
@@ -108,7 +108,7 @@ def test_each_later_attempt_finds_the_optimum(attempt):
 
 
 def test_a_failed_start_goes_on_from_a_point_that_needs_no_relief(monkeypatch):
-    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (upper.Attempt(flat_start, {"max_iter": 2}),))
+    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (upper.Attempt(flat_start, attempts.ipopt(max_iter=2)),))
     messages = []
     result = solve_upper(library("5_pjm"), Watch(progress=messages.append))
     assert (result.upper_bound, result.relief) == (pytest.approx(1.7552e4, rel=1e-4), None)
@@ -117,7 +117,7 @@ def test_a_failed_start_goes_on_from_a_point_that_needs_no_relief(monkeypatch):
 
 
 def test_an_interrupt_stops_ipopt_at_the_next_iteration(monkeypatch):
-    monkeypatch.setattr(ipopt, "PROGRESS_SECONDS", 0.0)
+    monkeypatch.setattr(runs, "PROGRESS_SECONDS", 0.0)
     watch = Watch(progress=lambda message: "iteration 2:" in message and watch.interrupt.set())
     result = solve_upper(library("30_ieee"), watch)
     assert (result.iterations, result.upper_bound) == (2, None)
@@ -128,7 +128,7 @@ def test_a_feasible_point_short_of_the_optimum_is_a_bound_without_prices():
     instance = library("5_pjm")
     best = solve_upper(instance, Watch())
     first = upper.FLAT_ATTEMPTS[0]
-    cut_short = replace(first, options={**first.options, "max_iter": best.iterations - 1})
+    cut_short = replace(first, solver=attempts.ipopt(mu_strategy="adaptive", max_iter=best.iterations - 1))
     result = cut_short.run(instance, Watch(), lambda failing: False)
     assert (result.upper_bound, result.price_p) == (pytest.approx(best.upper_bound, rel=1e-4), None)
 

@@ -1,0 +1,220 @@
+"""A primal-dual Newton method on the polar model: much quicker than Ipopt, and with fewer safeguards.
+
+The *values* are the unknowns, then the rows. Each finite limit on a value that is not fixed has a slack and a
+multiplier, so the start may lie on its limits or beyond them. Steps are Mehrotra's, damped where the problem
+is not convex, and cut short where they would move a voltage far.
+"""
+
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from opf_assets.arrays import Floats
+from opf_assets.primal.newton_system import NewtonSystem
+from opf_assets.primal.polar import PolarModel
+from opf_assets.primal.runs import GiveUp, Progress, Run
+from opf_assets.watch import Watch
+
+_NAME = "Newton's method"
+_VIOLATION, _DUAL_RESIDUAL, _GAP = 1e-8, 1e-5, 1e-9  # at convergence; the last two are relative
+_FIRST_SLACK = 0.1
+_TO_BOUNDARY = 0.99
+_LONGEST_MOVE = 0.3  # of a magnitude, or of the angle across a branch
+_SHORT_STEP = 0.3
+_LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e8
+_RUNAWAY_PRICE = 1e5  # as a multiple of the typical marginal cost
+# The search for relief settles after this many iterations, or once `_PATIENCE` of them gain next to nothing.
+_SETTLING_FROM, _PATIENCE, _LEAST_GAIN = 60, 10, 1e-4
+
+
+@dataclass(frozen=True)
+class Newton:
+    barrier: float  # at the start, for costs whose typical slope is 1
+    iteration_limit: int
+
+    def __call__(self, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
+        progress = Progress(_NAME, model, watch)
+        with np.errstate(all="ignore"):  # a point that overflows ends the run
+            point = _Iterate(model, start, self.barrier)
+            for iteration in count():
+                progress(iteration, point.objective / point.scale, point.violation)
+                if point.converged:
+                    outcome = "converged"
+                elif watch.expired() or give_up(False):
+                    outcome = "was stopped"
+                elif iteration == self.iteration_limit:
+                    outcome = "reached its iteration limit"
+                elif point.diverged or not point.advance():
+                    outcome = "diverged"
+                else:
+                    continue
+                break
+        return Run(point.x, point.y / point.scale, point.converged, f"{_NAME} {outcome}", iteration)
+
+
+class _Step(NamedTuple):
+    x: Floats
+    y: Floats
+    slack: Floats
+    z: Floats
+    primal_room: float  # the multiple of the step at which a slack reaches zero
+    dual_room: float
+
+    @property
+    def room(self) -> float:
+        return min(self.primal_room, self.dual_room, 1.0)
+
+
+class _Limits:
+    """sign·values[index] ≥ level, for each finite limit on a value that is not fixed."""
+
+    def __init__(self, model: PolarModel) -> None:
+        lower = np.concatenate([model.variables.lower, model.row_lower])
+        upper = np.concatenate([model.variables.upper, model.row_upper])
+        self.fixed = lower == upper
+        below, above = (np.flatnonzero(np.isfinite(side) & ~self.fixed) for side in (lower, upper))
+        self.index = np.concatenate([below, above])
+        self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
+        self.level = np.concatenate([lower[below], -upper[above]])
+        self.width = (upper - lower)[self.index]
+
+    def of(self, values: Floats) -> Floats:
+        return self.sign * values[self.index]
+
+    def by_value(self, terms: Floats) -> Floats:
+        return np.bincount(self.index, terms, len(self.fixed)).astype(float, copy=False)
+
+
+class _Iterate:
+    """The unknowns x, the rows' multipliers y, and the limits' slacks and multipliers z."""
+
+    def __init__(self, model: PolarModel, start: Floats, barrier: float) -> None:
+        self._model, self._limits = model, _Limits(model)
+        limits, size = self._limits, len(start)
+        self._fixed, self._equation = limits.fixed[:size], limits.fixed[size:]
+        self._system = NewtonSystem(model, self._fixed)
+        slopes = np.abs(model.gradient(start))
+        self.scale = 1 / max(float(np.median(slopes[slopes > 0])), 1.0) if slopes.any() else 1.0
+        self.x, self.y = start, np.zeros(len(model.row_lower))
+        margin = limits.of(np.concatenate([start, model.constraints(start)])) - limits.level
+        self._slack = np.maximum(margin, np.minimum(_FIRST_SLACK, limits.width / 2))
+        self._z = barrier / self._slack
+        self._damping, self._length = 0.0, 1.0
+        self._anchor, self._pull = start, 0.0
+        self._objectives: list[float] = []  # since the anchor was dropped
+        self._evaluate()
+
+    @property
+    def converged(self) -> bool:
+        return (
+            self.violation < _VIOLATION and self._dual_residual < _DUAL_RESIDUAL and self._gap < self._enough
+        )
+
+    @property
+    def diverged(self) -> bool:
+        return not (np.isfinite(self.violation) and np.abs(self.y).max(initial=0.0) < _RUNAWAY_PRICE)
+
+    def advance(self) -> bool:
+        """Take one step, if one can be computed."""
+        if self._model.relief:
+            self._settle()
+        if not self._factorise():
+            return False
+        step = self._corrected_step()
+        move = max(self._model.largest_move(step.x), _LONGEST_MOVE)
+        self._length = min(_TO_BOUNDARY * step.primal_room, _LONGEST_MOVE / move)
+        dual_length = min(_TO_BOUNDARY * step.dual_room, 1.0)
+        self.x, self._slack = self.x + self._length * step.x, self._slack + self._length * step.slack
+        self.y, self._z = self.y + dual_length * step.y, self._z + dual_length * step.z
+        self._evaluate()
+        return True
+
+    def _evaluate(self) -> None:
+        model, limits, x = self._model, self._limits, self.x
+        rows, (row, column) = model.constraints(x), model.jacobianstructure()
+        on_unknown, on_row = np.split(-limits.by_value(limits.sign * self._z), [len(x)])
+        self.y = np.where(self._equation, self.y, on_row)
+        self.objective, self._jacobian = self.scale * model.objective(x), model.jacobian(x)
+        self._gradient = self.scale * model.gradient(x) + np.bincount(
+            column, self._jacobian * self.y[row], len(x)
+        )
+        if self._pull:
+            self._gradient += self._pull * self._damped(x - self._anchor)
+        self._mismatch = np.where(self._equation, rows - model.row_upper, 0.0)
+        self._slack_error = limits.of(np.concatenate([x, rows])) - limits.level - self._slack
+        self.violation = _largest(np.concatenate([self._mismatch, self._slack_error]))
+        self._dual_residual = _largest((self._gradient + on_unknown)[~self._fixed]) / max(
+            _largest(self.y), 1.0
+        )
+        self._gap, self._enough = float(self._slack @ self._z), _GAP * max(abs(self.objective), 1.0)
+
+    def _settle(self) -> None:
+        """Tie the voltages to where they are, more firmly each time, once the search only creeps.
+
+        Burning a surplus in losses is concave: hundreds of steps would each gain a little. The pull makes the
+        problem convex, so that a few more end at a point that meets every constraint.
+        """
+        seen = self._objectives
+        seen.append(self.objective)
+        creeping = len(seen) > _PATIENCE and abs(seen[-_PATIENCE] - seen[-1]) < _LEAST_GAIN * seen[-1]
+        if creeping or len(seen) > (2 * _PATIENCE if self._pull else _SETTLING_FROM):
+            self._anchor, self._pull, self._damping, self._objectives = (
+                self.x,
+                max(4 * self._pull, 1.0),
+                0.0,
+                [],
+            )
+            self._evaluate()
+
+    def _damped(self, move: Floats) -> Floats:
+        half = coo_array((self._model.damping(), self._model.hessianstructure()), shape=(len(move),) * 2)
+        return half @ move + half.T @ move - half.diagonal() * move
+
+    def _factorise(self) -> bool:
+        """With less damping after a long step and more after a short one, and then as much as it takes."""
+        on_unknown, on_row = np.split(self._limits.by_value(self._z / self._slack), [len(self.x)])
+        self._inverse_weight = np.where(self._equation, 0.0, 1 / on_row)
+        hessian = self._model.hessian(self.x, self.y, self.scale)
+        self._system.fill(hessian, self._jacobian, on_unknown, self._inverse_weight)
+        self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
+        if self._damping < _LEAST_DAMPING / 100:
+            self._damping = 0.0
+        while not self._system.factorise(self._damping + self._pull):
+            self._damping = max(3 * self._damping, _LEAST_DAMPING)
+            if self._damping > _MOST_DAMPING:
+                return False
+        return True
+
+    def _corrected_step(self) -> _Step:
+        """A step towards no barrier at all shows how far to lower it, and what the linearisation misses."""
+        trial = self._step(np.zeros(len(self._z)), refinements=0)
+        primal, dual = min(trial.primal_room, 1.0), min(trial.dual_room, 1.0)
+        reached = (self._slack + primal * trial.slack) @ (self._z + dual * trial.z)
+        gap = max(self._gap * min(reached / self._gap, 1.0) ** 2, self._enough / 10)
+        barrier, missed = gap / max(len(self._z), 1), trial.slack * trial.z
+        step = self._step(barrier - missed, refinements=2)
+        if step.room < trial.room:
+            step = self._step(barrier - primal * dual * missed, refinements=2)
+        return step
+
+    def _step(self, products: Floats, refinements: int) -> _Step:
+        """Towards a point where each slack times its multiplier is as given."""
+        limits, slack, z, (row, column) = self._limits, self._slack, self._z, self._model.jacobianstructure()
+        unmoved = (products - z * self._slack_error) / slack  # the new z, if its value stayed as it is
+        on_unknown, on_row = np.split(limits.by_value(limits.sign * unmoved), [len(self.x)])
+        by_row = self._inverse_weight * (self.y + on_row) - self._mismatch
+        dx, dy = self._system.solve(on_unknown - self._gradient, by_row, refinements)
+        moved = limits.of(np.concatenate([dx, np.bincount(row, self._jacobian * dx[column], len(dy))]))
+        d_slack, dz = moved + self._slack_error, unmoved - z - z / slack * moved
+        return _Step(dx, dy, d_slack, dz, _room(slack, d_slack), _room(z, dz))
+
+
+def _room(positive: Floats, step: Floats) -> float:
+    return float(1 / (-step / positive).max(initial=np.finfo(float).tiny))
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0.0))
