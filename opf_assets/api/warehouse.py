@@ -1,6 +1,7 @@
 """The warehouse as pandas frames."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Network
 from opf_assets.store.file.database import Database
+from opf_assets.store.history import archive
 from opf_assets.store.history.lineage import full_bound_id, read_lineage
 from opf_assets.store.history.results import StoredResult, read_result
 from opf_assets.store.query import reading, user_query, write_snapshot
@@ -17,6 +19,7 @@ from opf_assets.verification.checks import Verification
 from opf_assets.workflows.export import export
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case, ingest_forecast, open_forecast, register_cases
+from opf_assets.workflows.prune import Pruning, prune
 from opf_assets.workflows.verify import verify
 
 
@@ -115,6 +118,10 @@ class Warehouse:
         """Copy the warehouse, as `opf snapshot` does. Returns the copy's path."""
         return write_snapshot(self.database, None if file is None else Path(file))
 
+    def prune(self, before: str | date | None = None) -> Pruning:
+        """Archive the evidence of results solved before then, as `opf prune` does. Default: `keep_days`."""
+        return prune(self.home, self.database, before)
+
     def _of_case(self, view: str, case: str | None, order: str) -> pd.DataFrame:
         query = f"SELECT * FROM {view} WHERE $case IS NULL OR case_name = $case ORDER BY {order}"
         return self.sql(query, {"case": case})
@@ -122,4 +129,6 @@ class Warehouse:
     def _of_result(self, view: str, bound_id: str, order: str) -> pd.DataFrame:
         with reading(self.database) as db:
             query = f"SELECT * EXCLUDE (case_name) FROM {view} WHERE bound_id = $id ORDER BY {order}"
-            return db.run(query, id=full_bound_id(db, bound_id)).df()
+            bound_id = full_bound_id(db, bound_id)
+            source = db if view == "rounds" else archive.session_of(db, bound_id)
+            return source.run(query, id=bound_id).df()

@@ -23,6 +23,7 @@ COMMANDS = (
     "up",
     "sql",
     "snapshot",
+    "prune",
     "lineage",
     "report",
     "verify",

@@ -108,7 +108,8 @@ def _nearest_certificate(db: Session, network: Network, wanted: Row) -> tuple[Ce
     row = db.row(
         f"""
         SELECT certificate_id, case_version FROM (
-            SELECT * FROM history.affine_bounds WHERE case_name = $case ORDER BY affine_key DESC LIMIT $newest
+            SELECT * FROM history.affine_bounds SEMI JOIN history.certificates USING (certificate_id)
+            WHERE case_name = $case ORDER BY affine_key DESC LIMIT $newest
         )
         ORDER BY case_version <> $version, {_NEAREST_FIRST}, affine_key DESC
         LIMIT 1
@@ -125,6 +126,7 @@ def _nearest_ray(db: Session, wanted: Row) -> Certificate | None:
     certificate_id = db.value(
         f"""
         SELECT certificate_id FROM history.results
+        SEMI JOIN history.certificates USING (certificate_id)
         WHERE status = 'infeasible' AND case_version = $version AND outage = $outage
         ORDER BY {_NEAREST_FIRST}, result_key DESC LIMIT 1
         """,
@@ -139,6 +141,7 @@ def _nearest_dispatch(db: Session, wanted: Row) -> Dispatch | None:
         f"""
         SELECT result_key FROM (
             SELECT result_key, outage, decommit, sketch FROM history.results
+            ANTI JOIN history.pruned_results USING (result_key)
             WHERE case_version = $version AND upper_bound IS NOT NULL ORDER BY result_key DESC LIMIT $newest
         )
         ORDER BY {_NEAREST_FIRST}, result_key DESC

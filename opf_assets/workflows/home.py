@@ -24,10 +24,13 @@ _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", 
 @dataclass(frozen=True)
 class WarehouseOptions:
     lock_wait_seconds: float = 30.0  # while another program holds the file
+    keep_days: int | None = None  # after which the pipeline prunes a result; None for never
 
     def __post_init__(self) -> None:
         if not self.lock_wait_seconds >= 0:
             raise InputError(f"lock_wait_seconds must be zero or more, not {self.lock_wait_seconds}")
+        if self.keep_days is not None and not 0 <= self.keep_days <= 36_600:
+            raise InputError(f"keep_days must be from 0 to 36600, not {self.keep_days}")
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from opf_assets.arrays import Ints
 from opf_assets.errors import OpfError
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.store.file.database import Database
-from opf_assets.store.history import pool
+from opf_assets.store.history import archive, pool
 from opf_assets.store.history.lineage import full_bound_id
 from opf_assets.store.history.results import StoredResult, read_result, read_summaries
 from opf_assets.store.query import reading
-from opf_assets.store.records import Summary
+from opf_assets.store.records import Summary, point_figures
 from opf_assets.verification import checks
 from opf_assets.verification.checks import Check, Verification
 from opf_assets.verification.lagrangian import minimum
@@ -26,9 +26,12 @@ def verify(database: Database, bound_id: str) -> Verification:
     with reading(database) as db:
         bound_id = full_bound_id(db, bound_id)
         try:
+            db = archive.session_of(db, bound_id)
             stored, summary = read_result(db, bound_id), read_summaries(db, [bound_id])[bound_id]
             cut_ids = np.union1d(stored.cut_ids, pool.member_ids(db, stored.parent_cut_set_id))
             cuts = stored.cuts if len(cut_ids) == len(stored.cut_ids) else pool.read_cuts(db, cut_ids)
+        except archive.ArchiveMissing as error:
+            return Verification(bound_id, (Check("archive", False, str(error)),))
         except _DAMAGE as error:
             return _damaged(bound_id, error)
     try:
@@ -65,6 +68,13 @@ def _altered(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints
         yield f"the network is not version {stored.case_version}"
     if instance.loads.id != stored.load_id:
         yield f"the loads are not vector {stored.load_id}"
+    if instance.changes.id != stored.changes_id:
+        yield f"the changes to units and branches are not {stored.changes_id}"
+    if instance.decommit != stored.settings.decommit:
+        yield "the instance and the settings disagree on decommitment"
+    for name, figure in point_figures(instance.network, stored.result).items():
+        if name != "relief_where" and not _same(figure, getattr(summary, name)):
+            yield f"{name} is {figure!r}, not {getattr(summary, name)!r}"
     if not checks.same_figure(instance.total_load_mw, summary.total_load_mw):
         yield f"the loads add up to {instance.total_load_mw!r} MW, not {summary.total_load_mw!r}"
     if lower.certificate is not None and lower.certificate.id != stored.certificate_id:
@@ -75,3 +85,9 @@ def _altered(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints
         yield f"cut {lost[0]} is altered or missing" + f", and {len(lost) - 1:,} more" * (len(lost) > 1)
     if len(stored.cuts) != summary.cuts_stored:
         yield f"the cut set has {len(stored.cuts):,} cuts, not {summary.cuts_stored:,}"
+
+
+def _same(found: object, stored: object) -> bool:
+    if isinstance(found, float) and isinstance(stored, float):
+        return checks.same_figure(found, stored)
+    return found == stored

@@ -14,6 +14,7 @@ solved AS (
         r.bound_id, r.case_name, r.case_version, r.period, s.changes_key,
         r.branches_off::INTEGER[] AS branches_off
     FROM history.results r
+    ANTI JOIN history.pruned_results USING (result_key)
     LEFT JOIN history.change_sets s USING (changes_id)
 )
 SELECT

@@ -16,6 +16,7 @@ solved AS (
         r.generators_off::INTEGER[] AS generators_off, r.units_off::INTEGER[] AS units_off,
         coalesce(s.committed, '[]')::INTEGER[] AS committed
     FROM history.results r
+    ANTI JOIN history.pruned_results USING (result_key)
     LEFT JOIN history.change_sets s USING (changes_id)
 )
 SELECT

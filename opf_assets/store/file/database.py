@@ -24,6 +24,8 @@ from opf_assets.store.file.locks import spare_locks
 from opf_assets.store.file.session import Session, literal
 from opf_assets.store.file.snapshots import lasting_path, refreshing
 
+REWRITTEN = "rewritten"  # the name under which `rewrite` attaches the next file
+
 _WRITE_OPTIONS = "STORAGE_VERSION 'v1.0.0'"  # so that every DuckDB 1.x client opens the file
 _READ_OPTIONS = "READ_ONLY"
 _HELD = ("Could not set lock", "Unique file handle conflict", "already attached", "used by another process")
@@ -77,6 +79,24 @@ class Database:
         with self._turn(), self._transaction(self._bring_up_to_date(patience), patience) as db:
             yield db
 
+    @contextmanager
+    def rewrite(self) -> Iterator[Session]:
+        """Read the warehouse, and fill the empty tables of REWRITTEN, which then takes its place.
+
+        Only a new file gives space back. Others can read meanwhile, and writers wait.
+        """
+        with self._turn():
+            self._bring_up_to_date(None)
+            self._checkpoint(None)  # which also waits for sessions that would be left on the old file
+            with replacing(self.path, durable=True) as draft, self._attached(_READ_OPTIONS, None) as db:
+                db.run(f"ATTACH {literal(str(draft))} AS {REWRITTEN} ({_WRITE_OPTIONS})")
+                shutil.copymode(self.path, draft)
+                db.run(f"COPY FROM DATABASE {CATALOG} TO {REWRITTEN} (SCHEMA)")
+                yield db
+                db.run(f"USE {REWRITTEN}; BEGIN")
+                schema.upgrade(db, schema.latest_version())  # the views, with their comments
+                db.run(f"COMMIT; CHECKPOINT {REWRITTEN}; USE {CATALOG}; DETACH {REWRITTEN}")
+
     def copy_to(self, target: Path) -> None:
         """Write a complete warehouse that nothing of ours will ever lock."""
         with self._turn():
@@ -124,11 +144,14 @@ class Database:
 
     def _copy_to(self, target: Path, patience: float | None) -> None:
         if self.beside("wal").exists():  # a crash left commits that are not yet in the file
-            with self._transaction(self._blocks_at_risk(patience), patience) as db:
-                db.run("COMMIT; CHECKPOINT; BEGIN")
+            self._checkpoint(patience)
         with refreshing(target) as draft:
             self._wait_for_own_writer(patience)
             shutil.copyfile(self.path, draft)
+
+    def _checkpoint(self, patience: float | None) -> None:
+        with self._transaction(self._blocks_at_risk(patience), patience) as db:
+            db.run("COMMIT; CHECKPOINT; BEGIN")
 
     def _blocks_at_risk(self, patience: float | None) -> list[int]:
         with self._attached(_READ_OPTIONS, patience) as db:
@@ -153,7 +176,7 @@ class Database:
             try:
                 with connected() as connection:
                     self._attach(connection, options, self.patience if patience is None else patience)
-                    yield Session(connection)
+                    yield Session(connection, self.path)
             except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
                 raise Unavailable(f"cannot use the warehouse {self.path}: {error}") from error
 

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from numbers import Integral, Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -68,8 +69,9 @@ def _plain(value: object) -> object:
 class Session:
     """In the SQL given to these methods, `$name` stands for the keyword argument of that name."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, path: Path) -> None:
         self.connection = connection
+        self.path = path  # of the warehouse
 
     def run(self, sql: str, /, **values: object) -> duckdb.DuckDBPyConnection:
         if values:
@@ -97,6 +99,11 @@ class Session:
 
     def next_key(self, table: str, column: str) -> int:
         return int(self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM history.{table}"))
+
+    def lacking(self, table: str, column: str, keys: Collection[int]) -> set[int]:
+        """Those of the keys that have no row in a table of the history, as after pruning."""
+        query = f"SELECT DISTINCT {column} FROM history.{table} WHERE {column} IN $keys"
+        return set(keys) - set(self.column(query, keys=tuple(keys))) if keys else set()
 
     def insert(self, table: str, rows: Sequence[Mapping[str, object]]) -> None:
         """Append rows, all with the same keys, to a table of the history."""

@@ -1,7 +1,8 @@
 """Certificates, and the affine bounds that they prove."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from opf_assets.grid import Instance
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.results import AffineBound, Certificate, LowerResult
 from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import archive
 from opf_assets.store.history.cuts import add_clique_cuts, read_clique_cuts
 from opf_assets.store.history.sketches import sketch
 from opf_assets.store.records import outage_text
@@ -69,6 +71,8 @@ def read_certificate(db: Session, certificate_id: str) -> Certificate:
 
 def add_affine_bounds(db: Session, solved: Sequence[tuple[Instance, LowerResult]]) -> list[int | None]:
     """The key of each result's affine bound, storing those that are new."""
+    replayed = {lower.affine.certificate_id for _, lower in solved if lower.affine and not lower.certificate}
+    _restore_certificates(db, replayed)
     rows = db.run(
         "SELECT certificate_id, case_name, case_version, outage, changes_id, decommit, constant, "
         "replayable, affine_key FROM history.affine_bounds WHERE certificate_id IN $ids",
@@ -102,6 +106,16 @@ def read_affine_bound(db: Session, head: Row, bus_count: int) -> AffineBound:
     unloaded, at = np.zeros(bus_count, dtype=bool), rows["bus_row"] - 1
     price_p[at], price_q[at], unloaded[at] = rows["price_p"], rows["price_q"], rows["unloaded"]
     return AffineBound(head["certificate_id"], head["constant"], price_p, price_q, unloaded)
+
+
+def _restore_certificates(db: Session, ids: Collection[str]) -> None:
+    """Bring back those that were pruned after a solve had read their affine bounds."""
+    query = "SELECT certificate_id FROM history.certificates WHERE certificate_id IN $ids"
+    for name in set(ids) - set(db.column(query, ids=tuple(ids))) if ids else ():
+        with suppress(
+            OpfError
+        ):  # the result is worth storing even so, and `opf verify` will say what it lacks
+            add_certificates(db, [read_certificate(archive.session_with(db, "certificate_id", name), name)])
 
 
 def _affine_head(instance: Instance, affine: AffineBound, replayable: bool) -> Row:

@@ -13,13 +13,14 @@ _FIRST = np.array([0, 1, 1, 0])  # in SQL, rows and columns count from 1
 
 
 def add_changes(db: Session, given: Iterable[Changes]) -> None:
-    """Store those that are new."""
+    """Store those that are new or were pruned."""
     distinct = {changes.id: changes for changes in given if changes}
     if not distinct:
         return
-    query = "SELECT changes_id FROM history.change_sets WHERE changes_id IN $ids"
-    known = set(db.column(query, ids=tuple(distinct)))
-    if unknown := [changes for name, changes in distinct.items() if name not in known]:
+    query = "SELECT changes_key, changes_id FROM history.change_sets WHERE changes_id IN $ids"
+    known: dict[int, str] = dict(db.run(query, ids=tuple(distinct)).fetchall())
+    absent = {key: distinct[known[key]] for key in db.lacking("changed_cells", "changes_key", known)}
+    if unknown := [changes for name, changes in distinct.items() if name not in known.values()]:
         new = dict(enumerate(unknown, start=db.next_key("change_sets", "changes_key")))
         db.insert(
             "change_sets",
@@ -28,8 +29,10 @@ def add_changes(db: Session, given: Iterable[Changes]) -> None:
                 for key, changes in new.items()
             ],
         )
-        table, row, column, value = (np.concatenate([one.cells for one in unknown]) + _FIRST).T
-        keys = np.repeat(list(new), [len(changes.cells) for changes in unknown])
+        absent |= new
+    if absent:
+        table, row, column, value = (np.concatenate([one.cells for one in absent.values()]) + _FIRST).T
+        keys = np.repeat(list(absent), [len(changes.cells) for changes in absent.values()])
         db.append(
             "changed_cells", changes_key=keys, case_table=table, file_row=row, file_column=column, value=value
         )

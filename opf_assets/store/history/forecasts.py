@@ -8,6 +8,7 @@ from itertools import islice
 from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.settings import Settings
 from opf_assets.store.file.session import Session
+from opf_assets.store.history import archive
 from opf_assets.store.history.changes import add_changes, read_changes
 from opf_assets.store.history.loads import add_loads, read_loads
 from opf_assets.store.history.settings import settings_id
@@ -82,7 +83,13 @@ def period_conditions(db: Session, period: ForecastPeriod) -> Conditions:
         id=period.forecast.id,
         index=period.index,
     )
-    return Conditions(read_loads(db, row["load_key"]), changes=read_changes(db, row["changes_id"]))
+    key, changes_id = row["load_key"], row["changes_id"]
+    loads, changes = read_loads(db, key), read_changes(db, changes_id)
+    if len(loads.pd_mw) == 0:  # pruned with the period's earlier answer
+        loads = read_loads(archive.session_with(db, "load_key", key), key)
+    if changes.id != changes_id:
+        changes = read_changes(archive.session_with(db, "changes_id", changes_id), changes_id)
+    return Conditions(loads, changes=changes)
 
 
 def bounded_periods(

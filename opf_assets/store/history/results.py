@@ -14,7 +14,7 @@ from opf_assets.relaxation.results import LowerResult, Round
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.store.file.session import Row, Session
-from opf_assets.store.history import pool
+from opf_assets.store.history import archive, pool
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.certificates import read_affine_bound, read_certificate
 from opf_assets.store.history.changes import read_changes
@@ -53,6 +53,7 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
         "LEFT JOIN history.load_vectors v USING (load_key) WHERE bound_id = $id",
         id=full_bound_id(db, bound_id),
     )
+    db = archive.session_of(db, row["bound_id"])
     instance = read_instance(db, row)
     ids = pool.member_ids(db, row["cut_set_id"])
     cuts = pool.read_cuts(db, ids)
