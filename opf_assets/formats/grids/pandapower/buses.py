@@ -1,0 +1,34 @@
+"""A pandapower network's buses, which keep their index as their number."""
+
+from opf_assets.formats.grids.draft import Draft
+from opf_assets.formats.grids.pandapower.frames import Element, Net
+from opf_assets.grid.columns import BusType
+
+ANY_VOLTAGE = (0.0, 2.0)  # pandapower's limits where none are stated
+
+
+def add_buses(net: Net, draft: Draft) -> None:
+    results = {result.index: result for result in net.rows("res_bus")}
+    for bus in net.rows("bus"):
+        with draft.at(bus.label):
+            if bus.index == 0:
+                draft.note(f"bus numbers must be positive, so index 0 is numbered {draft.spare_number}")
+            solved = results.get(bus.index, bus)
+            zone = bus.number("zone", 1) if isinstance(bus.cells.get("zone"), int | float) else 1
+            draft.add_bus(
+                bus.index or draft.spare_number,
+                bus.text("name"),
+                BusType.PQ if bus.in_service else BusType.NONE,
+                bus.number("vn_kv"),
+                limits=(bus.number("min_vm_pu", ANY_VOLTAGE[0]), bus.number("max_vm_pu", ANY_VOLTAGE[1])),
+                voltage=(solved.number("vm_pu", 1), solved.number("va_degree", 0)),
+                area=1,
+                zone=zone,
+            )
+
+
+def bus_of(draft: Draft, element: Element, column: str = "bus") -> int:
+    index = element.whole(column)
+    if index >= draft.spare_number or (index == 0 and not draft.has_bus(draft.spare_number)):
+        raise element.error(f"there is no bus {index}")
+    return index or draft.spare_number
