@@ -35,6 +35,7 @@ def forget_old_runs(instance: dg.DagsterInstance, home: Home) -> None:
     # The runs report a bad opf.toml or a held warehouse. The sweep just waits for its next turn.
     with suppress(OpfError, OSError, filelock.Timeout), lock(home, "sweep").acquire(blocking=False):
         stamp.touch()
+        home = Home.at(home.root)  # opf.toml may have changed since `opf up` began
         before = max(time.time() - PipelineOptions.of(home).keep_run_days * 86_400, 0)
         _forget_schedule_ticks(instance, before)
         for _ in _forget_runs(instance, home, before):
@@ -66,15 +67,16 @@ def _forget_runs(instance: dg.DagsterInstance, home: Home, before: float) -> Ite
     )
     standing = set(_standing_runs(instance, home)) if old else set()
     for run_id in old:
-        if run_id not in standing:
+        if run_id in standing:
+            _delete_log(instance, run_id)
+        else:
             _delete_run(instance, run_id)
-        _delete_log(instance, run_id)
-        if run_id not in standing:
             yield
 
 
 def _delete_run(instance: dg.DagsterInstance, run_id: str) -> None:
     instance.delete_run(run_id)
+    _delete_log(instance, run_id)
     if isinstance(events := instance.event_log_storage, SqliteEventLogStorage):
         checks = AssetCheckExecutionsTable  # which Dagster leaves
         with events.index_connection() as connection:
