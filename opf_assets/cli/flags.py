@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import wraps
-from typing import Annotated, Any, get_args, get_type_hints
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import typer
 
@@ -33,7 +33,8 @@ def _flags_for(kind: type, into: str, panel: str, helps: Mapping[str, str]) -> C
         hint = get_type_hints(kind)[field.name]
         text = field.metadata.get("help") or f"{helps.get(field.name, '')} Default: {field.default}."
         option = typer.Option(help=text, rich_help_panel=panel, show_default=False)
-        annotation: Any = Annotated[(get_args(hint) or (hint,))[0] | None, option]
+        given = list[str] if get_origin(hint) is tuple else (get_args(hint) or (hint,))[0]
+        annotation: Any = Annotated[given | None, option]
         flags.append(
             inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
         )
@@ -42,6 +43,7 @@ def _flags_for(kind: type, into: str, panel: str, helps: Mapping[str, str]) -> C
         @wraps(command)
         def gathering(**given: Any) -> None:
             gathered = {flag.name: given.pop(flag.name) for flag in flags}
+            gathered = {name: None if value == [] else value for name, value in gathered.items()}
             command(**given, **{into: gathered})
 
         own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != into]

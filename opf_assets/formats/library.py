@@ -28,7 +28,7 @@ def library_cases() -> dict[str, Path]:
     return library_files("case")
 
 
-def locate(name_or_path: str | Path, kind: Kind) -> Path:
+def locate(name_or_path: str | Path, kind: Kind | None) -> Path:
     """The file at that path if there is one, else the library's file of that name, with or without `.m`."""
     given = str(name_or_path)
     path = Path(os.path.expanduser(given))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
@@ -38,6 +38,10 @@ def locate(name_or_path: str | Path, kind: Kind) -> Path:
         if re.search(r"[\ud800-\udfff]", whole := str(path.resolve())):  # bytes that did not decode
             raise InputError(f"{whole!a}: the path is not text in this locale; rename it, or use UTF-8")
         return path
+    if kind is None:
+        raise InputError(
+            f"{given}: {'this is a folder, not a file' if is_folder else 'there is no such file'}"
+        )
     files = library_files(kind)
     if given.removesuffix(".m") in files:
         return files[given.removesuffix(".m")]

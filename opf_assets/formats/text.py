@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import hashlib
+import io
 import zlib
 from pathlib import Path
 
@@ -24,20 +25,25 @@ def too_large(path: Path, limit: int, when: str = "") -> InputError:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The file's content, unpacked if it is gzip. Never holds more than `limit` bytes of it."""
+    """The file's content, unpacked if it is gzip. More than `limit` bytes of it are refused."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is a folder or a device, not a file")
         if path.stat().st_size > limit:
             raise too_large(path, limit)
-        with path.open("rb") as file:
-            if not file.peek(2).startswith(GZIP_MAGIC):
-                return file.read()
-            data = gzip.GzipFile(fileobj=file).read(limit + 1)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
+        return unpacked(path.read_bytes(), path, limit)
     except OSError as error:
         raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
+
+
+def unpacked(data: bytes, path: Path, limit: int) -> bytes:
+    """The data as they are, unless they are gzip."""
+    if not data.startswith(GZIP_MAGIC):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
     if len(data) > limit:
         raise too_large(path, limit, " once unpacked")
     return data

@@ -95,7 +95,7 @@ SPELLINGS = {
     "end of day": dated("2027/03/03 24:00", "2027-03-15 13:00:00.000Z"),
     "date and hour": "date,hour," + dated("2027-03-03,24", "2027-03-15,13").removeprefix("time,"),
     "date and time": "Date," + dated("04.03.2027,0:00", "15.03.2027,13:00"),
-    "parts": "Year,Month,Day,Period," + dated("2027,3,4,0", "2027,3,15,13").removeprefix("time,"),
+    "parts": "Year,Month,Day,Hour," + dated("2027,3,4,0", "2027,3,15,13").removeprefix("time,"),
     "wide": "time,10,30,Q10,30 MVAr\n2027-03-04,1234.5,21.7,-12.7,3\n2027-03-15 13:00,1200,90,.125,4",
     "xlsx": BOOK,
     "xlsx with a wrong size": rezipped(BOOK, lambda xml: xml.replace(b'ref="A1:D5"', b'ref="A1:C2"')),

@@ -71,10 +71,9 @@ def test_a_heading_that_says_utc_outweighs_the_zone(tmp_path):
         (["2027-02-30"], {}, "line 2: there is no such date"),
         (["2027-02-03 25:00"], {}, "line 2: there is no such date"),
         (["2027-03-28 02:30"], PARIS, "line 2: .* skipped by the clocks in Europe/Paris"),
-        (["2027-03-01 02:00 CET"], {}, "not a time in UTC.*--time-zone"),
+        (["2027-03-01 02:00 IST"], {}, "not a time in UTC.*--time-zone"),
         (["2027-03-01T02:00+01:00", "2027-03-01T05:00"], {}, "line 3: .* has no offset"),
         (["2027-03-01T02:00+01:00", "2027-03-01T01:00Z"], {}, "line 3: .* repeated from line 2"),
-        (["2027-03-01 00:00-01:00", "2027-03-01 01:00-02:00"], {}, "line 2: .* span of time"),
         (['"a\nb"'], {}, "line 2: .* line break"),
     ],
 )

@@ -1,25 +1,28 @@
 """One pass over a table, which turns its cells into compact arrays and reports those that are unusable."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from opf_assets.arrays import Floats, Ints
-from opf_assets.errors import InputError
+from opf_assets.arrays import Bools, Floats
 from opf_assets.formats.forecasts import limits
 from opf_assets.formats.forecasts.forecast import plain_label
+from opf_assets.formats.forecasts.lookup import Lookup
+from opf_assets.formats.forecasts.moments import Written
 from opf_assets.formats.forecasts.numbers import DecimalMark
-from opf_assets.formats.forecasts.places import Places
-from opf_assets.formats.forecasts.tables import Batch, Table
-from opf_assets.formats.forecasts.times import Written
-from opf_assets.formats.forecasts.timestamps import joined
-from opf_assets.formats.messages import SHOWN, listed, quoted
+from opf_assets.formats.forecasts.survey import no_rows
+from opf_assets.formats.forecasts.tables import JOINT, Batch, Faults, Table, as_text, blank_cells
+from opf_assets.formats.messages import quoted
 
 Codes = NDArray[np.int32]
-_JOINT = "\x1f"
+_STATES = {
+    **dict.fromkeys(("on", "true", "yes", "in", "in service", "online", "closed"), 1.0),
+    **dict.fromkeys(("off", "false", "no", "out", "out of service", "offline", "open"), 0.0),
+}
 
 
 @dataclass(frozen=True)
@@ -32,80 +35,79 @@ class Block:
     values: Floats  # rows × the layout's value columns, in MW, MVAr or as a factor
 
 
+class Vacant(NamedTuple):
+    """A row with a time and no values, which is a fault unless the clocks skip that time."""
+
+    line: int
+    time: int
+    fault: str
+
+
 @dataclass(frozen=True)
 class Cells:
     blocks: list[Block]
     written: list[Written]
+    vacant: list[Vacant]
 
 
-@dataclass
-class Faults:
-    """Collects the first few faults of a file with their lines, and counts the rest."""
-
-    table: Table
-    first: list[tuple[int, str]] = field(default_factory=list)
-    count: int = 0
-
-    def note(self, found: Ints) -> Ints:
-        """Counts the entries, and returns those that may still be worth describing."""
-        self.count += len(found)
-        return found[:SHOWN] if len(self.first) < 3 * SHOWN else found[:0]
-
-    def describe(self, line: int, fault: str) -> None:
-        self.first.append((int(line), fault))
-
-    def report(self, advice: str = "") -> None:
-        if self.count:
-            faults = [f"{self.table.row_word} {line}: {fault}" for line, fault in sorted(self.first)]
-            raise InputError(f"{self.table.path}, {listed(faults, self.count, '; ')}. {advice}".rstrip())
-
-
-def read_cells(table: Table, places: Places, mark: DecimalMark) -> Cells:
+def read_cells(table: Table, lookup: Lookup, optional: tuple[str, ...]) -> Cells:
     layout, faults = table.layout, Faults(table)
-    known: dict[str, int] = {}
-    cells, rows = Cells([], []), 0
-    across = places.of_columns(table) if layout.key is None else None
+    known: dict[tuple[str, ...], int] = {}
+    cells, rows = Cells([], [], []), 0
+    across = None if layout.keys else lookup.of_columns
     for batch in table.batches():
         rows += len(batch.lines)
         limits.enforce(table.path, rows * len(layout.values), limits.MAX_NUMBERS, "numbers")
-        times = _times(table, batch, known, cells.written, faults)
-        where = _keys(table, batch, places, mark, faults) if across is None else across
-        values = _values(table, batch, mark, faults)
-        cells.blocks.append(Block(batch.lines.astype(np.int32), times, where.astype(np.int32), values))
-        if faults.count > 100_000:
-            faults.report("The rest of the file was not checked.")
-    faults.report()
+        times = read_time_cells(table, batch, known, cells.written, faults)
+        vacant = _vacant(table, batch, optional)
+        fault = f"{quoted(layout.names[next(iter(layout.values))])} is empty"
+        cells.vacant.extend(
+            Vacant(*row, fault) for row in zip(batch.lines[vacant], times[vacant], strict=True)
+        )
+        batch, times = batch.without(vacant), times[~vacant]
+        if len(times):
+            where = lookup.of_rows(batch, faults) if across is None else across
+            values = _values(table, batch, lookup.mark, faults, optional)
+            cells.blocks.append(Block(batch.lines.astype(np.int32), times, where.astype(np.int32), values))
+        if faults.count + len(cells.vacant) > 100_000:
+            _report(faults, cells, f"The rest of the file was not checked. {lookup.advice()}")
+    if faults.count:
+        _report(faults, cells, lookup.advice())
     if not rows:
-        raise InputError(f"{table.path}: the file has a header but no rows of data")
+        raise no_rows(table)
     return cells
 
 
-def _text(column: pa.Array) -> pa.Array:
-    if pa.types.is_floating(column.type):
-        column = pc.if_else(pc.is_nan(column), None, column)
-    return column.cast(pa.string()).fill_null("")
+def _report(faults: Faults, cells: Cells, advice: str) -> None:
+    for at in faults.note(np.arange(len(cells.vacant))):
+        faults.describe(cells.vacant[at].line, cells.vacant[at].fault)
+    faults.report(advice)
 
 
-def _times(
-    table: Table, batch: Batch, known: dict[str, int], written: list[Written], faults: Faults
+def read_time_cells(
+    table: Table, batch: Batch, known: dict[tuple[str, ...], int], written: list[Written], faults: Faults
 ) -> Codes:
     if not table.layout.time:
         return np.zeros(len(batch.lines), dtype=np.int32)
-    parts = [_text(batch.columns[column]) for column in table.layout.time]
-    encoded = (pc.binary_join_element_wise(*parts, _JOINT) if parts[1:] else parts[0]).dictionary_encode()
+    parts = [as_text(batch.columns[column]) for column in table.layout.time]
+    encoded = (pc.binary_join_element_wise(*parts, JOINT) if parts[1:] else parts[0]).dictionary_encode()
     limits.enforce(table.path, len(encoded.dictionary), limits.MAX_PERIODS, "periods")
     indices = encoded.indices.to_numpy()
-    first_lines = batch.lines[np.unique(indices, return_index=True)[1]]
+    # The dictionary is in order of first appearance.
+    first_lines = batch.lines[np.flatnonzero(np.diff(np.maximum.accumulate(indices), prepend=-1))].tolist()
     codes = []
-    for raw, line in zip(encoded.dictionary.to_pylist(), first_lines, strict=True):
+    for raw, line, count in zip(
+        encoded.dictionary.to_pylist(), first_lines, np.bincount(indices), strict=True
+    ):
+        pieces = tuple(plain_label(piece) for piece in raw.split(JOINT, len(parts) - 1))
         advice = f"Shorten the one in {table.row_word} {line}."
-        limits.enforce(table.path, len(raw), limits.MAX_LABEL_LENGTH, "characters in a time or label", advice)
-        pieces = [plain_label(piece) for piece in raw.split(_JOINT, len(parts) - 1)]
-        text = joined(pieces) if all(pieces) else ""
-        if text and text not in known:
-            known[text] = len(written)
-            written.append(Written(text, int(line)))
-        codes.append(known.get(text, -1))
+        longest = max(map(len, pieces))
+        limits.enforce(table.path, longest, limits.MAX_LABEL_LENGTH, "characters in a time or label", advice)
+        if any(pieces):
+            if known.setdefault(pieces, len(written)) == len(written):
+                written.append(Written(pieces, line))
+            written[known[pieces]].rows += int(count)
+        codes.append(known.get(pieces, -1))
     limits.enforce(table.path, len(written), limits.MAX_PERIODS, "periods")
     times = np.array(codes, dtype=np.int32)[indices]
     for row in faults.note(np.flatnonzero(times < 0)):
@@ -113,34 +115,50 @@ def _times(
     return times
 
 
-def _keys(table: Table, batch: Batch, places: Places, mark: DecimalMark, faults: Faults) -> Ints:
-    assert table.layout.key is not None
-    column = batch.columns[table.layout.key]
-    encoded = _text(column).dictionary_encode()
-    reading = mark if pa.types.is_string(column.type) else DecimalMark("point")
-    found = places.find(reading.parse(encoded.dictionary), encoded.dictionary)[encoded.indices.to_numpy()]
-    for row in faults.note(np.flatnonzero(found < 0)):
-        text = encoded[row].as_py().strip()
-        faults.describe(batch.lines[row], places.unknown(text) if text else f"the {places.kind} is empty")
-    return found[:, None]
+def _vacant(table: Table, batch: Batch, optional: tuple[str, ...]) -> Bools:
+    """A wide table in which every value is optional may have nothing to say of a period."""
+    layout = table.layout
+    lenient = layout.is_wide and all(meaning.role in optional for meaning in layout.values.values())
+    vacant = np.full(len(batch.lines), not lenient)
+    for column in layout.values:
+        if not vacant.any():
+            break
+        vacant &= blank_cells(batch.columns[column])
+    return vacant
 
 
-def _values(table: Table, batch: Batch, mark: DecimalMark, faults: Faults) -> Floats:
-    meanings = table.layout.values
-    columns = [batch.columns[column] for column in meanings]
-    percent = [meaning.role == "scale" and meaning.to_mw == 1 for meaning in meanings.values()]
+def _values(
+    table: Table, batch: Batch, mark: DecimalMark, faults: Faults, optional: tuple[str, ...]
+) -> Floats:
+    meanings = list(table.layout.values.values())
+    columns = [batch.columns[column] for column in table.layout.values]
+    percent = [meaning.role == "scale" and meaning.to_mw == 1 for meaning in meanings]
     if table.layout.is_wide and len({column.type for column in columns}) == 1:
         parsed = mark.parse(pa.concat_arrays(columns)).reshape(len(columns), -1)
     else:
         parsed = np.array([mark.parse(*pair) for pair in zip(columns, percent, strict=True)])
-    sizes = np.array([meaning.to_mw for meaning in meanings.values()])
+    sizes = np.array([meaning.to_mw for meaning in meanings])
     with np.errstate(over="ignore"):
         # Dividing keeps 21700 kW the very same number as 21.7 MW.
         values = (
             parsed.T if (sizes == 1).all() else parsed.T * np.maximum(sizes, 1) / np.maximum(1 / sizes, 1)
         )
-    for at in faults.note(np.flatnonzero(~np.isfinite(values))):
+    bad = ~np.isfinite(values)
+    if bad.any():
+        values = values.copy()
+    for at in np.flatnonzero(bad.any(axis=0)):
+        texts = as_text(columns[at])
+        if meanings[at].role == "status":
+            words = pc.index_in(
+                pc.utf8_lower(pc.utf8_trim_whitespace(texts)), pa.array(list(_STATES))
+            ).fill_null(-1)
+            states = np.array([*_STATES.values(), np.nan])[words.to_numpy()]
+            values[:, at] = np.where(bad[:, at], states, values[:, at])
+            bad[:, at] &= np.isnan(states)
+        if meanings[at].role in optional:
+            bad[:, at] &= ~blank_cells(texts)
+    for at in faults.note(np.flatnonzero(bad)):
         row, column = divmod(int(at), len(columns))
-        name = table.layout.names[list(meanings)[column]]
+        name = table.layout.names[list(table.layout.values)[column]]
         faults.describe(batch.lines[row], f"{quoted(name)} {mark.fault(columns[column][row].as_py())}")
     return values

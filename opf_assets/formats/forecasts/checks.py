@@ -1,15 +1,12 @@
-"""Faults that show only when a table's values are set against the case, or against one another."""
+"""Faults that show only when a table's values are set against the case."""
 
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.formats.forecasts import magnitudes
-from opf_assets.formats.forecasts.cells import Block, Faults
-from opf_assets.formats.forecasts.forecast import Period
-from opf_assets.formats.forecasts.options import option_names
+from opf_assets.formats.forecasts.cells import Block
 from opf_assets.formats.forecasts.places import Places
-from opf_assets.formats.forecasts.tables import Table
-from opf_assets.formats.messages import listed, quoted
+from opf_assets.formats.forecasts.tables import Faults, Table
 from opf_assets.grid.columns import Bus
 
 
@@ -71,28 +68,4 @@ def _report(
             place = np.broadcast_to(block.places, mask.shape)[cell]
             text = fault.format(place=places.name(place), value=block.values[cell], case=case[place])
             faults.describe(block.lines[cell[0]], text)
-    faults.report(advice)
-
-
-def report_repeats(table: Table, places: Places, blocks: list[Block], periods: tuple[Period, ...]) -> None:
-    lines = np.concatenate([block.lines for block in blocks])
-    times = np.concatenate([block.times for block in blocks]).astype(np.int64)
-    where = np.concatenate([np.broadcast_to(block.places[:, 0], block.times.shape) for block in blocks])
-    keys = times << 32 | where
-    order = np.argsort(keys, kind="stable")
-    faults, timed = Faults(table), False
-    for at in faults.note(np.flatnonzero(np.diff(keys[order]) == 0)):
-        earlier, row = order[at], order[at + 1]
-        period = periods[times[row]]
-        subject = "demand" if table.layout.key is None else places.name(where[row])
-        when = "" if period.label is None else f" for {quoted(period.label)}"
-        faults.describe(lines[row], f"{subject}{when} is repeated from {table.row_word} {lines[earlier]}")
-        timed |= period.time is not None
-    advice = "Give each once." if table.layout.time else "Give each once, or add a time column."
-    if timed:
-        advice += (
-            f" If the clocks go back then, write offsets or name the zone with {option_names('time_zone')}."
-        )
-    if table.layout.ignored:
-        advice += f" These columns were not understood: {listed([*table.layout.ignored.values()])}."
     faults.report(advice)

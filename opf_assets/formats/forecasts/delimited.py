@@ -15,7 +15,8 @@ import pyarrow.csv
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
-from opf_assets.formats.forecasts.header import Row, find_layout, no_header
+from opf_assets.formats.forecasts.header import Finder, Row
+from opf_assets.formats.forecasts.layout import Layout
 from opf_assets.formats.forecasts.tables import BATCH_CELLS, Batch, Table
 from opf_assets.formats.messages import quoted, warn
 from opf_assets.formats.text import decode
@@ -27,20 +28,21 @@ _SEPARATORS = ";\t|,"
 _REMARK = re.compile(r"```\w*|# .*|#")
 
 
-def csv_table(path: Path, data: bytes) -> Table:
+def csv_table(finder: Finder, data: bytes) -> Table:
+    path = finder.path
     data = _as_utf8(path, data)
     limits.enforce(path, data.count(b"\n"), limits.MAX_ROWS, "lines")
     ends = _first_line_ends(path, data)
     text = data[: ends[-1]].decode()
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
-    layouts = {separator: found for separator, head in heads.items() if (found := find_layout(path, head))}
+    layouts = {separator: found for separator, head in heads.items() if (found := finder.find(head))}
     if not layouts:
-        raise no_header(path, max(heads.values(), key=lambda head: sum(len(cells) for _, cells in head)))
+        raise finder.no_header(max(heads.values(), key=lambda head: sum(len(cells) for _, cells in head)))
     separator = max(layouts, key=lambda mark: (len(layouts[mark].values), len(layouts[mark].names)))
     layout = layouts[separator]
     if len(layout.names) == 1 and text.split("\n")[layout.line - 1].rstrip().endswith(","):
         separator = ","
-    read = partial(_batches, path, data, ends[layout.line], layout.line + 1, separator)
+    read = partial(_batches, path, data, ends[layout.line], separator)
     return Table(path, layout, read, point_is_usual=separator == "," or len(layout.names) == 1)
 
 
@@ -93,8 +95,8 @@ def _head(text: str, separator: str) -> list[Row]:
     return rows
 
 
-def _batches(path: Path, data: bytes, start: int, line: int, separator: str) -> Iterator[Batch]:
-    irregular = 0
+def _batches(path: Path, data: bytes, start: int, separator: str, layout: Layout) -> Iterator[Batch]:
+    line, irregular = layout.line + 1, 0
     while start < len(data):
         chunk = data[start : _chunk_end(path, data, start)]
         count = chunk.count(b"\n") + (not chunk.endswith(b"\n"))

@@ -16,8 +16,9 @@ def forecast_files(folder: str | Path) -> list[Path]:
     folder = Path(folder)
     if not folder.is_dir():
         return []
-    return sorted(path for path in folder.iterdir() if not _passed_over(path.name.lower()) and path.is_file())
+    return sorted(path for path in folder.iterdir() if not passed_over(path.name) and path.is_file())
 
 
-def _passed_over(name: str) -> bool:
+def passed_over(name: str) -> bool:
+    name = name.lower()
     return name.startswith(_PASSED_PREFIXES) or name.endswith(_PASSED_ENDINGS) or name in _PASSED_NAMES

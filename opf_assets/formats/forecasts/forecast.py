@@ -13,7 +13,7 @@ from typing import NamedTuple
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.timestamps import canonical, parse_stamp
 from opf_assets.formats.messages import listed, quoted
-from opf_assets.grid import Loads
+from opf_assets.grid import Changes, Conditions, Loads
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Content(NamedTuple):
     demand: Callable[[int], Loads]
     date_order: str | None = None
     zone: tzinfo = UTC
+    changes: Callable[[int], Changes] | None = None
+    matched: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +45,38 @@ class Forecast:
     demand: Callable[[int], Loads] = field(repr=False)
     date_order: str | None = field(default=None, repr=False)  # with `zone`, how `select` reads a timestamp
     zone: tzinfo = field(default=UTC, repr=False)
+    changes: Callable[[int], Changes] | None = field(default=None, repr=False)  # None if only demand changes
+    matched: frozenset[str] = field(
+        default=frozenset(), repr=False
+    )  # the entries of --map and --where it used
+    piped: bool = field(default=False, repr=False)  # it cannot be read again
+
+    def conditions(self, index: int) -> Conditions:
+        changes = self.changes(range(len(self.periods))[index]) if self.changes else Changes()
+        return Conditions(self.loads(index), changes=changes)
 
     def loads(self, index: int) -> Loads:
         return self.demand(range(len(self.periods))[index])
 
     def select(self, labels: Iterable[str]) -> list[int]:
         """The indices of these periods, in the order given and each once; of all periods if none is given."""
+        return self._selector.select(labels)
+
+    @cached_property
+    def _selector(self) -> "Selector":
+        return Selector(str(self.path), self.periods, self.date_order, self.zone)
+
+
+@dataclass(frozen=True, eq=False)
+class Selector:
+    """Finds periods by their labels, or by any spelling of their times."""
+
+    source: str
+    periods: tuple[Period, ...]
+    date_order: str | None = None
+    zone: tzinfo = UTC
+
+    def select(self, labels: Iterable[str]) -> list[int]:
         found = dict.fromkeys(self._find(str(label)) for label in labels)
         return list(found or range(len(self.periods)))
 
@@ -65,10 +93,10 @@ class Forecast:
         matches = [canonical(instant) for instant in instants if canonical(instant) in self._indices]
         if len(matches) > 1:
             raise InputError(
-                f"{self.path}: period {quoted(label)} may be {' or '.join(matches)}. Give one of them."
+                f"{self.source}: period {quoted(label)} may be {' or '.join(matches)}. Give one of them."
             )
         if not matches:
-            raise InputError(f"{self.path} has no period {quoted(label)}. {self._hint(text, instants)}")
+            raise InputError(f"{self.source} has no period {quoted(label)}. {self._hint(text, instants)}")
         return self._indices[matches[0]]
 
     def _hint(self, text: str, instants: list[datetime]) -> str:

@@ -1,186 +1,176 @@
-"""Finding the header among a table's first rows, and deciding what each column is for."""
+"""Finding the header among a table's first rows, under the user's --map and --where."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.layout import NUMBER, Filter, Form, Header, Layout
 from opf_assets.formats.forecasts.limits import MAX_COLUMNS, MAX_HEADER_ROW, enforce
-from opf_assets.formats.forecasts.names import KINDS, QUANTITIES, TIME_PARTS, Meaning, is_unit, meaning_of
+from opf_assets.formats.forecasts.names import is_unit, size_of, words_of
+from opf_assets.formats.forecasts.options import ForecastOptions, folded, map_flag, option_names
+from opf_assets.formats.forecasts.time_headings import TimeHeading, looks_like_time, time_heading
 from opf_assets.formats.messages import listed, quoted
 
 Row = tuple[int, Sequence[str]]  # the number of its last line, and its cells
 
-_NUMBER = re.compile(r"[-+−(]?[.,]?\d[\d.,eE+\-\s)%']*")
-_TIME_COLUMNS = (  # in order of preference
-    *(("year", "month", "day", *clock) for clock in (("hour",), ("time",), ())),
-    *((day, clock) for day in ("date", "day") for clock in ("time", "hour")),
-    *((part,) for part in ("time", "date", "hour", "day", "month", "year")),
-)
+SKIP = "skip"
 
 
-@dataclass(frozen=True)
-class Layout:
-    line: int  # the data start below it
-    names: tuple[str, ...]
-    time: tuple[int, ...]  # the columns that together give the period
-    key: int | None  # the column of bus, area or zone numbers
-    kind: str | None  # bus, area, zone or system; None when a wide table does not say
-    values: dict[int, Meaning]
-    conflict: str | None = None
-    filled: frozenset[int] = frozenset()  # columns seen to hold something
+@dataclass(frozen=True, eq=False)
+class Finder:
+    path: Path
+    form: Form
+    options: ForecastOptions
 
-    @property
-    def is_wide(self) -> bool:
-        return self.key is None and self.kind != "system"
+    def find(self, head: Sequence[Row]) -> Layout | None:
+        """The first row that reads as a header and has numbers below it; else the first that reads so."""
+        rows, fallback = _stripped(head), None
+        for index, (line, names) in enumerate(rows):
+            enforce(self.path, len(names), MAX_COLUMNS, "columns")
+            below = rows[index + 1 :]
+            if below and self._holds_units(below[0][1]):
+                (line, units), *below = below
+                pairs = zip_longest(names, units, fillvalue="")
+                names = [f"{name} {unit}".strip() if is_unit(unit) else name for name, unit in pairs]
+            layout = self.layout_of(line, names)
+            if layout is None:
+                continue
+            filled = frozenset(column for _, cells in below for column, cell in enumerate(cells) if cell)
+            fallback = fallback or replace(layout, filled=filled)
+            if below and self._starts_data(layout, below[0][1]):
+                # Numbers between two headers would be lost if the later header were taken.
+                between = (cells for number, cells in rows if fallback.line < number < line)
+                lost = any(self._starts_data(fallback, cells) for cells in between)
+                return fallback if lost else replace(layout, filled=filled)
+        return fallback
 
-    @property
-    def naming_columns(self) -> tuple[int, ...]:
-        return self.time if self.key is None else (*self.time, self.key)
+    def layout_of(self, line: int, headings: Sequence[str]) -> Layout | None:
+        return self.form.arrange(self._header(line, headings))
 
-    @property
-    def ignored(self) -> dict[int, str]:
-        """The columns that are not read, each as a message names it."""
-        used = {*self.naming_columns, *self.values}
-        return {
-            column: quoted(name) if name else f"column {column + 1} (no heading)"
-            for column, name in enumerate(self.names)
-            if column not in used and (name or column in self.filled)
-        }
-
-    def check(self, path: Path) -> None:
-        if self.conflict:
-            raise InputError(f"{path}, in the header: {self.conflict}. Remove or rename all but one.")
-        for column, name in self.ignored.items():
-            # Among columns of demand, this is more likely a damaged heading than a note.
-            if self.is_wide and column > 0 and re.search(r"^$|^#|\d", self.names[column]):
+    def check(self, layout: Layout) -> None:
+        for columns in layout.clashes:
+            raise InputError(
+                f"{self.path}, in the header: the columns {layout.shown(columns)} cannot be used together. "
+                f"Leave out all but one, as with {map_flag(layout.names[columns[-1]], SKIP)}."
+            )
+        for column in layout.ignored:
+            name = layout.names[column]
+            if looks_like_time(name):
                 raise InputError(
-                    f"{path}, in the header: {name} does not name a bus, area or zone. "
-                    "Write it like 'bus 7', or remove the column."
+                    f"{self.path}, in the header: {quoted(name)} looks like part of the time, but is not "
+                    f"understood. Say what it is, as with {map_flag(name, 'time')} (or date, hour, hour ending, "
+                    f"minute, period), or leave it out with {map_flag(name, SKIP)}."
                 )
 
-
-def find_layout(path: Path, head: Sequence[Row]) -> Layout | None:
-    """The first row that reads as a header and has numbers below it; else the first that reads so."""
-    rows = [(line, [cell.strip() for cell in cells]) for line, cells in head if "".join(cells).strip()]
-    fallback = None
-    for index, (line, names) in enumerate(rows):
-        enforce(path, len(names), MAX_COLUMNS, "columns")
-        below = rows[index + 1 :]
-        if below and _holds_units(below[0][1]):
-            (line, units), *below = below
-            pairs = zip_longest(names, units, fillvalue="")
-            names = [f"{name} {unit}".strip() if is_unit(unit) else name for name, unit in pairs]
-        layout = layout_of(line, names)
-        if layout is None:
-            continue
-        filled = frozenset(column for _, cells in below for column, cell in enumerate(cells) if cell)
-        fallback = fallback or replace(layout, filled=filled)
-        if below and _starts_data(layout, below[0][1]):
-            # Numbers between two headers would be lost if the later header were taken.
-            between = (cells for number, cells in rows if fallback.line < number < line)
-            lost = any(_starts_data(fallback, cells) for cells in between)
-            return fallback if lost else replace(layout, filled=filled)
-    return fallback
-
-
-def no_header(path: Path, head: Sequence[Row]) -> InputError:
-    rows = [[quoted(cell) for cell in cells if cell.strip()] for _, cells in head]
-    if not any(rows):
-        return InputError(f"{path}: the file is empty")
-    return InputError(
-        f"{path}: no forecast header in the first {MAX_HEADER_ROW} rows (the widest holds "
-        f"{listed(max(rows, key=len))}). The columns must be bus, area or zone with pd_mw; or total_mw; or "
-        "scale; or one for each bus or area, such as 'bus 7'. A time column may be added to any of these."
-    )
-
-
-def layout_of(line: int, headings: Sequence[str]) -> Layout | None:
-    names = list(headings)
-    while names and not names[-1]:
-        names.pop()
-    meanings = {column: found for column, name in enumerate(names) if (found := meaning_of(name))}
-    wide = {column: meaning for column, meaning in meanings.items() if meaning.number is not None}
-    roles, rivals = _roles(names, {column: meanings[column] for column in meanings if column not in wide})
-    time = next((parts for parts in _TIME_COLUMNS if set(parts) <= set(roles)), ())
-    kind = next((kind for kind in KINDS if kind in roles), None)
-    named = any(meaning.kind or _NUMBER.fullmatch(names[column]) for column, meaning in wide.items())
-    if kind is None and wide and (named or not {"pd_mw", "total_mw", "scale"} & set(roles)):
-        return _wide_layout(line, names, tuple(roles[part] for part in time), wide, rivals)
-    if any(_NUMBER.fullmatch(name) for name in names):
-        return None  # "Scale, 1.05" above a table is a note
-    amounts = [role for role in ("pd_mw", "total_mw", "scale") if role in roles]
-    if kind is None and amounts == ["pd_mw"]:
-        if not time or len(meanings) < sum(map(bool, names)):
-            return None  # the unknown column may be what names the buses
-    elif kind is None or len(amounts) > 1:
-        amounts = [role for role in amounts if role != ("total_mw" if kind else "pd_mw")]
-    if not amounts:
-        return None
-    used = [*time, *amounts, "qd_mvar", kind]
-    clashes = [rivals[role] for role in used if role in rivals]
-    if len(amounts) > 1:
-        clashes.append([roles[role] for role in amounts])
-    if kind == "area" and "zone" in roles:
-        clashes.append([roles["area"], roles["zone"]])
-    values = {roles[role]: meanings[roles[role]] for role in QUANTITIES if role in used and role in roles}
-    return Layout(
-        line=line,
-        names=tuple(names),
-        time=tuple(roles[part] for part in time),
-        key=roles[kind] if kind else None,
-        kind=kind or "system",
-        values=values,
-        conflict=_conflict(names, clashes),
-    )
-
-
-def _wide_layout(
-    line: int, names: list[str], time: tuple[int, ...], wide: dict[int, Meaning], rivals: dict[str, list[int]]
-) -> Layout | None:
-    kinds = {meaning.kind: column for column, meaning in wide.items() if meaning.kind}
-    if not time and (not kinds or len(wide) < 2):
-        return None  # a row of data, or a title
-    clashes = [rivals[part] for part in TIME_PARTS if part in rivals]
-    if len(kinds) > 1:
-        clashes.append(list(kinds.values()))
-    if not time and not names[0]:
-        time = (0,)  # as a data frame's index is written
-    return Layout(line, tuple(names), time, None, next(iter(kinds), None), wide, _conflict(names, clashes))
-
-
-def _roles(names: list[str], meanings: dict[int, Meaning]) -> tuple[dict[str, int], dict[str, list[int]]]:
-    """The column of each role, and the roles that several columns claim. The documented heading wins."""
-    claims: dict[str, list[int]] = {}
-    for column, meaning in meanings.items():
-        claims.setdefault(meaning.role, []).append(column)
-    for role, columns in claims.items():
-        exact = [column for column in columns if names[column].lower() == role]
-        claims[role] = (
-            exact or [column for column in columns if "name" not in names[column].lower()] or columns
+    def no_header(self, head: Sequence[Row]) -> InputError:
+        rows = _stripped(head)
+        if not rows:
+            return InputError(f"{self.path}: the file is empty")
+        headers = [self._header(*row) for row in rows]
+        at = max(range(len(rows)), key=lambda at: (bool(headers[at].time), sum(map(bool, rows[at][1]))))
+        header, below = headers[at], [cells for _, cells in rows[at + 1 : at + 30]]
+        numeric = [
+            header.names[column]
+            for column, name in header.rest.items()
+            if name
+            and not NUMBER.fullmatch(name)
+            and (not below or any(column < len(cells) and NUMBER.fullmatch(cells[column]) for cells in below))
+        ]
+        return InputError(
+            f"{self.path}: no {self.form.noun} header in the first {MAX_HEADER_ROW} rows (the likeliest holds "
+            f"{listed([quoted(name) for name in header.names if name], most=20)}). {self.form.expected} "
+            f"{self.form.suggest(numeric) if numeric else ''}".rstrip()
+            + self._unknown_meanings(header)
         )
-    roles = {role: columns[0] for role, columns in claims.items()}
-    return roles, {role: columns for role, columns in claims.items() if len(columns) > 1}
+
+    @cached_property
+    def renames(self) -> dict[str, tuple[str, str]]:
+        """By folded text, the entry of --map and its meaning. Those for other kinds of table are left out."""
+        return {
+            folded(text): (entry, SKIP if folded(meaning) == SKIP else meaning)
+            for entry, text, meaning in self.options.renames()
+            if folded(meaning) == SKIP or time_heading(meaning) or self.form.knows(meaning)
+        }
+
+    def _unknown_meanings(self, header: Header) -> str:
+        names = {folded(name) for name in header.names} - set(self.renames)
+        unknown = [quoted(meaning) for _, text, meaning in self.options.renames() if folded(text) in names]
+        return f" In {option_names('map')}, {listed(unknown)} is not such a heading." if unknown else ""
+
+    def _header(self, line: int, headings: Sequence[str]) -> Header:
+        names = list(headings)
+        while names and not names[-1]:
+            names.pop()
+        rest, mapped, matched = dict(enumerate(names)), set(), set()
+        for column, name in enumerate(names) if self.renames else ():
+            bare, _, unit = name.rpartition(" ")
+            found = self.renames.get(folded(name)) or (is_unit(unit) and self.renames.get(folded(bare)))
+            if found:
+                rest[column] = _with_unit(found[1], name)
+                mapped.add(column)
+                matched.add(found[0])
+        filters = self._filters(names, rest, matched)
+        if names[:1] == ["I"] and len(names) > 4 and names[3].isdigit():
+            # In AEMO's reports an I row heads a table, and its D rows repeat the table's name and version.
+            filters += [Filter(at, frozenset([folded(text)])) for at, text in enumerate(["D", *names[1:4]])]
+            rest = {column: name for column, name in rest.items() if column > 3}
+        rest = {column: name for column, name in rest.items() if column not in mapped or name != SKIP}
+        time = self._time_columns(rest, mapped)
+        rest = {column: name for column, name in rest.items() if column not in time}
+        return Header(line, tuple(names), time, rest, frozenset(mapped), tuple(filters), frozenset(matched))
+
+    def _filters(self, names: list[str], read_as: dict[int, str], matched: set[str]) -> list[Filter]:
+        """Values for one heading are alternatives."""
+        wanted: dict[int, set[str]] = {}
+        for entry, heading, value in self.options.filters():
+            columns = [
+                at for at, name in [*enumerate(names), *read_as.items()] if folded(name) == folded(heading)
+            ]
+            if columns:
+                wanted.setdefault(columns[0], set()).add(folded(value))
+                matched.add(entry)
+        return [Filter(column, frozenset(texts)) for column, texts in wanted.items()]
+
+    def _time_columns(self, names: dict[int, str], mapped: set[int]) -> dict[int, TimeHeading]:
+        found = {
+            column: heading
+            for column, name in names.items()
+            if (heading := time_heading(name)) and heading.part != "issue" and not self.form.knows(name)
+        }
+        parts = {heading.part for heading in found.values()}
+        chosen = {found[column].part for column in mapped & set(found)}
+        spare = {"label"} if parts & {"time", "hour", "period"} else set()
+        return {
+            column: heading
+            for column, heading in found.items()
+            if parts - {"zone", "repeat"} and (column in mapped or heading.part not in chosen | spare)
+        }
+
+    def _holds_units(self, cells: Sequence[str]) -> bool:
+        text = "".join(cells)
+        if re.search(r"\d", text) or not (any(map(is_unit, cells)) or not text.strip("-–[]()")):
+            return False
+        return self.layout_of(0, cells) is None
+
+    def _starts_data(self, layout: Layout, cells: Sequence[str]) -> bool:
+        """Whether the row has a number where one belongs, and is not a header itself (as after "Year, 2027")."""
+        numbered = any(NUMBER.fullmatch(cells[column]) for column in layout.values if column < len(cells))
+        if not numbered or not layout.is_wide or len(layout.values) > 1:
+            return numbered
+        return self.layout_of(0, cells) is None
 
 
-def _conflict(names: list[str], clashes: list[list[int]]) -> str | None:
-    if not clashes:
-        return None
-    return f"the columns {listed([quoted(names[column]) for column in clashes[0]])} cannot be used together"
+def _stripped(head: Sequence[Row]) -> list[tuple[int, list[str]]]:
+    return [(line, [cell.strip() for cell in cells]) for line, cells in head if "".join(cells).strip()]
 
 
-def _holds_units(cells: Sequence[str]) -> bool:
-    text = "".join(cells)
-    if re.search(r"\d", text) or layout_of(0, cells):
-        return False
-    return any(map(is_unit, cells)) or not text.strip("-–[]()")
-
-
-def _starts_data(layout: Layout, cells: Sequence[str]) -> bool:
-    """Whether the row has a number where one belongs, and is not a header itself (as after "Year, 2027")."""
-    numbered = any(_NUMBER.fullmatch(cells[column]) for column in layout.values if column < len(cells))
-    if not numbered or not layout.is_wide or len(layout.values) > 1:
-        return numbered
-    return layout_of(0, cells) is None
+def _with_unit(meaning: str, heading: str) -> str:
+    """A column in kW or GW stays so under its new name."""
+    unit = next((word for word in words_of(heading) if word in ("kw", "gw")), None)
+    if unit is None or meaning == SKIP or time_heading(meaning) or size_of(words_of(meaning)) != 1:
+        return meaning
+    return f"{re.sub(r'(?i)[ _]mw$', '', meaning)} {unit}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 KINDS = ("bus", "area", "zone")
 QUANTITIES = ("pd_mw", "qd_mvar", "total_mw", "scale")
-TIME_PARTS = ("year", "month", "day", "date", "time", "hour")
+TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 _UNITS = {  # the quantity that a unit measures, and its size in MW or MVAr
     "mw": ("pd_mw", 1.0),
@@ -25,18 +25,13 @@ _SPELLINGS = {
     "qd_mvar": f"{_DEMAND}(q|qd|ql|reactive){_DEMAND}",
     "total_mw": f"(total|system)+(p|pd|active)?{_DEMAND}|{_DEMAND}total",
     "scale": "(load|demand)?(scale|scaling|multiplier)(factor)?|factor",
-    "time": "(utc|gmt|local)?(time|timestamp|datetime|period|label|scenario|snapshot|interval)"
-    "(start|label|name|id)?(utc|gmt|local)?|start(time)?",
-    "date": "date(utc|gmt|local)?",
-    "hour": "(hour|hr|he)(ending|beginning|ofday)?(utc|gmt|local)?",
-    **{part: part for part in ("year", "month", "day")},
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _SPELLINGS.items()}
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """In a wide table `number` is the bus, area or zone of the column, and `kind` which, if it says."""
+    """In a wide table `number` is the bus, area, unit or such of the column, and `kind` which, if it says."""
 
     role: str
     to_mw: float = 1.0
@@ -53,7 +48,13 @@ def is_unit(text: str) -> bool:
     return len(words) == 1 and words[0] in (*_UNITS, "%")
 
 
+def size_of(words: list[str]) -> float:
+    """In MW, of the unit of power among the words; 1 if there is none."""
+    return next((_UNITS[word][1] for word in words if word in _UNITS), 1.0)
+
+
 def meaning_of(heading: str) -> Meaning | None:
+    """In a table of demand."""
     words = [word for word in words_of(re.sub(r"(?<=\d)\.0$", "", heading.strip())) if word != "in"]
     units = list(dict.fromkeys(word for word in words if word in _UNITS))
     numbers = [word for word in words if word.isascii() and word.isdigit()]

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from opf_assets.arrays import Floats
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.names import KINDS
 from opf_assets.formats.forecasts.options import ForecastOptions, option_names
 from opf_assets.formats.forecasts.tables import Table, flags
 from opf_assets.formats.messages import quoted
@@ -48,7 +49,7 @@ def find_decimal_mark(table: Table, options: ForecastOptions) -> DecimalMark:
     if options.decimal_mark:
         return DecimalMark(options.decimal_mark, f"set by {option_names('decimal_mark')}")
     layout, doubt = table.layout, None
-    columns = [*layout.values, *([] if layout.key is None else [layout.key])]
+    columns = [*layout.values, *(at for role, at in layout.keys.items() if role in KINDS)]
     for batch in table.batches(report=False):
         texts = [batch.columns[at] for at in columns if pa.types.is_string(batch.columns[at].type)]
         if not texts:

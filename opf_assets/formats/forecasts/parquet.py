@@ -12,14 +12,16 @@ import pyarrow.parquet as pq
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
-from opf_assets.formats.forecasts.header import Layout, layout_of, no_header
+from opf_assets.formats.forecasts.header import Finder
+from opf_assets.formats.forecasts.layout import Layout
 from opf_assets.formats.forecasts.tables import BATCH_CELLS, Batch, Table
 from opf_assets.formats.messages import quoted
 
 _UNNAMED_INDEX = "__index_level_0__"
 
 
-def parquet_table(path: Path, data: bytes) -> Table:
+def parquet_table(finder: Finder, data: bytes) -> Table:
+    path = finder.path
     with _reading(path):
         file = pq.ParquetFile(pa.BufferReader(data))
         fields, metadata = list(file.schema_arrow), file.metadata
@@ -28,16 +30,19 @@ def parquet_table(path: Path, data: bytes) -> Table:
         rows, size = sum(group.num_rows for group in groups), sum(group.total_byte_size for group in groups)
         limits.enforce(path, size, limits.MAX_UNPACKED_PARQUET_BYTES, "bytes once unpacked")
         names = [_heading(field) for field in fields]
-    layout = layout_of(0, names)
+    layout = finder.layout_of(0, names)
     if layout is None:
-        raise no_header(path, [(0, names)])
+        raise finder.no_header([(0, names)])
     limits.enforce(path, rows, limits.MAX_ROWS, "rows")
     limits.enforce(path, rows * len(layout.values), limits.MAX_NUMBERS, "numbers")
-    used = {column: fields[column] for column in (*layout.naming_columns, *layout.values)}
-    for field in used.values():
-        if pa.types.is_nested(field.type) or pa.types.is_fixed_size_binary(field.type):
+    for field in (fields[column] for column in sorted(layout.used_columns)):
+        if not _is_plain(field):
             raise InputError(f"{path}: column {quoted(field.name)} holds {field.type}, not numbers or text")
-    return Table(path, layout, partial(_batches, path, data, layout, used), "row")
+    return Table(path, layout, partial(_batches, path, data, fields), "row")
+
+
+def _is_plain(field: pa.Field) -> bool:
+    return not (pa.types.is_nested(field.type) or pa.types.is_fixed_size_binary(field.type))
 
 
 def _heading(field: pa.Field) -> str:
@@ -55,7 +60,8 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: this is not a readable Parquet file ({quoted(error)})") from None
 
 
-def _batches(path: Path, data: bytes, layout: Layout, used: dict[int, pa.Field]) -> Iterator[Batch]:
+def _batches(path: Path, data: bytes, fields: list[pa.Field], layout: Layout) -> Iterator[Batch]:
+    used = {column: fields[column] for column in sorted(layout.used_columns) if _is_plain(fields[column])}
     names = [field.name for field in used.values()]
     with _reading(path):
         file, rows = _open(data, names)

@@ -1,76 +1,81 @@
-"""From a file or library name to a Forecast."""
+"""From a file, a pipe or a library name to a Forecast or a Schedule."""
 
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from opf_assets.errors import InputError
-from opf_assets.formats.forecasts import limits
-from opf_assets.formats.forecasts.forecast import Content, Forecast
-from opf_assets.formats.forecasts.options import ForecastOptions
-from opf_assets.formats.library import locate
-from opf_assets.formats.text import file_sha256, read_bytes
+from opf_assets.errors import InputError, InputWarning
+from opf_assets.formats.forecasts.demand_form import DemandForm
+from opf_assets.formats.forecasts.forecast import Forecast, Period
+from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
+from opf_assets.formats.forecasts.options import ForecastOptions, option_names
+from opf_assets.formats.forecasts.schedule import Schedule
+from opf_assets.formats.forecasts.sources import CHANGE_TABLE_SUFFIXES, open_table, read_source
+from opf_assets.formats.messages import listed, quoted
 from opf_assets.grid import Network
 
-if TYPE_CHECKING:
-    from opf_assets.formats.forecasts.tables import Table
-
-_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq", ".parq")
-_OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
+READER_VERSION = 2  # rises when the same file, with the same options, may give other periods than before
 
 
 def read_forecast(
     name_or_path: str | Path, network: Network, options: ForecastOptions | None = None
 ) -> Forecast:
     """Reads and checks the whole file. Each period's loads are built when they are asked for."""
-    path = locate(name_or_path, "scenario")
-    try:
-        before = _state(path)
-        content = _content(path, network, options or ForecastOptions())
-        sha256 = file_sha256(path)
-        if _state(path) != before:
-            raise InputError(f"{path}: the file changed while it was read. Try again once it is complete.")
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
-    return Forecast(path, sha256, *content)
-
-
-def _state(path: Path) -> tuple[int, int, int]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-def _content(path: Path, network: Network, options: ForecastOptions) -> Content:
-    """The readers are imported here, so that commands which read no forecast start without Arrow."""
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix in (".m", ".mat"):
+    source, options = read_source(name_or_path, library=True), options or ForecastOptions()
+    if source.suffix in CHANGE_TABLE_SUFFIXES:
         from opf_assets.formats.forecasts.scenarios import read_scenarios
 
-        return read_scenarios(path, network, options)
-    if suffix not in _TABLE_SUFFIXES:
-        raise InputError(
-            f"{path}: files of type {suffix} are not read as forecasts. Save it as .csv, .xlsx or .parquet, "
-            "or as a MATPOWER change table (.m)."
-        )
-    from opf_assets.formats.forecasts.tabular import read_table
+        content = read_scenarios(source, network, options)
+    else:
+        from opf_assets.formats.forecasts.tabular import read_table
 
-    return read_table(
-        _table(path, read_bytes(path, limits.MAX_FILE_BYTES), suffix, options), network, options
-    )
+        content = read_table(open_table(source, DemandForm(), options), network, options)
+    return Forecast(source.path, source.sha256, *content, piped=source.piped)
 
 
-def _table(path: Path, data: bytes, suffix: str, options: ForecastOptions) -> "Table":
-    if not data:
-        raise InputError(f"{path}: the file is empty")
-    if data.startswith(_OLD_OFFICE_MAGIC):
-        raise InputError(f"{path}: this is an .xls workbook, or one with a password. Save it as plain .xlsx.")
-    if data.startswith(b"PAR1") or suffix.startswith(".p"):
-        from opf_assets.formats.forecasts.parquet import parquet_table
+def read_schedule(
+    kind: str, name_or_path: str | Path, network: Network, options: ForecastOptions | None = None
+) -> Schedule:
+    """Reads and checks a table of one of SCHEDULE_KINDS."""
+    from opf_assets.formats.forecasts.schedule_form import ScheduleForm
+    from opf_assets.formats.forecasts.schedule_table import read_entries
 
-        return parquet_table(path, data)
-    if data.startswith(b"PK\x03\x04") or suffix.startswith(".xls"):
-        from opf_assets.formats.forecasts.workbook import workbook_table
+    if kind not in SCHEDULE_KINDS:
+        raise InputError(f"the kinds of table are {', '.join(SCHEDULE_KINDS)}, not {kind!r}")
+    source, options = read_source(name_or_path), options or ForecastOptions()
+    form = ScheduleForm(SCHEDULE_KINDS[kind], network)
+    found = read_entries(open_table(source, form, options), form.kind, form.elements, options)
+    return replace(found, sha256=source.sha256, piped=source.piped)
 
-        return workbook_table(path, data, options.sheet)
-    from opf_assets.formats.forecasts.delimited import csv_table
 
-    return csv_table(path, data)
+def periods_in(
+    kind: str | None, path: Path, network: Network, options: ForecastOptions | None = None
+) -> tuple[Period, ...] | None:
+    """What a file that was refused is about, from its times alone; None if they cannot be read either.
+
+    The kind is one of SCHEDULE_KINDS, or None for demand.
+    """
+    from opf_assets.formats.forecasts.contents import periods_only
+    from opf_assets.formats.forecasts.schedule_form import ScheduleForm
+
+    options = options or ForecastOptions()
+    form = DemandForm() if kind is None else ScheduleForm(SCHEDULE_KINDS[kind], network)
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            return periods_only(open_table(read_source(path), form, options), options)
+    except InputError:
+        return None
+
+
+def require_matched(options: ForecastOptions, files: Iterable[Forecast | Schedule | None]) -> None:
+    """A map or a filter applies to the files that have its text. One that applies to none is a mistake."""
+    read = [file for file in files if file is not None]
+    matched = frozenset[str]().union(*(file.matched for file in read))
+    where = listed([file.path for file in read]) or "any file, as none is given"
+    for name, cause in (
+        ("map", "no heading or name has that text, or its meaning does not suit that kind of table"),
+        ("where", "no column has that heading"),
+    ):
+        if unused := [quoted(entry) for entry in getattr(options, name) if entry not in matched]:
+            raise InputError(f"{option_names(name)} {listed(unused)} matches nothing in {where}: {cause}")

@@ -1,7 +1,6 @@
 """Load scenarios in a change table, with the meaning of MATPOWER's apply_changes and scale_load."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from opf_assets.formats.change_table import ChangeTable, How, LoadCode, Target, 
 from opf_assets.formats.forecasts import limits, magnitudes
 from opf_assets.formats.forecasts.forecast import Content, Period
 from opf_assets.formats.forecasts.options import ForecastOptions
+from opf_assets.formats.forecasts.sources import Source
 from opf_assets.formats.messages import listed, warn
 from opf_assets.grid import Loads, Network
 from opf_assets.grid.columns import Bus, Gen
@@ -84,7 +84,8 @@ class ScenarioDemand:
         return float(wanted / present) if present else 1.0
 
 
-def read_scenarios(path: Path, network: Network, options: ForecastOptions) -> Content:
+def read_scenarios(source: Source, network: Network, options: ForecastOptions) -> Content:
+    path = source.path
     table = read_change_table(path)
     limits.enforce(path, len(np.unique(table.label)), limits.MAX_PERIODS, "periods")
     _require_demand_only(table)

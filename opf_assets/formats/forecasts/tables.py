@@ -1,8 +1,7 @@
 """What CSV files, workbooks and Parquet files have in common: a header, and batches of cells below it."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 
@@ -12,11 +11,13 @@ import pyarrow.compute as pc
 
 from opf_assets.arrays import Bools, Ints
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts.header import Layout
-from opf_assets.formats.messages import quoted, warn
+from opf_assets.formats.forecasts.layout import Filter, Layout
+from opf_assets.formats.forecasts.names import TOTAL
+from opf_assets.formats.forecasts.options import folded
+from opf_assets.formats.messages import SHOWN, listed, quoted, warn
 
 BATCH_CELLS = 2**22
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+JOINT = "\x1f"  # between the cells of one row, where they are taken together
 
 
 @dataclass(frozen=True)
@@ -48,27 +49,34 @@ class Batch:
 class Table:
     path: Path
     layout: Layout
-    read: Callable[[], Iterator[Batch]]  # may be called again
+    read: Callable[[Layout], Iterator[Batch]]  # may be called again
     row_word: str = "line"
     point_is_usual: bool = True  # whether 1.234 has a decimal point when nothing in the file says so
+    renames: dict[str, str] = field(default_factory=dict)  # what --map makes of the names in its rows
 
     def at(self, line: int) -> str:
         return f"{self.path}, {self.row_word} {line}"
 
-    def batches(self, report: bool = True) -> Iterator[Batch]:
-        """The data, as wide as the header, without blank rows and rows of totals."""
+    def rows(self) -> Iterator[Batch]:
+        """The rows that the filters keep, as wide as the header, without blank ones."""
         size = max(1, BATCH_CELLS // len(self.layout.names))
-        for stretch in self.read():
+        for stretch in self.read(self.layout):
+            for one in self.layout.header.filters:
+                stretch = stretch.without(_holding(stretch, one) != one.keep)
             for batch in stretch.without(_blank_rows(stretch)).split(size):
-                batch = self._fitted(batch)
-                batch = batch.without(self._total_rows(batch, report))
-                if len(batch.lines):
-                    yield batch
+                yield self._fitted(batch)
+
+    def batches(self, report: bool = True) -> Iterator[Batch]:
+        """The data, which rows of totals are not."""
+        for batch in self.rows():
+            batch = batch.without(self._total_rows(batch, report))
+            if len(batch.lines):
+                yield batch
 
     def _fitted(self, batch: Batch) -> Batch:
         width = len(self.layout.names)
         for column in batch.columns[width:]:
-            for row in np.flatnonzero(~_blank(column))[:1]:
+            for row in np.flatnonzero(~blank_cells(column))[:1]:
                 raise InputError(
                     f"{self.at(batch.lines[row])}: {quoted(column[row].as_py())} lies beyond the header. "
                     "Name that column; or, if a number holds the separator, put the number in quotes."
@@ -82,19 +90,56 @@ class Table:
             column = batch.columns[position]
             if not pa.types.is_string(column.type):
                 continue
-            words = [text for text in pc.unique(column).to_pylist() if _TOTAL.fullmatch(text.strip())]
+            words = [text for text in pc.unique(column).to_pylist() if TOTAL.fullmatch(text.strip())]
+            words = [text for text in words if folded(text) not in self.renames]
             if words:
                 totals |= flags(pc.is_in(column, pa.array(words)))
         if report and totals.any():
-            warn(f"{self.at(batch.lines[totals][0])}: rows of totals are not read as demand")
+            warn(f"{self.at(batch.lines[totals][0])}: rows of totals are not read")
         return totals
+
+
+@dataclass
+class Faults:
+    """Collects the first few faults of a file with their lines, and counts the rest."""
+
+    table: Table
+    first: list[tuple[int, str]] = field(default_factory=list)
+    count: int = 0
+
+    def note(self, found: Ints) -> Ints:
+        """Counts the entries, and returns those that may still be worth describing."""
+        self.count += len(found)
+        return found[:SHOWN] if len(self.first) < 3 * SHOWN else found[:0]
+
+    def describe(self, line: int, fault: str) -> None:
+        self.first.append((int(line), fault))
+
+    def report(self, advice: str = "") -> None:
+        if self.count:
+            faults = [f"{self.table.row_word} {line}: {fault}" for line, fault in sorted(self.first)]
+            raise InputError(f"{self.table.path}, {listed(faults, self.count, '; ')}. {advice}".rstrip())
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+    return column.cast(pa.string()).fill_null("")
+
+
+def _holding(batch: Batch, wanted: Filter) -> Bools:
+    if wanted.column >= len(batch.columns):
+        return np.full(len(batch.lines), wanted.holds(""))
+    encoded = as_text(batch.columns[wanted.column]).dictionary_encode()
+    holds = np.array([wanted.holds(text) for text in encoded.dictionary.to_pylist()], dtype=bool)
+    return holds[encoded.indices.to_numpy()]
 
 
 def flags(mask: pa.Array) -> Bools:
     return mask.to_numpy(zero_copy_only=False)
 
 
-def _blank(column: pa.Array) -> Bools:
+def blank_cells(column: pa.Array) -> Bools:
     if pa.types.is_string(column.type):
         return flags(pc.or_(pc.equal(column, ""), pc.utf8_is_space(column)))
     return flags(column.is_null())
@@ -103,7 +148,7 @@ def _blank(column: pa.Array) -> Bools:
 def _blank_rows(batch: Batch) -> Bools:
     blank = np.ones(len(batch.lines), dtype=bool)
     for column in batch.columns:
-        blank &= _blank(column)
+        blank &= blank_cells(column)
         if not blank.any():
             break
     return blank

@@ -1,58 +1,62 @@
 """From a table of any file type to periods and their demand."""
 
-from dataclasses import replace
+import re
 
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
-from opf_assets.formats.forecasts.cells import Block, read_cells
-from opf_assets.formats.forecasts.checks import check_values, report_repeats
+from opf_assets.formats.forecasts.cells import Block
+from opf_assets.formats.forecasts.checks import check_values
+from opf_assets.formats.forecasts.contents import Contents
 from opf_assets.formats.forecasts.demand import TableDemand
 from opf_assets.formats.forecasts.forecast import Content, Period
-from opf_assets.formats.forecasts.numbers import find_decimal_mark
-from opf_assets.formats.forecasts.options import ForecastOptions
-from opf_assets.formats.forecasts.periods import assign_periods
+from opf_assets.formats.forecasts.options import ForecastOptions, map_flag
 from opf_assets.formats.forecasts.places import Places, places_of
 from opf_assets.formats.forecasts.tables import Table
-from opf_assets.formats.forecasts.times import Times, read_times
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.grid import Loads, Network
 from opf_assets.grid.columns import Bus
 
 
 def read_table(table: Table, network: Network, options: ForecastOptions) -> Content:
-    layout = table.layout
-    layout.check(table.path)
+    _refuse_damaged_headings(table)
     places = places_of(table, network, options)
-    cells = read_cells(table, places, find_decimal_mark(table, options))
-    times = Times([(Period(None),)], None, options.zone())
-    if layout.time:
-        times = read_times(table, cells.written, options)
-    periods, blocks = assign_periods(table, cells, times)
-    demand = _demand(table, places, blocks, periods, options)
-    if layout.ignored:
-        warn(f"{table.path}: these columns are not read: {listed([*layout.ignored.values()])}")
-    return Content(periods, demand, times.date_order, times.zone)
+    contents = Contents.read(table, places, options)
+    demand, times = _demand(contents, places, options), contents.times
+    contents.warn_of_ignored()
+    return Content(
+        contents.periods, demand, times.date_order, times.zone, matched=table.layout.header.matched
+    )
 
 
-def _demand(
-    table: Table, places: Places, blocks: list[Block], periods: tuple[Period, ...], options: ForecastOptions
-) -> TableDemand:
+def _refuse_damaged_headings(table: Table) -> None:
+    """Among columns of demand, such a one is more likely a damaged heading than a note."""
+    layout = table.layout
+    for column, name in layout.ignored.items() if layout.is_wide else ():
+        if column > 0 and re.search(r"^$|^#|\d", layout.names[column]):
+            skip = f", as with {map_flag(layout.names[column], 'skip')}" * bool(layout.names[column])
+            raise InputError(
+                f"{table.path}, in the header: {name} does not name a bus, area or zone. "
+                f"Write it like 'bus 7', or leave the column out{skip}."
+            )
+
+
+def _demand(contents: Contents, places: Places, options: ForecastOptions) -> TableDemand:
+    table, periods = contents.table, contents.periods
+    blocks = [block for part in contents.by_role.values() for block in part]
     chosen = np.unique(np.concatenate([np.unique(block.places) for block in blocks]))
     limits.enforce(
         table.path, len(periods) * len(chosen), limits.MAX_VALUES, "values (periods × listed buses)"
     )
     column_of = np.full(len(places.numbers), -1)
     column_of[chosen] = np.arange(len(chosen))
-    roles = [meaning.role.replace("total_mw", "pd_mw") for meaning in table.layout.values.values()]
     tables = {}
-    for role in dict.fromkeys(roles):
-        part = [_of_role(block, roles, role) for block in blocks]
+    for role, part in contents.by_role.items():
         tables[role] = _gathered(part, column_of, (len(periods), len(chosen)))
         if np.count_nonzero(~np.isnan(tables[role])) < sum(block.values.size for block in part):
-            report_repeats(table, places, part, periods)
+            contents.report_repeats(part)
         check_values(table, places, part, role, options.trust_units)
     active = tables.get("scale", tables.get("pd_mw"))
     if active is None:
@@ -68,13 +72,6 @@ def _demand(
         as_factor="scale" in tables,
         keep_power_factor=options.keep_power_factor,
     )
-
-
-def _of_role(block: Block, roles: list[str], role: str) -> Block:
-    columns = [column for column, other in enumerate(roles) if other == role]
-    chosen = slice(columns[0], columns[-1] + 1) if columns[-1] - columns[0] < len(columns) else columns
-    places = block.places[:, chosen] if block.places.shape[1] > 1 else block.places
-    return replace(block, places=places, values=block.values[:, chosen])
 
 
 def _gathered(blocks: list[Block], column_of: Ints, shape: tuple[int, int]) -> Floats:

@@ -1,75 +1,112 @@
-"""From the distinct texts of a time column to periods: date order, time zone and changes of the clocks."""
+"""From what the time columns say to periods: labels and timestamps, the order of dates, and zones."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from dataclasses import dataclass, replace
+from datetime import UTC, timedelta, tzinfo
 
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.clocks import Reading, starts_of
 from opf_assets.formats.forecasts.forecast import Period
+from opf_assets.formats.forecasts.moments import Dial, Moment, Written, read_moments
 from opf_assets.formats.forecasts.options import CHOICES, ForecastOptions, option_names
 from opf_assets.formats.forecasts.tables import Table
 from opf_assets.formats.forecasts.timestamps import Stamp, canonical, parse_serial, parse_stamp
+from opf_assets.formats.forecasts.zones import fixed_zone, zone_named
 from opf_assets.formats.messages import quoted, warn
 
 
 @dataclass(frozen=True)
-class Written:
-    """One distinct text of the time column, and the first line that has it."""
-
-    text: str
-    line: int
-
-
-@dataclass(frozen=True)
 class Times:
-    """For each text its period, or both periods when the clocks go back and show that time twice."""
+    """For each moment its period: two if the clocks show that time twice, and none if they skip it."""
 
+    moments: list[Moment]
     periods: list[tuple[Period, ...]]
+    of_written: list[int]  # into `moments`
     date_order: str | None
     zone: tzinfo
+    longest: timedelta = timedelta(0)  # of the rows that give their end as well as their start
+    dates_only: bool = False
 
 
 def read_times(table: Table, written: Sequence[Written], options: ForecastOptions) -> Times:
-    for entry in written:
-        if re.search(r"[\0-\x1f\x7f-\x9f]", entry.text):
+    if not table.layout.time:
+        return Times([Moment("", 0)], [(Period(None),)], [0], None, options.zone())
+    said, dial = read_moments(table, written)
+    rows: Counter[Moment] = Counter()
+    for moment, entry in zip(said, written, strict=True):
+        rows[moment] += entry.rows
+        if re.search(r"[\0-\x1f\x7f-\x9f]", moment.text):
             cause = "holds a line break or another control character"
-            raise InputError(f"{table.at(entry.line)}: the label {quoted(entry.text)} {cause}")
-    stamps = _stamps(table, written)
+            raise InputError(f"{table.at(moment.line)}: the label {moment} {cause}")
+    moments, zone = list(rows), dial.zone or options.zone()
+    stamps = {at: _zoned(table, at, stamp) for at, stamp in _stamps(table, moments).items()}
     orders = _date_orders(table, stamps, options)
-    headings = " ".join(table.layout.names[column] for column in table.layout.time)
-    in_utc = re.search("utc|gmt", headings, re.IGNORECASE)
-    zone = UTC if in_utc else options.zone()
-    _refuse_spans(table, stamps)
-    if not in_utc and options.time_zone is None:
+    if dial.zone is None and options.time_zone is None:
         _require_one_convention(table, stamps)
+    readings = [Reading.of(at, stamp, orders[0], zone, rows[at]) for at, stamp in stamps.items()]
+    starts = dict(zip(stamps, starts_of(table, readings, dial, options), strict=True))
     periods = [
-        _periods(table, entry, stamps[entry], orders[0], zone) if entry in stamps else (Period(entry.text),)
-        for entry in written
+        tuple(Period(canonical(at), at) for at in starts[moment]) if moment in starts else (_label(moment),)
+        for moment in moments
     ]
-    return Times(periods, orders[0] if len(orders) == 1 else None, zone)
+    index = {moment: at for at, moment in enumerate(moments)}
+    order = orders[0] if len(orders) == 1 else None
+    dates_only = bool(stamps) and not any(
+        ":" in at.text or (at.hour, at.period) != (None, None) for at in stamps
+    )
+    of_written = [index[at] for at in said]
+    return Times(moments, periods, of_written, order, zone, _longest(dial, orders[0]), dates_only)
 
 
-def _stamps(table: Table, written: Sequence[Written]) -> dict[Written, Stamp]:
-    serials = {entry: stamp for entry in written if (stamp := parse_serial(entry.text))}
-    if len(serials) == len(written):
-        first, (moment,) = written[0], serials[written[0]].readings.values()
-        warn(
-            f"{table.at(first.line)}: times are read as a spreadsheet's day numbers: {first.text} is {moment}"
-        )
+def _label(moment: Moment) -> Period:
+    parts = (moment.text, moment.hour, moment.period, moment.minute or None, moment.zone or None)
+    return Period(" ".join(str(part) for part in parts if part is not None) + " DST" * bool(moment.repeated))
+
+
+def _stamps(table: Table, moments: Sequence[Moment]) -> dict[Moment, Stamp]:
+    serials = {entry: stamp for entry in moments if (stamp := parse_serial(entry.text))}
+    if len(serials) == len(moments):
+        first, (wall,) = moments[0], serials[moments[0]].readings.values()
+        warn(f"{table.at(first.line)}: times are read as a spreadsheet's day numbers: {first.text} is {wall}")
         return serials
-    stamps = {entry: stamp for entry in written if (stamp := parse_stamp(entry.text))}
+    parsed = {text: parse_stamp(text) for text in {entry.text for entry in moments}}
+    stamps = {entry: stamp for entry in moments if (stamp := parsed[entry.text])}
     for entry, stamp in stamps.items():
         if not stamp.readings:
             raise InputError(f"{table.at(entry.line)}: there is no such date or time as {quoted(entry.text)}")
-    for entry in written:
+    for entry in moments:
         if entry not in stamps and (stamps or re.match(r"\d+[-/.]\d+[-/.]\d+", entry.text)):
             warn(f"{table.at(entry.line)}: {quoted(entry.text)} is not a timestamp, and is read as a label")
             break
     return stamps
 
 
-def _date_orders(table: Table, stamps: dict[Written, Stamp], options: ForecastOptions) -> list[str]:
+def _zoned(table: Table, moment: Moment, stamp: Stamp) -> Stamp:
+    """With the zone that a column of its own gives."""
+    if not moment.zone or stamp.offset or stamp.abbreviation:
+        return stamp
+    name = moment.zone.upper()
+    if fixed_zone(name) or (not zone_named(name) and re.fullmatch("[A-Z]{2,4}T", name)):
+        return replace(stamp, abbreviation=name)
+    if zone := zone_named(moment.zone):
+        return replace(stamp, offset=zone)
+    raise InputError(
+        f"{table.at(moment.line)}: {quoted(moment.zone)} is not a time zone such as EST, -05:00 or Europe/Paris"
+    )
+
+
+def _longest(dial: Dial, order: str) -> timedelta:
+    longest = timedelta(0)
+    for span in dial.spans:
+        stamps = [stamp for text in span if (stamp := parse_stamp(text))]
+        ends = [instant for stamp in stamps for instant in stamp.instants(order, UTC)[:1]]
+        longest = max(longest, ends[-1] - ends[0]) if ends else longest
+    return longest
+
+
+def _date_orders(table: Table, stamps: dict[Moment, Stamp], options: ForecastOptions) -> list[str]:
     """The orders under which every date exists. They must agree on every date."""
     orders = [options.date_order] if options.date_order else list(CHOICES["date_order"])
     reason = f"as set by {option_names('date_order')}"
@@ -94,32 +131,13 @@ def _date_orders(table: Table, stamps: dict[Written, Stamp], options: ForecastOp
     return orders
 
 
-def _refuse_spans(table: Table, stamps: dict[Written, Stamp]) -> None:
-    """05:00-06:00 is valid ISO 8601, but if every "offset" is the next hour, they are ends of intervals."""
-    spans = [re.search(r"(\d\d):00-(\d\d):00$", entry.text) for entry in stamps]
-    hours = {(int(span[1]), int(span[2])) for span in spans if span}
-    if len(hours) > 1 and all(end == start + 1 for start, end in hours):
-        entry = next(iter(stamps))
-        raise InputError(
-            f"{table.at(entry.line)}: {quoted(entry.text)} is a span of time. Give its start only."
-        )
-
-
-def _require_one_convention(table: Table, stamps: dict[Written, Stamp]) -> None:
-    local = [entry for entry, stamp in stamps.items() if stamp.offset is None]
-    if local and any(stamp.offset not in (None, UTC) for stamp in stamps.values()):
+def _require_one_convention(table: Table, stamps: dict[Moment, Stamp]) -> None:
+    local = [entry for entry, stamp in stamps.items() if not (stamp.offset or stamp.abbreviation)]
+    if local and any(stamp.abbreviation or stamp.offset not in (None, UTC) for stamp in stamps.values()):
         raise InputError(
             f"{table.at(local[0].line)}: {quoted(local[0].text)} has no offset from UTC, though other times "
             f"have. Add one, or name its zone with {option_names('time_zone')}."
         )
-
-
-def _periods(table: Table, entry: Written, stamp: Stamp, order: str, zone: tzinfo) -> tuple[Period, ...]:
-    instants = stamp.instants(order, zone)
-    if instants:
-        return tuple(Period(canonical(instant), instant) for instant in instants)
-    cause = f"is not a time in {zone}" if stamp.abbreviation else f"is skipped by the clocks in {zone}"
-    raise InputError(
-        f"{table.at(entry.line)}: {quoted(entry.text)} {cause}. Write times with their offsets, or name the "
-        f"file's zone with {option_names('time_zone')}."
-    )
+    names = {stamp.abbreviation for stamp in stamps.values()}
+    if names == {"CST"}:
+        warn(f"{table.path}: CST is read as UTC-6. For China or Cuba, set {option_names('time_zone')}.")

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from itertools import product
+
+from opf_assets.formats.forecasts.zones import fixed_zone
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTH_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -17,14 +19,17 @@ _STAMP = re.compile(
     (?: (?:T|_|,?\ +) (?P<hour>\d{{1,2}})
         (?: [:.h]? (?P<minute>\d\d) (?: [:.]? (?P<second>\d\d) (?:[.,](?P<fraction>\d+))? )? )?
         \ ? (?:(?P<half>[ap])\.?m\.?)?
-        \ ? (?P<utc>Z|UTC|GMT)?
+        \ ? (?P<utc>Z|UTC|GMT|\(UTC\))?
         (?: (?P<sign>[-+−]) (?P<hours>\d{{1,2}}) (?: :? (?P<minutes>[0-5]\d) )? )?
-        (?: \ (?P<abbreviation>(?-i:[A-Z]{{2,4}}T)) )? )?""",
+        (?: \ \(? (?P<abbreviation>(?-i:[A-Z]{{2,4}}T)) \)? )? )?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 # Spreadsheets count days from here. Other numbers than those of 1982 to 2091 are taken as labels.
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?", re.ASCII)
+_SPAN = re.compile(r"(.*\d.*?)(?: +(?:[-–—]|to) +|–|/(?=\d{4}-\d\d-))(\d.*)")
+_TIGHT_SPAN = re.compile(r"((?:.*[T ])?(\d\d?)(?::(\d\d))?)-((\d\d?)(?::(\d\d))?)", re.ASCII)
+_CLOCK = re.compile(r"\d\d?([:.]\d\d){0,2}( ?[ap]m)?( \(?[A-Z]{3,5}\)?)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,15 +46,21 @@ class Stamp:
         walls = [
             wall for key, wall in self.readings.items() if not self.order_matters or order in (None, key)
         ]
-        if self.offset is not None:
-            return sorted({wall.replace(tzinfo=self.offset).astimezone(UTC) for wall in walls})
-        found = set()
-        for wall, fold in product(walls, (0, 1)):
-            instant = wall.replace(tzinfo=zone, fold=fold).astimezone(UTC)
-            shown = instant.astimezone(zone)
-            if shown.replace(tzinfo=None) == wall and self.abbreviation in (None, shown.tzname()):
-                found.add(instant)
-        return sorted(found)
+        return sorted({instant for wall in walls for instant in self.at(wall, zone)})
+
+    def at(self, wall: datetime, zone: tzinfo) -> list[datetime]:
+        """The instants at which this stamp's clock shows that time. Its offset outweighs the zone."""
+        found = instants_at(wall, self.offset or zone)
+        if self.offset is not None or self.abbreviation is None:
+            return found
+        found = [instant for instant in found if instant.astimezone(zone).tzname() == self.abbreviation]
+        fixed = fixed_zone(self.abbreviation)
+        return found or (instants_at(wall, fixed) if fixed else [])
+
+
+def instants_at(wall: datetime, zone: tzinfo) -> list[datetime]:
+    folds = {wall.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)}
+    return sorted(instant for instant in folds if instant.astimezone(zone).replace(tzinfo=None) == wall)
 
 
 def parse_stamp(text: str) -> Stamp | None:
@@ -79,16 +90,27 @@ def parse_serial(text: str) -> Stamp | None:
     return Stamp({"ymd": _SERIAL_ORIGIN + timedelta(minutes=minutes)})
 
 
-def joined(parts: list[str]) -> str:
-    """One text from the cells of columns such as date and hour, or year, month, day and hour."""
-    if len(parts) >= 3:
-        parts = ["-".join(parts[:3]), *parts[3:]]
-    if len(parts) == 1:
-        return parts[0]
-    day, clock = parts
-    if parse_stamp(clock):
-        return clock
-    return f"{re.sub(r'[T ]0?0:00(:00(.0+)?)?$', '', day)} {clock}"
+def split_spans(texts: Sequence[str]) -> list[tuple[str, str]] | None:
+    """The start and end of each, if all are spans such as 15.03.2027 00:00 - 15.03.2027 01:00."""
+    if _SPAN.fullmatch(texts[0]):
+        spans = [(match[1], match[2]) for text in texts if (match := _SPAN.fullmatch(text))]
+        timed = all(parse_stamp(at) or _CLOCK.fullmatch(at) for span in spans[:1] for at in span)
+        return [(_zoned(*span), span[1]) for span in spans] if timed and len(spans) == len(texts) else None
+    tight = [match for text in texts if (match := _TIGHT_SPAN.fullmatch(text))]
+    if len(tight) < len(texts):
+        return None
+    # 05:00-06:00 is also ISO 8601 for a time and its offset, but an offset does not move with the time.
+    minutes = {tuple(60 * int(match[at]) + int(match[at + 1] or 0) for at in (2, 5)) for match in tight}
+    steady = len({(end - start) % 1440 for start, end in minutes}) == 1
+    if steady and (len(minutes) > 1 or _CLOCK.fullmatch(tight[0][1])):
+        return [(match[1], match[4]) for match in tight]
+    return None
+
+
+def _zoned(start: str, end: str) -> str:
+    """A zone that is written once, after the end, is the start's too."""
+    zone = re.search(r" \(?(UTC|[A-Z]{2,4}T)\)?$", end)
+    return start + zone[0] if zone and start[-1].isdigit() else start
 
 
 def canonical(instant: datetime) -> str:

@@ -15,7 +15,8 @@ import openpyxl
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits
-from opf_assets.formats.forecasts.header import Layout, Row, find_layout, no_header
+from opf_assets.formats.forecasts.header import Finder, Row
+from opf_assets.formats.forecasts.layout import Layout
 from opf_assets.formats.forecasts.options import option_names
 from opf_assets.formats.forecasts.tables import BATCH_CELLS, Batch, Table
 from opf_assets.formats.messages import listed, quoted
@@ -25,19 +26,20 @@ _TAGS_PER_CELL = 6
 _END_OF_DAY = datetime(1900, 1, 1)  # what openpyxl makes of the time 24:00
 
 
-def workbook_table(path: Path, data: bytes, sheet: str | None) -> Table:
+def workbook_table(finder: Finder, data: bytes) -> Table:
+    path = finder.path
     try:
         _check_archive(path, data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            chosen, layout = _choose(path, book.worksheets, sheet)
+            chosen, layout = _choose(finder, book.worksheets)
             rows = list(_rows(path, chosen))[layout.line :]
     except InputError:
         raise
     except Exception as error:  # a damaged archive can make openpyxl raise anything
         raise InputError(f"{path}: this is not a readable xlsx workbook ({quoted(error)})") from None
-    return Table(path, layout, partial(_batches, rows, layout), f"sheet {quoted(chosen.title)}, row", False)
+    return Table(path, layout, partial(_batches, rows), f"sheet {quoted(chosen.title)}, row", False)
 
 
 def _check_archive(path: Path, data: bytes) -> None:
@@ -55,7 +57,8 @@ def _check_archive(path: Path, data: bytes) -> None:
         limits.enforce(path, tags // _TAGS_PER_CELL, limits.MAX_WORKBOOK_CELLS, "cells", _ADVICE)
 
 
-def _choose(path: Path, sheets: list[Any], wanted: str | None) -> tuple[Any, Layout]:
+def _choose(finder: Finder, sheets: list[Any]) -> tuple[Any, Layout]:
+    path, wanted = finder.path, finder.options.sheet
     if wanted is not None:
         titles = listed([quoted(sheet.title) for sheet in sheets])
         sheets = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
@@ -64,10 +67,10 @@ def _choose(path: Path, sheets: list[Any], wanted: str | None) -> tuple[Any, Lay
                 f"{path}: {option_names('sheet')} is {quoted(wanted)}, but the sheets are {titles}"
             )
     heads = [_head(path, sheet) for sheet in sheets]
-    layouts = [find_layout(path, head) for head in heads]
+    layouts = [finder.find(head) for head in heads]
     found = [(sheet, layout) for sheet, layout in zip(sheets, layouts, strict=True) if layout]
     if not found:
-        raise no_header(path, [row for head in heads for row in head])
+        raise finder.no_header([row for head in heads for row in head])
     if len(found) > 1:
         titles = listed([quoted(sheet.title) for sheet, _ in found])
         raise InputError(

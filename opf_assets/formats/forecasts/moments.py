@@ -1,0 +1,308 @@
+"""Which of a table's time columns tell the time, and what each row says in them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta, tzinfo
+from functools import cached_property
+
+from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.options import map_flag
+from opf_assets.formats.forecasts.tables import Table
+from opf_assets.formats.forecasts.time_headings import TimeHeading
+from opf_assets.formats.forecasts.timestamps import parse_serial, parse_stamp, split_spans
+from opf_assets.formats.messages import quoted
+
+_REPEAT_MARK = re.compile(r"(?<=\d) ?(?:\(?DST\)?|\*)$|(?:(?<=^\d)|(?<=^\d\d))X$", re.IGNORECASE)
+_WHOLE_HOUR = re.compile(r"(?:HE? ?)?(\d{1,2})(?::00){0,2}", re.IGNORECASE | re.ASCII)
+_WHOLE = re.compile(r"\d{1,6}", re.ASCII)
+_MIDNIGHT = re.compile(r"[T ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
+_FLAGS = {
+    **dict.fromkeys(("y", "yes", "true", "t", "1", "dst", "*", "x"), True),
+    **dict.fromkeys(("n", "no", "false", "f", "0", ""), False),
+}
+
+
+@dataclass
+class Written:
+    """One distinct set of cells in the time columns, the first line that has it, and how many do."""
+
+    cells: tuple[str, ...]
+    line: int
+    rows: int = 0
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A label, a timestamp, or a date with the numbers that go with it."""
+
+    text: str
+    line: int = field(compare=False)
+    hour: int | None = None
+    period: int | None = None
+    minute: int = 0
+    zone: str = ""
+    repeated: bool | None = None  # marked as the second of two hours that the clocks show alike
+
+    def __str__(self) -> str:
+        numbers = [
+            f"{name} {at}" for name, at in (("hour", self.hour), ("period", self.period)) if at is not None
+        ]
+        return quoted(" ".join([self.text, *numbers, self.zone]).strip())
+
+
+@dataclass(frozen=True)
+class Dial:
+    """How the file tells the time."""
+
+    heading: str
+    zone: tzinfo | None = None
+    ending: bool = False
+    hourly: bool = False
+    spans: Sequence[tuple[str, str]] = ()  # the start and end of each row, where it has both
+
+
+@dataclass(frozen=True, eq=False)
+class _Column:
+    name: str
+    heading: TimeHeading
+    texts: list[str]
+
+    @cached_property
+    def spans(self) -> list[tuple[str, str]] | None:
+        return split_spans(self.texts)
+
+    @cached_property
+    def starts(self) -> list[str]:
+        """Without the end of a span, or the mark of a repeated hour."""
+        texts = [start for start, _ in self.spans] if self.spans else self.texts
+        return [_REPEAT_MARK.sub("", text) for text in texts]
+
+    @cached_property
+    def dated(self) -> bool:
+        if self.heading.part not in ("time", "date", "day", "hour", "period", "label"):
+            return False
+        return any(map(parse_stamp, self.starts[:50])) or all(map(parse_serial, self.starts))
+
+    @cached_property
+    def clocked(self) -> bool:
+        """Whether it has dates with a time of day."""
+        stamps = (parse_stamp(text) or parse_serial(text) for text in dict.fromkeys(self.starts))
+        walls = (wall for stamp in stamps if stamp for wall in stamp.readings.values())
+        return self.dated and any(wall.time() != datetime.min.time() for wall in walls)
+
+    @property
+    def rank(self) -> tuple[bool, ...]:
+        """The least is the plainest statement of when a period starts."""
+        stamp, zone = parse_stamp(self.starts[0]), self.heading.zone
+        fixed = bool(stamp and stamp.offset) or (zone is not None and zone.utcoffset(None) is not None)
+        says_end = self.heading.ending and self.heading.part != "date"
+        return not fixed, says_end, self.heading.part != "time", self.name.lower() != self.heading.part
+
+    def numbers(self, pattern: re.Pattern[str]) -> list[int] | None:
+        found = [pattern.fullmatch(text) for text in self.starts]
+        return [int(match[match.lastindex or 0]) for match in found if match] if all(found) else None
+
+
+def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment], Dial]:
+    """A moment for each entry. A column that only restates the chosen ones, as local time does UTC, is spare."""
+    reader = _Reader(table, written)
+    stamps = [column for column in reader.columns if column.dated]
+    day = reader.day(stamps)
+    if any(column.clocked for column in stamps) or (stamps and not reader.clocks):
+        moments, dial = reader.from_stamp(stamps)
+    elif day and reader.clocks:
+        moments, dial = reader.from_day_and_clock(day)
+    elif day:
+        moments, dial = reader.moments(day), Dial(day.name, day.heading.zone)
+    else:
+        return reader.labels(), Dial("")
+    return reader.with_zones(moments, dial), dial
+
+
+class _Reader:
+    def __init__(self, table: Table, written: Sequence[Written]) -> None:
+        self.table, self.lines = table, [entry.line for entry in written]
+        columns = [
+            _Column(table.layout.names[column], heading, [entry.cells[at] for entry in written])
+            for at, (column, heading) in enumerate(table.layout.time.items())
+        ]
+        self.columns = [column for column in columns if any(column.texts)]
+        self.clocks = self.undated("time", "hour", "period", "minute", "label")
+
+    def undated(self, *parts: str) -> list[_Column]:
+        return [column for column in self.columns if column.heading.part in parts and not column.dated]
+
+    def best(self, columns: Sequence[_Column]) -> _Column | None:
+        if not columns:
+            return None
+        chosen, *others = sorted(columns, key=lambda column: column.rank)
+        for other in others:
+            if other.rank == chosen.rank and other.texts != chosen.texts and not other.heading.zone:
+                raise self.clash(chosen, other)
+        return chosen
+
+    def clash(self, chosen: _Column, other: _Column) -> InputError:
+        return InputError(
+            f"{self.table.path}, in the header: the columns {quoted(chosen.name)}, {quoted(other.name)} cannot "
+            f"be used together. Leave one out, as with {map_flag(other.name, 'skip')}."
+        )
+
+    def filled(self, column: _Column) -> list[str]:
+        for line, text in zip(self.lines, column.starts, strict=True):
+            if not text:
+                raise InputError(f"{self.table.at(line)}: the time is empty")
+        return column.starts
+
+    def whole(self, column: _Column, below: int) -> list[int]:
+        for line, text in zip(self.lines, self.filled(column), strict=True):
+            if not _WHOLE.fullmatch(text) or int(text) >= below:
+                cause = f"{quoted(column.name)} is {quoted(text)}, not a whole number below {below}"
+                raise InputError(f"{self.table.at(line)}: {cause}")
+        return [int(text) for text in column.starts]
+
+    def moments(self, column: _Column, texts: Sequence[str] = ()) -> list[Moment]:
+        """With the marks of a repeated hour that this column has."""
+        marks = [bool(_REPEAT_MARK.search(text)) for text in column.texts]
+        marked = any(marks)
+        return [
+            Moment(text, line, repeated=mark if marked else None)
+            for text, line, mark in zip(texts or self.filled(column), self.lines, marks, strict=True)
+        ]
+
+    def day(self, stamps: Sequence[_Column]) -> _Column | None:
+        parts = [self.best(self.undated(part)) for part in ("year", "month", "day")]
+        if all(parts):
+            cells = zip(*(self.filled(part) for part in parts if part), strict=True)
+            return _Column("day", TimeHeading("date"), ["-".join(three) for three in cells])
+        for column in self.undated("date", "day") if self.clocks else ():
+            if all(re.fullmatch(r"(19|20)\d{6}", text) for text in column.texts):
+                return replace(column, texts=[f"{at[:4]}-{at[4:6]}-{at[6:]}" for at in column.texts])
+        return None if any(column.clocked for column in stamps) else self.best(stamps)
+
+    def from_stamp(self, stamps: Sequence[_Column]) -> tuple[list[Moment], Dial]:
+        clocked = [one for one in stamps if one.clocked or one.heading.part in ("time", "hour")]
+        chosen = self.best(clocked or stamps)
+        assert chosen is not None
+        moments, spans = self.moments(chosen), chosen.spans or []
+        for other in stamps:
+            if other is not chosen and other.heading.ending and not chosen.heading.ending:
+                spans = spans or list(zip(chosen.starts, other.starts, strict=True))
+            elif other is not chosen and other.heading.part != "date":
+                self.require_near(chosen, other)
+        period = self.best([one for one in self.undated("period") if one.numbers(_WHOLE)])
+        if period and len(set(period.starts)) > 1 and 2 * len(set(chosen.starts)) <= len(self.lines) + 1:
+            moments = _with(moments, "period", self.whole(period, 10**6))  # they divide each hour
+        minute = self.best(self.undated("minute"))
+        if minute and not any(re.search(r"\d:(?!00)\d\d", text[:16]) for text in chosen.starts):
+            moments = _with(moments, "minute", self.whole(minute, 60))
+        heading = chosen.heading
+        ending = heading.ending and not chosen.spans and (chosen.clocked or heading.part != "date")
+        return moments, Dial(chosen.name, heading.zone, ending, heading.hourly, spans)
+
+    def require_near(self, chosen: _Column, other: _Column) -> None:
+        """A second clock differs from the first by its zone, and at most a period."""
+        for texts in zip(chosen.starts, other.starts, strict=True):
+            first, second = (stamp.readings.values() if (stamp := parse_stamp(at)) else () for at in texts)
+            gaps = [abs(one - another) for one in first for another in second]
+            if gaps and min(gaps) > timedelta(hours=38):
+                raise self.clash(chosen, other)
+
+    def from_day_and_clock(self, day: _Column) -> tuple[list[Moment], Dial]:
+        numbered = [one for one in self.undated("period") if one.numbers(_WHOLE) and not _is_hhmm(one.starts)]
+        period = self.best(numbered)
+        clocks = [one for one in self.undated("time", "hour", "period", "label") if one not in numbered]
+        clock = self.best([one for one in clocks if one.heading.zone == day.heading.zone] or clocks)
+        minute = self.best(self.undated("minute"))
+        days = [_MIDNIGHT.sub("", text) for text in self.filled(day)]
+        if clock is None:
+            moments, dial = self.moments(day, days), Dial((period or day).name, day.heading.zone)
+        else:
+            moments, dial = self.with_clock(days, clock, day.heading.zone)
+        within_hour = clock is None or all(_WHOLE_HOUR.fullmatch(text) for text in clock.starts)
+        if period and within_hour and (clock is None or not _restates(period, clock)):
+            moments = _with(moments, "period", self.whole(period, 10**6))
+        elif minute and within_hour:
+            moments = _with(moments, "minute", self.whole(minute, 60 if clock else 1440))
+        return moments, dial
+
+    def with_clock(self, days: list[str], clock: _Column, zone: tzinfo | None) -> tuple[list[Moment], Dial]:
+        heading, texts = clock.heading, self.filled(clock)
+        hours = clock.numbers(_WHOLE_HOUR)
+        ending = heading.ending or bool(hours and heading.counted and min(hours) > 0)
+        ending = not clock.spans and (ending or bool(hours and texts[0].upper().startswith("HE")))
+        dial = Dial(clock.name, heading.zone or zone, ending, heading.hourly or texts[0][0] in "Hh")
+        if hours and heading.part != "label" and (dial.hourly or not ending):
+            return _with(self.moments(clock, days), "hour", hours), dial
+        if heading.part == "label":  # scenario 7 is not seven o'clock
+            texts = [f"#{text}" if text.isdigit() else text for text in clock.texts]
+        return self.moments(clock, [f"{day} {text}" for day, text in zip(days, texts, strict=True)]), dial
+
+    def with_zones(self, moments: list[Moment], dial: Dial) -> list[Moment]:
+        """Beside a column whose heading fixes its zone, these columns speak of the local time."""
+        if dial.zone is not None and dial.zone.utcoffset(None) is not None:
+            return moments
+        if zone := self.best(self.undated("zone")):
+            moments = _with(moments, "zone", self.filled(zone))
+        if flag := self.best(self.undated("repeat")):
+            for line, text in zip(self.lines, flag.texts, strict=True):
+                if text.lower() not in _FLAGS:
+                    raise InputError(
+                        f"{self.table.at(line)}: {quoted(flag.name)} is {quoted(text)}, not Y or N"
+                    )
+            marks = [
+                _FLAGS[text.lower()] or bool(at.repeated)
+                for at, text in zip(moments, flag.texts, strict=True)
+            ]
+            moments = _with(moments, "repeated", marks)
+        return moments
+
+    def labels(self) -> list[Moment]:
+        """With no date, the cells are a label. One column is enough if it tells all the rows apart."""
+        order = (
+            "year",
+            "month",
+            "date",
+            "day",
+            "time",
+            "label",
+            "hour",
+            "period",
+            "minute",
+            "zone",
+            "repeat",
+        )
+        columns = sorted(self.columns, key=lambda column: order.index(column.heading.part))
+        if not self.undated("date", "day", "minute"):
+            alone = (
+                one for one in self.undated("time", "label", "period") if len({*one.texts}) == len(one.texts)
+            )
+            columns = next(
+                ([one] for one in alone if not self.undated("hour") or len(one.texts) > 1), columns
+            )
+        for column in columns:
+            if column.heading.part != "repeat":
+                self.filled(column)
+        rows = zip(*(column.texts for column in columns), strict=True)
+        return [Moment(" ".join(cells).strip(), line) for cells, line in zip(rows, self.lines, strict=True)]
+
+
+def _with(moments: list[Moment], name: str, values: Sequence[object]) -> list[Moment]:
+    return [replace(at, **{name: value}) for at, value in zip(moments, values, strict=True)]  # type: ignore[arg-type]
+
+
+def _is_hhmm(texts: Sequence[str]) -> bool:
+    """0030, or 100, 200 and so on, are times of day under any heading."""
+    numbers = {int(text) for text in texts}
+    on_the_clock = (
+        len(numbers) > 1 and max(numbers) >= 1000 and all(at % 100 in (0, 15, 30, 45) for at in numbers)
+    )
+    return on_the_clock or (all(len(text) == 4 for text in texts) and all(at % 5 == 0 for at in numbers))
+
+
+def _restates(period: _Column, clock: _Column) -> bool:
+    """Whether the numbers only count the hours, rather than divide them."""
+    pairs = zip(period.numbers(_WHOLE) or (), clock.numbers(_WHOLE_HOUR) or (), strict=True)
+    return set(period.starts) == {"0"} or (
+        len(set(clock.starts)) > 1 and {number - hour for number, hour in pairs} in ({0}, {1})
+    )

@@ -1,0 +1,244 @@
+"""A forecast and any number of schedules, combined into periods and the conditions of each."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.forecast import Forecast, Period, Selector
+from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
+from opf_assets.formats.forecasts.schedule import Schedule
+from opf_assets.formats.messages import listed, quoted
+from opf_assets.grid import Changes, Conditions, Network
+from opf_assets.grid.columns import Branch, Gen
+
+_EDITS = ("availability", "commitment", "branches")  # in the order in which they override one another
+
+
+class Timeline:
+    """The periods are the forecast's if it has times, else those of all the schedules. They meet by label."""
+
+    def __init__(
+        self, network: Network, forecast: Forecast | None = None, schedules: Iterable[Schedule] = ()
+    ) -> None:
+        self.network, self.forecast, self.schedules = network, forecast, tuple(schedules)
+        for _, _, message in _disagreements(network, self.schedules):
+            raise InputError(message)
+
+    @cached_property
+    def periods(self) -> tuple[Period, ...]:
+        if self._follows_forecast and self.forecast:
+            return self.forecast.periods
+        found = {at.label: at for one in self.schedules for at in one.periods if at.label is not None}
+        periods = list(found.values())
+        if all(period.time for period in periods):
+            periods.sort(key=lambda period: period.time.timestamp() if period.time else 0)
+        return tuple(periods) or (Period(None),)
+
+    def select(self, labels: Iterable[str]) -> list[int]:
+        """The indices of these periods, in the order given and each once; of all periods if none is given."""
+        if self._follows_forecast and self.forecast:
+            return self.forecast.select(labels)
+        timed = [one for one in self.schedules if not one.timeless]
+        files = timed or [one for one in (self.forecast, *self.schedules) if one]
+        if not files:
+            return Selector(self.network.name, self.periods).select(labels)
+        source = listed([one.path for one in files], separator=" with ")
+        return Selector(source, self.periods, files[0].date_order, files[0].zone).select(labels)
+
+    def conditions(self, index: int) -> Conditions:
+        period = self.periods[index]
+        if self.forecast is None:
+            return self.applied(period, Conditions.of(self.network))
+        return self.applied(period, self.forecast.conditions(index if self._follows_forecast else 0))
+
+    def applied(self, period: Period, conditions: Conditions) -> Conditions:
+        """With the schedules laid over the changes that the conditions already have."""
+        self._require(period)
+        given = {kind: found for kind in _EDITS if (found := self._values(kind, period))}
+        if not given:
+            return conditions
+        base = conditions.changes.applied(self.network)
+        tables = {"gen": base.gen.copy(), "branch": base.branch.copy()}
+        for kind, (rows, values) in given.items():
+            edit(tables[SCHEDULE_KINDS[kind].element], kind, rows, values)
+        committed = set(conditions.changes.committed)
+        if "commitment" in given:
+            rows, values = given["commitment"]
+            running = rows[values["status"] == 1]
+            self._require_room(period, tables["gen"], running)
+            committed = (committed - set((rows + 1).tolist())) | set((running + 1).tolist())
+        return replace(
+            conditions, changes=Changes.between(self.network, committed, gencost=base.gencost, **tables)
+        )
+
+    def dispatch(self, period: Period) -> tuple[Floats, Floats] | None:
+        """MW and voltage for each row of the generator table, NaN where not given. None without such a table."""
+        self._require(period)
+        if (given := self._values("dispatch", period)) is None:
+            return None
+        rows, values = given
+        p_mw, vm_pu = np.full((2, len(self.network.gen)), np.nan)
+        p_mw[rows], vm_pu[rows] = values["p_mw"], values["vm_pu"]
+        return p_mw, vm_pu
+
+    def sources(self, period: Period) -> list[Schedule]:
+        """Those that say something about the period."""
+        by_label = self._by_label
+        return [
+            self.schedules[at] for at in sorted({*by_label.get(None, ()), *by_label.get(period.label, ())})
+        ]
+
+    def lacking(self, period: Period) -> str | None:
+        """What the period waits for: units that other periods list and it does not."""
+        faults, sources = [], self.sources(period)
+        for kind, expected in self._expected.items():
+            missing = expected.copy()
+            for one in sources:
+                if one.kind == kind:
+                    missing[one.row[one.entries(period.label)]] = False
+            if missing.any():
+                rows = np.flatnonzero(missing)
+                files = [
+                    one.path for one in self.schedules if one.kind == kind and missing[one.listed_rows].any()
+                ]
+                names = [_name(self.network, "gen", row) for row in rows[:3]]
+                when = (
+                    "an instance with no time"
+                    if period.label is None
+                    else f"the period {quoted(period.label)}"
+                )
+                faults.append(
+                    f"{listed(files, most=3)}: no {kind} for {when} is given for {listed(names, len(rows))}, "
+                    "though it is for other periods"
+                )
+        return "; ".join(faults) or None
+
+    def require(self, indices: Iterable[int]) -> None:
+        """Raises for the first of these periods that lacks something."""
+        for index in indices if self._expected else ():
+            self._require(self.periods[index])
+
+    def _require(self, period: Period) -> None:
+        if fault := self.lacking(period):
+            raise InputError(f"{fault}. Add it, or choose other periods with --period.")
+
+    def _require_room(self, period: Period, gen: Floats, running: Ints) -> None:
+        for row in running[gen[running, Gen.PMIN] > gen[running, Gen.PMAX]][:1]:
+            for one in self.sources(period):
+                entries = one.entries(period.label) or slice(0, 0)
+                for at in np.flatnonzero(one.row[entries] == row + 1) if one.kind == "commitment" else ():
+                    raise InputError(
+                        f"{one.at(entries.start + at)}: {_name(self.network, 'gen', row + 1)} cannot be in service, "
+                        "as its PMIN is above its PMAX. Correct the case, or give the unit an availability."
+                    )
+
+    def _values(self, kind: str, period: Period) -> tuple[Ints, dict[str, Floats]] | None:
+        """The rows, from 0, that the files of one kind list for the period, and their values."""
+        sources = [one for one in self.sources(period) if one.kind == kind]
+        if not sources:
+            return None
+        described = SCHEDULE_KINDS[kind]
+        values = np.full((len(described.quantities), len(getattr(self.network, described.element))), np.nan)
+        for one in sources:
+            entries = one.entries(period.label)
+            rows = one.row[entries] - 1
+            for mine, name in zip(values, described.quantities, strict=True):
+                if name in one.values:
+                    mine[rows] = np.fmax(mine[rows], one.values[name][entries])  # they agree, or one is NaN
+        rows = np.flatnonzero(~np.isnan(values).all(axis=0))
+        return rows, dict(zip(described.quantities, values[:, rows], strict=True))
+
+    @property
+    def _follows_forecast(self) -> bool:
+        return self.forecast is not None and any(at.label is not None for at in self.forecast.periods[:1])
+
+    @cached_property
+    def _by_label(self) -> dict[str | None, list[int]]:
+        return _by_label(self.schedules)
+
+    @cached_property
+    def _expected(self) -> dict[str, np.ndarray]:
+        """By kind and row, whether any period lists the unit."""
+        expected: dict[str, np.ndarray] = {}
+        for one in self.schedules:
+            if SCHEDULE_KINDS[one.kind].complete:
+                expected.setdefault(one.kind, np.zeros(len(self.network.gen) + 1, dtype=bool))[
+                    one.listed_rows
+                ] = True
+        return expected
+
+
+def edit(table: Floats, kind: str, rows: Ints, values: Mapping[str, Floats]) -> None:
+    """Writes a schedule's values for these rows, from 0, into a copy of the case's table."""
+
+    def put(column: int, name: str) -> None:
+        if name in values:
+            table[rows, column] = np.where(np.isnan(values[name]), table[rows, column], values[name])
+
+    if kind == "availability":
+        put(Gen.PMAX, "pmax_mw")
+        put(Gen.PMIN, "pmin_mw")
+        table[rows, Gen.PMIN] = np.minimum(table[rows, Gen.PMIN], table[rows, Gen.PMAX])
+        table[rows, Gen.GEN_STATUS] = values["pmax_mw"] > 0
+    elif kind == "commitment":
+        put(Gen.GEN_STATUS, "status")
+    else:
+        put(Branch.BR_STATUS, "status")
+        put(Branch.RATE_A, "rate_mva")
+
+
+def disagreements(network: Network, schedules: Sequence[Schedule]) -> list[tuple[Schedule, Schedule, str]]:
+    """Each pair of files that give one element different values for one period, with the first such case."""
+    return list(_disagreements(network, schedules))
+
+
+def _disagreements(
+    network: Network, schedules: Sequence[Schedule]
+) -> Iterator[tuple[Schedule, Schedule, str]]:
+    timeless = [at for at, one in enumerate(schedules) if one.timeless]
+    groups = {tuple(sorted({*timeless, *found})) for found in _by_label(schedules).values()}
+    for pair in sorted({pair for group in groups for pair in combinations(group, 2)}):
+        earlier, later = (schedules[at] for at in pair)
+        if earlier.kind == later.kind and (message := _difference(network, earlier, later)):
+            yield earlier, later, message
+
+
+def _difference(network: Network, earlier: Schedule, later: Schedule) -> str | None:
+    if not np.isin(earlier.listed_rows, later.listed_rows).any():
+        return None
+    first, second = (later, earlier) if later.timeless else (earlier, later)
+    index = {period.label: at for at, period in enumerate(first.periods)}
+    periods = np.array([0 if first.timeless else index.get(period.label, -1) for period in second.periods])
+    keys, wanted = first.period.astype(np.int64) << 32 | first.row, periods[second.period] << 32 | second.row
+    twins = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    for name in (name for name in first.values if name in second.values):
+        differs = (keys[twins] == wanted) & (np.abs(first.values[name][twins] - second.values[name]) > 0)
+        for at in np.flatnonzero(differs)[:1]:
+            label = second.periods[second.period[at]].label
+            return (
+                f"{first.at(twins[at])} and {second.at(at)} disagree: the {name} of "
+                f"{_name(network, SCHEDULE_KINDS[first.kind].element, second.row[at])}"
+                f"{'' if label is None else f' for {quoted(label)}'} is {first.values[name][twins[at]]:.15g} in "
+                f"one and {second.values[name][at]:.15g} in the other. Correct or remove one of them."
+            )
+    return None
+
+
+def _by_label(schedules: Sequence[Schedule]) -> dict[str | None, list[int]]:
+    found = defaultdict(list)
+    for at, one in enumerate(schedules):
+        for period in one.periods:
+            if one.entries(period.label):
+                found[period.label].append(at)
+    return found
+
+
+def _name(network: Network, element: str, row: int) -> str:
+    name = network.gen_names[row - 1].strip() if element == "gen" and network.gen_names else ""
+    return f"{element} {row}" + (f" ({quoted(name)})" if name else "")
