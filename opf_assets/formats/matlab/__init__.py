@@ -9,19 +9,22 @@ from opf_assets.formats.matlab.limits import MAX_FILE_BYTES, Budget, CodeError
 from opf_assets.formats.matlab.matfile import is_mat_file, read_mat_file
 from opf_assets.formats.matlab.statements import parse_program
 from opf_assets.formats.matlab.values import Cell, Matrix, Opaque, Struct, Value
-from opf_assets.formats.text import decode, read_bytes
+from opf_assets.formats.text import decode, read_bytes, too_large
 
 __all__ = ["Cell", "Matrix", "Opaque", "Struct", "Value", "column_names", "evaluate_file"]
 
 _COLUMN_NAMES = re.compile(r"%column_names%([^\n]*+)\s*+(?:%(?!column_names%)[^\n]*+\s*+)*+(?:\w++\.(\w++))?")
 
 
-def evaluate_file(path: Path) -> Value:
+def evaluate_file(path: Path, data: bytes | None = None) -> Value:
     """What a function file returns, or what a script or MAT-file holds. Either may be gzipped.
 
     Several outputs or variables come back as the fields of one struct, unless one is `mpc` or `chgtab`.
+    `data` is the unpacked content, if it has been read already.
     """
-    data, budget = read_bytes(path, MAX_FILE_BYTES), Budget()
+    data, budget = read_bytes(path, MAX_FILE_BYTES) if data is None else data, Budget()
+    if len(data) > MAX_FILE_BYTES:
+        raise too_large(path, MAX_FILE_BYTES)
     try:
         if is_mat_file(data, path):
             variables = read_mat_file(data, budget)

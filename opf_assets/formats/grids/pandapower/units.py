@@ -53,7 +53,7 @@ def _add_unit(draft: Draft, unit: Element) -> None:
     if unit.table in ("ext_grid", "gen") and unit.in_service and draft.is_live(bus):
         _regulate(draft.bus(bus), unit, None if controllable else set_point)
     draft.add_gen(
-        bus, unit.text("name") or f"{unit.table}_{unit.index}", unit.in_service, output, set_point, p, q
+        bus, unit.text("name") or f"{unit.table}[{unit.index}]", unit.in_service, output, set_point, p, q
     )
 
 

@@ -1,12 +1,13 @@
 """A RAW file's sections and records, each with its line.
 
 powerio finds sections by their comments, which are optional, passes over those that it does not model, and
-names no lines. So the file is outlined here, and powerio is given the records in one regular spelling.
+names no lines. So the file is outlined here first.
 """
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import isfinite, nan
 from pathlib import Path
 
@@ -56,11 +57,8 @@ class Row:
     source: str
 
     @property
-    def fields(self) -> list[str]:
-        found = _FIELD.findall(self.source)
-        while found and not found[-1]:
-            found.pop()
-        return found
+    def fields(self) -> tuple[str, ...]:
+        return _split(self.source)
 
     def text(self, index: int, default: str = "") -> str:
         written = "".join(self.fields[index : index + 1])
@@ -95,6 +93,14 @@ class Outline:
     version: int
     settings: list[Row] = field(default_factory=list)  # the system-wide data of versions 34 and 35
     sections: dict[str, list[Record]] = field(default_factory=lambda: {name: [] for name in _SECTIONS})
+
+
+@lru_cache(maxsize=8)  # a record's fields are asked for together, and all of a file's would fill memory
+def _split(source: str) -> tuple[str, ...]:
+    found = _FIELD.findall(source)
+    while found and not found[-1]:
+        found.pop()
+    return tuple(found)
 
 
 def unquoted(written: str) -> str:

@@ -2,18 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import powerio
 
 from opf_assets.errors import InputError
-from opf_assets.formats.grids.psse.outline import Outline, Record, Row, unquoted
+from opf_assets.formats.grids.psse.outline import Outline, Record
+from opf_assets.formats.grids.psse.spelling import AC_SECTIONS, regular_text
 
 Element = dict[str, Any]
 Parsed = list[tuple[Record, Element]]
-
-_SECTIONS = ("bus", "load", "fixed shunt", "generator", "branch", "transformer", "switched shunt")
 
 
 def parse(outline: Outline) -> dict[str, Parsed]:
@@ -55,53 +53,18 @@ def shunts_of(branch: Element) -> tuple[complex, complex]:
 
 
 def _model(outline: Outline, sections: dict[str, list[Record]]) -> Element:
-    text = "\n".join(_regular_lines(outline, sections))
+    text = regular_text(outline, sections)
     module = powerio.parse(text.encode(), format="psse", name="case.raw")
     return json.loads(powerio.serialize(module).text or "")["value"]["data"]
 
 
-def _regular_lines(outline: Outline, sections: dict[str, list[Record]]) -> Iterator[str]:
-    yield f"0, {outline.header.number(1, 100.0)!r}, {outline.version}, 0, 0, 60\ncase\ncase"
-    previous = "system-wide" if outline.version > 33 else ""
-    for name in _SECTIONS:
-        if previous:
-            yield f"0 / END OF {previous} DATA, BEGIN {name} DATA".upper()
-        for record in sections[name]:
-            for place, row in enumerate(record):
-                yield ",".join(_regular_fields(_as_meant(name, place, row, outline.version))) or ","
-        previous = name
-    yield f"0 / END OF {previous} DATA\nQ\n".upper()
-
-
-def _as_meant(section: str, place: int, row: Row, version: int) -> list[str]:
-    fields = row.fields
-    if place >= 2 and row.number(0, 1) == 0:  # MATPOWER writes a winding's nominal ratio so
-        fields[0] = ""
-    if section == "branch":  # a minus sign marks the metered end
-        fields[:2] = [end.removeprefix("-") for end in fields[:2]]
-    if section == "generator":  # PSS/E's default limits, for which powerio has 0
-        most_p = 17 if version == 35 else 16
-        fields += [""] * (most_p + 2 - len(fields))
-        for index, default in ((4, "9999"), (5, "-9999"), (most_p, "9999"), (most_p + 1, "-9999")):
-            fields[index] = fields[index] or default
-    return fields
-
-
-def _regular_fields(fields: list[str]) -> list[str]:
-    """Names are taken from the outline, so here they may lose what could pass for punctuation."""
-    return [
-        "'" + re.sub(r"[^\w .+-]", "_", unquoted(one)) + "'" if "'" in one or '"' in one else one
-        for one in fields
-    ]
-
-
 def _located(outline: Outline, error: Exception) -> InputError:
     """Finds the first record that gives the error, by halving."""
-    records = [(name, record) for name in _SECTIONS for record in outline.sections[name]]
+    records = [(name, record) for name in AC_SECTIONS for record in outline.sections[name]]
     good, bad = 0, len(records)
     while bad - good > 1:
         middle = (good + bad) // 2
-        kept: dict[str, list[Record]] = {name: [] for name in _SECTIONS}
+        kept: dict[str, list[Record]] = {name: [] for name in AC_SECTIONS}
         for name, record in records[:middle]:
             kept[name].append(record)
         try:
