@@ -13,7 +13,7 @@ from dagster._core.definitions.run_request import InstigatorType
 from dagster._core.storage.event_log import SqliteEventLogStorage
 from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 
-from opf_assets.defs.instance import dagster_home, lock
+from opf_assets.defs.instance import dagster_home, is_held, lock
 from opf_assets.defs.partitions import case_key, day_key
 from opf_assets.defs.staleness import latest_record
 from opf_assets.errors import OpfError
@@ -26,10 +26,11 @@ _SECONDS_AT_ONCE = 5  # a long backlog must not hold up a refresh, or the stop o
 _FINISHED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
 
 
-def forget_old_runs(instance: dg.DagsterInstance, home: Home) -> None:
-    """Sweep, unless that was done within the hour."""
+def forget_old_runs(instance: dg.DagsterInstance, home: Home, before_serving: bool = False) -> None:
+    """Sweep before `opf up` starts Dagster, and otherwise once an hour at most."""
     stamp = dagster_home(home) / "swept"
-    if stamp.exists() and abs(time.time() - stamp.stat().st_mtime) < _SECONDS_BETWEEN_SWEEPS:
+    is_recent = stamp.exists() and abs(time.time() - stamp.stat().st_mtime) < _SECONDS_BETWEEN_SWEEPS
+    if is_recent and not before_serving:
         return
     deadline = time.monotonic() + _SECONDS_AT_ONCE
     # The runs report a bad opf.toml or a held warehouse. The sweep just waits for its next turn.
@@ -38,7 +39,9 @@ def forget_old_runs(instance: dg.DagsterInstance, home: Home) -> None:
         home = Home.at(home.root)  # opf.toml may have changed since `opf up` began
         before = max(time.time() - PipelineOptions.of(home).keep_run_days * 86_400, 0)
         _forget_schedule_ticks(instance, before)
-        for _ in _forget_runs(instance, home, before):
+        # A web server that has shown a run would fail on it once its log is gone.
+        logs_too = before_serving or not is_held(lock(home, "up"))
+        for _ in _forget_runs(instance, home, before, logs_too):
             if time.monotonic() > deadline:
                 stamp.unlink()
                 return
@@ -60,18 +63,18 @@ def _forget_schedule_ticks(instance: dg.DagsterInstance, before: float) -> None:
             instance.purge_ticks(state.instigator_origin_id, state.selector_id, before)
 
 
-def _forget_runs(instance: dg.DagsterInstance, home: Home, before: float) -> Iterator[None]:
-    """Yields after each deletion. A run that keeps an asset up to date loses only its log."""
+def _forget_runs(instance: dg.DagsterInstance, home: Home, before: float, logs_too: bool) -> Iterator[None]:
+    """Yields after each deletion. A run that keeps an asset up to date loses at most its log."""
     old = instance.get_run_ids(
         dg.RunsFilter(statuses=_FINISHED, updated_before=datetime.fromtimestamp(before, UTC))
     )
     standing = set(_standing_runs(instance, home)) if old else set()
     for run_id in old:
-        if run_id in standing:
-            _delete_log(instance, run_id)
-        else:
+        if run_id not in standing:
             _delete_run(instance, run_id)
             yield
+        elif logs_too:
+            _delete_log(instance, run_id)
 
 
 def _delete_run(instance: dg.DagsterInstance, run_id: str) -> None:

@@ -32,6 +32,7 @@ def serve(home: Home, port: int, stop: threading.Event, ready: Callable[[str], N
     with only_one, open_instance(home) as instance:
         _require_free(port)
         end_orphans(instance, home, unclaimed_too=True)
+        forget_old_runs(instance, home, before_serving=True)
         give_space_back(home)
         process = _launch(home, port)
         family = {psutil.Process(process.pid)}

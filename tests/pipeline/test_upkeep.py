@@ -23,6 +23,7 @@ from dagster._core.scheduler.instigation import (
 )
 
 from opf_assets.defs import runs
+from opf_assets.defs.instance import lock
 from opf_assets.defs.retention import forget_old_runs, give_space_back
 from tests.pipeline.site import MONDAY, ONE_HOUR, TUESDAY
 
@@ -93,8 +94,11 @@ def test_old_runs_go_and_what_is_up_to_date_stays_so(deployed, monkeypatch):
         sweep(deployed, settings)
         assert (instance.get_runs_count(), len(list(logs.glob("*-*.db")))) == (7, 6)
 
-    sweep(deployed, "keep_run_days = 1e-9")
-    assert instance.get_run_ids() == newest_first[:4]
+    with lock(deployed.home, "up"):
+        sweep(deployed, "keep_run_days = 1e-9")
+        assert instance.get_run_ids() == newest_first[:4]
+        assert {log.stem for log in logs.glob("*-*.db")} == {*newest_first[:4]} - {unfinished}
+        forget_old_runs(instance, deployed.home, before_serving=True)
     assert unfinished in instance.get_run_ids()
     assert list(logs.glob("*-*.db*")) == []
     with closing(sqlite3.connect(logs / "index.db")) as db:
