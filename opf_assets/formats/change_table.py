@@ -12,6 +12,7 @@ from opf_assets.errors import InputError
 from opf_assets.formats.matlab import Matrix, evaluate_file
 from opf_assets.formats.matlab.values import describe
 from opf_assets.formats.messages import listed
+from opf_assets.grid import Network
 from opf_assets.grid.columns import Branch, Bus, Gen
 
 
@@ -45,6 +46,20 @@ class LoadCode(IntEnum):
     CT_LOAD_DIS_P = 6
 
 
+class CostCode(IntEnum):
+    """The column of a change to a whole cost curve, in dollars or in MW."""
+
+    CT_MODCOST_F = -1
+    CT_MODCOST_X = -2
+
+
+# For each table of the case, the targets that name one of its rows, and an area.
+EQUIPMENT = {
+    "gen": (Target.CT_TGEN, Target.CT_TAREAGEN),
+    "branch": (Target.CT_TBRCH, Target.CT_TAREABRCH),
+    "gencost": (Target.CT_TGENCOST, Target.CT_TAREAGENCOST),
+}
+
 _COLUMN_NAMES: dict[int, dict[int, str]] = {
     target: {column + first: column.name for column in columns}
     for columns, first, targets in (
@@ -52,6 +67,7 @@ _COLUMN_NAMES: dict[int, dict[int, str]] = {
         (Gen, 1, (Target.CT_TGEN, Target.CT_TAREAGEN)),
         (Branch, 1, (Target.CT_TBRCH, Target.CT_TAREABRCH)),
         (LoadCode, 0, (Target.CT_TLOAD, Target.CT_TAREALOAD)),
+        (CostCode, 0, EQUIPMENT["gencost"]),
     )
     for target in targets
 }
@@ -87,7 +103,8 @@ class ChangeTable:
     def name(self, change: int) -> str:
         """The change in MATPOWER's words."""
         target, column = Target(self.target[change]), self.column[change]
-        column_name = _COLUMN_NAMES.get(target, {}).get(abs(column), f"column {column}")
+        names = _COLUMN_NAMES.get(target, {})
+        column_name = names.get(column) or names.get(-column, f"column {column}")
         how = How(self.how[change]).name
         return f"{target.name} {self.row[change]} {column_name} {how} {self.value[change]:g}"
 
@@ -96,6 +113,26 @@ class ChangeTable:
         if len(changes):
             more = f" ({len(changes):,} changes are like this.)" if len(changes) > 1 else ""
             raise InputError(f"{self.at(changes[0])}: the change `{self.name(changes[0])}` {cause}{more}")
+
+    def rows(self, change: int, name: str, network: Network) -> Ints:
+        """Those of that table of the case, from 0, that a change of equipment applies to."""
+        row = self.row[change]
+        if self.target[change] != EQUIPMENT[name][1]:
+            return np.array([row - 1]) if row else np.arange(len(getattr(network, name)))
+        ends = (
+            network.branch[:, [Branch.F_BUS, Branch.T_BUS]]
+            if name == "branch"
+            else network.gen[:, [Gen.GEN_BUS]]
+        )
+        within = np.isin(ends, network.bus[network.bus[:, Bus.BUS_AREA] == row, Bus.BUS_I])
+        return np.flatnonzero(within.any(axis=1))
+
+    def require_equipment(self, network: Network) -> None:
+        for name, (one, area_wide) in EQUIPMENT.items():
+            count = len(getattr(network, name))
+            self.refuse(self.targets(one, area_wide) & (count == 0), f"needs a {name} table in the case.")
+            self.require_rows(self.targets(one), count, "generator" if name == "gen" else name)
+            self.require_areas(self.targets(area_wide), network.bus[:, Bus.BUS_AREA])
 
     def require_rows(self, among: Bools, count: int, what: str) -> None:
         cause = f"names a row that the case lacks: its {what} table has rows 1 to {count}."

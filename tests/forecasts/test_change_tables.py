@@ -1,5 +1,7 @@
 import pickle
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from opf_assets.errors import InputError, InputWarning
@@ -7,7 +9,7 @@ from opf_assets.formats.cases import load_case
 from opf_assets.formats.contingencies import Contingency, read_contingencies
 from opf_assets.formats.forecasts import read_forecast
 from opf_assets.grid import Outage
-from opf_assets.grid.columns import Bus
+from opf_assets.grid.columns import Branch, Bus, Gen
 from tests.forecasts.support import PD, QD, change_table, demand, labels, network, read
 
 
@@ -77,10 +79,17 @@ def test_dispatchable_loads_count_in_a_total_and_cannot_be_changed(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("CT_TBRCH 1 BR_STATUS CT_REP 0", "`CT_TBRCH 1 BR_STATUS CT_REP 0` is not a change of fixed demand"),
+        ("CT_TBRCH 1 BR_X CT_REP 2", "`CT_TBRCH 1 BR_X CT_REP 2` is not one that a period may make"),
+        ("CT_TGEN 1 PMIN CT_REP 901", "PMIN CT_REP 901` leaves the case invalid .*above PMAX"),
+        ("CT_TGEN 4 PMAX CT_REP 1", "generator table has rows 1 to 3"),
+        ("CT_TBRCH 0 RATE_A CT_ADD -1", "invalid .*RATE_A is -1"),
+        ("CT_TBRCH 2 BR_STATUS CT_REL 0.5", "invalid .*BR_STATUS is 0.5"),
+        ("CT_TGENCOST 1 NCOST CT_REP 7", "invalid .*NCOST is 7"),
+        ("CT_TGENCOST 1 CT_MODCOST_X CT_REL 0", "positive factor"),
+        ("CT_TGEN 1 PMIN CT_REL Inf", "gives no number"),
         ("CT_TBUS 1 VMAX CT_REP 1", "VMAX"),
         ("CT_TLOAD 1 CT_LOAD_DIS_P CT_REL 2", "CT_LOAD_DIS_P"),
-        ("CT_TGENCOST 1 CT_MODCOST_F CT_REL 2", "CT_TGENCOST"),
+        ("CT_TGENCOST 1 CT_MODCOST_F CT_REP 2", "CT_MODCOST_F CT_REP 2` must scale or shift"),
         ("CT_TLOAD 10 CT_LOAD_ALL_P CT_REL 2", "rows 1 to 5"),
         ("CT_TAREALOAD 5 CT_LOAD_ALL_P CT_REL 2", "area that the case lacks: it has 1, 2, 3"),
         ("CT_TAREALOAD 3 CT_LOAD_ALL_P CT_REP 2", "where there is none"),
@@ -148,3 +157,63 @@ def test_a_contingency_gathers_the_changes_of_its_label(tmp_path):
 def test_a_contingency_that_is_not_an_outage_is_refused(tmp_path, change, message):
     with pytest.raises(InputError, match=r"c\.m, line 4: .*" + message):
         contingencies(tmp_path, f"1 0 {change}")
+
+
+def edited(forecast, case, index=0):
+    return forecast.conditions(index).changes.applied(case)
+
+
+def test_changes_of_units_and_branches_apply_in_order_to_their_own_period(tmp_path):
+    case = network()
+    text = change_table(
+        "1 0 CT_TAREAGEN 1 PMAX CT_ADD 100",
+        "1 0 CT_TGEN 1 PMAX CT_REL 0.5",
+        "2 0 CT_TBUS 1 PD CT_REP 7",
+        "1 0 CT_TGEN 2 GEN_STATUS CT_REP 1",
+        "1 0 CT_TAREABRCH 2 RATE_A CT_REP 80",
+        "1 0 CT_TBRCH 1 BR_STATUS CT_REP 0",
+    )
+    forecast = pickle.loads(pickle.dumps(read(tmp_path, text, "f.m", case)))
+    first = edited(forecast, case)
+    assert first.gen[:, [Gen.PMAX, Gen.GEN_STATUS]].tolist() == [[500, 1], [900, 1], [100, 1]]
+    assert first.branch[:, [Branch.RATE_A, Branch.BR_STATUS]].tolist() == [[0, 0], [0, 1], [80, 1], [80, 1]]
+    assert (demand(forecast, 0)[0], demand(forecast, 1)[0][0]) == (PD, 7)
+    assert forecast.changes_grid and not forecast.conditions(1).changes
+    assert forecast.conditions(0).changes.committed == ()
+    assert not scenario(tmp_path, "CT_TBUS 1 PD CT_REP 7").changes_grid
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ("CT_MODCOST_F CT_REL 3", lambda cost, mw: 3 * cost(mw)),
+        ("CT_MODCOST_F CT_ADD 3", lambda cost, mw: 3 + cost(mw)),
+        ("CT_MODCOST_X CT_REL 2", lambda cost, mw: cost(mw / 2)),
+        ("CT_MODCOST_X CT_ADD 7", lambda cost, mw: cost(mw - 7)),
+    ],
+)
+def test_whole_costs_are_scaled_and_shifted(tmp_path, change, expected):
+    def curve(row):
+        if row[0] == 1:
+            return lambda mw: np.interp(mw, row[4::2], row[5::2])
+        return lambda mw: np.polyval(row[4 : 4 + int(row[3])], mw)
+
+    costs = [
+        [2, 0, 0, 3, 0.5, 10, 4, 0, 0, 0],
+        [1, 0, 0, 3, 0, 5, 50, 500, 900, 2e4],
+        [2, 0, 0, 2, 9, 1, 0, 0, 0, 0],
+    ]
+    case, mw = replace(network(), gencost=costs), np.array([20.0, 55, 300])
+    new = edited(scenario(tmp_path, f"CT_TGENCOST 0 {change}", case=case), case).gencost
+    for before, after in zip(case.gencost, new, strict=True):
+        assert curve(after)(mw) == pytest.approx(expected(curve(before), mw))
+
+
+def test_a_later_period_with_unsound_limits_is_found_when_the_file_is_read(tmp_path):
+    text = change_table(
+        "1 0 CT_TGEN 1 PMAX CT_REP 5", "2 0 CT_TGEN 1 PMAX CT_REP -5", "2 0 CT_TGEN 2 PMAX CT_REP 1"
+    )
+    with pytest.raises(InputError, match=r"line 5: .*PMAX CT_REP -5` leaves the case invalid"):
+        read(tmp_path, text, "f.m")
+    with pytest.raises(InputError, match=r"line 5: .* dispatchable loads that the same period changes"):
+        scenario(tmp_path, "CT_TGEN 3 PMIN CT_REP -50", "CT_TAREALOAD 1 CT_LOAD_FIX_P CT_REP 400")

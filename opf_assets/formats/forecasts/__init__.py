@@ -6,7 +6,7 @@ from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
 from opf_assets.formats.forecasts.options import ForecastOptions
 from opf_assets.formats.forecasts.reader import (
     READER_VERSION,
-    periods_in,
+    covered_periods,
     read_forecast,
     read_schedule,
     require_matched,
@@ -22,9 +22,9 @@ __all__ = [
     "Period",
     "Schedule",
     "Timeline",
+    "covered_periods",
     "disagreements",
     "forecast_files",
-    "periods_in",
     "read_forecast",
     "read_schedule",
     "require_matched",

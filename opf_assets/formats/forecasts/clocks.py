@@ -174,7 +174,7 @@ def _numbered(table: Table, readings: list[Reading], options: ForecastOptions) -
         for one in day:
             elapsed = ((one.moment.period or 0) - first) * length
             if elapsed >= max(limit, DAY) and not one.stamp.abbreviation:
-                cause = f"lies beyond that day in periods of {length // MINUTE} minutes. If the clocks go back, name"
+                cause = f"is beyond that day, at {length // MINUTE} minutes each. If the clocks go back, name"
                 raise _fault(table, one, cause)
             found[one.moment] = one.at(elapsed) if by_clock else [midnight + elapsed]
     return [found[one.moment] for one in readings]
@@ -203,8 +203,8 @@ def _period_length(
         warn(f"{table.path}: periods from 0 are read as hours. If not, set {option_names('period_minutes')}.")
         return 60
     raise InputError(
-        f"{table.at(days[0][0][0].moment.line)}: the periods are numbered, and no whole day shows their length. "
-        f"Give it with {option_names('period_minutes', 'N')}."
+        f"{table.at(days[0][0][0].moment.line)}: the periods are numbered, and no whole day shows their "
+        f"length. Give it with {option_names('period_minutes', 'N')}."
     )
 
 
@@ -222,7 +222,8 @@ def _intervals(table: Table, readings: list[Reading], options: ForecastOptions) 
         raise InputError(
             f"{table.at(readings[numbers.index(max(numbers))].moment.line)}: intervals are numbered up to "
             f"{max(numbers)} within the hour, and no whole hour shows their length. Give one that fits with "
-            f"{option_names('period_minutes', 'N')}, or leave out the hour or the interval with --map 'HEADING=skip'."
+            f"{option_names('period_minutes', 'N')}, or leave out the hour or the interval with --map "
+            "'HEADING=skip'."
         )
     return [(number - first) * minutes * MINUTE for number in numbers]
 

@@ -70,7 +70,8 @@ class Contents:
             return
         advice = "Give each once." if table.layout.time else "Give each once, or add a time column."
         if timed:
-            advice += f" If the clocks go back then, write offsets or name the zone with {option_names('time_zone')}."
+            advice += " If the clocks go back then, write offsets or name the zone with "
+            advice += f"{option_names('time_zone')}."
         if ignored := table.layout.ignored:
             advice += f" These columns were not understood: {listed([*ignored.values()])}. {choices(table)}"
         faults.report(advice)
@@ -91,8 +92,8 @@ class Contents:
         )
         for at in first[np.bincount(group) < names[places[first]]][:1]:
             warn(
-                f"{self.table.at(entries.lines[at])}: {self.lookup.places.name(places[at])} is the sum of several "
-                "names, and this period lacks some of them"
+                f"{self.table.at(entries.lines[at])}: {self.lookup.places.name(places[at])} is the sum of "
+                "several names, and this period lacks some of them"
             )
         sums = np.bincount(group, entries.values[:, 0]).astype(np.float64)
         return [

@@ -15,8 +15,8 @@ _SUGGESTED = 20
 class DemandForm(Form):
     noun = "forecast"
     expected = (
-        "The columns must be bus, area or zone with pd_mw; or total_mw; or scale; or one for each bus or area, "
-        "such as 'bus 7'. A time column may be added to any of these."
+        "The columns must be bus, area or zone with pd_mw; or total_mw; or scale; or one for each bus or "
+        "area, such as 'bus 7'. A time column may be added to any of these."
     )
 
     def knows(self, heading: str) -> bool:
@@ -30,7 +30,8 @@ class DemandForm(Form):
         def likeness(name: str) -> int:
             return sum(word in name.lower() for word in ("total", "load", "demand", "forecast"))
 
-        total = f"To read one column as the system's demand, add {map_flag(max(names[::-1], key=likeness), 'total_mw')}"
+        likeliest = max(names[::-1], key=likeness)
+        total = f"To read one column as the system's demand, add {map_flag(likeliest, 'total_mw')}"
         if len(names) == 1:
             return f"{total}."
         flags = [map_flag(name, f"area {at}") for at, name in enumerate(names[:_SUGGESTED], start=1)]
@@ -45,9 +46,9 @@ class DemandForm(Form):
         kind = next((kind for kind in KINDS if kind in roles), None)
         named = any(meaning.kind or NUMBER.fullmatch(header.names[at]) for at, meaning in wide.items())
         chosen = [role for role in _AMOUNTS if roles.get(role) in header.mapped]
-        if kind is None and wide and (not chosen or header.mapped & set(wide)):
-            if named or not set(_AMOUNTS) & set(roles):
-                return _wide_layout(header, wide)
+        meant = header.mapped & set(wide) or (not chosen and (named or not set(_AMOUNTS) & set(roles)))
+        if wide and meant and (kind is None or header.mapped & set(wide)):
+            return _wide_layout(header, wide)
         if any(NUMBER.fullmatch(name) for name in header.rest.values()) and not chosen:
             return None  # "Scale, 1.05" above a table is a note
         amounts, unsure = chosen or [role for role in _AMOUNTS if role in roles], False
@@ -72,7 +73,7 @@ class DemandForm(Form):
 
 
 def _without_spare_keys(header: Header, roles: dict[int, str]) -> dict[int, str]:
-    """Operators call their regions areas and zones too. They are not the case's if the user chose otherwise."""
+    """Operators have areas and zones of their own. The user's choices show which are not the case's."""
     chosen = {role for column, role in roles.items() if column in header.mapped}
     by_name = [
         one.column

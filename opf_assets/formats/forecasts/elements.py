@@ -36,8 +36,8 @@ class Elements(Named):
         if len(bearers) == 1 and row not in (-1, bearers[0]) and not self._doubted:
             self._doubted = True
             warn(
-                f"In {self.network.name}, {quoted(text)} is the name of the unit in row {bearers[0] + 1}, and is "
-                f"read so. For row {row + 1}, write 'row {row + 1}'."
+                f"In {self.network.name}, {quoted(text)} is the name of the unit in row {bearers[0] + 1}, "
+                f"and is read so. For row {row + 1}, write 'row {row + 1}'."
             )
         return row if not bearers else bearers[0] if len(bearers) == 1 else -1
 

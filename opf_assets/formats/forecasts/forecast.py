@@ -51,6 +51,11 @@ class Forecast:
     )  # the entries of --map and --where it used
     piped: bool = field(default=False, repr=False)  # it cannot be read again
 
+    @property
+    def changes_grid(self) -> bool:
+        """Whether it changes units or branches as well as demand."""
+        return self.changes is not None
+
     def conditions(self, index: int) -> Conditions:
         changes = self.changes(range(len(self.periods))[index]) if self.changes else Changes()
         return Conditions(self.loads(index), changes=changes)

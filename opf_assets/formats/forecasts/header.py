@@ -62,8 +62,8 @@ class Finder:
             if looks_like_time(name):
                 raise InputError(
                     f"{self.path}, in the header: {quoted(name)} looks like part of the time, but is not "
-                    f"understood. Say what it is, as with {map_flag(name, 'time')} (or date, hour, hour ending, "
-                    f"minute, period), or leave it out with {map_flag(name, SKIP)}."
+                    f"understood. Say what it is, as with {map_flag(name, 'time')} (or date, hour, hour "
+                    f"ending, minute, period), or leave it out with {map_flag(name, SKIP)}."
                 )
 
     def no_header(self, head: Sequence[Row]) -> InputError:
@@ -81,8 +81,9 @@ class Finder:
             and (not below or any(column < len(cells) and NUMBER.fullmatch(cells[column]) for cells in below))
         ]
         return InputError(
-            f"{self.path}: no {self.form.noun} header in the first {MAX_HEADER_ROW} rows (the likeliest holds "
-            f"{listed([quoted(name) for name in header.names if name], most=20)}). {self.form.expected} "
+            f"{self.path}: no {self.form.noun} header in the first {MAX_HEADER_ROW} rows (the likeliest "
+            f"holds {listed([quoted(name) for name in header.names if name], most=20)}). "
+            f"{self.form.expected} "
             f"{self.form.suggest(numeric) if numeric else ''}".rstrip()
             + self._unknown_meanings(header)
         )
@@ -157,7 +158,7 @@ class Finder:
         return self.layout_of(0, cells) is None
 
     def _starts_data(self, layout: Layout, cells: Sequence[str]) -> bool:
-        """Whether the row has a number where one belongs, and is not a header itself (as after "Year, 2027")."""
+        """Whether the row has a number where one belongs, and is no header (as after "Year, 2027")."""
         numbered = any(NUMBER.fullmatch(cells[column]) for column in layout.values if column < len(cells))
         if not numbered or not layout.is_wide or len(layout.values) > 1:
             return numbered

@@ -14,7 +14,7 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Kind:
-    """`name` is also that of its flag and its folder. A wide table's plain columns give the first quantity."""
+    """`name` is also its flag's and its folder's. A wide table's plain columns give the first quantity."""
 
     name: str
     element: str  # the case's table
@@ -28,7 +28,7 @@ class Kind:
 
 _POWER = ("mw", "kw", "gw")
 _STATUS = "(gen|unit|br|branch)?(status|state|on|online|onoff|service|inservice)"
-_PMAX = "(p|pmax|max|maximum|avail|available|availability|capacity|limit|hsl|power|output|generation|forecast|value)*"
+_PMAX = "(p|max(imum)?|avail(able|ability)?|capacity|limit|hsl|power|output|generation|forecast|value)*"
 _PMIN = "(p|power|output)?(min|minimum)(power|output|generation)?|lsl"
 _OUTPUT = "(p|pg|active|real|power|output|generation|dispatch|dispatched|schedule|scheduled|value)*"
 

@@ -44,7 +44,8 @@ class Lookup:
             map_flag(text, f"{self.places.kind} {numbers[min(at, len(numbers) - 1)]}")
             for at, text in enumerate(names[:_SUGGESTED])
         ]
-        return f"Give each name its number in the case, or skip, as in {listed(flags, len(names), ' ', _SUGGESTED)}."
+        shown = listed(flags, len(names), " ", _SUGGESTED)
+        return f"Give each name its number in the case, or the meaning skip, as in {shown}."
 
     @cached_property
     def of_columns(self) -> Ints:
@@ -134,7 +135,8 @@ class Lookup:
             return self.places.between(int(start), int(end), int(circuit) if circuit else None)
         *joined, _ = self.places.network.branch_keys[self._targets[row]].tolist()
         if sorted(joined) != sorted([int(start), int(end)]):
-            return f"branch {self._targets[row] + 1} joins buses {joined[0]} and {joined[1]}, not {start} and {end}"
+            name = self.places.name(self._targets[row])
+            return f"{name} joins buses {joined[0]} and {joined[1]}, not {start} and {end}"
         return row
 
     def _alias(self, text: str, place: int) -> int:

@@ -105,7 +105,7 @@ class _Column:
 
 
 def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment], Dial]:
-    """A moment for each entry. A column that only restates the chosen ones, as local time does UTC, is spare."""
+    """A moment for each entry. Some columns only restate the chosen ones, as local time does UTC."""
     reader = _Reader(table, written)
     stamps = [column for column in reader.columns if column.dated]
     day = reader.day(stamps)
@@ -144,8 +144,8 @@ class _Reader:
 
     def clash(self, chosen: _Column, other: _Column) -> InputError:
         return InputError(
-            f"{self.table.path}, in the header: the columns {quoted(chosen.name)}, {quoted(other.name)} cannot "
-            f"be used together. Leave one out, as with {map_flag(other.name, 'skip')}."
+            f"{self.table.path}, in the header: the columns {quoted(chosen.name)}, {quoted(other.name)} "
+            f"cannot be used together. Leave one out, as with {map_flag(other.name, 'skip')}."
         )
 
     def filled(self, column: _Column) -> list[str]:

@@ -23,8 +23,8 @@ def assign_periods(table: Table, cells: Cells, times: Times) -> tuple[tuple[Peri
     for block in given:
         for row in np.flatnonzero(skipped[block.times])[:1]:
             raise InputError(
-                f"{table.at(block.lines[row])}: {times.moments[block.times[row]]} is skipped by the clocks in "
-                f"{times.zone}. Write times with their offsets, or name the file's zone with "
+                f"{table.at(block.lines[row])}: {times.moments[block.times[row]]} is skipped by the clocks "
+                f"in {times.zone}. Write times with their offsets, or name the file's zone with "
                 f"{option_names('time_zone')}."
             )
     turns, second_turns = _turns(table, given, times)

@@ -49,7 +49,7 @@ def read_schedule(
     return replace(found, sha256=source.sha256, piped=source.piped)
 
 
-def periods_in(
+def covered_periods(
     kind: str | None, path: Path, network: Network, options: ForecastOptions | None = None
 ) -> tuple[Period, ...] | None:
     """What a file that was refused is about, from its times alone; None if they cannot be read either.

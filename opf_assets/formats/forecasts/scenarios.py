@@ -1,4 +1,4 @@
-"""Load scenarios in a change table, with the meaning of MATPOWER's apply_changes and scale_load."""
+"""Scenarios in a change table, with the meaning of MATPOWER's apply_changes and scale_load."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,19 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints, positions
 from opf_assets.errors import InputError
-from opf_assets.formats.change_table import ChangeTable, How, LoadCode, Target, changed, read_change_table
+from opf_assets.formats.change_table import (
+    EQUIPMENT,
+    ChangeTable,
+    How,
+    LoadCode,
+    Target,
+    changed,
+    read_change_table,
+)
 from opf_assets.formats.forecasts import limits, magnitudes
 from opf_assets.formats.forecasts.forecast import Content, Period
 from opf_assets.formats.forecasts.options import ForecastOptions
+from opf_assets.formats.forecasts.scenario_changes import ScenarioChanges, changes_equipment
 from opf_assets.formats.forecasts.sources import Source
 from opf_assets.formats.messages import listed, warn
 from opf_assets.grid import Loads, Network
@@ -88,12 +97,14 @@ def read_scenarios(source: Source, network: Network, options: ForecastOptions) -
     path = source.path
     table = read_change_table(path)
     limits.enforce(path, len(np.unique(table.label)), limits.MAX_PERIODS, "periods")
-    _require_demand_only(table)
-    table.require_rows(~table.targets(*_AREA_WIDE), len(network.bus), "bus")
+    of_equipment = changes_equipment(table, network)
+    _require_known_changes(table, of_equipment)
+    table.require_rows(table.targets(Target.CT_TLOAD, Target.CT_TBUS), len(network.bus), "bus")
+    table.require_equipment(network)
     labels, sets = zip(*table.sets(), strict=True)
     demand = ScenarioDemand(
         table=table,
-        sets=sets,
+        sets=tuple(changes[~of_equipment[changes]] for changes in sets),
         case=Loads.of(network),
         areas=_areas(table, network),
         served=~network.isolated,
@@ -104,18 +115,43 @@ def read_scenarios(source: Source, network: Network, options: ForecastOptions) -
     _try_doubtful_sets(demand)
     if not options.trust_units:
         _require_megawatts(demand)
-    return Content(tuple(Period(label) for label in labels), demand)
+    periods = tuple(Period(label) for label in labels)
+    if not of_equipment.any():
+        return Content(periods, demand)
+    equipment = ScenarioChanges(table, tuple(changes[of_equipment[changes]] for changes in sets), network)
+    equipment.require_valid()
+    _require_same_dispatchable(demand, equipment)
+    return Content(periods, demand, changes=equipment)
 
 
-def _require_demand_only(table: ChangeTable) -> None:
+def _require_known_changes(table: ChangeTable, of_equipment: Bools) -> None:
     of_loads = table.targets(*_OF_LOADS) & np.isin(np.abs(table.column), (*_FIXED, *_ALL))
     of_buses = table.targets(*_OF_BUSES) & np.isin(table.column, (_PD, _QD))
     table.refuse(
-        ~(of_loads | of_buses),
-        "is not a change of fixed demand, which is all that a forecast may change. Give outages to "
-        "`opf study --contingencies`, and make any other change in the case file.",
+        ~(of_loads | of_buses | of_equipment),
+        "is not one that a period may make. It may change fixed demand, the limits, costs and status of "
+        "generators, and the limits and status of branches. Make any other change in the case file.",
     )
-    table.refuse(~np.isfinite(table.value), "has no finite value.")
+    lifts_limit = table.targets(*EQUIPMENT["gen"], *EQUIPMENT["branch"]) & np.isinf(table.value)
+    table.refuse(~np.isfinite(table.value) & ~lifts_limit, "has no finite value.")
+
+
+def _require_same_dispatchable(demand: ScenarioDemand, equipment: ScenarioChanges) -> None:
+    """MATPOWER counts dispatchable loads in a total, so the two cannot change in one period."""
+    table, network = demand.table, equipment.network
+    totals = table.targets(*_OF_LOADS) & ((table.how != How.CT_REL) | np.isin(np.abs(table.column), _ALL))
+    of_pmin = table.targets(*EQUIPMENT["gen"]) & (table.column == Gen.PMIN + 1)
+    possible = of_pmin.any() or (network.gen[:, Gen.PMIN] < 0).any()
+    for index, changes in enumerate(demand.sets) if possible else ():
+        if totals[changes].any() and len(equipment.sets[index]):
+            moved = _dispatchable(equipment(index).applied(network)) != demand.dispatchable
+            if not moved.any():
+                continue
+            table.refuse(
+                totals & (demand.reached(moved * 1.0) > 0) & (table.label == table.label[changes[0]]),
+                "scales demand among dispatchable loads that the same period changes. Use CT_LOAD_FIX_P or "
+                "CT_LOAD_FIX_PQ with CT_REL, or set PD in the bus table (CT_TBUS).",
+            )
 
 
 def _areas(table: ChangeTable, network: Network) -> Floats:
@@ -168,4 +204,6 @@ def _require_megawatts(demand: ScenarioDemand) -> None:
     buses = np.where(table.targets(*_OF_BUSES), demand.reached(np.ones(len(size))), 1)
     usual = np.append(demand.reached(size) / buses, size.max())
     too_high = (table.how != How.CT_REL) & (np.abs(table.value) > magnitudes.ceilings(usual)[:-1])
-    table.refuse(too_high, f"looks like kW given as MW. {magnitudes.ADVICE}")
+    table.refuse(
+        too_high & table.targets(*_OF_LOADS, *_OF_BUSES), f"looks like kW given as MW. {magnitudes.ADVICE}"
+    )

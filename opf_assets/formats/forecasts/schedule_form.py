@@ -24,7 +24,7 @@ _KEYS = {
 }
 _EXPECTED = {
     "gen": "The columns must be gen with {}; or one for each unit, headed by its name or its row ('gen 7').",
-    "branch": "The columns must be branch, or from_bus and to_bus, with {}; or one for each, such as 'branch 7'.",
+    "branch": "The columns must be branch, or from_bus and to_bus, with {}; or one for each ('branch 7').",
 }
 _MOST_WORDS = 3  # of the quantity after an element's name
 

@@ -1,14 +1,12 @@
 """From a table to the values that it gives units or branches, checked against the case."""
 
-import warnings
-from bisect import bisect_left
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints
-from opf_assets.errors import InputError, InputWarning
+from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import limits, magnitudes
 from opf_assets.formats.forecasts.contents import Contents, flattened
 from opf_assets.formats.forecasts.elements import Elements
@@ -17,10 +15,11 @@ from opf_assets.formats.forecasts.options import ForecastOptions
 from opf_assets.formats.forecasts.schedule import Schedule
 from opf_assets.formats.forecasts.tables import Faults, Table
 from opf_assets.formats.forecasts.timeline import edit
+from opf_assets.formats.forecasts.validity import first_fault
 from opf_assets.formats.messages import warn
-from opf_assets.grid import Network
+from opf_assets.grid import Changes, Network
 from opf_assets.grid.columns import Gen
-from opf_assets.grid.validation import HUGE, validate
+from opf_assets.grid.validation import HUGE
 
 _VOLTAGES = (0.5, 1.5)  # per unit; beyond these it is kV or percent
 
@@ -42,8 +41,8 @@ def read_entries(table: Table, kind: Kind, elements: Elements, options: Forecast
     checks.edited_case()
     if times.longest > timedelta(hours=2) and not kind.complete:
         raise InputError(
-            f"{table.path}: rows run for up to {times.longest}, but a row holds only for the period that starts "
-            "with it. Give a row for each period, with its start alone."
+            f"{table.path}: rows run for up to {times.longest}, but one holds only for the period "
+            "that starts with it. Give a row for each period, with its start alone."
         )
     if not kind.complete and times.dates_only:
         warn(f"{table.path}: a date with no time of day holds only for the period that starts at 00:00")
@@ -103,9 +102,7 @@ class _Checks:
             self._refuse(odd, "has vm_pu {vm_pu:g}, which is not a voltage in per unit")
         if "rate_mva" in given:
             for at in np.flatnonzero((given["rate_mva"] == 0) & (self._column("status") != 0))[:1]:
-                warn(
-                    f"{self.found.at(at)}: as in MATPOWER, a rating of 0 is no limit. For an outage, give status 0."
-                )
+                warn(f"{self.found.at(at)}: a rating of 0 means no limit. For an outage, give status 0.")
 
     def units(self) -> None:
         name = self.kind.quantities[0]
@@ -138,21 +135,18 @@ class _Checks:
             self._require_valid(first[first >= 0])
 
     def _require_valid(self, entries: Ints) -> None:
-        if self._fault(entries):
-            count = bisect_left(range(len(entries) + 1), True, key=lambda at: bool(self._fault(entries[:at])))
-            entry = entries[max(count - 1, 0)]
-            raise InputError(
-                f"{self.found.at(entry)}: {self.elements.name(self.found.row[entry] - 1)} cannot be in service so "
-                f"({self._fault(entries[:count])})"
-            )
+        if fault := first_fault(entries, self._edited):
+            entry, cause = fault
+            name = self.elements.name(self.found.row[entry] - 1)
+            raise InputError(f"{self.found.at(entry)}: with {name} in service, the case is invalid ({cause})")
 
-    def _fault(self, entries: Ints) -> str | None:
+    def _edited(self, entries: Ints) -> Network:
         network, found = self.elements.network, self.found
         table, rows = getattr(network, self.kind.element).copy(), found.row[entries] - 1
         edit(table, self.kind.name, rows, {name: values[entries] for name, values in found.values.items()})
         if self.kind.name == "commitment":  # an availability may yet put these in order
             table[rows, Gen.PMIN] = np.minimum(table[rows, Gen.PMIN], table[rows, Gen.PMAX])
-        return fault_of(replace(network, **{self.kind.element: table}))
+        return Changes.between(network, (), **{self.kind.element: table}).applied(network)
 
     def _column(self, name: str) -> Floats:
         return self.found.values[name] if name in self.found.values else np.full(len(self.found.row), np.nan)
@@ -163,12 +157,3 @@ class _Checks:
             text = cause.format(**{name: values[at] for name, values in found.values.items()})
             faults.describe(found.line[at], f"{self.elements.name(found.row[at] - 1)} {text}")
         faults.report(advice)
-
-
-def fault_of(network: Network) -> str | None:
-    try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            validate(network)
-    except InputError as error:
-        return str(error)
-    return None

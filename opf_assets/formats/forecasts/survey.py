@@ -1,4 +1,4 @@
-"""What only a table's rows can show: which column holds the names that --map gives, and what --where finds."""
+"""What only a table's rows show: which column holds the names of --map, and what --where can find."""
 
 from dataclasses import replace
 
@@ -25,8 +25,8 @@ def settled(table: Table, finder: Finder) -> Table:
         [value, *_] = (layout.names[column] for column in layout.values)
         whole = f" If {quoted(value)} is the system's demand, add {map_flag(value, 'total_mw')}."
         raise InputError(
-            f"{table.path}: no {finder.form.noun} header says what {quoted(value)} belongs to (the columns are "
-            f"{layout.shown(range(len(layout.names)))}). {finder.form.expected} "
+            f"{table.path}: no {finder.form.noun} header says what {quoted(value)} belongs to (the columns "
+            f"are {layout.shown(range(len(layout.names)))}). {finder.form.expected} "
             + (
                 choices(table, "area" if finder.form.knows("area 1") else "gen")
                 or whole * finder.form.knows("total_mw")
@@ -56,8 +56,8 @@ def choices(table: Table, kind: str | None = None) -> str:
     for column, texts in list(worded.items())[:3]:
         name = table.layout.names[column]
         advice.append(
-            f"{quoted(name)} holds {listed([quoted(text) for text in texts], most=_SUGGESTED)}: to read the rows "
-            f"of one, add {where_flag(name, texts[0])}."
+            f"{quoted(name)} holds {listed([quoted(text) for text in texts], most=_SUGGESTED)}: to read the "
+            f"rows of one, add {where_flag(name, texts[0])}."
         )
         if kind and len(advice) == 1:
             flags = [map_flag(text, f"{kind} {at}") for at, text in enumerate(texts[:_SUGGESTED], start=1)]
@@ -102,8 +102,9 @@ def _with_names(table: Table, finder: Finder, renames: dict[str, tuple[str, str]
     if placed := {kinds[text] for text in names - skipped}:
         if len(placed) > 1:
             raise InputError(
-                f"{table.path}: {option_names('map')} makes the names under {quoted(layout.names[column])} things "
-                f"of different kinds ({listed(sorted(map(str, placed)))}). Give them one kind, or skip some."
+                f"{table.path}: {option_names('map')} makes the names under {quoted(layout.names[column])} "
+                f"things of different kinds ({listed(sorted(map(str, placed)))}). Give them one kind, or "
+                "skip some."
             )
         [kind] = placed
         same = column in layout.keys.values() and kind == layout.kind

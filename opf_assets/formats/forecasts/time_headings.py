@@ -13,7 +13,7 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-# The first that a heading has a word of decides. An `issue` is when the forecast was made, not what it is for.
+# The first that a heading has a word of decides. An `issue` is when the forecast was made.
 _PARTS = {
     "issue": _set("evaluated issue issued publish published publication created updated posted changed run"),
     "repeat": _set("dst repeated repeat daylight duplicate"),
@@ -43,7 +43,7 @@ _HINTS = _set("second seconds sec min mins quarter qh week timezone datetime tim
     *(words for part, words in _PARTS.items() if part not in ("issue", "label", "zone")), ["tz"]
 )
 _NOT_TIME = _set(
-    "mw kw gw mwh mvar mva pu load demand price ahead real type peak up down ramp lead holiday temp temperature"
+    "mw kw gw mwh mvar mva pu load demand price ahead real type peak up down ramp lead holiday temperature"
 )
 
 

@@ -14,7 +14,7 @@ from opf_assets.formats.forecasts.forecast import Forecast, Period, Selector
 from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
 from opf_assets.formats.forecasts.schedule import Schedule
 from opf_assets.formats.messages import listed, quoted
-from opf_assets.grid import Changes, Conditions, Network
+from opf_assets.grid import Changes, Conditions, Loads, Network
 from opf_assets.grid.columns import Branch, Gen
 
 _EDITS = ("availability", "commitment", "branches")  # in the order in which they override one another
@@ -51,6 +51,18 @@ class Timeline:
         source = listed([one.path for one in files], separator=" with ")
         return Selector(source, self.periods, files[0].date_order, files[0].zone).select(labels)
 
+    def with_forecast(self, forecast: Forecast | None) -> "Timeline":
+        """The same schedules, which need no second check, under another forecast."""
+        other = Timeline(self.network, forecast)
+        other.schedules = self.schedules
+        other.__dict__.update(_by_label=self._by_label, _expected=self._expected)
+        return other
+
+    def loads(self, index: int) -> Loads:
+        if self.forecast is None:
+            return Loads.of(self.network)
+        return self.forecast.loads(index if self._follows_forecast else 0)
+
     def conditions(self, index: int) -> Conditions:
         period = self.periods[index]
         if self.forecast is None:
@@ -78,7 +90,7 @@ class Timeline:
         )
 
     def dispatch(self, period: Period) -> tuple[Floats, Floats] | None:
-        """MW and voltage for each row of the generator table, NaN where not given. None without such a table."""
+        """MW and voltage by generator row, NaN where not given. None if no such table is given."""
         self._require(period)
         if (given := self._values("dispatch", period)) is None:
             return None
@@ -134,7 +146,7 @@ class Timeline:
                 entries = one.entries(period.label) or slice(0, 0)
                 for at in np.flatnonzero(one.row[entries] == row + 1) if one.kind == "commitment" else ():
                     raise InputError(
-                        f"{one.at(entries.start + at)}: {_name(self.network, 'gen', row + 1)} cannot be in service, "
+                        f"{one.at(entries.start + at)}: {_name(self.network, 'gen', row + 1)} cannot run, "
                         "as its PMIN is above its PMAX. Correct the case, or give the unit an availability."
                     )
 
@@ -221,10 +233,11 @@ def _difference(network: Network, earlier: Schedule, later: Schedule) -> str | N
         differs = (keys[twins] == wanted) & (np.abs(first.values[name][twins] - second.values[name]) > 0)
         for at in np.flatnonzero(differs)[:1]:
             label = second.periods[second.period[at]].label
+            when = "" if label is None else f" for {quoted(label)}"
             return (
                 f"{first.at(twins[at])} and {second.at(at)} disagree: the {name} of "
                 f"{_name(network, SCHEDULE_KINDS[first.kind].element, second.row[at])}"
-                f"{'' if label is None else f' for {quoted(label)}'} is {first.values[name][twins[at]]:.15g} in "
+                f"{when} is {first.values[name][twins[at]]:.15g} in "
                 f"one and {second.values[name][at]:.15g} in the other. Correct or remove one of them."
             )
     return None

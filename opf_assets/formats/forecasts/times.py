@@ -93,7 +93,7 @@ def _zoned(table: Table, moment: Moment, stamp: Stamp) -> Stamp:
     if zone := zone_named(moment.zone):
         return replace(stamp, offset=zone)
     raise InputError(
-        f"{table.at(moment.line)}: {quoted(moment.zone)} is not a time zone such as EST, -05:00 or Europe/Paris"
+        f"{table.at(moment.line)}: {quoted(moment.zone)} is not a time zone like EST or Europe/Paris"
     )
 
 
