@@ -23,7 +23,7 @@ def solved_case(instance: Instance, dispatch: Dispatch | None) -> Network:
 def _dispatched(case: Network, instance: Instance, dispatch: Dispatch) -> Network:
     """Buses that are not energised keep the case's voltages, and units that are off their set points."""
     bus, gen, dcline = case.bus.copy(), case.gen.copy(), case.dcline.copy()
-    live, running = instance.grid.buses.rows, instance.grid.units.rows
+    live, running = np.isin(case.host_rows, instance.grid.buses.rows), instance.grid.units.rows
     bus[live, Bus.VM], bus[live, Bus.VA] = dispatch.vm_pu[live], dispatch.va_deg[live]
     voltage = np.concatenate([gen[:, Gen.VG], dcline[:, DcLine.VF], dcline[:, DcLine.VT]])
     voltage[running] = dispatch.vm_pu[case.bus_rows(case.unit_keys[running, 0])]

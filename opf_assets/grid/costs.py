@@ -1,10 +1,11 @@
 """The cost of the units' outputs, in $/h as a function of per-unit power."""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints
+from opf_assets.arrays import Floats, Ints, frozen_floats
 from opf_assets.grid.columns import Cost, CostModel
 from opf_assets.grid.network import Network
 from opf_assets.grid.units import Units
@@ -39,17 +40,49 @@ class Costs:
 
     quadratic: Floats
     linear: Floats
-    constant: float
+    constants: Floats  # paid while the output's unit runs
     curves: tuple[Curve, ...]
     segments: Segments
 
-    @property
+    @cached_property
+    def constant(self) -> float:
+        return float(np.sum(self.constants))
+
+    @cached_property
     def curve_outputs(self) -> Ints:
         return np.array([curve.output for curve in self.curves], dtype=np.int64)
 
+    @cached_property
+    def points(self) -> Floats:
+        """(2, curves, most points): the power and the cost. A shorter curve repeats its last point."""
+        starts = np.cumsum(self._sizes) - self._sizes
+        at = starts[:, None] + np.minimum(np.arange(self._sizes.max(initial=2)), self._sizes[:, None] - 1)
+        sides = ([curve.power for curve in self.curves], [curve.cost for curve in self.curves])
+        return np.array([np.concatenate([np.zeros(0), *side])[at] for side in sides])
+
+    @cached_property
+    def end_slopes(self) -> Floats:
+        """(2, curves): of the first and of the last segment."""
+        power, cost = np.diff(self.points)[:, np.arange(len(self.curves)), [0 * self._sizes, self._sizes - 2]]
+        return cost / power
+
+    @cached_property
+    def _sizes(self) -> Ints:
+        return np.array([len(curve.power) for curve in self.curves], dtype=np.int64)
+
+    def on_curves(self, power: Floats) -> Floats:
+        """The cost of each curve, at the powers along the last axis."""
+        left = np.clip((self.points[0] < power[..., None]).sum(axis=-1) - 1, 0, self._sizes - 2)
+        (x0, y0), (x1, y1) = (self.points[:, np.arange(len(self.curves)), at] for at in (left, left + 1))
+        return y0 + (y1 - y0) / (x1 - x0) * (power - x0)
+
+    def by_output(self, outputs: Floats) -> Floats:
+        each = (self.quadratic * outputs + self.linear) * outputs + self.constants
+        each[self.curve_outputs] = self.on_curves(outputs[self.curve_outputs])
+        return each
+
     def at(self, outputs: Floats) -> float:
-        piecewise = sum(curve.at(outputs[curve.output]) for curve in self.curves)
-        return float((self.quadratic * outputs + self.linear) @ outputs + self.constant + piecewise)
+        return float(self.by_output(outputs).sum())
 
 
 def unit_costs(network: Network, units: Units) -> Costs:
@@ -62,19 +95,19 @@ def unit_costs(network: Network, units: Units) -> Costs:
         column = Cost.COST + np.maximum(count - 1 - degree, 0)
         return np.where(polynomial & (count > degree), table[np.arange(len(table)), column], 0.0)
 
-    curves = []
-    for output in np.flatnonzero(table[:, Cost.MODEL] == CostModel.PW_LINEAR):
-        points = cost_points(table[output])
-        if len(points) == 1:  # the output is fixed there
-            points = points + np.array([[0.0, 0.0], [network.base_mva, 0.0]])
-        points = points[:: int(sign[output])]
-        curves.append(Curve(int(output), points[:, 0] / to_mw[output], points[:, 1]))
+    curves, lines = [], [np.zeros((2, 0))]
+    for output in np.flatnonzero(table[:, Cost.MODEL] == CostModel.PW_LINEAR).tolist():
+        limits = (units.lower[output], units.upper[output])
+        power, cost, envelope = _curve(table[output].tobytes(), to_mw[output], *limits)
+        curves.append(Curve(output, power, cost))
+        lines.append(envelope)
+    owners = np.repeat(np.arange(len(curves)), [line.shape[1] for line in lines[1:]])
     return Costs(
         quadratic=coefficient(2) * to_mw**2,
         linear=coefficient(1) * to_mw,
-        constant=float(coefficient(0).sum()),
+        constants=coefficient(0),
         curves=tuple(curves),
-        segments=_segments(curves, units),
+        segments=Segments(owners, *np.concatenate(lines, axis=1)),
     )
 
 
@@ -111,10 +144,14 @@ def _cost_rows(network: Network, units: Units) -> tuple[Floats, Floats]:
     return table[outputs], sign[outputs]
 
 
-def _segments(curves: list[Curve], units: Units) -> Segments:
-    lines = [_envelope(curve, units.lower[curve.output], units.upper[curve.output]) for curve in curves]
-    slope, intercept = np.concatenate([np.zeros((2, 0)), *lines], axis=1)
-    return Segments(np.repeat(np.arange(len(lines)), [line.shape[1] for line in lines]), slope, intercept)
+@lru_cache(maxsize=16_384)  # from one period or commitment to the next, most curves stay as they are
+def _curve(row: bytes, to_mw: float, lower: float, upper: float) -> tuple[Floats, Floats, Floats]:
+    """The powers and costs of a piecewise-linear cost row, and its envelope."""
+    points = cost_points(np.frombuffer(row))
+    if len(points) == 1:  # the output is fixed there
+        points = points + np.array([[0.0, 0.0], [abs(to_mw), 0.0]])
+    power, cost = frozen_floats(points[:: 1 if to_mw > 0 else -1] / [to_mw, 1.0], "gencost").T
+    return power, cost, _envelope(Curve(0, power, cost), lower, upper)
 
 
 def _envelope(curve: Curve, lower: float, upper: float) -> Floats:

@@ -72,13 +72,13 @@ class LiveGrid:
 def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGrid:
     """Leave out what is off, what stands at an isolated bus, and islands with neither demand nor a unit.
 
-    `network` already has the changes of `conditions`.
+    A merged bus hands all that it has to its host. `network` already has the changes of `conditions`.
     """
     require_costs(network)
-    pd_mw, qd_mvar, outage = conditions.loads.pd_mw, conditions.loads.qd_mvar, conditions.outage
-    connected = ~network.isolated
-    from_row = network.bus_rows(network.branch[:, Branch.F_BUS])
-    to_row = network.bus_rows(network.branch[:, Branch.T_BUS])
+    pd_mw, qd_mvar = network.at_hosts(conditions.loads.pd_mw), network.at_hosts(conditions.loads.qd_mvar)
+    connected, host, outage = ~network.isolated, network.host_rows, conditions.outage
+    from_row = host[network.bus_rows(network.branch[:, Branch.F_BUS])]
+    to_row = host[network.bus_rows(network.branch[:, Branch.T_BUS])]
     closed = (network.branch[:, Branch.BR_STATUS] != 0) & connected[from_row] & connected[to_row]
     closed[np.array(outage.branches, dtype=np.int64) - 1] = False
     running = units_in_service(network, connected, outage.generators)
@@ -86,9 +86,9 @@ def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGr
     links = coo_array((np.ones(closed.sum()), (from_row[closed], to_row[closed])), (len(connected),) * 2)
     island = connected_components(links, directed=False)[1]
     in_use = (pd_mw != 0) | (qd_mvar != 0)
-    in_use[network.bus_rows(network.unit_keys[running, 0])] = True
+    in_use[host[network.bus_rows(network.unit_keys[running, 0])]] = True
     live = connected & np.isin(island, island[in_use])
-    position = np.cumsum(live) - 1
+    position = (np.cumsum(live) - 1)[host]
 
     branch_rows = np.flatnonzero(closed & live[from_row])
     units = live_units(network, np.flatnonzero(running), position)
@@ -114,7 +114,7 @@ def allowing_dark(buses: Buses, units: Units, loaded: Bools) -> Buses:
 
 
 def _buses(network: Network, live: Bools, island: Ints, pd_mw: Floats, qd_mvar: Floats) -> Buses:
-    table, base = network.bus[live], network.base_mva
+    table, base = network.hosting_bus[live], network.base_mva
     _, first_of_island, island = np.unique(island[live], return_index=True, return_inverse=True)
     reference = table[:, Bus.BUS_TYPE] == BusType.REF
     fixed_angle = np.where(reference, np.radians(table[:, Bus.VA]), np.nan)

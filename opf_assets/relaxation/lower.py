@@ -10,11 +10,12 @@ from opf_assets.relaxation.methods.replay import concluded, replay
 from opf_assets.relaxation.model.model import model_with
 from opf_assets.relaxation.proof.search import Search
 from opf_assets.relaxation.results import LowerResult, WarmStart
+from opf_assets.relaxation.methods.decommitment import Incumbent, decommit
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
 
-def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, watch: Watch) -> LowerResult:
+def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, watch: Watch, incumbent: Incumbent | None = None) -> LowerResult:
     warm = WarmStart() if warm is None or settings.cold else warm
     search = Search(watch.limited_to(settings.time_limit))
     if settings.method == "replay":
@@ -27,6 +28,8 @@ def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, 
         solution = conic(model, warm.cuts, warm.restart, settings, search)
         if settings.method == "auto" and solution is None and not search.over:
             method = "cuts"
+        elif solution is not None and instance.decommit and not search.over:
+            decommit(solution, search, incumbent)
     if method == "cuts" and not search.infeasible:
         cutting_planes(model, warm.cuts, settings.cuts, search)
     result = concluded(model, warm if settings.method == "auto" else WarmStart(), search, method)

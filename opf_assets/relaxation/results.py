@@ -1,7 +1,7 @@
 """What the lower side of a solve starts from, and what it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -25,12 +25,32 @@ class Certificate:
     The part of a name before its dot says what the array runs over: all rows of the network's `bus` or
     `branch` table, all its `unit`s, or the bus `pair`s that only clique cuts join, which `pair.from`,
     `pair.to` and `pair.reactance` describe. Arrays of zeros are left out. docs/method.md states each row.
+
+    A proof over commitments may add a tree, and further sets of multipliers named `set2/…`, `set3/…`.
+    `tree.nodes` lists it from the root, the "off" side of each choice before its "on" side: a generator's
+    row from 1, or 0 for a leaf. `tree.mixes` has, leaf after leaf, a factor on each set.
     """
 
     kind: Literal["bound", "ray"]
     multipliers: Mapping[str, Floats]
     cliques: CliqueCuts = field(default_factory=CliqueCuts)  # the clique cuts that the proof rests on
     clique_multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def has_tree(self) -> bool:
+        return "tree.nodes" in self.multipliers
+
+    def split(self) -> tuple[list["Certificate"], Floats, Floats]:
+        """Each set of multipliers as a certificate of its own; then the tree's nodes and mixes."""
+        arrays = dict(self.multipliers)
+        nodes, mixes = (arrays.pop(f"tree.{name}", np.zeros(0)) for name in ("nodes", "mixes"))
+        pairs = {name: arrays[name] for name in ("pair.from", "pair.to", "pair.reactance") if name in arrays}
+        others: list[Certificate] = []
+        while names := [name for name in arrays if name.startswith(f"set{len(others) + 2}/")]:
+            own = {name.partition("/")[2]: arrays.pop(name) for name in names}
+            on_cliques = own.pop("clique.cut", np.zeros(len(self.cliques)))
+            others.append(Certificate(self.kind, own | pairs, self.cliques, on_cliques))
+        return [replace(self, multipliers=arrays), *others], nodes, mixes
 
     @cached_property
     def id(self) -> str:
@@ -103,7 +123,7 @@ class LowerResult:
     # The proof is `certificate`. Where that is None, it is the stored certificate that `affine` names.
     certificate: Certificate | None = None
     affine: AffineBound | None = None  # present whenever `lower_bound` is
-    # False where `affine` must not be used for other loads: an island is energised by its demand alone.
+    # False where `affine` must not be used for other loads, as when demand alone energises an island.
     replayable: bool = True
     cuts: CutSet | None = None  # the whole pool after this solve; None leaves it as it was
     cuts_loaded: int = 0

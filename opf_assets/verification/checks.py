@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from opf_assets.relaxation.results import REPLAY_ALLOWANCE, AffineBound, Certifi
 from opf_assets.verification.cuts import valid_element_cuts, well_formed_cliques
 from opf_assets.verification.interval import exact
 from opf_assets.verification.lagrangian import Minimum, minimum
+from opf_assets.verification.relief import least_relief
 
 _PRICE_ROUNDING = 1e-15  # a price is a multiplier over baseMVA, rounded; REPLAY_ALLOWANCE pays for this
+_SAME_PROOF = 1e-4  # far more than the allowance for rounding that a stored bound gives up
 _SAME_FIGURE = 1e-11  # relative: the same sum in another order
 
 
@@ -63,6 +65,10 @@ def check_status(lower: LowerResult, upper: UpperResult) -> Check:
         faults.append(f"the primal status {upper.status!r} does not go with the upper bound and dispatch")
     if lower.status == "infeasible" and upper.upper_bound is not None:
         faults.append("an infeasible instance has an upper bound")
+    if upper.relief is not None and upper.dispatch is not None:
+        faults.append("an instance with a dispatch has relief")
+    if lower.relief_floor_mva and kind != "ray":
+        faults.append("a floor under relief has no ray to prove it")
     return Check.unless("status", faults, lower.status + ": no lower bound is claimed" * (kind is None))
 
 
@@ -88,6 +94,11 @@ def check_proof(
     if certificate.kind == "ray":
         detail = f"the ray's least value is {least.value!r}; above 0, it proves that no dispatch exists"
         yield Check("infeasibility", least.value > 0, detail)
+        if floor := lower.relief_floor_mva:
+            proved = least_relief(instance, certificate)
+            holds = bool(0 < floor <= proved)
+            detail = f"{floor!r} MVA is {'at most' if holds else 'not within'} the proved {proved!r}"
+            yield Check("relief_floor", holds, detail)
     elif lower.lower_bound is not None:
         holds = bool(lower.lower_bound <= least.value)
         detail = f"{lower.lower_bound!r} $/h is {'at most' if holds else 'above'} the proved {least.value!r}"
@@ -95,7 +106,12 @@ def check_proof(
         if lower.affine is not None:
             scope = _scope(instance, lower.replayable, lower.affine.unloaded, certificate, least)
             faults = _affine_faults(*scope, lower.affine)
-            faults += _disagreement(lower.lower_bound, lower.affine, instance.loads)
+            if not certificate.has_tree:
+                faults += _disagreement(lower.lower_bound, lower.affine, instance.loads)
+            elif not math.isclose(lower.lower_bound, least.value, rel_tol=_SAME_PROOF, abs_tol=_SAME_PROOF):
+                faults.append(f"the tree gives {least.value!r} $/h, not the stored bound")
+            if lower.replayable and instance.decommit:
+                faults.append("a bound over commitments is marked as holding for other loads")
             yield Check.unless("replay", faults, "the stored prices and constant follow from the certificate")
 
 
@@ -106,11 +122,13 @@ def _scope(
 
     Those may leave an island without units dead, and may put demand on any bus that is not `unloaded`.
     """
-    island = instance.grid.buses.island
-    if replayable and not np.isin(island, island[instance.grid.units.bus]).all():
+    island, units = instance.grid.buses.island, instance.grid.units
+    if not replayable:
+        return instance, least
+    if not np.isin(island, island[units.bus]).all():
         nothing = np.zeros(len(instance.network.bus))
-        instance = Instance(instance.network, Loads(nothing, nothing), instance.outage)
-    elif "branch.spur" not in certificate.multipliers:
+        instance = replace(instance, loads=Loads(nothing, nothing))
+    elif "branch.spur" not in certificate.multipliers and np.isfinite([units.lower, units.upper]).all():
         return instance, least
     return instance, minimum(instance, certificate, unloaded)
 
@@ -126,6 +144,7 @@ def _affine_faults(instance: Instance, least: Minimum, affine: AffineBound) -> l
     ):
         proved = np.zeros(len(stored))
         proved[instance.grid.buses.rows] = live
+        proved = proved[instance.network.host_rows]
         error = (exact(stored) * instance.grid.base_mva - proved).magnitude
         wrong = ~(error <= _PRICE_ROUNDING * np.abs(proved) + np.finfo(float).tiny * (proved != 0))
         if wrong.any():
@@ -143,6 +162,10 @@ def _disagreement(lower_bound: float, affine: AffineBound, loads: Loads) -> list
 
 
 def check_upper(instance: Instance, upper: UpperResult) -> Iterator[Check]:
+    if relief := upper.relief:
+        found = check_dispatch(relief.applied(instance), relief.dispatch)
+        detail = f"a change of {relief.mva:.6g} MVA in demand admits an AC-feasible dispatch"
+        yield Check("relief", found.feasible, detail if found.feasible else str(found))
     if upper.dispatch is None or upper.upper_bound is None:
         return
     found = check_dispatch(instance, upper.dispatch)

@@ -88,7 +88,9 @@ class Combination:
         self.add("s", links[~forward], -weight[~forward])
 
     def on_outputs(self) -> Interval:
-        return sum_by_group(self._terms["output"], self._output_count)
+        """Added one constraint at a time, which keeps a sum exact where it is."""
+        parts = (sum_by_group([term], self._output_count) for term in self._terms["output"])
+        return sum(parts, exact(np.zeros(self._output_count)))
 
     def on_variables(self) -> tuple[Interval, Interval, Interval, Interval, Interval]:
         """The weights on each bus's |V|², and on each link's u, p, q and ℓ, by these identities:

@@ -10,7 +10,7 @@ from opf_assets.grid import LiveGrid
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.verification.circuit import Combination, Quantity
 from opf_assets.verification.cuts import well_formed_cliques
-from opf_assets.verification.interval import PI, cos_sin, exact
+from opf_assets.verification.interval import PI, choose, cos_sin, exact
 from opf_assets.verification.multipliers import Multipliers, nonzero
 from opf_assets.verification.spurs import most_series_current
 
@@ -44,6 +44,20 @@ def parallel_branches(total: Combination, multipliers: Multipliers) -> None:
     start, end = total.circuit.start[at], total.circuit.end[at]
     total.add_product(at, start, real[at], imag[at])
     total.add_product(total.circuit.first_link(start, end), start, -real[at], -imag[at])
+
+
+def reference_angles(total: Combination, multipliers: Multipliers) -> None:
+    """sin(θ − the difference of the fixed angles) = 0, times |V_f||V_t|, where both ends have one."""
+    circuit = total.circuit
+    start, end = circuit.buses.fixed_angle[circuit.start], circuit.buses.fixed_angle[circuit.end]
+    tied, count = ~np.isnan(start + end), len(circuit) - len(circuit.pair_rows)
+    tied_pairs = np.isin(np.arange(multipliers.pair_count), circuit.pair_rows[tied[count:]])
+    on_pairs = multipliers.free("pair.reference", tied_pairs)[circuit.pair_rows]
+    at, weight = nonzero(np.append(multipliers.free("branch.reference", tied[:count]), on_pairs))
+    if len(at):
+        cosine, sine = cos_sin(exact(start[at]) - end[at])
+        total.add("c", at, -sine * weight)
+        total.add("s", at, cosine * weight)
 
 
 def ratings(total: Combination, grid: LiveGrid, multipliers: Multipliers) -> None:
@@ -113,8 +127,8 @@ def unit_couplings(total: Combination, grid: LiveGrid, multipliers: Multipliers)
     for rule in grid.units.couplings:
         read = multipliers.free if rule.equality else multipliers.nonnegative
         weight = exact(read(f"unit.{rule.name}", np.isin(np.arange(len(grid.units)), rule.first))[rule.first])
-        total.add("output", rule.first, weight * rule.first_weight)
-        total.add("output", rule.second, weight * rule.second_weight)
+        for output, factor in ((rule.first, rule.first_weight), (rule.second, rule.second_weight)):
+            total.add("output", output, choose(factor == 1, weight, weight * factor))
         total.add_constant(-weight * rule.limit)
 
 

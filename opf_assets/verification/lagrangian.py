@@ -13,9 +13,10 @@ from opf_assets.grid import Instance
 from opf_assets.relaxation.results import Certificate
 from opf_assets.verification import constraints
 from opf_assets.verification.circuit import Circuit, Combination
-from opf_assets.verification.interval import between, exact, least_total, sum_by_group
+from opf_assets.verification.interval import Interval, between, exact, least_total, modulus, sum_by_group
 from opf_assets.verification.multipliers import Multipliers
-from opf_assets.verification.outputs import least_costs, output_ranges
+from opf_assets.verification.outputs import least_running, output_ranges
+from opf_assets.verification.tree import BrokenTree, least_leaf
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,47 @@ class Minimum:
     faults: tuple[str, ...]  # multipliers that were refused, and so left out
 
 
+@dataclass(frozen=True, eq=False)
+class _Need:
+    """constant + loads + weights·outputs ≤ 0 at every AC-feasible point."""
+
+    constant: float
+    loads: float
+    weights: Interval
+    prices: tuple[Floats, Floats]
+    circuit: Circuit
+
+
 @np.errstate(all="ignore")
 def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None = None) -> Minimum:
-    """`unloaded`, by bus row, narrows the buses whose lack of demand the proof may rest on."""
+    """With `unloaded`, by bus row, the proof may rest on no demand but the lack of it at those buses."""
+    grid, ray, faults = instance.grid, certificate.kind == "ray", list[str]()
+    parts, nodes, mixes = certificate.split()
+    needs = [_need(instance, part, unloaded, faults) for part in parts]
+    root = needs[0]
+    unlimited = np.isinf([grid.units.lower, grid.units.upper]).any()
+    ranges = output_ranges(
+        grid.units, _most_injected(root.circuit) if unlimited and unloaded is None else None
+    )
+    running = least_running(grid, root.weights, ranges, ray)
+    constant = least_total(root.constant, np.where(grid.units.optional, np.minimum(running, 0.0), running))
+    value = least_total(constant, root.loads)
+
+    def terms(mix: tuple[float, ...]) -> tuple[float, Floats]:
+        mixed = [(need, factor) for need, factor in zip(needs, mix, strict=True) if factor]
+        of_grid = [(exact(least_total(need.constant, need.loads)) * factor).low for need, factor in mixed]
+        weights = sum((need.weights * factor for need, factor in mixed), root.weights * 0.0)
+        return least_total(0.0, *of_grid), least_running(grid, weights, ranges, ray)
+
+    if len(parts) > 1 or len(nodes) or len(mixes):
+        try:
+            value = max(value, least_leaf(grid.units, nodes, mixes, len(needs), terms))
+        except BrokenTree as fault:
+            faults.append(f"the tree of commitments {fault}")
+    return Minimum(value, constant, *root.prices, tuple(faults))
+
+
+def _need(instance: Instance, certificate: Certificate, unloaded: Bools | None, faults: list[str]) -> _Need:
     grid = instance.grid
     unloaded = np.ones(len(instance.network.bus), dtype=bool) if unloaded is None else unloaded
     multipliers = Multipliers(instance, certificate.multipliers)
@@ -40,21 +79,32 @@ def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None
     constraints.power_balance(total, grid, price_p, price_q)
     constraints.voltage_drops(total, multipliers)
     constraints.parallel_branches(total, multipliers)
+    constraints.reference_angles(total, multipliers)
     constraints.ratings(total, grid, multipliers)
     constraints.spurs(total, grid, multipliers, unloaded[grid.buses.rows])
     constraints.angle_limits(total, grid, multipliers)
     constraints.unit_couplings(total, grid, multipliers)
     constraints.clique_cuts(total, certificate.cliques, certificate.clique_multipliers, multipliers)
     multipliers.refuse_unread()
+    faults += multipliers.faults
+    constant = least_total(*total.constants, *_least_in_network(total))
+    loads = least_total((exact(price_p) * grid.buses.pd).low, (exact(price_q) * grid.buses.qd).low)
+    return _Need(constant, loads, total.on_outputs(), (price_p, price_q), total.circuit)
 
-    ranges = output_ranges(grid.units)
-    if certificate.kind == "ray":
-        outputs = (total.on_outputs() * ranges).low
-    else:
-        outputs = np.append(least_costs(grid.costs, total.on_outputs(), ranges), grid.costs.constant)
-    constant = least_total(*total.constants, *_least_in_network(total), outputs)
-    loads = (exact(price_p) * grid.buses.pd).low, (exact(price_q) * grid.buses.qd).low
-    return Minimum(least_total(constant, *loads), constant, price_p, price_q, tuple(multipliers.faults))
+
+def _most_injected(circuit: Circuit) -> Floats:
+    """|demand| + |shunt|·Vmax² + the most that each branch carries, for each bus's P and then its Q."""
+    buses, real = circuit.buses, slice(len(circuit) - len(circuit.pair_rows))
+    current = exact(circuit.most_squared_current()).sqrt()
+    carried = [(np.arange(len(buses)), modulus(buses.gs + 1j * buses.bs) * exact(buses.vmax).squared())]
+    for bus, tap, shunt in (
+        (circuit.start, circuit.tap, circuit.shunt_from),
+        (circuit.end, 1.0, circuit.shunt_to),
+    ):
+        voltage = exact(buses.vmax[bus]) / tap
+        carried.append((bus[real], (voltage * (current + modulus(shunt) * voltage))[real]))
+    most = np.tile(sum_by_group(carried, len(buses)).high, 2)
+    return (exact(most) + np.abs(np.append(buses.pd, buses.qd))).high
 
 
 def _least_in_network(total: Combination) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ class Multipliers:
         network, grid = instance.network, instance.grid
         self.faults: list[str] = []
         self._unread = dict(arrays)
-        pair_count = len(arrays.get("pair.from", ()))
+        self.pair_count = pair_count = len(arrays.get("pair.from", ()))
         self._tables = {
             "bus": (len(network.bus), grid.buses.rows),
             "branch": (len(network.branch), grid.branches.rows),

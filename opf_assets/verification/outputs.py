@@ -1,27 +1,68 @@
 """The least value of cost(output) + weight·output within each output's limits."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Floats, Ints
+from opf_assets.grid import LiveGrid
 from opf_assets.grid.costs import Costs, Curve
 from opf_assets.grid.units import Units
-from opf_assets.verification.interval import Interval, between, exact
+from opf_assets.verification.interval import Interval, between, exact, sum_by_group
 
 
-def output_ranges(units: Units) -> Interval:
-    """The units' limits. Where one is infinite, a coupling and the other output's limits may imply one."""
-    stated = between(units.lower, units.upper)
-    lower, upper = np.full(len(units.lower), -np.inf), np.full(len(units.upper), np.inf)
+def output_ranges(units: Units, injections: Floats | None = None) -> Interval:
+    """The limits of a unit that runs. Where one is infinite, couplings and other limits may imply one.
+
+    So may `injections`: the most that all units together can give or take in each balance, P then Q.
+    """
+    ranges = _narrowed(units, between(units.lower, units.upper), None)
+    while injections is not None:
+        before, ranges = ranges, _narrowed(units, _narrowed(units, ranges, injections), None)
+        if np.isinf([ranges.low, ranges.high]).sum() == np.isinf([before.low, before.high]).sum():
+            break
+    return ranges
+
+
+def _narrowed(units: Units, known: Interval, injections: Floats | None) -> Interval:
+    """By the balances if `injections` are given, and else by the couplings."""
+    lower, upper = known.low.copy(), known.high.copy()
+    for at, implied in (
+        _by_couplings(units, known) if injections is None else _by_balances(units, known, injections)
+    ):
+        np.fmax.at(lower, at, implied.low)
+        np.fmin.at(upper, at, implied.high)
+    lower = np.where(np.isfinite(units.lower), units.lower, lower)
+    upper = np.where(np.isfinite(units.upper), units.upper, upper)
+    return between(np.minimum(lower, upper), np.maximum(lower, upper))
+
+
+def _by_couplings(units: Units, known: Interval) -> Iterator[tuple[Ints, Interval]]:
     for rule in units.couplings:
         allowed = between(rule.limit if rule.equality else np.full(len(rule.limit), -np.inf), rule.limit)
         sides = ((rule.first, rule.first_weight), (rule.second, rule.second_weight))
         for (own, own_weight), (other, other_weight) in (sides, sides[::-1]):
-            implied = (allowed - stated[other] * other_weight) / own_weight
-            np.fmax.at(lower, own, implied.low)
-            np.fmin.at(upper, own, implied.high)
-    lower = np.where(np.isfinite(units.lower), units.lower, lower)
-    upper = np.where(np.isfinite(units.upper), units.upper, upper)
-    return between(np.minimum(lower, upper), np.maximum(lower, upper))
+            yield own, (allowed - known[other] * other_weight) / own_weight
+
+
+def _by_balances(units: Units, known: Interval, injections: Floats) -> Iterator[tuple[Ints, Interval]]:
+    """An output is the injection less the bus's other outputs, each within its range or at zero."""
+    balance, most = np.append(units.bus, units.bus + len(injections) // 2), []
+    for opposite in (known.high, known.low):
+        endless = np.isinf(opposite)
+        others = sum_by_group([(balance, exact(np.abs(np.where(endless, 0.0, opposite))))], len(injections))
+        alone = np.bincount(balance, endless, len(injections))[balance] == endless
+        most.append(np.where(alone, (others + injections).high[balance], np.inf))
+    yield np.arange(len(balance)), between(-most[0], most[1])
+
+
+def least_running(grid: LiveGrid, weight: Interval, ranges: Interval, ray: bool) -> Floats:
+    """For each unit, if it runs. A ray leaves out the cost."""
+    costs, count = grid.costs, len(grid.units)
+    least = (
+        exact((weight * ranges).low) if ray else exact(least_costs(costs, weight, ranges)) + costs.constants
+    )
+    return (least[:count] + least[count:]).low
 
 
 def least_costs(costs: Costs, weight: Interval, ranges: Interval) -> Floats:

@@ -24,7 +24,7 @@ def conic(
 ) -> Solution | None:
     search.cuts_loaded = len(model.cliques)
     search.warm |= len(model.cliques) > 0
-    solution = _solve(model, None if restart is None else restored(model, restart), search)
+    solution = solve_model(model, None if restart is None else restored(model, restart), search)
     if solution is None:
         return None
     search.note_slack(solution)
@@ -48,7 +48,7 @@ def keep(solution: Solution, stored: CutSet, cliques: CliqueCuts, search: Search
     search.count_cuts(added=added, dropped=len(stored) + added - len(search.cuts), active=len(search.cuts))
 
 
-def _solve(model: Model, start: Solution | None, search: Search) -> Solution | None:
+def solve_model(model: Model, start: Solution | None, search: Search) -> Solution | None:
     form = ConicForm(model)
     if start is not None:
         search.warm = True

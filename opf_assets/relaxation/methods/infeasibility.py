@@ -84,4 +84,5 @@ def _columns_of(model: Model, buses: Ints) -> Bools:
         columns[of_links[touching]] = True
     columns[buses] = True
     columns[model.variables.outputs] = np.tile(np.isin(model.grid.units.bus, buses), 2)
+    columns[model.variables.shares] = columns[model.variables.outputs][model.variables.shared]
     return columns

@@ -44,6 +44,8 @@ def restored(model: Model, restart: Restart) -> Solution:
     x = gather(model.column_blocks.values(), values, matches, np.zeros(model.variables.count))
     voltages = model.variables.voltages
     x[voltages] = np.where(x[voltages] == 0, 1.0, x[voltages])
+    if "unit.share" not in values:  # it had every unit running
+        x[model.variables.shares] = 1.0
     return Solution(x, prove(model, gather_multipliers(model, arrays, matches)))
 
 

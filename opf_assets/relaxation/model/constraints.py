@@ -1,6 +1,7 @@
 """The linear constraints of the relaxation, in per unit. Each holds at every AC-feasible point."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -36,8 +37,15 @@ def constraint_rows(
 ) -> Rows:
     """Rows on the real part of the forms."""
     limits = np.broadcast_to(limit, len(forms))
+    if len(forms) == 0:  # as most blocks are, and a small grid's model is built many times a second
+        return Rows(name, elements, equality, _no_rows(variables.count), limits, limits)
     magnitude = forms.magnitude(variables.reach) + np.abs(limits)
     return Rows(name, elements, equality, forms.real.matrix(variables.count), limits, magnitude)
+
+
+@lru_cache(maxsize=4)
+def _no_rows(columns: int) -> csr_array:
+    return csr_array((0, columns))
 
 
 def power_balance(grid: LiveGrid, links: Links, variables: Variables) -> list[Rows]:
@@ -86,6 +94,21 @@ def parallel_branches(grid: LiveGrid, links: Links, variables: Variables) -> lis
     ]
 
 
+def reference_angles(grid: LiveGrid, links: Links, variables: Variables) -> list[Rows]:
+    """Im(W·e^{−j(θ_f − θ_t)}) = 0 on the first link between two buses whose angles are both fixed."""
+    turn = np.exp(1j * grid.buses.fixed_angle)
+    tied = np.flatnonzero(~np.isnan(turn[links.from_bus] * turn[links.to_bus]))
+    tied = tied[links.joining(links.from_bus[tied], links.to_bus[tied]) == tied]
+    rows, count = [], links.branch_count
+    for table, at, elements in (
+        ("branch", tied[tied < count], grid.branches.rows[tied[tied < count]]),
+        ("pair", tied[tied >= count], tied[tied >= count] - count),
+    ):
+        forms = -1j * turn[links.from_bus[at]].conj() * turn[links.to_bus[at]] * links.product[at]
+        rows.append(constraint_rows(f"{table}.reference", elements, forms, 0.0, variables, equality=True))
+    return rows
+
+
 def current_limits(grid: LiveGrid, links: Links, variables: Variables) -> list[Rows]:
     """|I|² + U²·v/(v_min·v_max) ≤ U²/v_min + U²/v_max at each end, with v = |V|² and U the rating.
 
@@ -105,7 +128,7 @@ def current_limits(grid: LiveGrid, links: Links, variables: Variables) -> list[R
 
 
 def spur_limits(grid: LiveGrid, links: Links, spurs: Spurs, variables: Variables) -> Rows:
-    """ℓ ≤ what the spur can take. The only rows that loads decide on, beside the balances."""
+    """ℓ ≤ what the spur can take. Loads decide which rows there are."""
     elements = grid.branches.rows[spurs.branches]
     return constraint_rows("branch.spur", elements, links.ell[spurs.branches], spurs.limits, variables)
 
@@ -171,6 +194,7 @@ def unit_coupling(grid: LiveGrid, coupling: Coupling, variables: Variables) -> R
 def cost_segments(grid: LiveGrid, variables: Variables) -> Rows:
     """slope·output − curve's cost ≤ −intercept. For solvers only: certificates read the curves themselves."""
     segments = grid.costs.segments
-    output = variables.output[grid.costs.curve_outputs[segments.curve]]
-    forms = segments.slope * output - variables.curve_cost[segments.curve]
-    return constraint_rows("segment.epigraph", np.arange(len(forms)), forms, -segments.intercept, variables)
+    outputs = grid.costs.curve_outputs[segments.curve]
+    forms = segments.slope * variables.output[outputs] - variables.curve_cost[segments.curve]
+    rows = variables.while_running(forms, -segments.intercept, outputs)
+    return constraint_rows("segment.epigraph", np.arange(len(forms)), *rows, variables)

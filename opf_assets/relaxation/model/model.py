@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from opf_assets.arrays import Complexes, Floats, Ints
+from opf_assets.arrays import Bools, Complexes, Floats, Ints
 from opf_assets.grid import Instance
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
-from opf_assets.relaxation.model import clique, constraints
+from opf_assets.relaxation.model import clique, constraints, hull
 from opf_assets.relaxation.model.links import Links, Pairs, pairs_joining
 from opf_assets.relaxation.model.spurs import Spurs
 from opf_assets.relaxation.model.variables import Variables
@@ -60,12 +60,14 @@ class Model:
             *constraints.power_balance(grid, links, variables),
             *constraints.voltage_drop(grid, links, variables),
             *constraints.parallel_branches(grid, links, variables),
+            *constraints.reference_angles(grid, links, variables),
             *constraints.current_limits(grid, links, variables),
             constraints.spur_limits(grid, links, self.spurs, variables),
             *constraints.angle_limits(grid, links, variables),
             *constraints.lifted_angle_limits(grid, links, variables),
             *(constraints.unit_coupling(grid, coupling, variables) for coupling in grid.units.couplings),
             constraints.cost_segments(grid, variables),
+            *(hull.share_limits(grid, variables) if len(variables.shared) else ()),
             clique.rows(members, self.cliques.weights, links, variables),
         )
 
@@ -80,6 +82,7 @@ class Model:
     @cached_property
     def column_blocks(self) -> dict[str, Block]:
         grid, pairs = self.grid, np.arange(len(self.links.pairs))
+        side, squared = np.divmod(self.variables.squared, max(len(grid.units), 1))
         tables = (("branch", grid.branches.rows), ("pair", pairs))
         return consecutive_blocks(
             [
@@ -88,8 +91,33 @@ class Model:
                 ("unit.p", grid.units.rows),
                 ("unit.q", grid.units.rows),
                 ("curve.cost", np.arange(len(grid.costs.curves))),
+                ("unit.share", grid.units.rows[self.variables.shared]),
+                ("unit.square_p", grid.units.rows[squared[side == 0]]),
+                ("unit.square_q", grid.units.rows[squared[side == 1]]),
             ]
         )
+
+    @cached_property
+    def proving(self) -> Bools:
+        """By row: False for those that only solvers need, as proofs read curves and commitments directly."""
+        proving = np.ones(len(self.limit), dtype=bool)
+        for name, block in self.row_blocks.items():
+            proving[block.span] = not name.startswith(("segment.", "unit.share_"))
+        return proving
+
+    @cached_property
+    def corners(self) -> Floats:
+        """(2, curves, points): the power and the cost at each curve's breakpoints and finite limits."""
+        costs = self.grid.costs
+        limits = self.variables.running[:, costs.curve_outputs]
+        inner = np.clip(costs.points[0].T, *limits)
+        power = np.vstack([inner, np.where(np.isfinite(limits), limits, inner[0])])
+        return np.array([power.T, costs.on_curves(power).T])
+
+    @cached_property
+    def transposed(self) -> csr_array:
+        """Of the rows, and below them the flows at the rated ends."""
+        return vstack([self.matrix, self.end_flows], format="csr").T
 
     @cached_property
     def end_flows(self) -> csr_array:

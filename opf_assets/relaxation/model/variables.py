@@ -1,34 +1,49 @@
-"""The columns of the relaxation, and their bounds. Every bound follows from the case; none from its loads."""
+"""The columns of the relaxation, and their bounds."""
+
+from itertools import pairwise
 
 import numpy as np
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.grid import LiveGrid
-from opf_assets.grid.units import Units
 from opf_assets.relaxation.model.linear import Linear
 from opf_assets.relaxation.model.links import Links
+from opf_assets.relaxation.model.output_limits import output_limits
 
 _OUTWARD = 1e-12  # widens a computed bound by more than its rounding error
 
 
 class Variables:
-    """The columns of `Links`, then the units' outputs, then the cost of each piecewise-linear curve."""
+    """The columns of `Links`, then the units' outputs, then the cost of each piecewise-linear curve.
+
+    Last come those of `hull`: a share for each `shared` unit, and output²/share for each `squared` output.
+    """
 
     def __init__(self, grid: LiveGrid, links: Links) -> None:
-        buses, curve_count = grid.buses, len(grid.costs.curves)
-        first_output = len(buses) + 3 * len(links)
+        buses, units = grid.buses, grid.units
+        lower, upper, self.limited_by_demand = output_limits(grid, links)
+        self.running = np.array([lower, upper])  # the limits of each output while its unit runs
+        shared = units.optional & _costly_to_idle(grid, self.running)
+        self.shared = np.flatnonzero(shared)
+        self.share_of = np.tile(np.where(shared, np.cumsum(shared) - 1, -1), 2)  # by output; −1 for none
+        self.squared = np.flatnonzero((self.share_of >= 0) & (grid.costs.quadratic > 0))
+
         self.voltages = slice(len(buses))
-        self.outputs = slice(first_output, first_output + 2 * len(grid.units))
-        self.curves = slice(self.outputs.stop, self.outputs.stop + curve_count)
-        self.count = self.curves.stop
-        self.output = Linear.of(np.arange(self.count)[self.outputs])
-        self.curve_cost = Linear.of(np.arange(self.count)[self.curves])
+        sizes = [2 * len(units), len(grid.costs.curves), len(self.shared), len(self.squared)]
+        edges = np.cumsum([len(buses) + 3 * len(links), *sizes]).tolist()
+        spans = [slice(*span) for span in pairwise(edges)]
+        self.outputs, self.curves, self.shares, self.squares = spans
+        self.count: int = edges[-1]
+        forms = (Linear.of(np.arange(span.start, span.stop)) for span in spans)
+        self.output, self.curve_cost, self.share, self.square = forms
 
         self.lower, self.upper = np.full(self.count, -np.inf), np.full(self.count, np.inf)
         self.lower[self.voltages], self.upper[self.voltages] = buses.vmin**2, buses.vmax**2
         self.lower[links.l_columns] = 0.0
         self.upper[links.l_columns] = links.max_current**2 * (1 + _OUTWARD)
-        self.lower[self.outputs], self.upper[self.outputs] = _output_limits(grid.units)
+        self.lower[self.outputs] = np.where(self.share_of >= 0, np.minimum(lower, 0.0), lower)
+        self.upper[self.outputs] = np.where(self.share_of >= 0, np.maximum(upper, 0.0), upper)
+        self.lower[self.shares], self.upper[self.shares] = 0.0, 1.0
 
         # How large each variable can be. An infinite side counts for nothing: a finite bound never uses it.
         limits = np.abs([self.lower, self.upper])
@@ -38,18 +53,16 @@ class Variables:
         flows = np.concatenate([links.p_columns, links.q_columns])
         self.lower[flows], self.upper[flows] = np.outer([-1, 1], self.reach[flows]) * (1 + _OUTWARD)
 
+    def while_running(self, forms: Linear, limits: Floats, outputs: Ints) -> tuple[Linear, Floats]:
+        """forms ≤ limits, with each limit times the share of that output's unit where it has one."""
+        share = self.share_of[outputs]
+        if (share < 0).all():
+            return forms, limits
+        return forms - (limits * (share >= 0)) * self.share[share], limits * (share < 0)
 
-def _output_limits(units: Units) -> tuple[Floats, Floats]:
-    """The units' limits, an infinite one replaced where a coupling and the other output's limit imply one."""
-    lower, upper = units.lower.copy(), units.upper.copy()
-    for coupling in units.couplings:
-        ends = [(coupling.first, coupling.first_weight), (coupling.second, coupling.second_weight)]
-        for sign in (1.0, -1.0) if coupling.equality else (1.0,):
-            for (own, own_weight), (other, other_weight) in (ends, ends[::-1]):
-                weight, pull = sign * own_weight, sign * other_weight
-                least = pull * np.select([pull > 0, pull < 0], [units.lower[other], units.upper[other]])
-                room = sign * coupling.limit - least + _OUTWARD * (np.abs(coupling.limit) + np.abs(least))
-                for limits, side in ((upper, weight > 0), (lower, weight < 0)):
-                    missing = side & np.isinf(limits[own])
-                    limits[own[missing]] = room[missing] / weight[missing]
-    return lower, upper
+
+def _costly_to_idle(grid: LiveGrid, running: Floats) -> Bools:
+    """The units that gain by being off: they cannot run at zero, or pay for it."""
+    cannot = (running[0] > 0) | (running[1] < 0)
+    pays = grid.costs.by_output(np.zeros(len(cannot))).reshape(2, -1).sum(axis=0) > 0
+    return cannot.reshape(2, -1).any(axis=0) | pays

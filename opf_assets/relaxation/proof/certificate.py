@@ -1,8 +1,10 @@
 """Proofs as they are stored, and stored certificates as proofs again."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from opf_assets.arrays import Ints, positions
+from opf_assets.arrays import Floats, Ints, positions
 from opf_assets.grid import Instance, Network
 from opf_assets.relaxation.model import clique
 from opf_assets.relaxation.model.links import Pairs, pair_codes, pairs_joining
@@ -14,12 +16,12 @@ from opf_assets.relaxation.model.tables import (
     spread_multipliers,
 )
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
+from opf_assets.relaxation.proof.tree import with_tree
 from opf_assets.relaxation.results import AffineBound, Certificate
 
 
 def certificate_of(proof: Proof) -> Certificate:
-    model, arrays = proof.model, spread_multipliers(proof.model, proof.multipliers)
-    arrays.pop("segment.epigraph", None)
+    model, arrays = proof.model, _named(proof)
     on_cliques = arrays.pop("clique.cut", np.zeros(len(model.cliques)))
     if len(model.links.pairs):
         start, end = (numbers.astype(np.float64) for numbers in pair_numbers(model))
@@ -29,9 +31,26 @@ def certificate_of(proof: Proof) -> Certificate:
             "pair.reactance": model.links.pairs.reactance,
         }
     used = on_cliques > 0
+    if tree := proof.tree:
+        further = [_named(one) for one in tree.further_sets]
+        for own in further:
+            used |= own.get("clique.cut", 0.0) > 0
+        for number, own in enumerate(further, start=2):
+            if "clique.cut" in own:
+                own["clique.cut"] = own["clique.cut"][used]
+            own.setdefault(
+                "bus.balance_p", np.zeros(len(model.instance.network.bus))
+            )  # so that none is empty
+            arrays |= {f"set{number}/{name}": values for name, values in own.items()}
+        arrays |= {"tree.nodes": tree.nodes.astype(np.float64), "tree.mixes": tree.mixes.ravel()}
     return Certificate(
         "ray" if proof.is_ray else "bound", arrays, model.cliques.select(used), on_cliques[used]
     )
+
+
+def _named(proof: Proof) -> dict[str, Floats]:
+    model, multipliers = proof.model, proof.multipliers
+    return spread_multipliers(model, replace(multipliers, rows=multipliers.rows * model.proving))
 
 
 def affine_bound(proof: Proof, certificate: Certificate) -> AffineBound:
@@ -41,9 +60,9 @@ def affine_bound(proof: Proof, certificate: Certificate) -> AffineBound:
         for side in "pq"
     )
     used = proof.multipliers.rows[model.row_blocks["branch.spur"].span] != 0
-    unloaded = np.zeros(len(network.bus), dtype=bool)
+    unloaded, host = np.zeros(len(network.bus), dtype=bool), network.host_rows
     unloaded[model.grid.buses.rows] = model.spurs.buses_beyond(used)
-    return AffineBound(certificate.id, proof.constant, price_p, price_q, unloaded)
+    return AffineBound(certificate.id, proof.constant, price_p[host], price_q[host], unloaded[host])
 
 
 def reprove(instance: Instance, certificate: Certificate, source: Network) -> Proof:
@@ -52,8 +71,22 @@ def reprove(instance: Instance, certificate: Certificate, source: Network) -> Pr
     pairs, pair_rows = _pairs(instance, certificate)
     model = Model(instance, certificate.cliques.select(usable), pairs)
     matches = row_matches(model, source) | {"pair": pair_rows}
-    arrays = {**certificate.multipliers, "clique.cut": certificate.clique_multipliers[usable]}
-    return prove(model, gather_multipliers(model, arrays, matches), ray=certificate.kind == "ray")
+    parts, nodes, mixes = certificate.split()
+
+    def proof_of(part: Certificate) -> Proof:
+        arrays = {**part.multipliers, "clique.cut": part.clique_multipliers[usable]}
+        return prove(model, gather_multipliers(model, arrays, matches), ray=certificate.kind == "ray")
+
+    if not (certificate.has_tree and instance.decommit):
+        return proof_of(parts[0])
+    return with_tree(
+        [proof_of(part) for part in parts], nodes.astype(np.int64), mixes.reshape(-1, len(parts))
+    )
+
+
+def carried_over(proof: Proof, model: Model, ray: bool = False) -> Proof:
+    """The multipliers of one instance's proof on another's model, with the same network, cuts and pairs."""
+    return prove(model, gather_multipliers(model, _named(proof), {}), ray)
 
 
 def _pairs(instance: Instance, certificate: Certificate) -> tuple[Pairs, Ints]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.certificate import affine_bound, certificate_of
 from opf_assets.relaxation.proof.explanation import explain
 from opf_assets.relaxation.proof.search import Search
@@ -23,7 +24,7 @@ def result_of(search: Search, method: str) -> LowerResult:
     proof = search.best
     if proof is None:
         return replace(result, message=result.message or "no multipliers gave a finite bound")
-    certificate, grid = certificate_of(proof), proof.model.grid
+    certificate = certificate_of(proof)
     if proof.is_ray:
         return replace(result, status="infeasible", certificate=certificate, message=explain(proof))
     return replace(
@@ -32,8 +33,15 @@ def result_of(search: Search, method: str) -> LowerResult:
         lower_bound=proof.value,
         certificate=certificate,
         affine=affine_bound(proof, certificate),
-        replayable=bool(np.isin(grid.buses.island, grid.buses.island[grid.units.bus]).all()),
+        replayable=_holds_for_any_loads(proof.model),
         cuts=search.cuts,
         restart=search.restart,
         cone_slack=search.cone_slack,
     )
+
+
+def _holds_for_any_loads(model: Model) -> bool:
+    """Not where other loads could leave an island dark, or would imply other limits for an output."""
+    grid = model.grid
+    lit = np.isin(grid.buses.island, grid.buses.island[grid.units.bus]).all()
+    return bool(lit and not model.instance.decommit and not model.variables.limited_by_demand)

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import isqrt
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, hstack, vstack
 
 from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.relaxation.model.linear import Linear
@@ -75,6 +75,21 @@ class ConicProgram:
             cone_groups=tuple(replace(group, count=int(mine[0].sum())) for group, mine in groups),
         )
 
+    def elastic(self, rows: Ints, prices: Floats) -> "ConicProgram":
+        """With no cost but that of missing these equalities. The misses' signs are the last inequalities."""
+        count, (height, width), split = 2 * len(rows), self.matrix.shape, self.inequalities.stop
+        misses = csr_array((np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.arange(count))), (height, count))
+        matrix = hstack([self.matrix, misses], format="csr")
+        signs = -Linear.of(width + np.arange(count)).matrix(width + count)
+        return replace(
+            self,
+            curvature=np.zeros(width + count),
+            cost=np.concatenate([np.zeros(width), prices, prices]),
+            matrix=vstack([matrix[:split], signs, matrix[split:]], format="csr"),
+            limit=np.insert(self.limit, split, np.zeros(count)),
+            inequality_count=self.inequality_count + count,
+        )
+
     def extended(self, groups: list[tuple[ConeGroup, csr_array]]) -> "ConicProgram":
         """With more cones, each group given by the matrix that takes x to its entries."""
         matrix = vstack([self.matrix, *(-entries for _, entries in groups)], format="csr")
@@ -101,7 +116,9 @@ class ConicForm:
         matrix, self.row_factors = scaled_rows(model.matrix, columns)
         limit = model.limit * self.row_factors
 
-        boxed = np.r_[variables.voltages, variables.outputs]  # the cones and rows bound the rest
+        boxed = np.r_[
+            variables.voltages, variables.outputs, variables.shares
+        ]  # the cones and rows bound the rest
         pinned = variables.lower[boxed] == variables.upper[boxed]
         self.fixed = boxed[pinned]
         self.capped = boxed[~pinned & np.isfinite(variables.upper[boxed])]
@@ -113,6 +130,7 @@ class ConicForm:
             (-Linear.of(self.floored).matrix(variables.count), -variables.lower[self.floored]),
             *self._link_cones(),
             *self._thermal_cones(),
+            *self._square_cones(),
         ]
         self.model_rows = slice(len(self.fixed), len(self.fixed) + len(limit))
         equality_count = len(self.fixed) + model.equality_count
@@ -123,7 +141,8 @@ class ConicForm:
             limit=np.concatenate([limits for _, limits in parts]),
             equality_count=equality_count,
             inequality_count=self.model_rows.stop - equality_count + len(self.capped) + len(self.floored),
-            cone_groups=(ConeGroup(4, len(model.links)), ConeGroup(3, 2 * len(model.rated))),
+            cone_groups=(ConeGroup(4, len(model.links)), ConeGroup(3, 2 * len(model.rated)))
+            + (ConeGroup(3, len(variables.squared)),) * bool(len(variables.squared)),
         )
 
     @cached_property
@@ -150,6 +169,15 @@ class ConicForm:
             (csr_array((data, flows.indices, flows.indptr), flows.shape), np.zeros(2 * ends)),
         ]
 
+    def _square_cones(self) -> list[tuple[csr_array, Floats]]:
+        """(share + square, share − square, 2·output)/2 lies in the second-order cone."""
+        variables = self.model.variables
+        if len(variables.squared) == 0:
+            return []
+        share, square = variables.share[variables.share_of[variables.squared]], variables.square
+        components = (0.5 * (share + square), 0.5 * (share - square), variables.output[variables.squared])
+        return [(-forms.matrix(variables.count), np.zeros(len(square))) for forms in components]
+
     def multipliers(self, z: Floats) -> Multipliers:
         _, on_p, on_q = self.program.by_cone(z)[1] * self.scaling.money
         thermal = -(on_p + 1j * on_q).reshape(2, -1) / self.model.links.rating[self.model.rated]
@@ -167,7 +195,7 @@ class ConicForm:
     def point(self, x: Floats, proof: Proof) -> Point:
         """x with the multipliers of a proof, and those that it implies for the cones and the bounds."""
         program, model, money = self.program, self.model, self.scaling.money
-        z, (link_rows, thermal_rows) = np.zeros(len(program.limit)), program.cone_rows()
+        z, (link_rows, thermal_rows, *square_rows) = np.zeros(len(program.limit)), program.cone_rows()
         z[self.model_rows] = proof.multipliers.rows / (self.row_factors * money)
         thermal = -(proof.multipliers.thermal * model.links.rating[model.rated]).ravel() / money
         z[thermal_rows] = np.abs(thermal), thermal.real, thermal.imag
@@ -177,6 +205,9 @@ class ConicForm:
         )
         square = np.abs(tangent) ** 2
         z[link_rows] = weight * np.array([square + 1, square - 1, -2 * tangent.real, -2 * tangent.imag])
+        for rows in square_rows:
+            weight, best = program.cost[model.variables.squares], proof.outputs[model.variables.squared]
+            z[rows] = weight * np.array([best**2 + 1, best**2 - 1, -2 * best])
         gradient = program.curvature * x + program.cost + program.matrix.T @ z
         z[: len(self.fixed)] = -gradient[self.fixed]
         on_bounds = np.concatenate([-gradient[self.capped], gradient[self.floored]])
@@ -186,7 +217,7 @@ class ConicForm:
     def cost_at(self, x: Floats) -> float:
         """The program's objective at a scaled point, in $/h."""
         objective = (self.program.curvature * x / 2 + self.program.cost) @ x
-        return float(self.scaling.money * objective + self.model.grid.costs.constant)
+        return float(self.scaling.money * objective + self.scaling.constant_cost)
 
     def cost_scale(self, x: Floats) -> float:
         """What a relative error is relative to, even where power is free."""

@@ -64,12 +64,13 @@ def linear_program(model: Model, pool: Pool) -> LinearProgram:
     columns = np.concatenate([scaling.columns, np.ones(len(squared))])
     matrix, factors = scaled_rows(vstack([widened, summed(parts, len(pool), count)], format="csr"), columns)
     linear_cost = (scaling.linear_cost + scaling.margin) * scaling.money
+    linear_cost[variables.squares] = 0.0  # with no cone to hold them; the LP's own squares stand in
     return LinearProgram(
         model=model,
         pool=pool,
         scaling=scaling,
         cost=np.concatenate([linear_cost, model.grid.costs.quadratic[squared]]),
-        offset=model.grid.costs.constant,
+        offset=scaling.constant_cost,
         matrix=matrix,
         limit=np.concatenate([model.limit, cut_limits]) * factors,
         lower=np.concatenate([variables.lower, np.zeros(len(squared))]) / columns,

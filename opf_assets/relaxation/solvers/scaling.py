@@ -13,6 +13,7 @@ class Scaling:
 
     def __init__(self, model: Model) -> None:
         links, variables, costs = model.links, model.variables, model.grid.costs
+        shared = variables.share_of >= 0
         self.money = _usual_price(model)
         self.columns = np.ones(variables.count)
         self.columns[links.p_columns] = self.columns[links.q_columns] = links.flow_scale
@@ -24,7 +25,12 @@ class Scaling:
         self.linear_cost[variables.outputs] = costs.linear / self.money
         self.linear_cost[variables.curves] = 1.0
         self.quadratic_cost = np.zeros(variables.count)
-        self.quadratic_cost[variables.outputs] = costs.quadratic / self.money
+        self.quadratic_cost[variables.outputs] = np.where(shared, 0.0, costs.quadratic / self.money)
+        self.linear_cost[variables.squares] = costs.quadratic[variables.squared] / self.money
+        self.linear_cost[variables.shares] = (
+            costs.constants.reshape(2, -1).sum(axis=0)[variables.shared] / self.money
+        )
+        self.constant_cost = float(costs.constants[~shared].sum())  # $/h
 
 
 def scaled_rows(matrix: csr_array, columns: Floats) -> tuple[csr_array, Floats]:

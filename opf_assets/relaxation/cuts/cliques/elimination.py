@@ -1,6 +1,7 @@
 """Cliques of a chordal extension of the grid, by minimum-degree elimination."""
 
 import heapq
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,15 @@ from opf_assets.relaxation.model.links import electrical_distance
 def elimination_cliques(grid: LiveGrid) -> list[list[int]]:
     """Each bus, followed by the neighbours that it has when it is eliminated."""
     neighbours: list[set[int]] = [set() for _ in range(len(grid.buses))]
-    for start, end in zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True):
+    # The angle between two reference buses counts only where a clique holds both.
+    fixed, island = np.flatnonzero(~np.isnan(grid.buses.fixed_angle)).tolist(), grid.buses.island.tolist()
+    tied = [
+        ends for ends in pairwise(sorted(fixed, key=island.__getitem__)) if island[ends[0]] == island[ends[1]]
+    ]
+    for start, end in [
+        *zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True),
+        *tied,
+    ]:
         neighbours[start].add(end)
         neighbours[end].add(start)
     queue = [(len(around), bus) for bus, around in enumerate(neighbours)]

@@ -1,6 +1,7 @@
 """Cost cuts: the tangent 2·t·output − t² ≤ output² at any t, which lets an LP bound a quadratic cost.
 
 An LP has one more column for each output with a quadratic cost, after the model's: its square.
+For a unit that may be off, that is output²/share, and the tangent has t²·share.
 """
 
 from dataclasses import dataclass
@@ -30,9 +31,10 @@ class Cost:
     def separate(self, model: Model, x: Floats) -> tuple[Floats, Complexes]:
         """The violation is the cost that the point leaves out, in $/h."""
         output, squared = x[model.variables.outputs], squared_outputs(model)
-        violation = np.zeros(len(output))
+        share = np.maximum(np.append(x[model.variables.shares], 1.0)[model.variables.share_of], 1e-6)
+        output, violation = output / share, np.zeros(len(output))
         violation[squared] = model.grid.costs.quadratic[squared] * (
-            output[squared] ** 2 - x[model.variables.count :]
+            (share * output**2)[squared] - x[model.variables.count :]
         )
         mine = self.outputs(model, np.arange(len(model.grid.units)))
         return violation[mine], output[mine] + 0j
@@ -40,7 +42,8 @@ class Cost:
     def rows(self, model: Model, units: Ints, values: Complexes) -> tuple[Linear, Floats]:
         outputs, point = self.outputs(model, units), values.real
         square = Linear.of(model.variables.count + np.searchsorted(squared_outputs(model), outputs))
-        return 2 * point * model.variables.output[outputs] - square, point**2
+        tangent = 2 * point * model.variables.output[outputs] - square
+        return model.variables.while_running(tangent, point**2, outputs)
 
     def normals(self, model: Model, units: Ints, values: Complexes) -> Floats:
         """Measured on the output's own range, so that large and small units are treated alike."""

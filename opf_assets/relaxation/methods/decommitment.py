@@ -1,0 +1,93 @@
+"""Raising the convex hull's bound over commitments: by cliques, by branching, and by solving cases in doubt."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from opf_assets.relaxation.cuts.cliques.elimination import cliques_up_to, elimination_cliques
+from opf_assets.relaxation.methods.branching import Branching, Case
+from opf_assets.relaxation.methods.conic import solve_model
+from opf_assets.relaxation.methods.semidefinite import solve_cliques
+from opf_assets.relaxation.model.links import electrical_places
+from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.proof.certificate import carried_over
+from opf_assets.relaxation.proof.lagrangian import Proof
+from opf_assets.relaxation.proof.search import Search, Solution
+from opf_assets.relaxation.proof.tree import with_tree
+
+# Effort is counted in steps, so that a result does not depend on the machine.
+_GOOD_GAP, _WIDE_GAP = 2e-3, 1e-2  # the search ends at the first, and takes more solves beyond the second
+_SOLVED_BUSES = 500  # the number of cases solved is this over the number of buses
+_MOST_SOLVES = 12
+_MIXES = 40  # between two solves
+_CLIQUE = 5
+_MOST_CLIQUE_BUSES = 5000
+
+
+class Incumbent(Protocol):
+    """The best dispatch so far. It tells the search when to stop, and takes no part in any proof."""
+
+    def cost(self) -> float:
+        """Infinite while there is none."""
+
+    def attempt(self, off: tuple[int, ...]) -> None:
+        """Seek a cheaper dispatch with these generators off."""
+
+
+def decommit(root: Solution, search: Search, incumbent: Incumbent | None) -> None:
+    def enough(gap: float) -> float:
+        cost = incumbent.cost() if incumbent else np.inf
+        return cost - gap * abs(cost) if np.isfinite(cost) else np.inf
+
+    if len(root.proof.model.variables.shared) == 0:
+        return
+    tree = Branching(root.proof)
+    tree.grow(enough(_GOOD_GAP), _MIXES // 4)
+    if tree.bound < enough(_GOOD_GAP) and (stronger := _with_cliques(root, search)):
+        tree = Branching(stronger)
+    usual = min(_SOLVED_BUSES // len(tree.model.grid.buses), _MOST_SOLVES)
+    solved: set[Case] = set()
+    while not search.over:
+        tree.grow(enough(_GOOD_GAP), _MIXES)
+        wanted = enough(_GOOD_GAP if len(solved) < usual else _WIDE_GAP)
+        if tree.bound >= wanted or len(solved) >= 3 * usual or (case := tree.proposal()) in (None, *solved):
+            break
+        assert case is not None
+        solved.add(case)
+        if (proof := _solve_case(tree.model, case, search)) is None:
+            break
+        tree.add(carried_over(proof, tree.model))
+        if incumbent and not proof.is_ray and proof.value < enough(_GOOD_GAP / 2):
+            incumbent.attempt(case.off)
+    if not search.infeasible and np.isfinite(tree.bound):
+        proof = tree.proof()
+        search.record("branch and bound", f"{tree.leaf_count:,} leaves", proof, len(solved))
+        search.offer(_as_ray(proof))
+
+
+def _with_cliques(root: Solution, search: Search) -> Proof | None:
+    """Few running units lean on the grid's loops for voltage, and second-order cones do not see loops."""
+    grid = root.proof.model.grid
+    if len(grid.buses) > _MOST_CLIQUE_BUSES or search.over:
+        return None
+    places = electrical_places(grid)
+    members = cliques_up_to(elimination_cliques(grid), _CLIQUE, places)
+    found = solve_cliques(members, places, root, search) if len(members) else None
+    return found.proof if found and found.proof.value > root.proof.value else None
+
+
+def _solve_case(model: Model, case: Case, search: Search) -> Proof | None:
+    """In a search of its own, since its value holds for this case alone."""
+    own = Search(search.watch)
+    solve_model(Model(model.instance.fixing(case.on, case.off), model.cliques, model.links.pairs), None, own)
+    return own.best
+
+
+def _as_ray(proof: Proof) -> Proof:
+    """Where every leaf is ruled out, the tree's bound is positive even without the cost."""
+    sets = (proof, *proof.tree.further_sets) if proof.tree else ()
+    if proof.tree is None or proof.value < 10 * abs(proof.constant):
+        return proof
+    rays = [carried_over(replace(one, tree=None), proof.model, ray=True) for one in sets]
+    return with_tree(rays, proof.tree.nodes, proof.tree.mixes)
