@@ -1,18 +1,21 @@
 """One solve: both bounds of one instance. The command line, Dagster and Dask workers all call `solve`."""
 
 import os
+import time
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from opf_assets.grid import Instance
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.process import UpperProcess
 from opf_assets.primal.results import NOT_REQUESTED, Dispatch, UpperResult
-from opf_assets.primal.upper import solve_upper
+from opf_assets.primal.upper import solve_relief, solve_upper
 from opf_assets.relaxation.lower import solve_lower
+from opf_assets.relaxation.methods.relief import with_relief_floor
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
@@ -31,19 +34,82 @@ def solve(
 ) -> Result:
     """Bound the instance from both sides. When time is up, or on an interrupt, return the best so far."""
     watch = (watch or Watch()).limited_to(settings.time_limit)
+    if settings.decommit and not instance.decommit:
+        instance = replace(instance, decommit=True)
     # The matrices are sparse: more BLAS threads would only spin on cores that other solves need.
     with (
-        threadpool_limits(1, user_api="blas"),
+        _thread_pools().limit(limits=1, user_api="blas"),
         _second_process(instance, settings, watch, primal_start) as process,
     ):
-        lower = solve_lower(instance, warm, settings, watch if process else _lower_share(watch, settings))
+        side = _UpperSide(instance, watch, primal_start, process)
+        share = watch if process else _lower_share(watch, settings)
+        lower = solve_lower(instance, warm, settings, share, side if settings.primal else None)
+        lower = replace(lower, seconds=lower.seconds - side.seconds)
         if not settings.primal:
             upper = UpperResult(NOT_REQUESTED, 0.0)
-        elif lower.status == "infeasible":
+        elif lower.status == "infeasible" and not settings.relief:
             upper = UpperResult("not sought: the instance is proved infeasible", 0.0)
         else:
-            upper = process.result() if process else solve_upper(instance, watch, primal_start)
-    return reconciled(instance, lower, upper)
+            upper = side.result(lower.status == "infeasible")
+        if not settings.relief:
+            upper = replace(upper, relief=None)
+        elif settings.primal and upper.dispatch is None:
+            # A relaxation that was solved has a point that needs no relief, so no solve could find a floor.
+            in_doubt = lower.cone_slack is None and settings.method != "replay"
+            lower = with_relief_floor(instance, lower, watch, solve=in_doubt)
+    return reconciled(instance, _with_advice(instance, lower), upper)
+
+
+class _UpperSide:
+    """The best dispatch so far. Under decommitment the lower side asks for it, and proposes better ones."""
+
+    def __init__(
+        self, instance: Instance, watch: Watch, start: Dispatch | None, process: UpperProcess | None
+    ) -> None:
+        self._instance, self._watch, self._start, self._process = instance, watch, start, process
+        self._best: UpperResult | None = None
+        self.seconds = 0.0  # that the lower side has waited for it
+
+    def result(self, infeasible: bool = False) -> UpperResult:
+        if self._best is None:
+            began = time.perf_counter()
+            if self._process:
+                self._best = self._process.relief() if infeasible else self._process.result()
+            else:
+                self._best = (solve_relief if infeasible else solve_upper)(
+                    self._instance, self._watch, self._start
+                )
+            self.seconds += time.perf_counter() - began
+        return self._best
+
+    def cost(self) -> float:
+        cost = self.result().upper_bound
+        return np.inf if cost is None else cost
+
+    def attempt(self, off: tuple[int, ...]) -> None:
+        best = self.result()
+        if best.dispatch and best.dispatch.units_off == off:
+            return
+        start = best.relief.dispatch if best.relief else best.dispatch
+        found = try_commitment(self._instance, off, self._watch, start, self.cost())
+        better = found if found.upper_bound is not None and found.upper_bound < self.cost() else best
+        totals = {"seconds": best.seconds + found.seconds, "iterations": best.iterations + found.iterations}
+        self._best = replace(better, start=best.start, **totals)
+        self.seconds += found.seconds
+
+
+def _with_advice(instance: Instance, lower: LowerResult) -> LowerResult:
+    grid = instance.grid
+    generators = np.flatnonzero(grid.units.rows < len(instance.network.gen))
+    least, demand = (
+        float(values.sum()) * grid.base_mva for values in (grid.units.lower[generators], grid.buses.pd)
+    )
+    if instance.decommit or least <= max(demand, 0.0):
+        return lower
+    advice = f"the running units' minimum outputs, {least:,.1f} MW, exceed the demand of {demand:,.1f} MW"
+    if set(grid.units.rows[generators] + 1) - set(instance.changes.committed):
+        advice += ": try --decommit"
+    return replace(lower, message="; ".join(filter(None, (lower.message.removesuffix("."), advice))))
 
 
 def reconciled(instance: Instance, lower: LowerResult, upper: UpperResult) -> Result:
@@ -63,6 +129,19 @@ def _second_process(
         with suppress(OSError):
             return UpperProcess(instance, watch, start)
     return nullcontext()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes as long as a small solve."""
+    return ThreadpoolController()
+
+
+def try_commitment(
+    instance: Instance, off: tuple[int, ...], watch: Watch, start: Dispatch | None, below: float
+) -> UpperResult:
+    found = solve_upper(instance.committed(off), watch, start)
+    return replace(found, dispatch=found.dispatch and replace(found.dispatch, units_off=off))
 
 
 def _cores() -> int:

@@ -5,17 +5,25 @@ from dataclasses import replace
 from opf_assets.grid import Instance
 from opf_assets.relaxation.methods.conic import conic
 from opf_assets.relaxation.methods.cutting_plane import cutting_planes
+from opf_assets.relaxation.methods.decommitment import Incumbent, decommit
 from opf_assets.relaxation.methods.infeasibility import check_islands
 from opf_assets.relaxation.methods.replay import concluded, replay
 from opf_assets.relaxation.model.model import model_with
+from opf_assets.relaxation.proof.lagrangian import prove
+from opf_assets.relaxation.proof.outcome import result_of
 from opf_assets.relaxation.proof.search import Search
 from opf_assets.relaxation.results import LowerResult, WarmStart
-from opf_assets.relaxation.methods.decommitment import Incumbent, decommit
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
 
-def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, watch: Watch, incumbent: Incumbent | None = None) -> LowerResult:
+def solve_lower(
+    instance: Instance,
+    warm: WarmStart | None,
+    settings: Settings,
+    watch: Watch,
+    incumbent: Incumbent | None = None,
+) -> LowerResult:
     warm = WarmStart() if warm is None or settings.cold else warm
     search = Search(watch.limited_to(settings.time_limit))
     if settings.method == "replay":
@@ -24,6 +32,9 @@ def solve_lower(instance: Instance, warm: WarmStart | None, settings: Settings, 
     model = model_with(instance, warm.cuts)
     check_islands(model, search)
     method = "cuts" if settings.method == "cuts" else "conic"
+    if len(instance.grid.buses) == 0:  # nothing is energised, so there is nothing for a solver to do
+        search.record("nothing energised", "Solved", prove(model, model.no_multipliers()), 0)
+        return result_of(search, method)
     if method == "conic" and not search.infeasible:
         solution = conic(model, warm.cuts, warm.restart, settings, search)
         if settings.method == "auto" and solution is None and not search.over:

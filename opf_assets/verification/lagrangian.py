@@ -49,9 +49,7 @@ def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None
     needs = [_need(instance, part, unloaded, faults) for part in parts]
     root = needs[0]
     unlimited = np.isinf([grid.units.lower, grid.units.upper]).any()
-    ranges = output_ranges(
-        grid.units, _most_injected(root.circuit) if unlimited and unloaded is None else None
-    )
+    ranges = output_ranges(grid, _most_injected(root.circuit) if unlimited and unloaded is None else None)
     running = least_running(grid, root.weights, ranges, ray)
     constant = least_total(root.constant, np.where(grid.units.optional, np.minimum(running, 0.0), running))
     value = least_total(constant, root.loads)

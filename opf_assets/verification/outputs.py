@@ -11,13 +11,17 @@ from opf_assets.grid.units import Units
 from opf_assets.verification.interval import Interval, between, exact, sum_by_group
 
 
-def output_ranges(units: Units, injections: Floats | None = None) -> Interval:
+def output_ranges(grid: LiveGrid, injections: Floats | None) -> Interval:
     """The limits of a unit that runs. Where one is infinite, couplings and other limits may imply one.
 
-    So may `injections`: the most that all units together can give or take in each balance, P then Q.
+    So may `injections`: the most that all units together can give or take in each balance, P then Q. They
+    rest on the demand, and are needed only where a coupling or a curve makes an unlimited output inexact.
     """
+    units = grid.units
     ranges = _narrowed(units, between(units.lower, units.upper), None)
-    while injections is not None:
+    unlimited = np.isinf([ranges.low, ranges.high])
+    coupled = any(unlimited[:, np.append(rule.first, rule.second)].any() for rule in units.couplings)
+    while injections is not None and (coupled or unlimited[:, grid.costs.curve_outputs].all(axis=0).any()):
         before, ranges = ranges, _narrowed(units, _narrowed(units, ranges, injections), None)
         if np.isinf([ranges.low, ranges.high]).sum() == np.isinf([before.low, before.high]).sum():
             break

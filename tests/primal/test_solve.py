@@ -55,7 +55,7 @@ def test_no_primal(children):
 
 @pytest.mark.parametrize("parallel", [False, True])
 def test_a_proof_of_infeasibility_ends_the_upper_side(children, parallel):
-    result = solve(library("5_pjm", 2.0), None, Settings(parallel_sides=parallel))
+    result = solve(library("5_pjm", 2.0), None, Settings(parallel_sides=parallel, relief=False))
     assert (result.lower.status, result.upper.iterations) == ("infeasible", 0)
     assert "proved infeasible" in result.upper.status
     assert len(children) == parallel

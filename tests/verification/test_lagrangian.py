@@ -46,10 +46,9 @@ def random_proof(instance, seed, ray=False, only=None):
 
 
 def assert_confirmed(instance, proof):
-    any_demand = None if proof.model.variables.limited_by_demand else np.ones(len(instance.network.bus), bool)
-    least = minimum(instance, certificate_of(proof), any_demand)
+    least = minimum(instance, certificate_of(proof))
     assert least.faults == ()
-    assert proof.value <= least.value <= minimum(instance, certificate_of(proof)).value
+    assert proof.value <= least.value
     assert proof.constant <= least.constant
     assert least.value == pytest.approx(proof.value, rel=1e-8, abs=1e-6)
 

@@ -1,6 +1,5 @@
-"""Raising the convex hull's bound over commitments: by cliques, by branching, and by solving cases in doubt."""
+"""Raising the convex hull's bound over commitments: by cliques, by branching, and by solving cases."""
 
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -63,7 +62,8 @@ def decommit(root: Solution, search: Search, incumbent: Incumbent | None) -> Non
     if not search.infeasible and np.isfinite(tree.bound):
         proof = tree.proof()
         search.record("branch and bound", f"{tree.leaf_count:,} leaves", proof, len(solved))
-        search.offer(_as_ray(proof))
+        if enough(0.0) == np.inf:
+            search.offer(_as_ray(proof))
 
 
 def _with_cliques(root: Solution, search: Search) -> Proof | None:
@@ -86,8 +86,7 @@ def _solve_case(model: Model, case: Case, search: Search) -> Proof | None:
 
 def _as_ray(proof: Proof) -> Proof:
     """Where every leaf is ruled out, the tree's bound is positive even without the cost."""
-    sets = (proof, *proof.tree.further_sets) if proof.tree else ()
-    if proof.tree is None or proof.value < 10 * abs(proof.constant):
+    if proof.tree is None:
         return proof
-    rays = [carried_over(replace(one, tree=None), proof.model, ray=True) for one in sets]
+    rays = [carried_over(one, proof.model, ray=True) for one in (proof, *proof.tree.further_sets)]
     return with_tree(rays, proof.tree.nodes, proof.tree.mixes)

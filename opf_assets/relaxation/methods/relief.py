@@ -22,7 +22,9 @@ from opf_assets.watch import Watch
 _INWARD = 1 - 1e-9  # more than the rounding of a sum over buses and a quotient
 
 
-def with_relief_floor(instance: Instance, lower: LowerResult, watch: Watch, solve: bool = True) -> LowerResult:
+def with_relief_floor(
+    instance: Instance, lower: LowerResult, watch: Watch, solve: bool = True
+) -> LowerResult:
     """The result with its floor. A positive one proves the instance infeasible, and its ray is the proof."""
     began, rounds, rays = time.perf_counter(), lower.rounds, []
     if lower.status == "infeasible" and lower.certificate and not lower.certificate.has_tree:
@@ -31,7 +33,9 @@ def with_relief_floor(instance: Instance, lower: LowerResult, watch: Watch, solv
         ray, outcome = _best_ray(Model(instance), watch)
         rays.append(ray)
         seconds = lower.seconds + time.perf_counter() - began
-        rounds += (Round(len(rounds) + 1, "clarabel on relief", outcome.status, None, seconds, outcome.iterations),)
+        rounds += (
+            Round(len(rounds) + 1, "clarabel on relief", outcome.status, None, seconds, outcome.iterations),
+        )
     best = max(rays, key=_floor, default=None)
     lower = replace(lower, rounds=rounds, seconds=lower.seconds + time.perf_counter() - began)
     if best is None or (floor := _floor(best)) == 0:

@@ -21,7 +21,11 @@ def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
         search.offer(reprove(instance, warm.ray, instance.network))
     if search.infeasible:
         return result_of(search, "replay")
-    if warm.affine is not None and not instance.decommit and np.isfinite(value := warm.affine.at(instance.loads)):
+    if (
+        warm.affine is not None
+        and not instance.decommit
+        and np.isfinite(value := warm.affine.at(instance.loads))
+    ):
         return LowerResult("bounded", "replay", "warm", search.seconds, value, affine=warm.affine)
     if warm.nearest is None:
         search.notes.append("no certificate of this case is stored; bound it once with another method")

@@ -78,7 +78,9 @@ class ConicProgram:
     def elastic(self, rows: Ints, prices: Floats) -> "ConicProgram":
         """With no cost but that of missing these equalities. The misses' signs are the last inequalities."""
         count, (height, width), split = 2 * len(rows), self.matrix.shape, self.inequalities.stop
-        misses = csr_array((np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.arange(count))), (height, count))
+        misses = csr_array(
+            (np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.arange(count))), (height, count)
+        )
         matrix = hstack([self.matrix, misses], format="csr")
         signs = -Linear.of(width + np.arange(count)).matrix(width + count)
         return replace(
