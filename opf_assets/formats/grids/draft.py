@@ -25,8 +25,9 @@ NO_LIMIT = (-inf, inf)
 
 # With PMIN < 0, a PMAX of exactly 0 would mean a load of fixed power factor, which no other format intends.
 _ALMOST_ZERO_MW = 1e-10
-# A star point can come out electrically at a winding's own terminal, but the winding keeps its tap and rating.
+# A star point can lie at a winding's own terminal, but that winding must keep its tap and its rating.
 LEAST_WINDING_REACTANCE = 1e-6
+_UNRATED_TIES = "ratings between merged buses are not enforced; a tie keeps its rating if it has a reactance"
 
 
 @dataclass(frozen=True)
@@ -203,9 +204,7 @@ class Draft:
                 shunt = self.base_mva * _admittance_of_loop(branch[row], network.branch_shunt[row])
                 bus[start[row], [Bus.GS, Bus.BS]] += shunt.real, shunt.imag
                 if branch[row, Branch.RATE_A] > 0 and (ties[row] or branch[row, Branch.TAP]):
-                    self.note(
-                        "ratings between merged buses are not enforced; give the tie a reactance if one may bind"
-                    )
+                    self.note(_UNRATED_TIES)
         for table in ("branch", "branch_shunt"):
             self._places[table] = [self._places[table][row] for row in np.flatnonzero(~inner)]
         return replace(

@@ -71,8 +71,8 @@ class Net:
         self.fields = self._content(whole) if _class_of(whole) == "pandapowerNet" else whole
         if not isinstance(self.fields, dict) or _class_of(self.fields.get("bus")) != "DataFrame":
             raise InputError(
-                f"{path}: this is not a network from to_json of pandapower 2 or later. Save a case of another "
-                "tool as a MATPOWER or PSS/E RAW file."
+                f"{path}: this is not a network from to_json of pandapower 2 or later. Save another "
+                "tool's case as a MATPOWER or PSS/E RAW file."
             )
 
     @property

@@ -1,4 +1,4 @@
-"""Two-terminal DC lines, held at their schedule. The converter equations are Kimbark's, in kV, kA and ohms."""
+"""Two-terminal DC lines, held at their schedule. The equations are Kimbark's, in kV, kA and ohms."""
 
 from math import acos, cos, pi, radians, sin, sqrt
 
