@@ -8,6 +8,7 @@ from functools import cached_property
 from opf_assets.primal.binding import binding_limits
 from opf_assets.store.file.database import Database
 from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import archive
 from opf_assets.store.history import report as stored
 from opf_assets.store.query import reading
 
@@ -136,6 +137,10 @@ def _facts(database: Database, case: Row) -> CaseFacts:
 def _prices_and_limits(db: Session, history: History) -> tuple[Detail, Detail]:
     result = history.newest_with("upper_bound") or history.newest_with("lower_bound")
     if result is None:
+        return Detail(), Detail()
+    try:
+        db = archive.session_of(db, result["bound_id"])
+    except archive.ArchiveMissing:
         return Detail(), Detail()
     instance, dispatch = stored.operating_point(db, result["bound_id"])
     energised = set(instance.network.bus_numbers[instance.grid.buses.rows].tolist())

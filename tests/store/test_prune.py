@@ -88,12 +88,14 @@ def test_pruned_results_keep_their_rows_and_can_be_verified_and_exported(warehou
     assert all(warehouse.verify(bound_id) for bound_id in ids)
     assert warehouse.export(ids[0], tmp_path / "a.lp").read_text() == program
     pd.testing.assert_frame_equal(warehouse.prices(ids[0]), prices)
+    assert opf("report").status == 0
     assert opf("prune", "--before", LATER).out == "nothing to prune\n"
 
     file = Path(done["archive"], "multipliers.parquet")
     file.write_bytes(file.read_bytes()[:100])
     assert "cannot read the archive" in opf("verify", ids[0]).out
     shutil.rmtree(done["archive"])
+    assert opf("report").status == 0
     for run in (opf("verify", ids[0]), opf("export", ids[0], tmp_path / "b.lp")):
         assert run.status == 1 and done["archive"] in run.out + run.err
 
