@@ -21,7 +21,7 @@ from benchmarks.instances import nominal_buses, paper_rows, perturbed, short
 from benchmarks.paper_tables import TABLES
 from benchmarks.recording import Row, Rows, publish
 from benchmarks.running import new_job, with_settings
-from opf_assets.grid import Instance, Outage
+from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.solvers import clarabel
@@ -74,8 +74,8 @@ def measure(case: str) -> Row:
     commit(job.database, [entry])
     loads, (branch, chosen_by) = perturbed(job.case.network), heaviest_branch(entry)
     # Nothing more is committed, so each warm solve knows the base case alone.
-    replayed = solve_instance(with_settings(job, method="replay"), loads)
-    warm = solve_instance(job, loads)
+    replayed = solve_instance(with_settings(job, method="replay"), Conditions(loads))
+    warm = solve_instance(job, Conditions(loads))
     outage = solve_instance(replace(job, outage=Outage(branches=(branch,))))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     switched = {"branch": branch, "chosen_by": chosen_by}

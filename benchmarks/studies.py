@@ -18,8 +18,9 @@ from opf_assets.cluster.connecting import open_cluster
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Settings
 from opf_assets.workflows.bound import Job
+from opf_assets.workflows.forecasts import open_forecast
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import open_forecast, read_case
+from opf_assets.workflows.ingest import read_case
 from opf_assets.workflows.study import Scope, Study, open_study
 
 
@@ -45,7 +46,7 @@ def new_study(subject: Subject, folder: str) -> Study:
     case, scope = read_case(subject.case), Scope(contingencies=subject.contingencies)
     if subject.forecast:
         forecast = open_forecast(case, subject.forecast, ForecastOptions())
-        scope = Scope(forecast, last=forecast.file.periods[subject.hours - 1].label)
+        scope = Scope(forecast, last=forecast.timeline.periods[subject.hours - 1].label)
     return open_study(Job(Home.at(empty_home(folder)).database, case, Settings(primal=False)), scope)
 
 

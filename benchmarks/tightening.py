@@ -13,7 +13,7 @@ from benchmarks import pglib
 from benchmarks.instances import Baseline, gap_percent, paper_rows, perturbed, pglib_baselines, short
 from benchmarks.recording import Row, Rows, Table, publish
 from benchmarks.running import new_job
-from opf_assets.grid import Loads
+from opf_assets.grid import Conditions, Loads
 from opf_assets.workflows.bound import Job, solve_instance
 from opf_assets.workflows.tighten import tighten_case
 
@@ -22,7 +22,7 @@ LARGE = ("case_ACTIVSg10k", "pglib_opf_case10000_goc__sad", "case9241pegase")
 
 def tightened(job: Job, loads: Loads | None = None) -> Row:
     began = time.perf_counter()
-    steps = list(tighten_case(job, loads=loads))
+    steps = list(tighten_case(job, conditions=Conditions(loads) if loads else None))
     return {
         "case": job.case.network.name,
         "before": steps[0].lower_bound,
@@ -67,7 +67,7 @@ def reused(case: str, time_limit: float) -> Row:
         ("perturbed", perturbed(job.case.network)),
         ("lower", Loads(0.95 * own.pd_mw, own.qd_mvar)),
     ):
-        warm = solve_instance(job, loads).result.lower
+        warm = solve_instance(job, Conditions(loads)).result.lower
         anew = tightened(new_job("tightening-anew", case, time_limit=time_limit), loads=loads)
         row[name] = anew | {"warm": warm.lower_bound, "warm_seconds": warm.seconds}
     return row

@@ -36,6 +36,24 @@ def voltages(network: Network, result: Result) -> pd.DataFrame:
     return pd.DataFrame({"bus": network.bus_numbers, "vm_pu": point.vm_pu, "va_deg": point.va_deg})
 
 
+def relief(network: Network, result: Result) -> pd.DataFrame:
+    found = result.upper.relief
+    change_mw, change_mvar = (
+        (found.change_mw, found.change_mvar) if found else np.zeros((2, len(network.bus)))
+    )
+    table = pd.DataFrame(
+        {
+            "bus": network.bus_numbers,
+            "change_mw": change_mw,
+            "change_mvar": change_mvar,
+            "relief_mva": np.abs(change_mw) + np.abs(change_mvar),
+            "shed_mw": np.maximum(-change_mw, 0.0),
+            "surplus_mw": np.maximum(change_mw, 0.0),
+        }
+    )
+    return table[table["relief_mva"] > 0].reset_index(drop=True)
+
+
 def dispatch(network: Network, result: Result) -> pd.DataFrame:
     point = result.upper.dispatch
     counts = [len(network.gen), len(network.dcline), len(network.dcline)]

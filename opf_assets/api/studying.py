@@ -7,8 +7,8 @@ from typing import Unpack
 
 import pandas as pd
 
-from opf_assets.api.bounding import CaseLike, ForecastLike, Options, forecast_for, job_for, working_in
-from opf_assets.api.warehouse import Warehouse
+from opf_assets.api.arguments import CaseLike, ForecastLike, Options, forecast_for, job_for
+from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.watch import Watch
 from opf_assets.workflows.study import Scope, open_study
@@ -47,9 +47,12 @@ def study(
     """
     check_cluster(workers, scheduler)
     options.setdefault("primal", False)
-    with working_in(warehouse) as (place, scratch):
-        job = replace(job_for(place, case, options), watch=Watch(progress=progress) if progress else Watch())
-        forecast = None if loads is None else forecast_for(place, scratch, job.case, loads, options)
+    with working_in(warehouse) as place:
+        job = replace(
+            job_for(place.home, place.database, case, options),
+            watch=Watch(progress=progress) if progress else Watch(),
+        )
+        forecast = forecast_for(place.home, place.database, job.case, loads, options)
         labels = [periods] if isinstance(periods, str) else list(periods)
         opened = open_study(
             job, Scope(forecast, labels, first, last, n_1, contingencies), fresh, retry_failed

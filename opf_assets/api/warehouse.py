@@ -1,15 +1,17 @@
 """The warehouse as pandas frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
+from typing import Any, Unpack
 
 import pandas as pd
 
+from opf_assets.api.arguments import CaseLike, ForecastLike, Reading, forecast_for, require_known, required
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
-from opf_assets.grid import Network
 from opf_assets.store.file.database import Database
 from opf_assets.store.history import archive
 from opf_assets.store.history.lineage import full_bound_id, read_lineage
@@ -17,8 +19,9 @@ from opf_assets.store.history.results import StoredResult, read_result
 from opf_assets.store.query import reading, user_query, write_snapshot
 from opf_assets.verification.checks import Verification
 from opf_assets.workflows.export import export
+from opf_assets.workflows.forecasts import ingest_forecast
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import find_case, ingest_forecast, open_forecast, register_cases
+from opf_assets.workflows.ingest import find_case, register_cases
 from opf_assets.workflows.prune import Pruning, prune
 from opf_assets.workflows.verify import verify
 
@@ -78,6 +81,15 @@ class Warehouse:
     def voltages(self, bound_id: str) -> pd.DataFrame:
         return self._of_result("voltages", bound_id, "bus")
 
+    def relief(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("relief", bound_id, "bus")
+
+    def unit_limits(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("unit_limits", bound_id, "generator_row")
+
+    def branch_limits(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("branch_limits", bound_id, "branch_row")
+
     def lineage(self, bound_id: str) -> dict[str, Any]:
         with reading(self.database) as db:
             return read_lineage(db, bound_id)
@@ -99,18 +111,25 @@ class Warehouse:
         """The lower bound that stored certificates prove for each period of a stored forecast."""
         return self.sql("SELECT * FROM replay(?)", [forecast_id])
 
-    def add_case(self, case: str | Path, replace: bool = False) -> str:
+    def add_case(self, case: str | Path, replace: bool = False, costs: str | Path | None = None) -> str:
         """Register a case for the pipeline, as `opf add` does. Returns its name."""
         if self.path != self.home.database.path:
             raise InputError(f"{self.path} is not the warehouse of a working folder, so it has no pipeline")
-        return register_cases(self.home, [case], replace)[0].network.name
+        return register_cases(self.home, [case], replace, costs)[0].network.name
 
     def add_forecast(
-        self, case: str | Path | Network, loads: str | Path, options: ForecastOptions | None = None
+        self,
+        case: CaseLike,
+        loads: ForecastLike | None = None,
+        options: ForecastOptions | None = None,
+        **given: Unpack[Reading],
     ) -> str:
-        """Store a forecast without solving it. Returns its forecast_id."""
-        options = options or self.home.section("forecasts", ForecastOptions)
-        forecast = open_forecast(find_case(self.database, case), loads, options)
+        """Store a forecast and its tables without solving it. Returns its forecast_id."""
+        require_known(given, Reading)
+        if options:
+            given["forecast_options"] = options
+        found = find_case(self.database, case, given.get("costs"))
+        forecast = required(forecast_for(self.home, self.database, found, loads, given))
         ingest_forecast(self.database, forecast)
         return forecast.version.id
 
@@ -132,3 +151,10 @@ class Warehouse:
             bound_id = full_bound_id(db, bound_id)
             source = db if view == "rounds" else archive.session_of(db, bound_id)
             return source.run(query, id=bound_id).df()
+
+
+@contextmanager
+def working_in(warehouse: Warehouse | None) -> Iterator[Warehouse]:
+    """The warehouse, or one that is thrown away afterwards."""
+    with TemporaryDirectory(prefix="opf-assets-") as folder:
+        yield warehouse or Warehouse(folder)

@@ -8,18 +8,30 @@ import typer
 
 from opf_assets.cli.flags import cut_flags, forecast_flags
 from opf_assets.cli.output import note, print_json
-from opf_assets.cli.parameters import CaseArgument, ColdOption, LoadsOption, PeriodOption, TimeLimitOption
+from opf_assets.cli.parameters import (
+    AvailabilityOption,
+    BranchesOption,
+    CaseArgument,
+    ColdOption,
+    CommitmentOption,
+    CostsOption,
+    DecommitOption,
+    LoadsOption,
+    PeriodOption,
+    ReliefOption,
+    TimeLimitOption,
+)
 from opf_assets.cli.watching import watching
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Outage
 from opf_assets.settings import Method, PrimalStart
 from opf_assets.store.commit import NotStored
 from opf_assets.store.records import Summary
 from opf_assets.text import terminal_text
 from opf_assets.workflows.bound import Job, bound_forecast, bound_instance
+from opf_assets.workflows.forecasts import Inputs, read_inputs
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import find_case, open_forecast
+from opf_assets.workflows.ingest import find_case
 
 Option = typer.Option
 
@@ -29,6 +41,12 @@ Option = typer.Option
 def command(
     case: CaseArgument,
     loads: LoadsOption = None,
+    availability: AvailabilityOption = None,
+    commitment: CommitmentOption = None,
+    branches: BranchesOption = None,
+    costs: CostsOption = None,
+    decommit: DecommitOption = None,
+    relief: ReliefOption = None,
     period: PeriodOption = None,
     only_changed: Annotated[
         bool, Option("--only-changed", help="Show the stored answer for periods that have not changed.")
@@ -46,15 +64,15 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Bound one instance, or each period of a forecast, and store the result."""
-    if loads is None and (period or only_changed):
+    inputs = Inputs(loads, {"availability": availability, "commitment": commitment, "branches": branches})
+    if not inputs and (period or only_changed):
         raise InputError(f"{'--period' if period else '--only-changed'} needs a forecast: give --loads")
     home = Home.at()
-    settings = home.settings(
-        cuts, method=method, cold=cold, primal=primal, primal_start=primal_start, time_limit=time_limit
-    )
-    options = home.section("forecasts", ForecastOptions, **reading)
-    found = find_case(home.database, case)
-    forecast = None if loads is None else open_forecast(found, loads, options)
+    found = find_case(home.database, case, costs)
+    home = home.of_case(found.network.name)
+    chosen = {"method": method, "cold": cold, "primal": primal, "primal_start": primal_start}
+    settings = home.settings(cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief)
+    forecast = read_inputs(home, home.database, found, inputs, reading)
     periods = forecast.periods(period or ()) if forecast else []
     with watching() as watch:
         job = Job(
@@ -97,10 +115,26 @@ def _in_words(summary: Summary) -> str:
         "lower bound": f"{money(summary.lower_bound, 'none')} ({how})",
         "upper bound": f"{money(summary.upper_bound, 'none')} ({how_upper})",
         "gap": None if summary.gap_percent is None else f"{summary.gap_percent:.4f} %",
+        **summary.relief_in_words(),
+        "units off": _units_off(summary),
         "demand": f"{summary.total_load_mw:,.2f} MW",
         "cuts": f"{summary.cuts_loaded:,} loaded, {summary.cuts_stored:,} stored",
         "note": summary.message,
+        "hint": "--decommit lets units be switched off" if _too_much_runs(summary) else None,
         "bound id": summary.bound_id,
     }
     lines = [f"  {name:<12} {text}" for name, text in facts.items() if text]
-    return "\n".join([f"{where}: {summary.status}", *lines])
+    answer = {"needs_relief": ", but needs relief", "unknown": "; whether a dispatch exists is unknown"}
+    return "\n".join([f"{where}: {summary.status}{answer.get(summary.outcome, '')}", *lines])
+
+
+def _units_off(summary: Summary) -> str | None:
+    if summary.units_off:
+        return f"{len(summary.units_off):,}: rows {', '.join(map(str, summary.units_off))}"
+    return "none" if summary.decommit and summary.outcome == "gap" else None
+
+
+def _too_much_runs(summary: Summary) -> bool:
+    """Whether most of the relief is surplus generation, and nothing has suggested the remedy yet."""
+    surplus = (summary.surplus_mw or 0.0) > (summary.relief_mva or 0.0) / 2
+    return surplus and not summary.decommit and "--decommit" not in summary.message

@@ -13,14 +13,21 @@ from opf_assets.workflows.home import Home
 if TYPE_CHECKING:
     from opf_assets.defs.refresh import Outcome
 
+_COUNTED = {
+    "infeasible": "proved infeasible",
+    "needs_relief": "in need of relief",
+    "unknown": "with no answer on a dispatch",
+    "waiting": "waiting",
+}
+
 
 def command() -> None:
     """Materialize, through Dagster, whatever is out of date."""
     from opf_assets.defs.refresh import refresh  # `opf --help` should not wait for Dagster
-    from opf_assets.workflows.plan import registered_sources
+    from opf_assets.workflows.folder import registrations
 
     home, status, runs = Home.at(), 0, 0
-    if not registered_sources(home):
+    if not registrations(home):
         print("No case is registered: use `opf add CASE`.")
         return
     with watching() as watch:
@@ -51,8 +58,7 @@ def _in_words(outcome: "Outcome") -> str | None:
         parts = [f"solved {gaps['solved']} of {counted(gaps['periods'], 'period')}"]
         if "gap_percent" in gaps:
             parts.append(f"widest gap {gaps['gap_percent']:.4f} %")
-        if gaps["infeasible"]:
-            parts.append(f"{gaps['infeasible']} proved infeasible")
+        parts += [f"{gaps[name]} {words}" for name, words in _COUNTED.items() if gaps[name]]
         return ", ".join(parts)
     if report := outcome.facts.get("report"):
         return f"wrote {report['path']}"

@@ -7,25 +7,41 @@ import typer
 
 from opf_assets.cli.flags import cut_flags, forecast_flags
 from opf_assets.cli.output import note, print_json, print_table
-from opf_assets.cli.parameters import CaseArgument, ColdOption, LoadsOption, PeriodOption, TimeLimitOption
+from opf_assets.cli.parameters import (
+    AvailabilityOption,
+    BranchesOption,
+    CaseArgument,
+    ColdOption,
+    CommitmentOption,
+    CostsOption,
+    DecommitOption,
+    LoadsOption,
+    PeriodOption,
+    ReliefOption,
+    TimeLimitOption,
+)
 from opf_assets.cli.watching import watching
 from opf_assets.cluster.connecting import check_cluster
-from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Method
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import studies
 from opf_assets.store.query import reading as reading_from
 from opf_assets.text import terminal_text
 from opf_assets.workflows.bound import Job
+from opf_assets.workflows.forecasts import Inputs, read_inputs
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import find_case, open_forecast
+from opf_assets.workflows.ingest import find_case
 from opf_assets.workflows.study import Scope, open_study
 
 Option = typer.Option
 
-# For each verdict: what it means, and the columns that show it.
+# For each verdict, and for all that need relief: what it means, and the columns that show it.
 _SECTIONS = {
-    "infeasible": ("proved infeasible", ("reason",)),
+    "infeasible": ("proved infeasible", ("relief_mva", "relief_floor_mva", "relief_where", "reason")),
+    "needs relief": (
+        "with no dispatch found unless demand changes, though none is proved impossible",
+        ("relief_mva", "shed_mw", "surplus_mw", "relief_where"),
+    ),
     "costs more": (
         "proved to cost more than the base case",
         ("least_cost_increase", "least_cost_increase_percent", "lower_bound"),
@@ -48,6 +64,12 @@ _SECTIONS = {
 def command(
     case: CaseArgument,
     loads: LoadsOption = None,
+    availability: AvailabilityOption = None,
+    commitment: CommitmentOption = None,
+    branches: BranchesOption = None,
+    costs: CostsOption = None,
+    decommit: DecommitOption = None,
+    relief: ReliefOption = None,
     period: PeriodOption = None,
     first: Annotated[str | None, Option("--from", metavar="LABEL", help="The first period.")] = None,
     last: Annotated[str | None, Option("--to", metavar="LABEL", help="The last period.")] = None,
@@ -71,11 +93,13 @@ def command(
 ) -> None:
     """Bound many periods or contingencies, in parallel, and rank them. Run it again to resume."""
     check_cluster(workers, scheduler)
+    inputs = Inputs(loads, {"availability": availability, "commitment": commitment, "branches": branches})
     home = Home.at()
-    settings = home.settings(cuts, method=method, cold=cold, primal=primal, time_limit=time_limit)
-    options = home.section("forecasts", ForecastOptions, **reading)
-    found = find_case(home.database, case)
-    forecast = None if loads is None else open_forecast(found, loads, options)
+    found = find_case(home.database, case, costs)
+    home = home.of_case(found.network.name)
+    chosen = {"method": method, "cold": cold, "primal": primal}
+    settings = home.settings(cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief)
+    forecast = read_inputs(home, home.database, found, inputs, reading)
     scope = Scope(forecast, period or (), first, last, n_1, contingencies)
     with watching() as watch:
         study = open_study(Job(home.database, found, settings, watch=watch), scope, fresh, retry_failed)
@@ -86,13 +110,13 @@ def command(
     with reading_from(home.database) as db:
         state = studies.read_study(db, study.id)
         lines = studies.read_ranking(db, study.id, None if json else top)
-        verdicts, base = studies.count_verdicts(db, study.id), _base_cases_in_words(db, state)
+        sections, base = studies.count_sections(db, study.id), _base_cases_in_words(db, state)
     if json:
-        for line in lines:
+        for _, line in lines:
             print_json(line)
     else:
         print(terminal_text(f"{state['case']}: study {study.id}{base}"))
-        _print_ranking(verdicts, lines)
+        _print_ranking(sections, lines)
     _require_all_answers(state)
 
 
@@ -115,13 +139,15 @@ def _base_cases_in_words(db: Session, state: Row) -> str:
     if lacking := [row for row in rows if row["upper_bound"] is None]:
         where = f" in {len(lacking):,} of {len(rows):,} periods" if len(rows) > 1 else ""
         text += f"\nThe base case has no upper bound{where}: {lacking[0]['primal_status']}"
+        if reliefs := [row["relief_mva"] for row in lacking if row["relief_mva"] is not None]:
+            text += f". It needs up to {max(reliefs):,.2f} MVA of relief."
     return text
 
 
-def _print_ranking(verdicts: dict[str, int], lines: Sequence[Row]) -> None:
-    for verdict, count in verdicts.items():
-        meaning, figures = _SECTIONS[verdict]
-        rows = [_shown(line) for line in lines if line["verdict"] == verdict]
+def _print_ranking(sections: dict[str, int], lines: Sequence[tuple[str, Row]]) -> None:
+    for section, count in sections.items():
+        meaning, figures = _SECTIONS[section]
+        rows = [_shown(line) for name, line in lines if name == section]
         more = f" (the first {len(rows):,}; the view study_ranking has all)" if len(rows) < count else ""
         print(f"\n{count:,} {meaning}{more}")
         names = ("rank", "contingency", "outage", "period", *figures, "bound_id")

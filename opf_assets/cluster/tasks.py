@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Protocol
 
 from opf_assets.cluster.worker import Problem, Shared, Solved, prepare, solve_in_turn
-from opf_assets.grid import Loads, Outage
+from opf_assets.grid import Conditions
 from opf_assets.store.records import ForecastPeriod
 from opf_assets.watch import Watch
 
@@ -18,9 +18,8 @@ _CHUNK_TASKS, _CHUNK_BUSES = 24, 48_000
 class Task:
     """One instance of a job's case. Put tasks with the same outage in order of time: each warms the next."""
 
-    loads: Loads
+    conditions: Conditions  # the job's outage comes on top
     period: ForecastPeriod | None = None
-    outage: Outage | None = None  # None for the job's
     contingency: str | None = None
     primal: bool = False  # seek an upper bound even if the job's settings do not
     bound_id: str | None = None  # with a fixed id, a result is stored once however often it is solved

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from opf_assets.errors import OpfError
-from opf_assets.grid import Instance, Loads, Network, Outage
+from opf_assets.grid import Conditions, Instance, Network
 from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.result import Result
@@ -19,8 +19,7 @@ from opf_assets.watch import Watch
 class Problem:
     """What sets one solve apart from the others on its network."""
 
-    loads: Loads
-    outage: Outage
+    conditions: Conditions
     settings: Settings
 
 
@@ -29,7 +28,7 @@ class Shared:
     """What is sent once, for all the solves."""
 
     network: Network
-    warm: WarmStart  # with no affine bounds, since those hold for one outage only
+    warm: WarmStart  # with no affine bounds, since those hold for one outage and one set of changes only
     dispatch: Dispatch | None
     seed: Problem | None  # solved first, for a restart point that lies near all the others
     code_version: str  # of the sender
@@ -59,10 +58,10 @@ def solve_chunk(shared: Shared, problems: Sequence[Problem]) -> list[Solved]:
 def solve_in_turn(
     shared: Shared, problems: Sequence[Problem], watch: Watch | None = None
 ) -> Iterator[Solved]:
-    """A problem starts from the solution of the one before it where only their loads differ."""
+    """A problem starts from the solution of the one before it where they have the same outage."""
     warm = shared.warm
     for problem, following in zip(problems, [*problems[1:], None], strict=True):
-        chained = following is not None and following.outage == problem.outage
+        chained = following is not None and following.conditions.outage == problem.conditions.outage
         settings = replace(problem.settings, keep_restart=chained)
         result = _attempt(shared, replace(problem, settings=settings), warm, watch)
         warm = replace(warm, restart=result.lower.restart or warm.restart) if chained else shared.warm
@@ -76,7 +75,7 @@ def failure(problem: Problem, reason: str) -> Solved:
 def _attempt(shared: Shared, problem: Problem, warm: WarmStart, watch: Watch | None) -> Result:
     began = time.perf_counter()
     try:
-        instance = Instance(shared.network, problem.loads, problem.outage)
+        instance = Instance.of(shared.network, problem.conditions, problem.settings.decommit)
         return solve(instance, warm, problem.settings, watch, shared.dispatch)
     except Exception as error:  # one instance must not stop the others
         return _failed(problem, f"{type(error).__name__}: {error}", time.perf_counter() - began)

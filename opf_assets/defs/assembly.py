@@ -9,6 +9,7 @@ from opf_assets.defs.partitions import case_days
 from opf_assets.defs.resources import SolverCluster, WorkingFolder
 from opf_assets.defs.schedules import schedules
 from opf_assets.defs.sensors import sensors
+from opf_assets.defs.staleness import INPUTS
 from opf_assets.watch import Watch
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
@@ -21,7 +22,7 @@ def build_definitions(home: Home, watch: Watch | None = None) -> dg.Definitions:
     return dg.Definitions(
         assets=[
             assets.cases,
-            assets.load_forecasts_asset(days),
+            *(assets.input_asset(asset, days) for asset in INPUTS),
             assets.bounds_assets(days),
             assets.clique_cuts,
             assets.report,

@@ -14,25 +14,34 @@ from opf_assets.defs.staleness import (
     CODE_VERSION,
     CODE_VERSION_TAG,
     DATA_VERSION_TAG,
+    INPUTS,
+    LOADS,
     bounds_version,
     case_version,
     changed_days,
-    loads_version,
+    input_version,
 )
 from opf_assets.errors import InputError, OpfError
 from opf_assets.store.records import Origin, Summary
 from opf_assets.watch import Watch
 from opf_assets.workflows.checks import named
+from opf_assets.workflows.intake import take_in
 from opf_assets.workflows.plan import Plan
-from opf_assets.workflows.refresh import bound_day, take_in, tighten_registered
+from opf_assets.workflows.refresh import bound_day, tighten_registered
 
 Events = Iterator[Any]  # materializations and check results; Dagster would read a union as an output type
 
 _GROUP = "opf"  # one only, since the UI folds several
 _INPUT: dict[str, Any] = {"group_name": _GROUP, "kinds": {"duckdb"}, "code_version": CODE_VERSION}
+_INPUTS = {
+    LOADS: "The demand in each period of a day. With no forecast, the case's own.",
+    "availability": "The MW that each unit can give in each period of a day.",
+    "commitment": "Which units run in each period of a day.",
+    "branches": "The planned outages and ratings of branches in each period of a day.",
+}
 _BOUNDS = {
-    "cut_sets": ("The case's pool of cuts, which warms each later solve.", ["cases", "load_forecasts"]),
-    "primal_bounds": ("The cost of a checked AC-feasible dispatch.", ["cases", "load_forecasts"]),
+    "cut_sets": ("The case's pool of cuts, which warms each later solve.", ["cases", *INPUTS]),
+    "primal_bounds": ("The cost of a checked AC-feasible dispatch.", ["cases", *INPUTS]),
     "lower_bounds": ("A certified lower bound on the cost, or a proof of infeasibility.", ["cut_sets"]),
     "gaps": ("How far the dispatch can be from optimal.", ["lower_bounds", "primal_bounds"]),
 }
@@ -50,28 +59,28 @@ def cases(context: dg.AssetExecutionContext, config: Reading, folder: WorkingFol
         plan, schemas = intake.plan, metadata.schemas(home)
         for path in intake.unfinished:
             context.log.warning(f"{path} is empty or still being written, and is left for later")
-        _record_changed_days(context, plan, schemas["load_forecasts"])
+        for asset in INPUTS:
+            _record_changed_days(context, plan, asset, schemas[asset])
         yield _result("cases", case_version(plan), metadata.case_facts(plan) | schemas["cases"])
         yield from check_inputs(home, intake)
         if intake.problems:
             raise InputError("\n".join(intake.problems))
 
 
-def load_forecasts_asset(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    @dg.asset(partitions_def=days, **_INPUT)
-    def load_forecasts(
+def input_asset(asset: str, days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    @dg.asset(name=asset, description=_INPUTS[asset], partitions_def=days, **_INPUT)
+    def read(
         context: dg.AssetExecutionContext, config: Reading, folder: WorkingFolder
     ) -> dg.MaterializeResult:
-        """The demand in each period of a day. With no forecast, the case's own."""
         name, day = case_and_day_of(context.partition_key)
         with folder.step(context) as home:
             intake = take_in(home, name, config.complete)
             if intake.problems:
                 raise InputError("\n".join(intake.problems))
-            facts = metadata.load_facts(intake.plan.day(day)) | metadata.schemas(home)["load_forecasts"]
-            return _result("load_forecasts", loads_version(intake.plan, day), facts)
+            facts = metadata.input_facts(intake.plan.day(day), asset) | metadata.schemas(home)[asset]
+            return _result(asset, input_version(intake.plan, day, asset), facts)
 
-    return load_forecasts
+    return read
 
 
 def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
@@ -144,15 +153,15 @@ def report(context: dg.AssetExecutionContext, folder: WorkingFolder) -> dg.Mater
         return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(write_report(home))})
 
 
-def _record_changed_days(context: dg.AssetExecutionContext, plan: Plan, schema: metadata.Facts) -> None:
+def _record_changed_days(
+    context: dg.AssetExecutionContext, plan: Plan, asset: str, schema: metadata.Facts
+) -> None:
     """Which days a file covers is known only once it is read. Recording just these keeps the others fresh."""
-    for day in changed_days(context.instance, plan):
-        tags = {DATA_VERSION_TAG: loads_version(plan, day), CODE_VERSION_TAG: CODE_VERSION}
-        facts = metadata.load_facts(plan.day(day)) | schema
+    for day in changed_days(context.instance, plan, asset):
+        tags = {DATA_VERSION_TAG: input_version(plan, day, asset), CODE_VERSION_TAG: CODE_VERSION}
+        facts = metadata.input_facts(plan.day(day), asset) | schema
         context.log_event(
-            dg.AssetMaterialization(
-                "load_forecasts", partition=day_key(plan.name, day), metadata=facts, tags=tags
-            )
+            dg.AssetMaterialization(asset, partition=day_key(plan.name, day), metadata=facts, tags=tags)
         )
 
 
@@ -161,5 +170,5 @@ def _result(asset: str, version: str, facts: metadata.Facts) -> dg.MaterializeRe
 
 
 def _in_brief(one: Summary) -> str:
-    gap = "no gap" if one.gap_percent is None else f"gap {one.gap_percent:.4f} %"
-    return f"{named(one)}: {one.status}, {gap}, {one.start} start with {one.cuts_loaded:,} cuts"
+    found = one.outcome if one.gap_percent is None else f"gap {one.gap_percent:.4f} %"
+    return f"{named(one)}: {one.status}, {found}, {one.start} start with {one.cuts_loaded:,} cuts"

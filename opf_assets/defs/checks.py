@@ -8,16 +8,18 @@ from opf_assets.defs.metadata import verdict
 from opf_assets.store.records import now
 from opf_assets.workflows import checks
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.intake import Intake
 from opf_assets.workflows.pipeline_options import PipelineOptions
-from opf_assets.workflows.refresh import DayResults, Intake
+from opf_assets.workflows.refresh import DayResults
 
 _CHECKS = {
     "cases": {
         "forecasts_readable": "Every file in the case's forecast folder can be read.",
+        "periods_complete": "No period waits for its availability, its commitment or a refused table.",
         "fresh": "Forecasts keep coming and get their bounds, within max_age_hours.",
     },
     "lower_bounds": {"certificate_holds": "Evaluated anew, each stored certificate proves the stored bound."},
-    "primal_bounds": {"primal_point_feasible": "Each stored dispatch is AC-feasible, at the stored cost."},
+    "primal_bounds": {"primal_point_feasible": "Each stored dispatch is AC-feasible, at its cost or relief."},
     "gaps": {
         "lower_below_upper": "No lower bound is above its upper bound.",
         "gap_within_limit": "Every period has a gap of at most max_gap_percent.",
@@ -39,6 +41,7 @@ def check_inputs(home: Home, intake: Intake) -> list[dg.AssetCheckResult]:
     late = checks.lateness(intake.plan, PipelineOptions.of(home).max_age_hours, now())
     return [
         verdict("cases", "forecasts_readable", intake.problems),
+        verdict("cases", "periods_complete", checks.waiting_periods(intake.plan), warning=True),
         verdict("cases", "fresh", late, warning=True),
     ]
 
@@ -46,7 +49,7 @@ def check_inputs(home: Home, intake: Intake) -> list[dg.AssetCheckResult]:
 def check_bounds(home: Home, results: DayResults) -> list[dg.AssetCheckResult]:
     answers = results.answers
     findings = checks.recheck(home.database, results.network, answers)
-    wide = checks.wide_gaps(answers, PipelineOptions.of(home).max_gap_percent, results.plan.settings.primal)
+    wide = checks.wide_gaps(answers, PipelineOptions.of(home).max_gap_percent)
     return [
         verdict("lower_bounds", "certificate_holds", findings.certificate),
         verdict("primal_bounds", "primal_point_feasible", findings.dispatch),

@@ -1,5 +1,6 @@
 """What materializations and check results tell people in the UI."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import dagster as dg
 from opf_assets.formats.messages import listed
 from opf_assets.store.history.pipeline import view_columns
 from opf_assets.store.records import Summary
+from opf_assets.workflows.forecasts import TABLE_KINDS
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.plan import Day, Plan
 from opf_assets.workflows.refresh import DayResults
@@ -19,11 +21,15 @@ Facts = dict[str, Any]
 VIEWS = {
     "cases": "cases",
     "load_forecasts": "forecast_periods",
+    "availability": "unit_limits",
+    "commitment": "unit_limits",
+    "branches": "branch_limits",
     "cut_sets": "cut_sets",
     "primal_bounds": "dispatch",
     "lower_bounds": "bounds",
     "gaps": "gap_history",
 }
+_WITHOUT_A_GAP = ("infeasible", "needs_relief", "unknown")
 _ROWS_SHOWN = 100
 _FAULTS_SHOWN = 5
 
@@ -48,7 +54,10 @@ def case_facts(plan: Plan) -> Facts:
     return {name: plan.case_file[name] for name in names} | counts | {"newest_forecasts": files}
 
 
-def load_facts(day: Day) -> Facts:
+def input_facts(day: Day, asset: str) -> Facts:
+    if asset in TABLE_KINDS:
+        covered = [files for slot in day.slots if (files := slot.tables(asset))]
+        return {"periods": len(covered), "files": dict(ChainMap(*covered))}
     files = {slot.period.forecast.source: slot.period.forecast.sha256 for slot in day.slots if slot.period}
     return {"periods": len(day.slots), "files": files}
 
@@ -76,7 +85,8 @@ def bound_facts(results: DayResults) -> dict[str, Facts]:
         "gaps": counts
         | cuts
         | figures("gap_percent", "lower_bound", "upper_bound", "period", "bound_id")
-        | {"infeasible": sum(one.status == "infeasible" for one in answers), "by_period": _table(answers)},
+        | {outcome: sum(one.outcome == outcome for one in answers) for outcome in _WITHOUT_A_GAP}
+        | {"waiting": results.waiting, "by_period": _table(answers)},
     }
 
 
@@ -103,8 +113,9 @@ def listing(faults: Sequence[str]) -> str:
 
 
 def _table(answers: Iterable[Summary]) -> dg.TableMetadataValue:
-    columns = {"period": "string", "status": "string", "start": "string", "bound_id": "string"}
-    columns |= {"lower_bound": "float", "upper_bound": "float", "gap_percent": "float", "cuts_loaded": "int"}
+    columns = dict.fromkeys(("period", "status", "outcome", "start", "bound_id"), "string")
+    columns |= dict.fromkeys(("lower_bound", "upper_bound", "gap_percent", "relief_mva"), "float")
+    columns |= {"cuts_loaded": "int"}
     rows = [
         dg.TableRecord({name: getattr(one, name) for name in columns}) for one in list(answers)[:_ROWS_SHOWN]
     ]

@@ -11,6 +11,7 @@ import dagster as dg
 from opf_assets.defs import jobs, runs
 from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.instance import lock, open_instance
+from opf_assets.defs.metadata import listing
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import BAD_INPUT
 from opf_assets.defs.retention import forget_old_runs
@@ -18,8 +19,10 @@ from opf_assets.defs.staleness import inputs_are_stale, stale_days, unreported_b
 from opf_assets.errors import InputError, OpfError
 from opf_assets.watch import Watch
 from opf_assets.workflows.arrivals import digest, is_open_for_writing
+from opf_assets.workflows.checks import waiting_periods
+from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.plan import make_plan, registered_sources
+from opf_assets.workflows.plan import make_plan
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -45,7 +48,7 @@ def refresh(home: Home, watch: Watch | None = None) -> Iterator[Outcome]:
         runs.end_orphans(instance, home)
         forget_old_runs(instance, home)
         runner = _Runner(home, definitions, instance)
-        names = registered_sources(home)
+        names = registrations(home)
         add_cases(instance, names)
         for name in names:
             try:
@@ -53,7 +56,7 @@ def refresh(home: Home, watch: Watch | None = None) -> Iterator[Outcome]:
                     yield outcome
                     if watch.expired():
                         return
-            except OSError as error:
+            except (InputError, OSError) as error:  # such as a mistake in the case's own settings
                 yield Outcome(jobs.read_inputs.name, name, error=InputError(str(error)))
         missing = not (home.reports / "index.html").exists()
         if unreported_bounds(instance) or (names and missing):
@@ -77,6 +80,8 @@ class _Runner:
             if "cases" not in reading.facts:
                 return
             plan = make_plan(self.home, name)
+        elif waiting := waiting_periods(plan):
+            yield Outcome(jobs.read_inputs.name, name, warnings=(listing(waiting),))
         for day in stale_days(self.instance, plan):
             yield self.run(jobs.bound_day.name, name, day)
 

@@ -17,9 +17,10 @@ from opf_assets.defs.instance import dagster_home, is_held, lock
 from opf_assets.defs.partitions import case_key, day_key
 from opf_assets.defs.staleness import latest_record
 from opf_assets.errors import OpfError
+from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline_options import PipelineOptions
-from opf_assets.workflows.plan import make_plan, registered_sources
+from opf_assets.workflows.plan import make_plan
 
 _SECONDS_BETWEEN_SWEEPS = 3600
 _SECONDS_AT_ONCE = 5  # a long backlog must not hold up a refresh, or the stop of `opf up`
@@ -96,7 +97,7 @@ def _delete_log(instance: dg.DagsterInstance, run_id: str) -> None:
 def _standing_runs(instance: dg.DagsterInstance, home: Home) -> Iterator[str]:
     """Those with the newest record of a case, of a day that is in its folder, or of the report."""
     partitions: set[str] = set()
-    for name in registered_sources(home):
+    for name in registrations(home):
         partitions |= {case_key(name), *(str(day_key(name, day)) for day in make_plan(home, name).days)}
     for asset in instance.all_asset_keys():
         newest = instance.get_latest_storage_id_by_partition(asset, dg.DagsterEventType.ASSET_MATERIALIZATION)

@@ -5,8 +5,8 @@ import dagster as dg
 from opf_assets.defs.jobs import read_inputs, tighten_case
 from opf_assets.defs.partitions import add_cases, case_key
 from opf_assets.defs.resources import WorkingFolder
+from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.pipeline_options import WEEKDAYS, PipelineOptions
-from opf_assets.workflows.plan import registered_sources
 
 
 def schedules(options: PipelineOptions) -> list[dg.ScheduleDefinition]:
@@ -36,6 +36,6 @@ def schedules(options: PipelineOptions) -> list[dg.ScheduleDefinition]:
 
 
 def _run_for_each_case(context: dg.ScheduleEvaluationContext, folder: WorkingFolder) -> list[dg.RunRequest]:
-    names = registered_sources(folder.home())
+    names = registrations(folder.home())
     add_cases(context.instance, names)
     return [dg.RunRequest(run_key=key, partition_key=key) for key in map(case_key, names)]

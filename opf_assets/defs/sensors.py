@@ -6,7 +6,6 @@ import os
 import time
 from dataclasses import asdict, dataclass, field
 from datetime import date
-from pathlib import Path
 
 import dagster as dg
 
@@ -17,11 +16,11 @@ from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import WorkingFolder
 from opf_assets.defs.staleness import latest_record, stale_days, unreported_bounds
 from opf_assets.errors import OpfError
-from opf_assets.formats.forecasts import forecast_files
-from opf_assets.workflows.arrivals import case_path, digest, is_settled
+from opf_assets.workflows.arrivals import digest, is_settled
+from opf_assets.workflows.folder import CaseFolder, registrations
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline_options import PipelineOptions
-from opf_assets.workflows.plan import make_plan, registered_sources
+from opf_assets.workflows.plan import make_plan
 
 _REPORT_SECONDS = 600  # between reports, while more days are on their way
 DAYS_PER_TICK = 50  # a year at once would hold up the sensor, and queue ahead of every other case
@@ -51,19 +50,20 @@ def sensors(options: PipelineOptions) -> list[dg.SensorDefinition]:
 
 
 def forecast_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) -> dg.SensorResult:
-    """Reads a case when the content of its file, of one of its forecasts or of opf.toml has changed."""
+    """Reads a case when the content of its files, of one in its folder or of opf.toml has changed."""
     home = folder.home()
     # Every tick stores its cursor, so the digests are kept once, and the cursor only vouches for them.
     storage, key = context.instance.daemon_cursor_storage, f"opf_digests {home.root}"
     kept = storage.get_cursor_values({key}).get(key, "{}")
     before: dict[str, Digests] = json.loads(kept) if context.cursor == _seal(kept) else {}
-    sources, settle_seconds = registered_sources(home), PipelineOptions.of(home).settle_seconds
+    sources, settle_seconds = registrations(home), PipelineOptions.of(home).settle_seconds
     add_cases(context.instance, sources)
     seen, requests = {}, []
-    for name, source in sources.items():
+    for name, registered in sources.items():
         seen[name] = known = before.get(name, {})
-        if is_settled(case_path(source), settle_seconds):
-            seen[name] = _contents(home, name, case_path(source), known, settle_seconds)
+        files = CaseFolder(home.forecast_folder(name), registered)
+        if all(is_settled(path, settle_seconds) for path in files.case_files):
+            seen[name] = _contents(home, files, known, settle_seconds)
         if seen[name] != known:
             complete = [sha256 for path, sha256 in seen[name].items() if sha256 and sha256 != known.get(path)]
             requests.append(
@@ -100,12 +100,11 @@ def _seal(digests: str) -> str:
     return content_id(_session() or "", digests)
 
 
-def _contents(home: Home, name: str, case_file: Path, known: Digests, settle_seconds: float) -> Digests:
+def _contents(home: Home, files: CaseFolder, known: Digests, settle_seconds: float) -> Digests:
     """A file that is being written counts as what it was before."""
-    folder = home.forecast_folder(name)
-    contents = {str(case_file): digest(case_file)}
+    contents = {str(path): sha256 for path, sha256 in files.case_files.items()}
     try:
-        paths = [home.config_path, *forecast_files(folder)]
+        paths = [home.config_path, *files.loads, *files.tables]
     except OSError:  # the case's own run will say why
         return contents
     for path in paths:
@@ -124,7 +123,7 @@ def _day_requests(
     instance = context.instance
     readings = {
         name: reading.storage_id
-        for name in registered_sources(home)
+        for name in registrations(home)
         if (reading := latest_record(instance, "cases", case_key(name)))
         and reading.storage_id != progress.cases.get(name)
     }

@@ -7,11 +7,15 @@ import dagster as dg
 
 from opf_assets.arrays import content_id
 from opf_assets.defs.partitions import case_key, day_key
+from opf_assets.workflows.forecasts import TABLE_KINDS
 from opf_assets.workflows.plan import Plan
 
 CODE_VERSION = metadata.version("opf-assets")
 DATA_VERSION_TAG = "dagster/data_version"
 CODE_VERSION_TAG = "dagster/code_version"
+LOADS = "load_forecasts"
+INPUTS = (LOADS, *TABLE_KINDS)  # the assets that say what each period of a day is like
+NO_TABLES = "none"  # the data version of a day that no table of a kind covers; it needs no record
 
 
 def case_version(plan: Plan) -> str:
@@ -19,24 +23,27 @@ def case_version(plan: Plan) -> str:
     return content_id(CODE_VERSION, plan.version)
 
 
-def loads_version(plan: Plan, day: date) -> str:
-    return content_id(CODE_VERSION, plan.day(day).loads_version)
+def input_version(plan: Plan, day: date, asset: str) -> str:
+    content = plan.day(day).loads_version if asset == LOADS else plan.day(day).tables_version(asset)
+    return content_id(CODE_VERSION, content) if content else NO_TABLES
 
 
 def bounds_version(plan: Plan, day: date) -> str:
-    answers = sorted(slot.bound_id or "" for slot in plan.day(day).slots)
-    return content_id(case_version(plan), loads_version(plan, day), *answers)
+    inputs = [version for asset in INPUTS if (version := input_version(plan, day, asset)) != NO_TABLES]
+    return content_id(
+        case_version(plan), *inputs, *sorted(slot.bound_id or "" for slot in plan.day(day).slots)
+    )
 
 
 def inputs_are_stale(instance: dg.DagsterInstance, plan: Plan) -> bool:
     case_is_stale = _differing(instance, "cases", {case_key(plan.name): case_version(plan)})
-    return bool(plan.unread or case_is_stale or changed_days(instance, plan))
+    return bool(plan.unread or case_is_stale or any(changed_days(instance, plan, asset) for asset in INPUTS))
 
 
-def changed_days(instance: dg.DagsterInstance, plan: Plan) -> list[date]:
-    """Those whose loads are not the ones on record."""
-    versions = {str(day_key(plan.name, day)): loads_version(plan, day) for day in plan.days}
-    keys = _differing(instance, "load_forecasts", versions)
+def changed_days(instance: dg.DagsterInstance, plan: Plan, asset: str) -> list[date]:
+    """Those for which that input is not the one on record."""
+    versions = {str(day_key(plan.name, day)): input_version(plan, day, asset) for day in plan.days}
+    keys = _differing(instance, asset, versions)
     return [day for day in plan.days if day_key(plan.name, day) in keys]
 
 
@@ -45,7 +52,8 @@ def stale_days(instance: dg.DagsterInstance, plan: Plan) -> list[date]:
     keys = _differing(
         instance, "gaps", {str(day_key(plan.name, day)): bounds_version(plan, day) for day in plan.days}
     )
-    return [day for day, content in plan.days.items() if content.pending or day_key(plan.name, day) in keys]
+    days = ((day, content) for day, content in plan.days.items() if not content.waits)
+    return [day for day, content in days if content.pending or day_key(plan.name, day) in keys]
 
 
 def latest_record(
@@ -75,4 +83,5 @@ def _differing(instance: dg.DagsterInstance, asset: str, versions: dict[str, str
         [DATA_VERSION_TAG],
         list(versions),
     )
-    return {key for key, version in versions.items() if recorded.get(key) != {DATA_VERSION_TAG: version}}
+    unrecorded = {DATA_VERSION_TAG: NO_TABLES}
+    return {key for key, one in versions.items() if recorded.get(key, unrecorded) != {DATA_VERSION_TAG: one}}

@@ -42,6 +42,14 @@ class Case:
 
 
 @dataclass(frozen=True)
+class Registration:
+    """Where the pipeline finds a case, as `Case` names its file and its costs."""
+
+    source: str
+    costs: str | None = None
+
+
+@dataclass(frozen=True)
 class ForecastVersion:
     """One content of a forecast file and of the tables beside it, read for one version of a case."""
 
@@ -169,6 +177,28 @@ class Summary:
             **point_figures(entry.instance.network, entry.result),
         )
 
+    def relief_in_words(self) -> dict[str, str]:
+        """Phrases on how much relief is needed, where, and how much of it is proved, each under a heading."""
+        facts = {}
+        if self.relief_mva is not None:
+            shed, surplus = self.shed_mw or 0.0, self.surplus_mw or 0.0
+            amounts = {
+                "MW of demand not served": shed,
+                "MW of generation with nowhere to go": surplus,
+                "MVAr of reactive power": self.relief_mva - shed - surplus,
+            }
+            least = _SHARE_NAMED * self.relief_mva
+            parts = [f"{_figure(amount)} {what}" for what, amount in amounts.items() if amount >= least]
+            facts["relief"] = (
+                f"a dispatch exists with {_figure(self.relief_mva)} MVA of relief: {', '.join(parts)}"
+            )
+            facts["where"] = self.relief_where or ""
+        if self.relief_floor_mva:
+            facts["proved"] = f"no dispatch exists with less relief than {_figure(self.relief_floor_mva)} MVA"
+        elif facts and self.outcome == "needs_relief":
+            facts["proved"] = "none of it is proved necessary, so a dispatch with no relief may exist"
+        return facts
+
 
 def point_figures(network: Network, result: Result) -> dict[str, Any]:
     """What a summary says of decommitment and relief, by the names of its fields."""
@@ -179,7 +209,7 @@ def point_figures(network: Network, result: Result) -> dict[str, Any]:
         "relief_floor_mva": result.lower.relief_floor_mva,
         "shed_mw": relief.shed_mw if relief else None,
         "surplus_mw": relief.surplus_mw if relief else None,
-        "relief_where": _relief_in_words(network, relief) if relief else None,
+        "relief_where": _where_in_words(network, relief) if relief else None,
     }
 
 
@@ -188,10 +218,13 @@ def operating_point(upper: UpperResult) -> Dispatch | None:
     return upper.relief.dispatch if upper.relief else upper.dispatch
 
 
-def _relief_in_words(network: Network, relief: Relief) -> str:
+def _figure(amount: float) -> str:
+    return f"{amount:,.2f}" if amount >= 0.1 else f"{amount:.2g}"
+
+
+def _where_in_words(network: Network, relief: Relief) -> str:
     def amount(change: float, unit: str) -> str:
-        figure = f"{abs(change):,.2f}" if abs(change) >= 0.1 else f"{abs(change):.2g}"
-        return f"{figure} {unit} {'short' if change < 0 else 'in surplus'}"
+        return f"{_figure(abs(change))} {unit} {'short' if change < 0 else 'in surplus'}"
 
     sizes = np.abs(relief.change_mw) + np.abs(relief.change_mvar)
     rows = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]

@@ -3,6 +3,7 @@
 import signal
 import sys
 import time
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
@@ -12,6 +13,14 @@ from opf_assets.formats.text import file_sha256
 
 def case_path(source: str) -> Path:
     return library_cases().get(source, Path(source))
+
+
+def source_of(path: Path, library: Mapping[str, Path]) -> str:
+    """The name under which a file is stored: its name in the library, or else its absolute path."""
+    # Links are not followed: one that is moved to a new file keeps its place in the pipeline.
+    absolute = path.parent.resolve() / path.name
+    listed = library.get(path.stem)
+    return path.stem if listed and listed.resolve() == absolute.resolve() else str(absolute)
 
 
 def digest(path: Path) -> str | None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from opf_assets.errors import InputWarning
-from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
@@ -19,7 +19,7 @@ from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import Case, Entry, ForecastPeriod, Origin, Start, Summary
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
-from opf_assets.workflows.ingest import OpenForecast, ingest_forecast
+from opf_assets.workflows.forecasts import OpenForecast, ingest_forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +33,29 @@ class Job:
     watch: Watch = field(default_factory=Watch)
     origin: Origin = field(default_factory=Origin)
 
+    def conditions(self, given: Conditions | None = None) -> Conditions:
+        """Those given, or else the case's own, with the job's outage on top."""
+        given = given or Conditions.of(self.case.network)
+        off = (given.outage.branches + self.outage.branches, given.outage.generators + self.outage.generators)
+        return replace(given, outage=Outage(*off))
 
-def bound_instance(job: Job, loads: Loads | None = None, period: ForecastPeriod | None = None) -> Summary:
-    """Solve and store one instance; with no loads, the case's own."""
-    (summary,) = commit(job.database, [solve_instance(job, loads, period)])
+    def instance(self, given: Conditions | None = None) -> Instance:
+        return Instance.of(self.case.network, self.conditions(given), self.settings.decommit)
+
+
+def bound_instance(
+    job: Job, conditions: Conditions | None = None, period: ForecastPeriod | None = None
+) -> Summary:
+    """Solve and store one instance; with no conditions, the case's own."""
+    (summary,) = commit(job.database, [solve_instance(job, conditions, period)])
     return summary
 
 
-def solve_instance(job: Job, loads: Loads | None = None, period: ForecastPeriod | None = None) -> Entry:
+def solve_instance(
+    job: Job, conditions: Conditions | None = None, period: ForecastPeriod | None = None
+) -> Entry:
     """Solve one instance, warm where the warehouse can help, and leave the commit to the caller."""
-    network, settings = job.case.network, job.settings
-    instance = Instance(network, loads or Loads.of(network), job.outage)
+    instance, settings = job.instance(conditions), job.settings
     began = time.perf_counter()
     watch = job.watch.limited_to(settings.time_limit)
     start = warm_start(job.database, instance, settings)
@@ -55,13 +67,13 @@ def solve_instance(job: Job, loads: Loads | None = None, period: ForecastPeriod 
 
 
 def bound_periods(
-    job: Job, periods: Sequence[ForecastPeriod], loads_of: Callable[[ForecastPeriod], Loads]
+    job: Job, periods: Sequence[ForecastPeriod], conditions_of: Callable[[ForecastPeriod], Conditions]
 ) -> Iterator[Summary]:
     """Solve the periods in order. Each is committed before the next starts, so it warms the next."""
     for period in periods:
         if job.watch.expired():
             return
-        yield bound_instance(job, loads_of(period), period)
+        yield bound_instance(job, conditions_of(period), period)
 
 
 def bound_forecast(
@@ -71,6 +83,7 @@ def bound_forecast(
 
     With `only_changed`, a period that already has its answer yields that and is not solved again.
     """
+    forecast.require(periods)
     try:
         ingest_forecast(
             job.database, forecast, periods, None if only_changed else job.database.brief_patience
@@ -83,7 +96,7 @@ def bound_forecast(
         if period.index in standing:
             yield standing[period.index]
         else:
-            yield from bound_periods(job, [period], lambda one: forecast.file.loads(one.index))
+            yield from bound_periods(job, [period], forecast.conditions)
 
 
 def warm_start(database: Database, instance: Instance, settings: Settings) -> Start:

@@ -1,5 +1,6 @@
 """The pipeline's checks. Each gives what it found wrong, in words, and judges stored rows only."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -7,13 +8,15 @@ from datetime import datetime, timedelta
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
-from opf_assets.primal.results import Dispatch
+from opf_assets.primal.results import Dispatch, Relief
 from opf_assets.relaxation.proof.certificate import reprove
 from opf_assets.relaxation.results import Certificate
 from opf_assets.store.file.database import Database
+from opf_assets.store.history.archive import ArchiveMissing
 from opf_assets.store.history.pipeline import Evidence, read_evidence
 from opf_assets.store.records import Summary
-from opf_assets.workflows.plan import Plan
+from opf_assets.text import counted
+from opf_assets.workflows.plan import Plan, Slot
 
 _ROUNDING = 1e-9  # relative: two evaluations of one sum may differ by this much
 _DAMAGE = (OpfError, ValueError, IndexError)
@@ -33,10 +36,11 @@ def recheck(database: Database, network: Network, answers: Sequence[Summary]) ->
         try:
             if isinstance(evidence, Exception):
                 raise evidence
-            instance = Instance(network, evidence.loads)
+            instance = Instance.of(network, evidence.conditions, answer.decommit)
             faults = (
                 _certificate_fault(answer, instance, evidence.certificate),
-                _dispatch_fault(answer, instance, evidence.dispatch),
+                _dispatch_fault(answer, instance, evidence.upper.dispatch)
+                or _relief_fault(answer, instance, evidence.upper.relief),
             )
         except _DAMAGE as error:
             faults = (f"its stored rows are damaged ({error})",) * 2
@@ -57,13 +61,16 @@ def crossed_bounds(answers: Sequence[Summary]) -> list[str]:
     ]
 
 
-def wide_gaps(answers: Sequence[Summary], limit_percent: float, primal: bool) -> list[str]:
+def wide_gaps(answers: Sequence[Summary], limit_percent: float) -> list[str]:
     """Where an upper bound was sought, a period that has none is not within the limit either."""
     found = []
     for answer in answers:
-        if answer.status == "infeasible":
-            found.append(f"{named(answer)}: proved infeasible, so it has no gap")
-        elif answer.upper_bound is None and primal:
+        relief = "".join(f"; {text}" for text in answer.relief_in_words().values())
+        if answer.outcome == "infeasible":
+            found.append(f"{named(answer)}: proved infeasible, so it has no gap{relief}")
+        elif answer.outcome == "needs_relief":
+            found.append(f"{named(answer)}: no dispatch was found without relief{relief}")
+        elif answer.outcome == "unknown":
             found.append(f"{named(answer)}: no upper bound ({answer.primal_status})")
         elif answer.gap_percent is not None and answer.gap_percent > limit_percent:
             found.append(f"{named(answer)}: the gap is {answer.gap_percent:.4g} %, above {limit_percent:g} %")
@@ -82,9 +89,18 @@ def lateness(plan: Plan, max_age_hours: float, moment: datetime) -> list[str]:
     found = []
     if times and is_old(max(times)):
         found.append(f"no forecast has arrived for, or in, the last {max_age_hours:g} hours")
-    if waiting := sum(slot.bound_id is None and is_old(slot.arrived) for slot in slots):
+    if waiting := sum(is_old(slot.arrived) for day in plan.days.values() for slot in day.pending):
         found.append(f"periods still without a bound after {max_age_hours:g} hours: {waiting}")
     return found
+
+
+def waiting_periods(plan: Plan) -> list[str]:
+    """What periods wait for. Of those that lack the same, the first is named."""
+    waiting: dict[str, list[Slot]] = defaultdict(list)
+    for slot in (slot for day in plan.days.values() for slot in day.slots):
+        if slot.waiting:
+            waiting[slot.waiting.replace(slot.label or "\0", "")].append(slot)
+    return [f"{counted(len(slots), 'period')} must wait: {slots[0].waiting}" for slots in waiting.values()]
 
 
 def named(answer: Summary) -> str:
@@ -100,6 +116,8 @@ def _evidence(
             for answer in answers[first : first + step]:
                 try:
                     batch.append((answer, read_evidence(db, answer.bound_id)))
+                except ArchiveMissing:  # an archive that was moved away must not fail its days
+                    continue
                 except _DAMAGE as error:
                     batch.append((answer, error))
         yield from batch
@@ -114,6 +132,18 @@ def _certificate_fault(answer: Summary, instance: Instance, certificate: Certifi
     if not proof.is_ray and proof.value >= answer.lower_bound - _ROUNDING * max(abs(answer.lower_bound), 1.0):
         return None
     return f"its certificate proves {proof.value!r} $/h, not the stored {answer.lower_bound!r}"
+
+
+def _relief_fault(answer: Summary, instance: Instance, relief: Relief | None) -> str | None:
+    if answer.relief_mva is None:
+        return None
+    if relief is None:
+        return "it has a relief but no point"
+    if not (check := check_dispatch(relief.applied(instance), relief.dispatch)).feasible:
+        return f"with its relief, {check}"
+    if abs(relief.mva - answer.relief_mva) <= _ROUNDING * max(relief.mva, 1.0):
+        return None
+    return f"its relief adds up to {relief.mva!r} MVA, not the stored {answer.relief_mva!r}"
 
 
 def _dispatch_fault(answer: Summary, instance: Instance, dispatch: Dispatch | None) -> str | None:

@@ -17,7 +17,8 @@ from opf_assets.store.file.database import Database
 
 Section = TypeVar("Section")
 
-TABLES = ("bound", "cluster", "cuts", "forecasts", "pipeline", "warehouse")
+TABLES = ("bound", "cases", "cluster", "cuts", "forecasts", "pipeline", "warehouse")
+CASE_TABLES = ("bound", "cuts", "forecasts")  # those that one case can have for itself
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
@@ -36,6 +37,7 @@ class WarehouseOptions:
 @dataclass(frozen=True)
 class Home:
     root: Path
+    case: str | None = None  # whose own tables in opf.toml override the general ones
 
     @classmethod
     def at(cls, folder: str | Path | None = None) -> "Home":
@@ -46,6 +48,11 @@ class Home:
         except OSError as error:
             raise InputError(f"cannot use {root} as the working folder: {error.strerror}") from None
         return cls(root)
+
+    def of_case(self, name: str) -> "Home":
+        home = Home(self.root, name)
+        home.__dict__["_config"] = self._config
+        return home
 
     @property
     def config_path(self) -> Path:
@@ -76,15 +83,21 @@ class Home:
             for field in fields(kind)
             if not is_dataclass(hints[field.name]) and field.metadata != INTERNAL
         }
-        written = self._config.get(table, {})
-        try:
-            for key, value in written.items():
-                if key not in types:
-                    raise InputError(f"there is no setting {key!r}. {_choices(key, types)}")
-                _check_type(key, value, types[key])
-            kind(**written)
-        except InputError as error:
-            raise InputError(f"{self.config_path}, [{table}]: {error}") from None
+        own = self._config.get("cases", {}).get(self.case, {})
+        written: dict[str, Any] = {}
+        for heading, values in (
+            (table, self._config.get(table)),
+            (f"cases.{self.case}.{table}", own.get(table)),
+        ):
+            try:
+                for key, value in (values or {}).items():
+                    if key not in types:
+                        raise InputError(f"there is no setting {key!r}. {_choices(key, types)}")
+                    _check_type(key, value, types[key])
+                written |= values or {}
+                kind(**written)
+            except InputError as error:
+                raise InputError(f"{self.config_path}, [{heading}]: {error}") from None
         return kind(**written | {key: value for key, value in given.items() if value is not None})
 
     @cached_property
@@ -102,6 +115,13 @@ class Home:
             if name not in TABLES:
                 message = f"{self.config_path}: the table [{name}] is not used. {_choices(name, TABLES)}"
                 warnings.warn(message, InputWarning, stacklevel=2)
+        for name, tables in config.get("cases", {}).items():
+            for table, value in tables.items() if isinstance(tables, dict) else [(name, None)]:
+                if table not in CASE_TABLES or not isinstance(value, dict):
+                    raise InputError(
+                        f"{self.config_path}: {table!r} cannot stand there. A case's own settings go under "
+                        f"[cases.NAME.TABLE], where TABLE is one of {', '.join(CASE_TABLES)}."
+                    )
         return config
 
 

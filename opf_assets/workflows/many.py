@@ -17,7 +17,7 @@ from itertools import chain
 from opf_assets.cluster.tasks import Backlog, Cluster, Task
 from opf_assets.cluster.worker import Problem, Shared, Solved
 from opf_assets.errors import InputError
-from opf_assets.grid import Instance, Loads
+from opf_assets.grid import Conditions, Outage
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.settings import Settings
 from opf_assets.store.commit import commit
@@ -34,7 +34,7 @@ def check_job(job: Job) -> None:
     """Raise once for what would make every instance fail."""
     if job.settings.method == "replay":
         raise InputError("replay needs no solver and so no workers: use `opf bound --method replay`")
-    _ = Instance(job.case.network, Loads.of(job.case.network), job.outage).grid
+    _ = job.instance().grid
 
 
 def bound_many(job: Job, tasks: Iterable[Task], count: int, cluster: Cluster) -> Iterator[list[Summary]]:
@@ -47,14 +47,14 @@ def bound_many(job: Job, tasks: Iterable[Task], count: int, cluster: Cluster) ->
     tasks = iter(tasks)
     if (first := next(tasks, None)) is None:
         return
-    network = job.case.network
-    start = warm_start(job.database, Instance(network, first.loads, job.outage), job.settings)
+    network, base = job.case.network, replace(first.conditions, outage=Outage())
+    start = warm_start(job.database, job.instance(base), job.settings)
     backlog = Backlog(chain([first], tasks), count, len(network.bus), lambda task: _problem(job, task))
     began, done = time.monotonic(), 0
 
     def entries() -> Generator[list[Entry]]:
         nonlocal done
-        with closing(cluster.solve(_shared(job, start, first), backlog, job.watch)) as arrivals:
+        with closing(cluster.solve(_shared(job, start, base), backlog, job.watch)) as arrivals:
             for finished in arrivals:
                 done += len(finished)
                 job.watch.progress(progress_text(done, count, time.monotonic() - began))
@@ -98,11 +98,11 @@ def _release_freed_memory() -> None:
         trim(0)
 
 
-def _shared(job: Job, start: Start, first: Task) -> Shared:
+def _shared(job: Job, start: Start, base: Conditions) -> Shared:
     stored, settings = start.warm or WarmStart(), _settings(job, primal=False)
     seed = None
     if not settings.cold and settings.method != "cuts":
-        seed = Problem(first.loads, job.outage, replace(settings, keep_restart=True))
+        seed = Problem(job.conditions(base), replace(settings, keep_restart=True))
     return Shared(
         job.case.network, WarmStart(stored.cuts, stored.restart), start.dispatch, seed, code_version()
     )
@@ -113,15 +113,14 @@ def _settings(job: Job, primal: bool) -> Settings:
 
 
 def _problem(job: Job, task: Task) -> Problem:
-    outage = job.outage if task.outage is None else task.outage
-    return Problem(task.loads, outage, _settings(job, job.settings.primal or task.primal))
+    return Problem(job.conditions(task.conditions), _settings(job, job.settings.primal or task.primal))
 
 
 def _entry(job: Job, parent: Parent | None, task: Task, solved: Solved) -> Entry:
     problem = _problem(job, task)
     entry = Entry(
         job.case,
-        Instance(job.case.network, problem.loads, problem.outage),
+        job.instance(task.conditions),
         problem.settings,
         solved.result,
         parent,

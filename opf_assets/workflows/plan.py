@@ -1,15 +1,15 @@
 """What a registered case should have bounds for, day by day, and which of those it has."""
 
+import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
 from opf_assets.arrays import content_id
-from opf_assets.errors import InputError
-from opf_assets.formats.forecasts import ForecastOptions, forecast_files
-from opf_assets.grid import Instance, Loads
+from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.grid import Instance
 from opf_assets.settings import Settings
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import cases, forecasts, pipeline
@@ -17,9 +17,9 @@ from opf_assets.store.history.results import standing_bound
 from opf_assets.store.history.settings import settings_id
 from opf_assets.store.query import reading
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
-from opf_assets.workflows.arrivals import case_path, digest
+from opf_assets.workflows.folder import CaseFolder
+from opf_assets.workflows.forecasts import options_text
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import forecast_source, options_text
 from opf_assets.workflows.pipeline_options import PipelineOptions
 
 
@@ -29,8 +29,15 @@ class Slot:
 
     period: ForecastPeriod | None  # None for the case's own loads
     load_id: str
+    changes_id: str
     arrived: datetime
     bound_id: str | None  # the answer that stands, if there is one
+    waiting: str | None = None  # why it has no answer and cannot be solved yet
+
+    def tables(self, kind: str) -> dict[str, str]:
+        """The SHA-256 of each table of that kind that speaks of it, by source."""
+        files = json.loads(self.period.condition_files) if self.period else []
+        return {file["source"]: file["sha256"] for file in files if file["kind"] == kind}
 
     @property
     def label(self) -> str | None:
@@ -43,11 +50,21 @@ class Day:
 
     @property
     def pending(self) -> list[Slot]:
-        return [slot for slot in self.slots if slot.bound_id is None]
+        return [slot for slot in self.slots if slot.bound_id is None and not slot.waiting]
+
+    @property
+    def waits(self) -> bool:
+        """Whether none of its periods can be bounded yet."""
+        return bool(self.slots) and all(slot.waiting for slot in self.slots)
 
     @property
     def loads_version(self) -> str:
         return content_id(*sorted(f"{slot.load_id} {slot.label}" for slot in self.slots))
+
+    def tables_version(self, kind: str) -> str:
+        """Of what its periods change, not of the files, which may cover other days too. Empty with none."""
+        covered = sorted(f"{slot.changes_id} {slot.label}" for slot in self.slots if slot.tables(kind))
+        return content_id(*covered) if covered else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +73,9 @@ class Plan:
     case_file: Row  # of the view `case_versions`
     settings: Settings
     forecasts: list[ForecastVersion]  # of the files now in the folder, oldest first
-    unread: list[Path]  # the case's file and forecasts, where the warehouse lacks their present content
+    newest: list[ForecastVersion]  # those of them that nothing stored later has replaced
+    current: list[ForecastVersion]  # those that are also what the files and tables now say
+    unread: list[Path]  # the case's files, forecasts and tables, where the warehouse lacks what they now say
     days: dict[date, Day]
 
     @property
@@ -68,76 +87,72 @@ class Plan:
         return self.days.get(day, Day())
 
 
-def registered_sources(home: Home) -> dict[str, str]:
-    with reading(home.database) as db:
-        return cases.registered_cases(db)
-
-
-def registered_source(home: Home, name: str) -> str:
-    source = registered_sources(home).get(name)
-    if source is None:
-        raise InputError(f"{name} is not a registered case: use `opf add`")
-    return source
-
-
 def make_plan(home: Home, name: str, only: date | None = None) -> Plan:
     """From what the warehouse holds for the files now in the folder. No file is parsed."""
-    source, settings, calendar = registered_source(home, name), home.settings(), PipelineOptions.of(home)
-    options = options_text(home.section("forecasts", ForecastOptions))
-    paths = {forecast_source(path): path for path in forecast_files(home.forecast_folder(name))}
-    digests = {key: digest(path) for key, path in paths.items()}
-    case_digest = digest(case_path(source))
+    folder, own = CaseFolder.of(home, name), home.of_case(name)
+    settings, calendar = own.settings(), PipelineOptions.of(home)
+    options = options_text(own.section("forecasts", ForecastOptions))
+    sources, tables_id, case_digests = folder.forecasts, folder.tables_id, folder.case_files.values()
     with reading(home.database) as db:
-        case_file = pipeline.case_file(db, name, source, case_digest)
+        case_file = pipeline.case_file(db, name, folder.registered, case_digests)
         stored = pipeline.complete_forecasts(db, name, case_file["case_version"], options)
-        present = [forecast for forecast in stored if forecast.source in paths]
-        newest = {forecast.source: forecast for forecast in forecasts.latest_forecasts(db, name)}
+        present = [forecast for forecast in stored if forecast.source in sources]
+        latest, readings = set(forecasts.latest_forecasts(db, name)), pipeline.readings(db, name, tables_id)
         slots = (
-            _forecast_slots(db, present, settings, calendar, only)
-            if paths
+            _forecast_slots(db, present, readings, settings, calendar, only)
+            if sources
             else _own_slot(db, case_file, settings, calendar)
         )
         days = _by_day(slots)
-    read = {f.source for f in present if f.sha256 == digests[f.source] and f == newest[f.source]}
-    unread = [path for key, path in paths.items() if key not in read]
-    if case_file["sha256"] != case_digest:
-        unread.insert(0, case_path(source))
-    return Plan(name, case_file, settings, present, unread, days)
+    newest = [forecast for forecast in present if forecast in latest]
+    current = {f.source: f for f in newest if f.sha256 == sources[f.source][1] and f.id in readings}
+    unread = [path for source, (path, _) in sources.items() if source not in current and path != folder.path]
+    if len(current) < len(sources) or any(readings[forecast.id] for forecast in current.values()):
+        unread += folder.tables
+    if not case_file["same"]:
+        unread = [*folder.case_files, *unread]
+    return Plan(name, case_file, settings, present, newest, list(current.values()), unread, days)
 
 
 def _forecast_slots(
     db: Session,
     present: list[ForecastVersion],
+    readings: Mapping[str, bool],
     settings: Settings,
     calendar: PipelineOptions,
     only: date | None,
 ) -> Iterator[tuple[date, Slot]]:
-    load_ids = pipeline.period_load_ids(db, present)
+    ids = pipeline.period_ids(db, present)
     for forecast in present:
         periods = forecasts.stored_periods(db, forecast)
         dated = [(calendar.day_of(period.time, forecast.created_at), period) for period in periods]
+        outdated = (
+            None if forecast.id in readings else "the folder's files have changed, and are not read yet"
+        )
         if wanted := [(day, period) for day, period in dated if only in (None, day)]:
             answers = forecasts.bounded_periods(db, forecast, settings)
             for day, period in wanted:
-                load_id = load_ids[forecast.id, period.index]
-                yield day, Slot(period, load_id, forecast.created_at, answers.get(period.index))
+                answer = answers.get(period.index)
+                waiting = None if answer else outdated or period.waiting
+                yield day, Slot(period, *ids[forecast.id, period.index], forecast.created_at, answer, waiting)
 
 
 def _own_slot(
     db: Session, case_file: Row, settings: Settings, calendar: PipelineOptions
 ) -> Iterator[tuple[date, Slot]]:
     network = cases.read_network(db, case_file["case_name"], case_file["case_version"])
-    instance, arrived = Instance(network, Loads.of(network)), case_file["created_at"]
+    instance, arrived = Instance.of(network), case_file["created_at"]
     yield (
         calendar.day_of(None, arrived),
-        Slot(None, instance.loads.id, arrived, standing_bound(db, instance, settings)),
+        Slot(None, instance.loads.id, "", arrived, standing_bound(db, instance, settings)),
     )
 
 
 def _by_day(slots: Iterator[tuple[date, Slot]]) -> dict[date, Day]:
     """Where files agree on a period it is bounded once. The newest file's come last, and so stand."""
-    days: dict[date, dict[tuple[str | None, str], Slot]] = defaultdict(dict)
+    days: dict[date, dict[tuple[str | None, str, str], Slot]] = defaultdict(dict)
     for day, slot in slots:
-        days[day].pop((slot.label, slot.load_id), None)
-        days[day][slot.label, slot.load_id] = slot
+        instance = (slot.label, slot.load_id, slot.changes_id)
+        days[day].pop(instance, None)
+        days[day][instance] = slot
     return {day: Day(tuple(days[day].values())) for day in sorted(days)}

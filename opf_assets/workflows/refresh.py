@@ -1,42 +1,35 @@
-"""The steps of the pipeline: take in a case's files, bound what one of its days lacks, and tighten it."""
+"""The steps of the pipeline: bound what one of a case's days lacks, and tighten the case."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import filelock
 
 from opf_assets.arrays import content_id
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.tasks import Task
-from opf_assets.errors import InputError, OpfError
-from opf_assets.formats.forecasts import ForecastOptions
-from opf_assets.grid import Loads, Network
+from opf_assets.errors import OpfError
+from opf_assets.grid import Conditions, Network
 from opf_assets.store.commit import take_in_spool
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.forecasts import period_conditions
 from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import Case, ForecastPeriod, Origin, Summary
 from opf_assets.watch import Watch
-from opf_assets.workflows.arrivals import digest, is_settled
 from opf_assets.workflows.bound import Job, bound_instance, bound_periods
+from opf_assets.workflows.folder import CaseFolder
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import ingest_case, ingest_forecast, open_forecast
+from opf_assets.workflows.ingest import ingest_case
 from opf_assets.workflows.many import bound_many
 from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
-from opf_assets.workflows.plan import Plan, make_plan, registered_source
+from opf_assets.workflows.plan import Plan, make_plan
 from opf_assets.workflows.tighten import tighten_case
 
 # Solves and commits periods, as `bound_periods` does.
-PeriodSolver = Callable[[Job, Sequence[ForecastPeriod], Callable[[ForecastPeriod], Loads]], Iterator[Summary]]
-
-
-@dataclass(frozen=True, eq=False)
-class Intake:
-    plan: Plan
-    problems: list[str]  # one for each forecast that was refused
-    unfinished: list[Path]  # left for later, since they are still being written
+PeriodSolver = Callable[
+    [Job, Sequence[ForecastPeriod], Callable[[ForecastPeriod], Conditions]], Iterator[Summary]
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,27 +38,7 @@ class DayResults:
     network: Network
     solved: list[Summary]  # just now, failures included
     answers: list[Summary]  # one for each period that has one
-
-
-def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
-    """Store the case and its changed forecasts. A bad forecast does not keep the others out.
-
-    A file is read once it has settled, or at once if its SHA-256 is among those known to be `complete`.
-    """
-    case = ingest_case(home.database, registered_source(home, name))
-    options = home.section("forecasts", ForecastOptions)
-    settle_seconds = PipelineOptions.of(home).settle_seconds
-    folder = home.forecast_folder(name)
-    problems, unfinished = [], []
-    for path in sorted((p for p in make_plan(home, name).unread if p.parent == folder), key=_modified):
-        if digest(path) not in complete and not is_settled(path, settle_seconds):
-            unfinished.append(path)
-            continue
-        try:
-            ingest_forecast(home.database, open_forecast(case, path, options))
-        except InputError as error:
-            problems.append(str(error))
-    return Intake(make_plan(home, name), problems, unfinished)
+    waiting: int  # periods that cannot be solved yet
 
 
 def bound_day(
@@ -84,7 +57,9 @@ def bound_day(
         plan = make_plan(home, name, day)
         with database.read() as db:
             network = read_network(db, name, plan.case_file["case_version"])
-        case = Case(network, plan.case_file["source"], plan.case_file["sha256"])
+        case = Case(
+            network, *(plan.case_file[key] for key in ("source", "sha256", "costs_source", "costs_sha256"))
+        )
         job = Job(database, case, plan.settings, watch=watch, origin=origin)
         solved = []
         for summary in _solve_pending(job, plan, day, solver):
@@ -99,14 +74,15 @@ def bound_day(
         summaries = read_summaries(db, bound_ids)
         if plan.case_file["case_version"] != network.version:  # edited during the solves
             network = read_network(db, name, plan.case_file["case_version"])
-    return DayResults(plan, network, solved, [summaries[bound_id] for bound_id in bound_ids])
+    waiting = sum(slot.waiting is not None for slot in plan.day(day).slots)
+    return DayResults(plan, network, solved, [summaries[bound_id] for bound_id in bound_ids], waiting)
 
 
 def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> Iterator[Summary]:
     """Tighten a registered case for as long as opf.toml allows."""
     options = PipelineOptions.of(home)
-    case = ingest_case(home.database, registered_source(home, name))
-    settings = home.settings(None, time_limit=options.tighten_seconds)
+    case = ingest_case(home.database, CaseFolder.of(home, name).registered)
+    settings = home.of_case(name).settings(None, time_limit=options.tighten_seconds)
     return tighten_case(Job(home.database, case, settings, watch=watch, origin=origin), options.max_clique)
 
 
@@ -114,32 +90,25 @@ def bound_on_cluster(
     options: ClusterOptions,
     job: Job,
     periods: Sequence[ForecastPeriod],
-    loads_of: Callable[[ForecastPeriod], Loads],
+    conditions_of: Callable[[ForecastPeriod], Conditions],
 ) -> Iterator[Summary]:
     """The first period is solved here, since workers use the case's cuts but add none."""
     here = len(periods) if job.settings.method == "replay" else 1
-    yield from bound_periods(job, periods[:here], loads_of)
+    yield from bound_periods(job, periods[:here], conditions_of)
     if rest := periods[here:]:
-        tasks = (Task(loads_of(period), period) for period in rest)
+        tasks = (Task(conditions_of(period), period) for period in rest)
         with open_cluster(options.workers, options.scheduler) as cluster:
             for batch in bound_many(job, tasks, len(rest), cluster):
                 yield from batch
 
 
 def _solve_pending(job: Job, plan: Plan, day: date, solver: PeriodSolver) -> Iterator[Summary]:
-    def stored_loads(period: ForecastPeriod) -> Loads:
+    def stored(period: ForecastPeriod) -> Conditions:
         with job.database.read() as db:
-            return period_conditions(db, period).loads
+            return period_conditions(db, period)
 
     pending = plan.day(day).pending
     if periods := [slot.period for slot in pending if slot.period]:
-        yield from solver(job, periods, stored_loads)
+        yield from solver(job, periods, stored)
     elif pending:
         yield bound_instance(job)
-
-
-def _modified(path: Path) -> float:
-    try:
-        return path.stat().st_mtime
-    except OSError:  # reading it will say why
-        return 0.0

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from opf_assets.arrays import content_id
+from opf_assets.arrays import Bools, content_id
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.tasks import Cluster, Task
 from opf_assets.errors import InputError
 from opf_assets.formats.contingencies import Contingency, read_contingencies
-from opf_assets.grid import Loads, Network, Outage
+from opf_assets.grid import Conditions, Network, Outage
 from opf_assets.grid.columns import Branch
 from opf_assets.store.commit import take_in_spool
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.studies import Progress, StudyRecord, begin_study, read_progress
 from opf_assets.store.records import ForecastPeriod, Summary, outage_text
 from opf_assets.workflows.bound import Job
-from opf_assets.workflows.ingest import OpenForecast
+from opf_assets.workflows.forecasts import OpenForecast
 from opf_assets.workflows.many import bound_many, check_job
 
 
@@ -69,7 +69,7 @@ class Study:
 
     def _tasks(self) -> Iterator[Task]:
         """The base cases come first, so that a study that is under way already has a ranking."""
-        own = Loads.of(self.job.case.network)
+        own = Conditions.of(self.job.case.network)
         for label, outage in [(None, Outage()), *((one.label, one.outage) for one in self.contingencies)]:
             answered = self.progress.answered.get(label, set())
             for period in self.periods:
@@ -77,10 +77,10 @@ class Study:
                 attempts = self.progress.failures.get(place, 0)
                 if place[1] in answered or (attempts and not self.retry_failed):
                     continue
+                conditions = self.forecast.conditions(period) if self.forecast and period else own
                 yield Task(
-                    self.forecast.file.loads(period.index) if self.forecast and period else own,
+                    replace(conditions, outage=outage),
                     period,
-                    outage,
                     label,
                     primal=label is None and bool(self.contingencies),
                     # The same for two runs of one study at once, so the second result is not stored.
@@ -95,7 +95,10 @@ def open_study(job: Job, scope: Scope, fresh: bool = False, retry_failed: bool =
     if job.outage:
         raise InputError("a study's base case has nothing off: put outages in a contingency or the case file")
     check_job(job)
-    periods, contingencies = _periods(scope), _contingencies(job.case.network, scope)
+    periods = _periods(scope)
+    if scope.forecast:
+        scope.forecast.require(filter(None, periods))
+    contingencies = _contingencies(job.case.network, scope, periods)
     take_in_spool(job.database)
     with job.database.write() as db:
         study_id = begin_study(db, _record(job, scope, periods, contingencies), fresh)
@@ -115,22 +118,35 @@ def _periods(scope: Scope) -> Sequence[ForecastPeriod | None]:
         return sorted(scope.forecast.periods(scope.periods), key=lambda period: period.index)
     if scope.periods:
         raise InputError("give single periods with --period or a range with --from and --to, not both")
-    file = scope.forecast.file
-    first = 0 if scope.first is None else file.select([scope.first])[0]
-    last = len(file.periods) - 1 if scope.last is None else file.select([scope.last])[0]
+    timeline, source = scope.forecast.timeline, scope.forecast.version.source
+    first = 0 if scope.first is None else timeline.select([scope.first])[0]
+    last = len(timeline.periods) - 1 if scope.last is None else timeline.select([scope.last])[0]
     if first > last:
-        raise InputError(f"{file.path}: period {scope.first} comes after {scope.last}, so the range is empty")
-    return scope.forecast.periods()[first : last + 1]
+        raise InputError(f"{source}: period {scope.first} comes after {scope.last}, so the range is empty")
+    return [scope.forecast.period(index) for index in range(first, last + 1)]
 
 
-def _contingencies(network: Network, scope: Scope) -> list[Contingency]:
+def _contingencies(
+    network: Network, scope: Scope, periods: Sequence[ForecastPeriod | None]
+) -> list[Contingency]:
     """A change table's labels are numbers, so they never clash with those of --n-1."""
-    rows = np.flatnonzero(network.branch[:, Branch.BR_STATUS]) if scope.n_1 else ()
+    rows = np.flatnonzero(_ever_in_service(network, scope.forecast, periods)) if scope.n_1 else ()
     outages = [Outage(branches=(int(row) + 1,)) for row in rows]
     if scope.n_1 and not outages:
         raise InputError(f"{network.name} has no branch in service, so --n-1 has nothing to switch off")
     listed = [] if scope.contingencies is None else read_contingencies(scope.contingencies, network)
     return [Contingency(outage_text(outage), outage) for outage in outages] + listed
+
+
+def _ever_in_service(
+    network: Network, forecast: OpenForecast | None, periods: Sequence[ForecastPeriod | None]
+) -> Bools:
+    """By branch row. A period may put a branch into service that the case has off."""
+    closed: Bools = network.branch[:, Branch.BR_STATUS] != 0
+    if forecast and forecast.version.conditions_id and not closed.all():
+        for period in filter(None, periods):
+            closed |= forecast.conditions(period).changes.applied(network).branch[:, Branch.BR_STATUS] != 0
+    return closed
 
 
 def _record(

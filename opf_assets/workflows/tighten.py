@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from opf_assets.grid import Instance, Loads
+from opf_assets.grid import Conditions
 from opf_assets.primal.results import UpperResult
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.methods.tightening import tighten
@@ -19,11 +19,14 @@ from opf_assets.workflows.bound import Job, warm_start
 _PRIMAL_SHARE = 0.25  # of the time limit
 
 
-def tighten_case(job: Job, max_clique: int = MAX_CLIQUE, loads: Loads | None = None) -> Iterator[Summary]:
-    """Tighten at the case's own loads unless others are given. A later call goes on from the stored cuts."""
+def tighten_case(
+    job: Job, max_clique: int = MAX_CLIQUE, conditions: Conditions | None = None
+) -> Iterator[Summary]:
+    """Tighten at the case's own conditions unless others are given. A later call goes on from its cuts."""
     check_max_clique(max_clique)
-    network, settings = job.case.network, replace(job.settings, method="conic", cold=False)
-    instance = Instance(network, loads or Loads.of(network), job.outage)
+    # Cuts hold whichever units run, so they are sought for the commitment as it stands.
+    network, settings = job.case.network, replace(job.settings, method="conic", cold=False, decommit=False)
+    instance = replace(job, settings=settings).instance(conditions)
     watch = job.watch.limited_to(settings.time_limit)
     start = warm_start(job.database, instance, replace(settings, method="auto"))  # with replay as a floor
     parent, upper = start.parent, None

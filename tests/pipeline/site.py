@@ -37,6 +37,7 @@ class Site:
 
     def drop(self, text, name="loads.csv", case="case9"):
         path = self.home.forecast_folder(case) / name
+        path.parent.mkdir(exist_ok=True)
         path.write_text(text)
         return path
 

@@ -9,11 +9,12 @@ from opf_assets.cluster import worker
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.tasks import Task
 from opf_assets.formats.forecasts import ForecastOptions
-from opf_assets.grid import Loads
+from opf_assets.grid import Conditions
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 from opf_assets.workflows.bound import Job, bound_instance
-from opf_assets.workflows.ingest import open_forecast, read_case
+from opf_assets.workflows.forecasts import open_forecast
+from opf_assets.workflows.ingest import read_case
 from opf_assets.workflows.many import bound_many, progress_text
 from opf_assets.workflows.study import Scope, open_study
 from tests.study import grids
@@ -172,7 +173,7 @@ def test_tasks_are_drawn_as_needed_and_finished_ones_outlive_an_error(warehouse)
     job = corridor(warehouse)
 
     def tasks():
-        yield from [Task(Loads.of(job.case.network))] * 30
+        yield from [Task(Conditions.of(job.case.network))] * 30
         raise RuntimeError("the source broke")
 
     with open_cluster() as cluster, pytest.raises(RuntimeError, match="the source broke"):

@@ -12,8 +12,9 @@ from opf_assets.store.file.database import Database
 from opf_assets.store.history import forecasts
 from opf_assets.store.query import reading
 from opf_assets.workflows.bound import Job, bound_forecast, bound_instance
+from opf_assets.workflows.forecasts import ingest_forecast, open_forecast
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import find_case, ingest_forecast, open_forecast, read_case, register_cases
+from opf_assets.workflows.ingest import find_case, read_case, register_cases
 from tests.store.processes import held_open
 
 CASE = "pglib_opf_case5_pjm"

@@ -1,13 +1,15 @@
--- Each contingency of each study in each period, worst first: those proved infeasible, then by the proved
--- least cost increase. A study with no contingencies ranks its periods, by lower bound.
+-- Each contingency of each study in each period, worst first: those with no dispatch, by their relief, then
+-- the others by the proved least cost increase. A study with no contingencies ranks its periods,
+-- by relief and then by lower bound.
 CREATE VIEW study_ranking AS
 WITH newest AS (
     SELECT
         study_id, bound_id, case_name, contingency, outage, period, period_time, total_load_mw, status,
-        lower_bound, upper_bound, message
-    FROM history.results
+        lower_bound, upper_bound, message, outcome, relief_mva, relief_floor_mva, shed_mw, surplus_mw,
+        relief_where, units_off
+    FROM bounds
     WHERE study_id IS NOT NULL
-    QUALIFY result_key = max(result_key) OVER (PARTITION BY study_id, contingency, period)
+    QUALIFY sequence = max(sequence) OVER (PARTITION BY study_id, contingency, period)
 ),
 compared AS (
     SELECT
@@ -24,7 +26,8 @@ SELECT
     study_id,
     row_number() OVER (
         PARTITION BY study_id
-        ORDER BY status <> 'infeasible', increase DESC NULLS LAST, lower_bound DESC NULLS LAST,
+        ORDER BY outcome NOT IN ('infeasible', 'needs_relief'), relief_mva DESC NULLS FIRST,
+            increase DESC NULLS LAST, lower_bound DESC NULLS LAST,
             length(contingency), contingency, period_time, length(period), period
     ) AS rank, -- Place in the study, from 1
     case_name AS "case",
@@ -49,5 +52,6 @@ SELECT
     total_load_mw,
     message,
     bound_id,
-    base_bound_id -- The result of the same period with nothing off
+    base_bound_id, -- The result of the same period with nothing off
+    outcome, relief_mva, relief_floor_mva, shed_mw, surplus_mw, relief_where, units_off
 FROM compared;

@@ -9,7 +9,7 @@ from opf_assets.errors import InputError
 from opf_assets.grid import Network
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
 from opf_assets.store.file.session import Session
-from opf_assets.store.records import Case, now
+from opf_assets.store.records import Case, Registration, now
 
 _COLUMNS = {
     table: [column.name.lower() for column in columns]
@@ -41,15 +41,18 @@ def add_case(db: Session, case: Case) -> int:
 def register_case(db: Session, case: Case) -> None:
     """Put the case into the pipeline, in the place of any file that had its name."""
     add_case(db, case)
-    name = case.network.name
-    if registered_cases(db).get(name) != case.source:
-        db.insert("registrations", [{"case_name": name, "source": case.source, "created_at": now()}])
+    row = {"case_name": case.network.name, "source": case.source, "costs_source": case.costs_source}
+    if registered_cases(db).get(case.network.name) != Registration(str(case.source), case.costs_source):
+        db.insert("registrations", [row | {"created_at": now()}])
 
 
-def registered_cases(db: Session) -> dict[str, str]:
-    """The path or library name of each case in the pipeline, by case name."""
-    query = "SELECT case_name, arg_max(source, rowid) FROM history.registrations GROUP BY 1 ORDER BY 1"
-    return dict(db.run(query).fetchall())
+def registered_cases(db: Session) -> dict[str, Registration]:
+    """The cases in the pipeline, by name."""
+    rows = db.run(
+        "SELECT case_name, source, costs_source FROM history.registrations "
+        "QUALIFY rowid = max(rowid) OVER (PARTITION BY case_name) ORDER BY case_name"
+    )
+    return {name: Registration(source, costs) for name, source, costs in rows.fetchall()}
 
 
 def read_network(db: Session, name: str, version: str) -> Network:

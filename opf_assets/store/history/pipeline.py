@@ -1,35 +1,42 @@
 """What the pipeline asks of the history to tell what is out of date, and to check what it stored."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 
-from opf_assets.grid import Loads
-from opf_assets.primal.results import Dispatch
+from opf_assets.grid import Conditions
+from opf_assets.primal.results import UpperResult
 from opf_assets.relaxation.results import Certificate
 from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import archive
 from opf_assets.store.history.certificates import read_certificate
-from opf_assets.store.history.loads import read_loads
-from opf_assets.store.history.results import read_dispatch
-from opf_assets.store.records import ForecastVersion
+from opf_assets.store.history.results import read_conditions, read_upper
+from opf_assets.store.records import ForecastVersion, Registration
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """The stored rows on which a result's two bounds rest."""
 
-    loads: Loads
+    conditions: Conditions
     certificate: Certificate | None
-    dispatch: Dispatch | None
+    upper: UpperResult
 
 
-def case_file(db: Session, name: str, source: str, sha256: str | None) -> Row:
-    """The row of `case_versions` for this content of a registered file, or else for its last known one."""
+def case_file(db: Session, name: str, registered: Registration, digests: Iterable[str | None]) -> Row:
+    """The row of `case_versions` for this content of a registered case, or else for its last known one."""
+    sha256, costs_sha256, *_ = *digests, None
     (row,) = db.rows(
-        "SELECT * FROM case_versions WHERE case_name = $name AND source = $source "
-        "ORDER BY sha256 IS NOT DISTINCT FROM $sha256 DESC, created_at DESC LIMIT 1",
+        """
+        SELECT *,
+            sha256 IS NOT DISTINCT FROM $sha256 AND costs_sha256 IS NOT DISTINCT FROM $costs_sha256 AS same
+        FROM case_versions
+        WHERE case_name = $name AND source = $source AND costs_source IS NOT DISTINCT FROM $costs
+        ORDER BY same DESC, created_at DESC LIMIT 1
+        """,
         name=name,
-        source=source,
         sha256=sha256,
+        costs_sha256=costs_sha256,
+        **asdict(registered),
     )
     return row
 
@@ -51,21 +58,36 @@ def complete_forecasts(db: Session, name: str, case_version: str, options: str) 
     return [ForecastVersion(**row) for row in rows]
 
 
-def period_load_ids(db: Session, forecasts: Iterable[ForecastVersion]) -> dict[tuple[str, int], str]:
-    """By forecast_id and the period's index."""
-    query = "SELECT forecast_id, period_index, load_id FROM forecast_periods WHERE forecast_id IN $ids"
-    rows = db.run(query, ids=tuple(forecast.id for forecast in forecasts)).fetchall()
-    return {(forecast_id, index): load_id for forecast_id, index, load_id in rows}
+def period_ids(db: Session, forecasts: Iterable[ForecastVersion]) -> dict[tuple[str, int], tuple[str, str]]:
+    """The ids of each period's loads and changes, by forecast_id and the period's index."""
+    rows = db.run(
+        "SELECT forecast_id, period_index, load_id, coalesce(changes_id, 'unknown') FROM forecast_periods "
+        "WHERE forecast_id IN $ids",
+        ids=tuple(forecast.id for forecast in forecasts),
+    )
+    return {(forecast, index): (loads, changes) for forecast, index, loads, changes in rows.fetchall()}
+
+
+def readings(db: Session, name: str, tables_id: str) -> dict[str, bool]:
+    """The forecasts that were made under these tables, and whether any of the tables was refused."""
+    query = "SELECT forecast_id, any_refused FROM history.folder_readings WHERE case_name = $name"
+    return dict(db.run(f"{query} AND tables_id = $id ORDER BY rowid", name=name, id=tables_id).fetchall())
+
+
+def add_reading(
+    db: Session, name: str, tables_id: str, forecast_ids: Iterable[str], any_refused: bool
+) -> None:
+    known, row = readings(db, name, tables_id), {"case_name": name, "tables_id": tables_id}
+    new = [one for one in dict.fromkeys(forecast_ids) if known.get(one) != any_refused]
+    db.insert("folder_readings", [row | {"forecast_id": one, "any_refused": any_refused} for one in new])
 
 
 def read_evidence(db: Session, bound_id: str) -> Evidence:
-    query = "SELECT result_key, load_key, certificate_id FROM history.results WHERE bound_id = $id"
-    (row,) = db.rows(query, id=bound_id)
-    return Evidence(
-        read_loads(db, row["load_key"]),
-        read_certificate(db, row["certificate_id"]) if row["certificate_id"] else None,
-        read_dispatch(db, row["result_key"]),
-    )
+    db = archive.session_of(db, bound_id)
+    (row,) = db.rows("SELECT * EXCLUDE (created_at) FROM history.results WHERE bound_id = $id", id=bound_id)
+    conditions = read_conditions(db, row)
+    certificate = read_certificate(db, row["certificate_id"]) if row["certificate_id"] else None
+    return Evidence(conditions, certificate, read_upper(db, row, len(conditions.loads.pd_mw)))
 
 
 def view_columns(db: Session) -> dict[str, list[tuple[str, str, str | None]]]:

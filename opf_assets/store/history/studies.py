@@ -7,6 +7,7 @@ from opf_assets.store.file.session import Row, Session
 from opf_assets.store.records import now
 
 Place = tuple[str | None, str | None]  # of an instance in its study: the labels of contingency and period
+_SECTION = "CASE WHEN outcome = 'needs_relief' THEN 'needs relief' ELSE verdict END"  # of a ranking
 
 
 @dataclass(frozen=True)
@@ -61,27 +62,30 @@ def read_study(db: Session, study_id: str) -> Row:
     return row
 
 
-def count_verdicts(db: Session, study_id: str) -> dict[str, int]:
-    query = "SELECT verdict, count(*) FROM study_ranking WHERE study_id = $id GROUP BY 1 ORDER BY min(rank)"
+def count_sections(db: Session, study_id: str) -> dict[str, int]:
+    query = (
+        f"SELECT {_SECTION}, count(*) FROM study_ranking WHERE study_id = $id GROUP BY 1 ORDER BY min(rank)"
+    )
     return dict(db.run(query, id=study_id).fetchall())
 
 
-def read_ranking(db: Session, study_id: str, each_verdict: int | None = None) -> list[Row]:
-    """The whole ranking, or only that many of the first rows with each verdict."""
-    return db.rows(
-        "SELECT * FROM study_ranking WHERE study_id = $id "
-        "QUALIFY $most IS NULL OR row_number() OVER (PARTITION BY verdict ORDER BY rank) <= $most "
+def read_ranking(db: Session, study_id: str, each_section: int | None = None) -> list[tuple[str, Row]]:
+    """The whole ranking, or only that many of the first rows of each section, each with its section."""
+    rows = db.rows(
+        f"SELECT {_SECTION} AS section, * FROM study_ranking WHERE study_id = $id "
+        "QUALIFY $most IS NULL OR row_number() OVER (PARTITION BY section ORDER BY rank) <= $most "
         "ORDER BY rank",
         id=study_id,
-        most=each_verdict,
+        most=each_section,
     )
+    return [(row.pop("section"), row) for row in rows]
 
 
 def read_base_cases(db: Session, study_id: str) -> list[Row]:
     """The newest result of each period with nothing off."""
     return db.rows(
-        "SELECT period, status, lower_bound, upper_bound, gap_percent, primal_status FROM bounds "
-        "WHERE study_id = $id AND contingency IS NULL "
+        "SELECT period, status, lower_bound, upper_bound, gap_percent, primal_status, relief_mva "
+        "FROM bounds WHERE study_id = $id AND contingency IS NULL "
         "QUALIFY sequence = max(sequence) OVER (PARTITION BY period) ORDER BY period_time, sequence",
         id=study_id,
     )
