@@ -31,7 +31,7 @@ class Attempt:
     def run(self, instance: Instance, watch: Watch, give_up: GiveUp) -> UpperResult:
         model = PolarModel(instance.grid, self.screen, self.relief)
         run = self.solver(model, self.point(model.grid, model.variables), watch, give_up)
-        return replace(_checked(instance, model, run), iterations=run.iterations, start=self.start)
+        return replace(checked(instance, model, run), iterations=run.iterations, start=self.start)
 
 
 def ipopt(**options: str | int | float) -> Solver:
@@ -49,9 +49,9 @@ FLAT_ATTEMPTS: tuple[Attempt, ...] = (
         screen=False,
     ),
 )
+NEWTON_FLAT = Newton(barrier=0.1, iteration_limit=150)
 RELIEF_ATTEMPTS = tuple(
-    replace(attempt, relief=True)
-    for attempt in (Attempt(levelled_start, Newton(barrier=0.1, iteration_limit=150)), *FLAT_ATTEMPTS)
+    replace(attempt, relief=True) for attempt in (Attempt(levelled_start, NEWTON_FLAT), *FLAT_ATTEMPTS)
 )
 NEWTON_NEARBY = Newton(barrier=0.01, iteration_limit=60)
 # Ipopt would otherwise push a nearly optimal point far from its limits before the first step.
@@ -67,7 +67,7 @@ def attempt_from(dispatch: Dispatch, solver: Solver, start: str) -> Attempt:
     return Attempt(partial(stored_start, dispatch=dispatch), solver, start=start)
 
 
-def _checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:
+def checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:
     """A feasible point of a run that did not converge is an upper bound too, but has no prices."""
     relief = relief_at(instance, model.variables, run.x) if model.relief else None
     dispatch = relief.dispatch if relief else model.variables.dispatch(instance, run.x)

@@ -1,4 +1,4 @@
-"""The linear constraints of the ACOPF. Each has two terms."""
+"""The linear constraints of the ACOPF. Each has two or three terms."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from opf_assets.primal.variables import Variables
 
 @dataclass(frozen=True, eq=False)
 class LinearRows:
-    """lower ≤ Σ weights·x[columns] ≤ upper, where `columns` and `weights` are (2, rows)."""
+    """lower ≤ Σ weights·x[columns] ≤ upper, where `columns` and `weights` are (terms, rows)."""
 
     columns: Ints
     weights: Floats
@@ -25,10 +25,11 @@ def linear_rows(grid: LiveGrid, variables: Variables, screen: bool) -> LinearRow
         _angle_limits(grid, variables, screen),
         _cost_segments(grid, variables),
         *(_coupling(coupling, variables) for coupling in grid.units.couplings),
+        _share_limits(variables),
     ]
     return LinearRows(
-        np.hstack([block.columns for block in blocks]),
-        np.hstack([block.weights for block in blocks]),
+        np.hstack([block.columns[[0, 1, -1]] for block in blocks]),
+        np.hstack([np.vstack([block.weights, np.zeros(len(block.lower))])[:3] for block in blocks]),
         np.hstack([block.lower for block in blocks]),
         np.hstack([block.upper for block in blocks]),
     )
@@ -63,14 +64,31 @@ def _implied_by_rating(grid: LiveGrid) -> Bools:
 
 
 def _cost_segments(grid: LiveGrid, variables: Variables) -> LinearRows:
-    """slope·output + intercept ≤ the cost of the curve."""
+    """slope·output + intercept·share ≤ the cost of the curve. A unit without a share has one of 1."""
     segments = grid.costs.segments
-    unit = variables.curve_unit[segments.curve]
+    unit, curve = variables.curve_unit[segments.curve], variables.curve[segments.curve]
+    share = variables.shares.of_output[grid.costs.curve_outputs[segments.curve]]
+    shared, third = share >= 0, curve.copy()
+    third[shared] = variables.share[share[shared]]
     return LinearRows(
-        np.array([variables.segment_output, variables.curve[segments.curve]]),
-        np.array([segments.slope / unit, -np.ones(len(unit))]),
+        np.array([variables.segment_output, curve, third]),
+        np.array([segments.slope / unit, -np.ones(len(unit)), shared * segments.intercept / unit]),
         np.full(len(unit), -np.inf),
-        -segments.intercept / unit,
+        ~shared * -segments.intercept / unit,
+    )
+
+
+def _share_limits(variables: Variables) -> LinearRows:
+    """share·lower ≤ output ≤ share·upper, as one equation where the two are equal."""
+    shares = variables.shares
+    limits, equal = np.array([shares.lower, shares.upper]), shares.lower == shares.upper
+    wanted = np.isfinite(limits) & (limits != 0) & np.array([~equal, np.ones_like(equal)])
+    is_upper, side, share = np.nonzero(wanted)
+    return LinearRows(
+        np.array([variables.output[shares.outputs[side, share]], variables.share[share]]),
+        np.array([np.ones(len(share)), -limits[wanted]]),
+        np.where(is_upper & ~equal[side, share], -np.inf, 0.0),
+        np.where(is_upper, 0.0, np.inf),
     )
 
 

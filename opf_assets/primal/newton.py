@@ -5,6 +5,7 @@ multiplier, so the start may lie on its limits or beyond them. Steps are Mehrotr
 is not convex, and cut short where they would move a voltage far.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -15,11 +16,13 @@ from scipy.sparse import coo_array
 from opf_assets.arrays import Floats
 from opf_assets.primal.newton_system import NewtonSystem
 from opf_assets.primal.polar import PolarModel
-from opf_assets.primal.runs import GiveUp, Progress, Run
+from opf_assets.primal.runs import GiveUp, Progress, Run, never
 from opf_assets.watch import Watch
 
 _NAME = "Newton's method"
 _VIOLATION, _DUAL_RESIDUAL, _GAP = 1e-8, 1e-5, 1e-9  # at convergence; the last two are relative
+_ROUGH_DUAL_RESIDUAL = 1e-2
+_WEIGHTLESS = 1e-20  # of a row without limits
 _FIRST_SLACK = 0.1
 _TO_BOUNDARY = 0.99
 _LONGEST_MOVE = 0.3  # of a magnitude, or of the angle across a branch
@@ -34,25 +37,30 @@ _SETTLING_FROM, _PATIENCE, _LEAST_GAIN = 60, 10, 1e-4
 class Newton:
     barrier: float  # at the start, for costs whose typical slope is 1
     iteration_limit: int
+    below: float = np.inf  # give up once the cost is plainly going to be no less
 
     def __call__(self, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
-        progress = Progress(_NAME, model, watch)
-        with np.errstate(all="ignore"):  # a point that overflows ends the run
-            point = _Iterate(model, start, self.barrier)
-            for iteration in count():
-                progress(iteration, point.objective / point.scale, point.violation)
-                if point.converged:
-                    outcome = "converged"
-                elif watch.expired() or give_up(False):
-                    outcome = "was stopped"
-                elif iteration == self.iteration_limit:
-                    outcome = "reached its iteration limit"
-                elif point.diverged or not point.advance():
-                    outcome = "diverged"
-                else:
-                    continue
-                break
-        return Run(point.x, point.y / point.scale, point.converged, f"{_NAME} {outcome}", iteration)
+        return self.finish(Iterate(model, start, self.barrier), watch, give_up)
+
+    def finish(self, point: "Iterate", watch: Watch, give_up: GiveUp = never, roughness: float = 1.0) -> Run:
+        """Move the point until it converges, to tolerances that are `roughness` times the usual."""
+        progress = Progress(_NAME, point.model, watch)
+        for iteration in count():
+            progress(iteration, point.objective, point.violation)
+            if converged := point.converged(roughness):
+                outcome = "converged"
+            elif watch.expired() or give_up(False):
+                outcome = "was stopped"
+            elif point.floor > self.below:
+                outcome = "could not reach the cost asked for"
+            elif iteration == self.iteration_limit:
+                outcome = "reached its iteration limit"
+            elif point.diverged or not point.advance(roughness):
+                outcome = "diverged"
+            else:
+                continue
+            break
+        return Run(point.x, point.y / point.scale, converged, f"{_NAME} {outcome}", iteration)
 
 
 class _Step(NamedTuple):
@@ -71,15 +79,13 @@ class _Step(NamedTuple):
 class _Limits:
     """sign·values[index] ≥ level, for each finite limit on a value that is not fixed."""
 
-    def __init__(self, model: PolarModel) -> None:
-        lower = np.concatenate([model.variables.lower, model.row_lower])
-        upper = np.concatenate([model.variables.upper, model.row_upper])
+    def __init__(self, limits: Floats) -> None:
+        lower, upper = limits
         self.fixed = lower == upper
-        below, above = (np.flatnonzero(np.isfinite(side) & ~self.fixed) for side in (lower, upper))
-        self.index = np.concatenate([below, above])
-        self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
-        self.level = np.concatenate([lower[below], -upper[above]])
-        self.width = (upper - lower)[self.index]
+        self.finite = np.isfinite(limits) & ~self.fixed
+        side, self.index = np.nonzero(self.finite)
+        self.sign = 1.0 - 2 * side
+        self.level, self.width = self.sign * limits[self.finite], (upper - lower)[self.index]
 
     def of(self, values: Floats) -> Floats:
         return self.sign * values[self.index]
@@ -88,43 +94,79 @@ class _Limits:
         return np.bincount(self.index, terms, len(self.fixed)).astype(float, copy=False)
 
 
-class _Iterate:
+class Iterate:
     """The unknowns x, the rows' multipliers y, and the limits' slacks and multipliers z."""
 
     def __init__(self, model: PolarModel, start: Floats, barrier: float) -> None:
-        self._model, self._limits = model, _Limits(model)
-        limits, size = self._limits, len(start)
-        self._fixed, self._equation = limits.fixed[:size], limits.fixed[size:]
-        self._system = NewtonSystem(model, self._fixed)
+        self.model, self._system = model, NewtonSystem(model)
         slopes = np.abs(model.gradient(start))
-        self.scale = 1 / max(float(np.median(slopes[slopes > 0])), 1.0) if slopes.any() else 1.0
+        slopes = slopes[slopes > 1]  # 1 is that of a curve that costs nothing
+        self.scale = 1 / float(np.median(slopes)) if len(slopes) else 1.0
         self.x, self.y = start, np.zeros(len(model.row_lower))
-        margin = limits.of(np.concatenate([start, model.constraints(start)])) - limits.level
-        self._slack = np.maximum(margin, np.minimum(_FIRST_SLACK, limits.width / 2))
+        margin = self._impose(model.limits())
+        self._slack = np.maximum(margin, np.minimum(_FIRST_SLACK, self._limits.width / 2))
         self._z = barrier / self._slack
-        self._damping, self._length = 0.0, 1.0
-        self._anchor, self._pull = start, 0.0
-        self._objectives: list[float] = []  # since the anchor was dropped
         self._evaluate()
 
-    @property
-    def converged(self) -> bool:
+    def within(self, limits: Floats, barrier: float) -> "Iterate":
+        """A start for the same model with other limits. It keeps the multipliers and the factorisation."""
+        point, z = copy(self), np.zeros(limits.shape)
+        z[self._limits.finite] = self._z
+        margin = point._impose(limits)
+        z = z[point._limits.finite]
+        point._slack = np.maximum(margin, barrier / np.maximum(z, np.sqrt(barrier)))
+        point._z = np.maximum(z, barrier / point._slack)
+        point._evaluate()
+        return point
+
+    def _impose(self, limits: Floats) -> Floats:
+        """Begin a search within these limits, and return the point's margin to each."""
+        self._limits, size = _Limits(limits), len(self.x)
+        self._fixed, self._equation = np.split(self._limits.fixed, [size])
+        self.x = np.where(self._fixed, limits[0, :size], self.x)
+        self._damping, self._length = 0.0, 1.0
+        self._anchor, self._pull = self.x, 0.0
+        self._objectives: list[float] = []  # since the anchor was dropped
+        return self._limits.of(np.concatenate([self.x, self.model.constraints(self.x)])) - self._limits.level
+
+    def converged(self, roughness: float) -> bool:
         return (
-            self.violation < _VIOLATION and self._dual_residual < _DUAL_RESIDUAL and self._gap < self._enough
+            self.violation < roughness * _VIOLATION
+            and self._dual_residual < min(roughness * _DUAL_RESIDUAL, _ROUGH_DUAL_RESIDUAL)
+            and self._gap < roughness * self._enough
         )
+
+    @property
+    def cost(self) -> float:
+        return self.objective + self.model.grid.costs.constant
+
+    @property
+    def floor(self) -> float:
+        """The Lagrangian: once it is nearly stationary, an estimate of the least cost nearby. No proof."""
+        if self._dual_residual > _ROUGH_DUAL_RESIDUAL:
+            return -np.inf
+        return (
+            self.cost + float(self.y @ self._mismatch - self._z @ self._slack_error - self._gap) / self.scale
+        )
+
+    @property
+    def reduced_costs(self) -> Floats:
+        """By unknown: what it would cost to raise it off its lower limit."""
+        return self._limits.by_value(self._z * (self._limits.sign > 0))[: len(self.x)] / self.scale
 
     @property
     def diverged(self) -> bool:
         return not (np.isfinite(self.violation) and np.abs(self.y).max(initial=0.0) < _RUNAWAY_PRICE)
 
-    def advance(self) -> bool:
+    @np.errstate(all="ignore")  # a point that overflows has diverged
+    def advance(self, roughness: float) -> bool:
         """Take one step, if one can be computed."""
-        if self._model.relief:
+        if self.model.relief:
             self._settle()
         if not self._factorise():
             return False
-        step = self._corrected_step()
-        move = max(self._model.largest_move(step.x), _LONGEST_MOVE)
+        step = self._corrected_step(roughness * self._enough / 10)
+        move = max(self.model.largest_move(step.x), _LONGEST_MOVE)
         self._length = min(_TO_BOUNDARY * step.primal_room, _LONGEST_MOVE / move)
         dual_length = min(_TO_BOUNDARY * step.dual_room, 1.0)
         self.x, self._slack = self.x + self._length * step.x, self._slack + self._length * step.slack
@@ -133,11 +175,11 @@ class _Iterate:
         return True
 
     def _evaluate(self) -> None:
-        model, limits, x = self._model, self._limits, self.x
+        model, limits, x = self.model, self._limits, self.x
         rows, (row, column) = model.constraints(x), model.jacobianstructure()
         on_unknown, on_row = np.split(-limits.by_value(limits.sign * self._z), [len(x)])
         self.y = np.where(self._equation, self.y, on_row)
-        self.objective, self._jacobian = self.scale * model.objective(x), model.jacobian(x)
+        self.objective, self._jacobian = model.objective(x), model.jacobian(x)
         self._gradient = self.scale * model.gradient(x) + np.bincount(
             column, self._jacobian * self.y[row], len(x)
         )
@@ -149,7 +191,7 @@ class _Iterate:
         self._dual_residual = _largest((self._gradient + on_unknown)[~self._fixed]) / max(
             _largest(self.y), 1.0
         )
-        self._gap, self._enough = float(self._slack @ self._z), _GAP * max(abs(self.objective), 1.0)
+        self._gap, self._enough = float(self._slack @ self._z), _GAP * max(abs(self.scale * self.cost), 1.0)
 
     def _settle(self) -> None:
         """Tie the voltages to where they are, more firmly each time, once the search only creeps.
@@ -170,15 +212,15 @@ class _Iterate:
             self._evaluate()
 
     def _damped(self, move: Floats) -> Floats:
-        half = coo_array((self._model.damping(), self._model.hessianstructure()), shape=(len(move),) * 2)
+        half = coo_array((self.model.damping(), self.model.hessianstructure()), shape=(len(move),) * 2)
         return half @ move + half.T @ move - half.diagonal() * move
 
     def _factorise(self) -> bool:
         """With less damping after a long step and more after a short one, and then as much as it takes."""
         on_unknown, on_row = np.split(self._limits.by_value(self._z / self._slack), [len(self.x)])
-        self._inverse_weight = np.where(self._equation, 0.0, 1 / on_row)
-        hessian = self._model.hessian(self.x, self.y, self.scale)
-        self._system.fill(hessian, self._jacobian, on_unknown, self._inverse_weight)
+        self._inverse_weight = np.where(self._equation, 0.0, 1 / np.maximum(on_row, _WEIGHTLESS))
+        hessian = self.model.hessian(self.x, self.y, self.scale)
+        self._system.fill(hessian, self._jacobian, on_unknown, self._inverse_weight, self._fixed)
         self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
         if self._damping < _LEAST_DAMPING / 100:
             self._damping = 0.0
@@ -188,12 +230,12 @@ class _Iterate:
                 return False
         return True
 
-    def _corrected_step(self) -> _Step:
+    def _corrected_step(self, least_gap: float) -> _Step:
         """A step towards no barrier at all shows how far to lower it, and what the linearisation misses."""
         trial = self._step(np.zeros(len(self._z)), refinements=0)
         primal, dual = min(trial.primal_room, 1.0), min(trial.dual_room, 1.0)
         reached = (self._slack + primal * trial.slack) @ (self._z + dual * trial.z)
-        gap = max(self._gap * min(reached / self._gap, 1.0) ** 2, self._enough / 10)
+        gap = max(self._gap * min(reached / self._gap, 1.0) ** 2, least_gap)
         barrier, missed = gap / max(len(self._z), 1), trial.slack * trial.z
         step = self._step(barrier - missed, refinements=2)
         if step.room < trial.room:
@@ -202,12 +244,15 @@ class _Iterate:
 
     def _step(self, products: Floats, refinements: int) -> _Step:
         """Towards a point where each slack times its multiplier is as given."""
-        limits, slack, z, (row, column) = self._limits, self._slack, self._z, self._model.jacobianstructure()
+        limits, slack, z, (row, column) = self._limits, self._slack, self._z, self.model.jacobianstructure()
         unmoved = (products - z * self._slack_error) / slack  # the new z, if its value stayed as it is
         on_unknown, on_row = np.split(limits.by_value(limits.sign * unmoved), [len(self.x)])
         by_row = self._inverse_weight * (self.y + on_row) - self._mismatch
         dx, dy = self._system.solve(on_unknown - self._gradient, by_row, refinements)
-        moved = limits.of(np.concatenate([dx, np.bincount(row, self._jacobian * dx[column], len(dy))]))
+        # A row at its limit has a vast weight, which would magnify the solve's error in J·Δx.
+        d_rows = np.bincount(row, self._jacobian * dx[column], len(dy))
+        d_rows = np.where(self._inverse_weight < 1, self._inverse_weight * dy + by_row, d_rows)
+        moved = limits.of(np.concatenate([dx, d_rows]))
         d_slack, dz = moved + self._slack_error, unmoved - z - z / slack * moved
         return _Step(dx, dy, d_slack, dz, _room(slack, d_slack), _room(z, dz))
 

@@ -16,41 +16,37 @@ from opf_assets.arrays import Bools, Floats
 from opf_assets.primal.polar import PolarModel
 
 _REGULARISATION = 1e-8  # QDLDL does not pivot, so no diagonal entry may be zero
+_HELD = 1e20
 
 
 class NewtonSystem:
     """One ordering and one symbolic factorisation serve all steps."""
 
-    def __init__(self, model: PolarModel, fixed: Bools) -> None:
-        """`fixed` marks the unknowns that stay as they are."""
-        self._fixed, self._row_count = fixed, len(model.row_lower)
-        size = len(fixed) + self._row_count
+    def __init__(self, model: PolarModel) -> None:
+        count = model.variables.count
+        size = count + len(model.row_lower)
         (later, earlier), (row, column) = model.hessianstructure(), model.jacobianstructure()
-        diagonal = np.arange(size)
-        places = np.concatenate(
-            [later * size + earlier, (len(fixed) + row) * size + column, diagonal * (size + 1)]
-        )
-        places, self._slot = np.unique(places, return_inverse=True)
-        self._kept = ~np.concatenate([fixed[later] | fixed[earlier], fixed[column], np.zeros(size, np.bool_)])
-        starts = np.searchsorted(places // size, np.arange(size + 1))
-        self._upper = csc_array((np.zeros(len(places)), places % size, starts), shape=(size, size))
+        places = [later * size + earlier, (count + row) * size + column, np.arange(size) * (size + 1)]
+        distinct, self._slot = np.unique(np.concatenate(places), return_inverse=True)
+        self._column, self._row = np.divmod(distinct, size)
+        starts = np.searchsorted(self._column, np.arange(size + 1))
+        self._upper = csc_array((np.zeros(len(distinct)), self._row, starts), shape=(size, size))
         self._lower = self._upper.T  # it shares the values
         self._diagonal = self._slot[-size:]
-        self._damping = np.bincount(
-            self._slot[: len(later)], self._kept[: len(later)] * model.damping(), len(places)
-        )
-        self._undamped = np.zeros(len(places))
+        self._damping = np.bincount(self._slot[: len(later)], model.damping(), len(distinct))
         self._factors: qdldl.Solver | None = None
 
-    def fill(self, hessian: Floats, jacobian: Floats, weight: Floats, inverse_weight: Floats) -> None:
-        own = np.where(self._fixed, 1.0, weight + _REGULARISATION)
-        entries = np.concatenate([hessian, jacobian, own, -inverse_weight])
-        self._undamped = np.bincount(self._slot, self._kept * entries)
+    def fill(self, hessian: Floats, jacobian: Floats, weight: Floats, inverse: Floats, fixed: Bools) -> None:
+        """`fixed` marks the unknowns that stay as they are."""
+        self._fixed, held = fixed, np.append(fixed, np.zeros(len(inverse), np.bool_))
+        self._kept = ~(held[self._row] | held[self._column]) | (self._row == self._column)
+        own = np.where(fixed, _HELD, weight + _REGULARISATION)
+        self._undamped = np.bincount(self._slot, np.concatenate([hessian, jacobian, own, -inverse]))
 
     def factorise(self, damping: float) -> bool:
         """Whether the damping is enough."""
         values, rows = self._upper.data, self._diagonal[len(self._fixed) :]
-        values[:] = self._undamped + damping * self._damping
+        values[:] = self._kept * (self._undamped + damping * self._damping)
         values[rows] -= _REGULARISATION
         try:
             if self._factors is None:

@@ -38,7 +38,7 @@ class _Pattern:
 
 def _free_of_cost(grid: LiveGrid) -> LiveGrid:
     free, segments = np.zeros(2 * len(grid.units)), Segments(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
-    return replace(grid, costs=Costs(free, free, 0.0, (), segments))
+    return replace(grid, costs=Costs(free, free, free, (), segments))
 
 
 def _interchangeable(grid: LiveGrid) -> Bools:
@@ -80,18 +80,37 @@ class PolarModel:
         self._multiplicity = 1.0 + ((local[FIRST] == local[SECOND]) & (FIRST != SECOND)[:, None])
         self._latest: tuple[Floats, Flows] | None = None
 
+    def limits(self, decided: Floats | None = None) -> Floats:
+        """(2, unknowns and rows): the lower and the upper. `decided` sets each share to 0 or 1, or is NaN."""
+        variables, linear = self.variables, self._linear
+        limits = np.hstack([[variables.lower, variables.upper], [self.row_lower, self.row_upper]])
+        if decided is not None:
+            limits[:, variables.share] = np.where(np.isnan(decided), [[0.0], [1.0]], decided)
+            off = np.isin(variables.shares.of_output, np.flatnonzero(decided == 0))
+            stopped = np.append(variables.output[off], variables.curve[off[self.grid.costs.curve_outputs]])
+            limits[:, stopped] = 0.0
+            # The rows of a unit that is off would leave no interior.
+            idle = limits.shape[1] - len(linear.lower) + np.flatnonzero(np.isin(linear.columns[0], stopped))
+            limits[:, idle] = [[-np.inf], [np.inf]]
+        return limits
+
     def objective(self, x: Floats) -> float:
         """Without the constant of the cost."""
         costs, outputs = self.grid.costs, x[self.variables.output]
         curves = self.variables.curve_unit @ x[self.variables.curve]
         relief = self.grid.base_mva * x[self.variables.relief].sum()
-        return float((self._quadratic * outputs + costs.linear) @ outputs + curves + relief)
+        shares = self.variables.shares.cost(outputs, x[self.variables.share])
+        return float((self._quadratic * outputs + costs.linear) @ outputs + curves + shares + relief)
 
     def gradient(self, x: Floats) -> Floats:
         costs, variables = self.grid.costs, self.variables
         gradient = np.zeros(variables.count)
         gradient[variables.output] = 2 * self._quadratic * x[variables.output] + costs.linear
         gradient[variables.curve] = variables.curve_unit
+        by_output, gradient[variables.share] = variables.shares.gradient(
+            x[variables.output], x[variables.share]
+        )
+        gradient[variables.output[variables.shares.outputs]] += by_output
         gradient[variables.relief] = self.grid.base_mva
         return gradient
 
@@ -140,6 +159,7 @@ class PolarModel:
             (np.maximum(local[FIRST], local[SECOND]), np.minimum(local[FIRST], local[SECOND])),
             (variables.magnitude, variables.magnitude),
             (variables.output, variables.output),
+            (variables.share, np.vstack([variables.output[variables.shares.outputs], variables.share])),
         ]
         return _Pattern(blocks, variables.count)
 
@@ -155,6 +175,7 @@ class PolarModel:
             (flows.hessian(on_power) + on_square * outer) * self._multiplicity,
             2 * (balance * self._shunt).sum(axis=0),
             2 * objective_factor * self._quadratic,
+            objective_factor * self.variables.shares.hessian(),
         )
 
     def damping(self) -> Floats:
@@ -168,7 +189,8 @@ class PolarModel:
         return self._hessian.values(
             np.outer(across, np.abs(mutual.real) + _LOSSLESS * np.abs(mutual)) / 2 * self._multiplicity,
             np.full(len(self.variables.magnitude), _LOSSLESS),
-            np.zeros(len(self.variables.output)),
+            np.full(len(self.variables.output), _LOSSLESS**2),
+            np.outer([0.0, 0.0, _LOSSLESS**2], np.ones(len(self.variables.share))),
         )
 
     def largest_move(self, step: Floats) -> float:

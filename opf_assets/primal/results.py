@@ -81,3 +81,5 @@ class UpperResult:
     iterations: int = 0
     start: str = "flat"  # or "nearest"
     relief: Relief | None = None  # only where there is no `dispatch`
+    price_energy: Floats | None = None  # two parts of `price_p`; the rest of it is congestion
+    price_losses: Floats | None = None

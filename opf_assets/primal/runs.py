@@ -13,6 +13,10 @@ PROGRESS_SECONDS = 2.0
 GiveUp = Callable[[bool], bool]  # asked at each iteration, and told whether the run shows signs of failing
 
 
+def never(failing: bool) -> bool:
+    return False
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     x: Floats

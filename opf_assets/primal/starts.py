@@ -96,8 +96,9 @@ def _level(grid: LiveGrid, flat: Floats, hold: Floats, step: Floats, weight: Flo
 
 def _point(grid: LiveGrid, variables: Variables, angle: Floats, magnitude: Floats, outputs: Floats) -> Floats:
     segments = grid.costs.segments
-    x = np.concatenate([angle, magnitude, outputs, np.full(len(variables.curve), -np.inf)])
-    x = np.append(x, np.zeros(len(variables.relief)))
+    x = np.zeros(variables.count)
+    x[variables.angle], x[variables.magnitude], x[variables.curve] = angle, magnitude, -np.inf
+    x[variables.output], x[variables.share] = np.clip(outputs, grid.units.lower, grid.units.upper), 1.0
     x = np.clip(x, variables.lower, variables.upper)
     lines = segments.slope * x[variables.segment_output] + segments.intercept
     np.maximum.at(x, variables.curve[segments.curve], lines / variables.curve_unit[segments.curve])

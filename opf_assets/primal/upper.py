@@ -17,9 +17,11 @@ from opf_assets.primal.attempts import (
     Attempt,
     attempt_from,
 )
+from opf_assets.primal.commitment import dive, with_units_off
 from opf_assets.primal.relief import needs, out_of_balance, without_units
 from opf_assets.primal.results import Dispatch, Relief, UpperResult
-from opf_assets.primal.runs import GiveUp
+from opf_assets.primal.runs import GiveUp, never
+from opf_assets.primal.shares import Shares
 from opf_assets.watch import Watch
 
 NO_AC_POINT = "no AC point was found for any demand"
@@ -34,24 +36,14 @@ def solve_upper(
     """Seek a dispatch from `start`, then from a flat start. Where that goes badly, seek the least relief.
 
     A point that needs none is a dispatch, and the search for a cheap one goes on from it.
+    Where units may be switched off, a dive chooses which, and always from a flat start.
     """
     began, search = time.perf_counter(), _Search(instance, watch)
-    direct = [FLAT_ATTEMPTS[0]]
-    if start is not None and start.fits(instance.network):
-        direct.insert(0, attempt_from(start, NEWTON_NEARBY, "nearest"))
     try:
-        if not (proved_infeasible() or out_of_balance(instance.grid)):
-            search.for_optimum(direct, lambda failing: failing or proved_infeasible())
-            direct = []
-        if search.best.dispatch is None:
-            search.for_relief()
-        if search.best.dispatch:
-            search.for_optimum(direct, lambda failing: failing)
-        if (found := search.best).dispatch and found.price_p is None:
-            onward = (
-                attempt_from(found.dispatch, solver, found.start) for solver in (NEWTON_NEARBY, IPOPT_NEARBY)
-            )
-            search.for_optimum((*onward, *FLAT_ATTEMPTS), _never)
+        if instance.decommit:
+            search.for_commitment(proved_infeasible)
+        else:
+            search.for_dispatch(start, proved_infeasible)
     except InputError:
         raise
     except Exception as error:  # a missing library, no memory: the lower bound must still be delivered
@@ -65,10 +57,6 @@ def solve_relief(instance: Instance, watch: Watch, start: Dispatch | None = None
     return solve_upper(instance, watch, start, lambda: True)
 
 
-def _never(failing: bool) -> bool:
-    return False
-
-
 class _Search:
     """The attempts made on one instance."""
 
@@ -76,11 +64,45 @@ class _Search:
         self._instance, self._watch = instance, watch
         self.results: list[UpperResult] = []
 
+    def for_dispatch(self, start: Dispatch | None, proved_infeasible: Callable[[], bool]) -> None:
+        direct = [FLAT_ATTEMPTS[0]]
+        if start is not None and start.fits(self._instance.network):
+            direct.insert(0, attempt_from(start, NEWTON_NEARBY, "nearest"))
+        if not (proved_infeasible() or out_of_balance(self._instance.grid)):
+            self.for_optimum(direct, lambda failing: failing or proved_infeasible())
+            direct = []
+        if self.best.dispatch is None:
+            self.for_relief()
+        if self.best.dispatch:
+            self.for_optimum(direct, lambda failing: failing)
+        if (found := self.best).dispatch and found.price_p is None:
+            solvers = (NEWTON_NEARBY, IPOPT_NEARBY)
+            onward = (attempt_from(found.dispatch, solver, found.start) for solver in solvers)
+            self.for_optimum((*onward, *FLAT_ATTEMPTS), never)
+
+    def for_commitment(self, proved_infeasible: Callable[[], bool]) -> None:
+        """Dive for the least cost, then for the least relief. The last resort is to run every unit."""
+        tried = set()
+        for relief in (False, True) if len(Shares(self._instance.grid)) else ():
+            if self._watch.expired() or self.best.dispatch or (proved_infeasible() and not relief):
+                continue
+            result, off = dive(self._instance, self._watch, relief)
+            self.results.append(result)
+            if off is not None and result.price_p is None and result.relief is None:
+                tried.add(off)
+                self._with_commitment(off, result.dispatch)
+        if not (self.best.dispatch or self.best.relief or () in tried):
+            self._with_commitment((), None)
+
+    def _with_commitment(self, off: tuple[int, ...], start: Dispatch | None) -> None:
+        result = solve_upper(self._instance.committed(off), self._watch, start)
+        self.results.append(replace(with_units_off(result, off), start="flat"))
+
     def for_optimum(self, attempts: Iterable[Attempt], give_up: GiveUp) -> None:
         self._until(lambda result: result.price_p is not None or give_up(False), attempts, give_up)
 
     def for_relief(self) -> None:
-        self._until(lambda result: bool(result.dispatch or result.relief), RELIEF_ATTEMPTS, _never)
+        self._until(lambda result: bool(result.dispatch or result.relief), RELIEF_ATTEMPTS, never)
         if self.best.dispatch or self.best.relief or self._watch.expired():
             return
         if (unsupplied := without_units(self._instance.grid)).any():  # they may be what has no AC point

@@ -1,10 +1,11 @@
-"""The unknowns: angles, voltage magnitudes, outputs, the cost of each piecewise curve, and relief."""
+"""The unknowns: angles, voltage magnitudes, outputs, the cost of each piecewise curve, shares and relief."""
 
 import numpy as np
 
 from opf_assets.arrays import Floats
 from opf_assets.grid import Instance, LiveGrid
 from opf_assets.primal.results import Dispatch
+from opf_assets.primal.shares import Shares
 
 
 class Variables:
@@ -13,18 +14,21 @@ class Variables:
     def __init__(self, grid: LiveGrid, relief: bool = False) -> None:
         """With `relief`, each balance has demand that is added, then each has demand that is taken away."""
         buses, units, costs = grid.buses, grid.units, grid.costs
-        sizes = [len(buses), len(buses), 2 * len(units), len(costs.curves), 4 * len(buses) * relief]
-        self.count = sum(sizes)
-        self.angle, self.magnitude, self.output, self.curve, self.relief = np.split(
-            np.arange(self.count), np.cumsum(sizes)[:-1]
-        )
-        free, unlimited = np.isnan(buses.fixed_angle), np.full(len(costs.curves), np.inf)
-        none = np.zeros(len(self.relief))
-        self.lower = np.concatenate(
-            [np.where(free, -np.inf, buses.fixed_angle), buses.vmin, units.lower, -unlimited, none]
-        )
-        self.upper = np.concatenate(
-            [np.where(free, np.inf, buses.fixed_angle), buses.vmax, units.upper, unlimited, none + np.inf]
+        self.shares = shares = Shares(grid)
+        limits = np.array([units.lower, units.upper])
+        blocks = [
+            np.where(np.isnan(buses.fixed_angle), [[-np.inf], [np.inf]], buses.fixed_angle),
+            np.array([buses.vmin, buses.vmax]),
+            # With a share, any limit but zero is a row.
+            np.where((shares.of_output >= 0) & (limits != 0), [[-np.inf], [np.inf]], limits),
+            np.tile([[-np.inf], [np.inf]], len(costs.curves)),
+            np.tile([[0.0], [1.0]], len(shares)),
+            np.tile([[0.0], [np.inf]], 4 * len(buses) * relief),
+        ]
+        self.lower, self.upper = np.hstack(blocks)
+        self.count = len(self.lower)
+        self.angle, self.magnitude, self.output, self.curve, self.share, self.relief = np.split(
+            np.arange(self.count), np.cumsum([block.shape[1] for block in blocks[:-1]])
         )
         self.segment_output = self.output[costs.curve_outputs[costs.segments.curve]]
         # A curve's cost is counted in multiples of its steepest slope, which makes it as large as an output.
@@ -36,4 +40,6 @@ class Variables:
         voltage, power = np.zeros((2, len(network.bus))), np.zeros((2, len(network.unit_keys)))
         voltage[:, grid.buses.rows] = x[self.magnitude], np.degrees(x[self.angle])
         power[:, grid.units.rows] = x[self.output].reshape(2, -1) * grid.base_mva
-        return Dispatch(*voltage[:, network.host_rows], *power)
+        off = grid.units.rows[self.shares.units[x[self.share] == 0]] + 1
+        vm_pu, va_deg = voltage[:, network.host_rows]
+        return Dispatch(vm_pu, va_deg, power[0], power[1], tuple(off.tolist()))
