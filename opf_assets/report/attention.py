@@ -1,7 +1,7 @@
 """What a planner should look at first."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import ClassVar
 
@@ -43,24 +43,25 @@ def _about_results(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notic
         if rows:
             yield Notice(level, f"{trouble.format(_where(rows, current, which))}.", rows[-1]["bound_id"])
 
-    def having(status: str) -> list[Row]:
-        return [row for row in current if row["status"] == status]
+    def needing(level: int, trouble: str, outcome: str) -> Iterator[Notice]:
+        rows = sorted(facts.history.having(outcome), key=lambda row: row["relief_mva"] or 0)
+        relieved = bool(rows) and rows[-1]["relief_mva"] is not None
+        for found in notice(level, trouble, rows, "worst" if relieved else "last"):
+            yield replace(found, text=f"{found.text} {wording.relief(rows[-1])}".rstrip())
 
     gaps = sorted((row for row in current if row["gap_percent"] is not None), key=lambda r: r["gap_percent"])
     crossed = [row for row in gaps if row["gap_percent"] < _CROSSING_PERCENT]
     wide = [row for row in gaps if row["gap_percent"] > limit]
-    sought = [row for row in having("bounded") if row["primal_status"] != "not requested"]
+    failed = [row for row in current if row["status"] == "failed"]
+    open_ended = [row for row in facts.history.having("unknown") if row["status"] != "failed"]
     outdated = [row for row in current if row["case_version"] != facts.case["case_version"]]
     widest = wording.gap(wide[-1]["gap_percent"] if wide else None)
 
     yield from notice(ACT, "The lower bound is above the upper bound {}: run opf verify", crossed)
-    yield from notice(ACT, "Demand cannot be met {}: proved infeasible", having("infeasible"))
-    yield from notice(ACT, "The solve failed {}", having("failed"))
-    yield from notice(
-        CHECK,
-        "No feasible dispatch was found {}, though none is ruled out",
-        [row for row in sought if row["upper_bound"] is None],
-    )
+    yield from needing(ACT, "Demand cannot be met {}: proved infeasible", "infeasible")
+    yield from notice(ACT, "The solve failed {}", failed)
+    yield from needing(CHECK, "A dispatch was found only with relief {}", "needs_relief")
+    yield from notice(CHECK, "No feasible dispatch was found {}, though none is ruled out", open_ended)
     yield from notice(CHECK, f"The gap is over the {limit:g}% limit {{}}: {widest}", wide, "widest")
     yield from notice(NOTE, "The case has changed since it was solved {}", outdated)
     yield from notice(NOTE, "The solve was stopped by hand {}", [r for r in current if r["interrupted"]])

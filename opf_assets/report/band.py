@@ -1,5 +1,6 @@
-"""The bounds as a band over forecast time, with the gap beneath it."""
+"""The bounds as a band over forecast time, with the outcome above it, and the gap and the relief beneath."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,12 +14,13 @@ from matplotlib.ticker import FuncFormatter
 
 from opf_assets.arrays import Floats
 from opf_assets.report import drawing
-from opf_assets.report.drawing import BLUE, FULL, GREY, ORANGE, PALE, PHONE, RED
+from opf_assets.report.drawing import BLUE, FULL, ORANGE, PALE, PHONE
 from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
 
 MOST_STEPS = 400  # more periods than this are drawn in groups
 CLOSE_UP = 168
+_RELIEF = ["relief_mva", "relief_floor_mva", "shed_mw", "surplus_mw"]
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,9 @@ def bands(current: list[Row]) -> list[Band]:
 
 def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     """A row for each flat step to draw, from `left` to `right`, and its span if it groups periods."""
-    table = pd.DataFrame(rows, columns=["lower_bound", "upper_bound", "gap_percent"], dtype=float)
-    table["infeasible"] = [row["status"] == "infeasible" for row in rows]
-    table["failed"] = [row["status"] == "failed" for row in rows]
+    table = pd.DataFrame(rows, columns=["lower_bound", "upper_bound", "gap_percent", *_RELIEF], dtype=float)
+    for outcome in drawing.OUTCOMES:
+        table[outcome] = [row["outcome"] == outcome for row in rows]
     timed = rows[0]["period_time"] is not None
     left = date2num([row["period_time"] for row in rows]) if timed else np.arange(len(rows)) - 0.5
     if len(rows) <= MOST_STEPS:
@@ -60,15 +62,19 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
         right = np.where((following > left) & (following < left + 1.5 * usual), following, left + usual)
         return table.assign(left=left, right=right), ""
     size = max(int(np.ceil((left[-1] - left[0]) / MOST_STEPS)), 1)
-    groups = table.groupby(np.floor(left / size) * size)
+    group = np.floor(left / size) * size
+    groups = table.groupby(group)
     # Means of the two bounds are comparable only over the same periods.
-    paired = table["lower_bound"].where(table["upper_bound"].notna()).groupby(np.floor(left / size) * size)
+    paired = table["lower_bound"].where(table["upper_bound"].notna()).groupby(group)
     grouped = groups.max().assign(
         lower_bound=paired.mean().fillna(groups["lower_bound"].mean()),
         upper_bound=groups["upper_bound"].mean(),
         least=groups["lower_bound"].min(),
         most=np.fmax(groups["upper_bound"].max(), groups["lower_bound"].max()),
     )
+    # The parts of a relief add up only within one period.
+    worst = table["relief_mva"].fillna(table["relief_floor_mva"]).fillna(0).groupby(group).idxmax()
+    grouped[_RELIEF] = table.loc[worst, _RELIEF].to_numpy()
     span = f"{size} periods" if not timed else "a day" if size == 1 else f"{size} days"
     return grouped.assign(left=grouped.index, right=grouped.index + size), span
 
@@ -76,18 +82,25 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
 def _band(title: str, rows: list[Row]) -> Band:
     table, span = steps(rows)
     note = (
-        f"Each step is {span}: the mean and the range of its solved periods, and their widest gap."
+        f"Each step is {span}: the mean and range of its bounds, and its worst outcome, gap and relief."
         if span
         else ""
     )
     draw, description = partial(_draw, rows, table), f"Upper and lower bounds and their gap: {title}"
-    return Band(
-        title, note, drawing.svg(description, draw, FULL, 3.7), drawing.svg(description, draw, PHONE, 4)
+    more = 1.3 * _has_relief(table)
+    wide, narrow = (
+        drawing.svg(description, draw, *size) for size in ((FULL, 3.9 + more), (PHONE, 4.4 + 1.4 * more))
     )
+    return Band(title, note, wide, narrow)
+
+
+def _has_relief(table: pd.DataFrame) -> bool:
+    return bool((table[_RELIEF] > 0).any(axis=None))
 
 
 def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
-    cost, gap = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    heights = [0.22, 3, 1, *[1.4] * _has_relief(table)]
+    strip, cost, gap, *relief = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     x, lower, upper = (_outline(table, column) for column in ("", "lower_bound", "upper_bound"))
     if "least" in table:
         least, most = _outline(table, "least"), _outline(table, "most")
@@ -96,8 +109,9 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     cost.plot(x, upper, color=ORANGE, label="Upper bound")
     cost.plot(x, lower, color=BLUE, label="Lower bound")
     gap.fill_between(x, 0, _outline(table, "gap_percent"), facecolor=PALE, edgecolor=BLUE, linewidth=0.6)
-    _mark(cost, table[table["infeasible"]], "Proved infeasible", RED, "v")
-    _mark(cost, table[table["failed"]], "Solve failed", GREY, "x")
+    _draw_outcomes(strip, table)
+    for axes in relief:
+        _draw_relief(axes, table)
     cost.margins(y=0.1)
     cost.set_ylabel("Cost, $/h")
     gap.set_ylabel("Gap, %")
@@ -110,7 +124,7 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     if table["gap_percent"].isna().all():
         gap.set_yticks([])
     figure.align_ylabels()
-    _label_periods(gap, rows, 10 if figure.get_figwidth() == FULL else 4)
+    _label_periods(figure.axes[-1], rows, 10 if figure.get_figwidth() == FULL else 4)
 
 
 def _outline(table: pd.DataFrame, column: str) -> Floats:
@@ -123,13 +137,30 @@ def _outline(table: pd.DataFrame, column: str) -> Floats:
     return np.asarray(corners[kept])
 
 
-def _mark(axes: Axes, marked: pd.DataFrame, label: str, colour: str, marker: str) -> None:
-    if len(marked):
-        top = axes.get_xaxis_transform()
-        spans = list(zip(marked["left"], marked["right"] - marked["left"], strict=True))
-        axes.broken_barh(spans, (0, 1), transform=top, color=colour, alpha=0.13, linewidth=0)
-        middle = (marked["left"] + marked["right"]) / 2
-        axes.plot(middle, np.full(len(marked), 0.97), marker, color=colour, transform=top, label=label)
+def _draw_outcomes(axes: Axes, table: pd.DataFrame) -> None:
+    """Where a step has several outcomes, the most urgent is drawn last."""
+    for outcome, (label, colour) in drawing.OUTCOMES.items():
+        if table[outcome].any():
+            height = _outline(table.assign(height=table[outcome].astype(float)), "height")
+            axes.fill_between(_outline(table, ""), 0, height, color=colour, linewidth=0, label=label)
+    axes.set_ylim(0, 1)
+    axes.set_axis_off()
+
+
+def _draw_relief(axes: Axes, table: pd.DataFrame) -> None:
+    x, (whole, floor, shed, surplus) = _outline(table, ""), (_outline(table, name) for name in _RELIEF)
+    for label, colour, low, high in (
+        ("Not served, MW", "#762a83", 0 * shed, shed),
+        ("Surplus, MW", "#5aae61", shed, shed + surplus),
+        ("Reactive, MVAr", "#c2a5cf", shed + surplus, whole),
+    ):
+        if (high - low > 1e-4 * whole).any():
+            axes.fill_between(x, low, high, color=colour, linewidth=0, label=label)
+    if (floor > 0).any():
+        axes.plot(x, np.where(floor > 0, floor, np.nan), color="black", linewidth=1, label="Proved necessary")
+    axes.set_ylabel("Relief,\nMW + MVAr")
+    axes.set_ylim(bottom=0)
+    drawing.plain_numbers(axes.yaxis, ticks=4)
 
 
 def _label_periods(axes: Axes, rows: list[Row], ticks: int) -> None:
@@ -143,4 +174,10 @@ def _label_periods(axes: Axes, rows: list[Row], ticks: int) -> None:
         axes.set_xlabel("Solved periods, in the forecast's order")
     else:
         drawing.dates(axes, ticks + 3)
-        axes.set_xlabel("Forecast time, UTC")
+        axes.set_xlabel(time_label(rows))
+
+
+def time_label(rows: list[Row]) -> str:
+    """A time that the forecast gave with no offset is shown as written."""
+    offsets = all(re.search(r"T.*[Z+-]", row["period"]) for row in rows)
+    return "Forecast time, UTC" if offsets else "Forecast time"

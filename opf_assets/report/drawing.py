@@ -18,6 +18,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # These stay apart in grey print and for colour-blind readers.
 BLUE, ORANGE, PALE, RED, GREY = "#1f5fa8", "#e08214", "#b9d3ee", "#b3261e", "#66707c"
+# From the least to the most urgent.
+OUTCOMES = {
+    "gap": ("Dispatch found", PALE),
+    "lower_only": ("No dispatch sought", "#d5d9de"),
+    "unknown": ("Unknown", "#3a424c"),
+    "needs_relief": ("Needs relief", "#f2b134"),
+    "infeasible": ("Proved infeasible", RED),
+}
 HALF, FULL, PHONE = 5.0, 10.6, 4.0  # widths, inches
 
 _STYLE: dict[Any, Any] = {

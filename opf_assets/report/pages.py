@@ -42,7 +42,8 @@ class Headline:
 
     def row(self) -> Row:
         latest, before = self.latest or {}, self.day_before or {}
-        columns = ("period", "status", "lower_bound", "upper_bound", "gap_percent", "solved_utc", "bound_id")
+        figures = ("lower_bound", "upper_bound", "gap_percent")
+        columns = ("period", "status", *figures, "solved_utc", "bound_id", "outcome", "relief_mva")
         return {
             "case_name": self.name,
             **{name: latest.get(name) for name in columns},

@@ -10,6 +10,13 @@ from opf_assets.store.file.session import Row
 from opf_assets.text import counted
 
 NONE = "–"
+OUTCOMES = {
+    "gap": "dispatched",
+    "lower_only": "lower bound only",
+    "unknown": "unknown",
+    "needs_relief": "needs relief",
+    "infeasible": "infeasible",
+}
 FAMILIES = {
     "jabr": "Voltage cone (Jabr)",
     "i2": "Current cone (i2)",
@@ -40,6 +47,35 @@ def gap(percent: float | None) -> str:
     return NONE if percent is None else number(percent, 3 if percent < 0.1 else 2, ROUND_CEILING) + "%"
 
 
+def power(amount: float | None, rounding: str = ROUND_CEILING) -> str:
+    return number(amount, 1 if not amount or amount >= 1 else 3, rounding)
+
+
+def proved(floor: float | None) -> str:
+    return power(floor, ROUND_FLOOR) if floor else "none"
+
+
+def outcome(result: Row) -> str:
+    failed = result["status"] == "failed" and result["outcome"] == "unknown"
+    return "failed" if failed else OUTCOMES[result["outcome"]]
+
+
+def relief(result: Row) -> str:
+    """Sentences on how much relief it takes, how much of that is proved, and where. Empty for none."""
+    floor = result["relief_floor_mva"]
+    if result["relief_mva"] is None:
+        return f"It needs relief of at least {proved(floor)} MW + MVAr." if floor else ""
+    parts = (("shed_mw", "not served"), ("surplus_mw", "in surplus"))
+    active = [
+        f"{power(result[name], ROUND_HALF_EVEN)} MW {what}" for name, what in parts if result[name] >= 5e-4
+    ]
+    return (
+        f"Relief of {power(result['relief_mva'])} MW + MVAr is enough "
+        f"({', '.join(active) or 'all reactive'}), "
+        f"and {proved(floor)} of it is proved necessary. Where: {result['relief_where']}."
+    )
+
+
 def signed(value: float, places: int) -> str:
     return ("+" if round(value, places) > 0 else "") + number(value, places)
 
@@ -54,7 +90,7 @@ def changes(latest: Row, before: Row) -> list[str]:
             break
     if latest["gap_percent"] is not None and before["gap_percent"] is not None:
         said.append(f"gap {signed(latest['gap_percent'] - before['gap_percent'], 2)} points")
-    return said or [f"was {before['status']}"]
+    return said or [f"before: {outcome(before)}"]
 
 
 def age(then: datetime, now: datetime) -> str:
@@ -110,6 +146,11 @@ FILTERS: dict[str, Callable[..., object]] = {
     "lower_cost": lower,
     "upper_cost": upper,
     "gap": gap,
+    "power": power,
+    "proved": proved,
+    "outcome": outcome,
+    "relief": relief,
+    "from_json": json.loads,
     "changes": changes,
     "counted": counted,
     "age": age,

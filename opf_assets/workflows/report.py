@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import timedelta
 from functools import cached_property
+from itertools import zip_longest
+from math import inf
 
 from opf_assets.primal.binding import binding_limits
 from opf_assets.store.file.database import Database
@@ -45,6 +47,25 @@ class History:
     def widest(self) -> Row | None:
         gaps = [row for row in self.current if row["period"] is not None and row["gap_percent"] is not None]
         return max(gaps, key=lambda row: row["gap_percent"], default=None)
+
+    @cached_property
+    def undispatched(self) -> list[Row]:
+        """Where a dispatch was sought or ruled out, and there is none. The largest relief of each outcome
+        comes first, then the second largest of each, so that no outcome crowds out another."""
+        ranked = [
+            sorted(self.having(outcome), key=lambda row: row["relief_mva"] or 0)[::-1]
+            for outcome in ("infeasible", "needs_relief", "unknown")
+        ]
+        return [row for rows in zip_longest(*ranked) for row in rows if row]
+
+    @cached_property
+    def by_gap(self) -> list[Row]:
+        """All the other periods, the widest gap first."""
+        rows = self.having("gap")[::-1] + self.having("lower_only")[::-1]
+        return sorted(rows, key=lambda row: inf if row["gap_percent"] is None else -row["gap_percent"])
+
+    def having(self, outcome: str) -> list[Row]:
+        return [row for row in self.current if row["outcome"] == outcome]
 
     @cached_property
     def day_before(self) -> Row | None:
@@ -147,7 +168,8 @@ def _prices_and_limits(db: Session, history: History) -> tuple[Detail, Detail]:
     prices = Detail(result, [row for row in stored.prices(db, result["bound_id"]) if row["bus"] in energised])
     if dispatch is None:
         return prices, Detail()
-    return prices, Detail(result, [asdict(limit) for limit in binding_limits(instance, dispatch)])
+    limits = binding_limits(instance.committed(dispatch.units_off), dispatch)
+    return prices, Detail(result, [asdict(limit) for limit in limits])
 
 
 def _loosest(db: Session, history: History) -> Detail:
@@ -159,12 +181,12 @@ def _loosest(db: Session, history: History) -> Detail:
 
 
 def _newest(results: list[Row]) -> list[Row]:
-    """For each period and outage. A step of tightening that has no gap does not hide a result that has."""
+    """For each period and outage. A step of tightening does not hide a result that found more."""
     newest: dict[tuple[str | None, str], Row] = {}
     for row in results:
         key = row["period"], row["outage"]
-        has_gap = key in newest and newest[key]["gap_percent"] is not None
-        if not (has_gap and row["method"] == "tighten" and row["gap_percent"] is None):
+        has_point = key in newest and newest[key]["outcome"] in ("gap", "needs_relief")
+        if not (has_point and row["method"] == "tighten" and row["outcome"] in ("lower_only", "unknown")):
             newest.pop(key, None)
             newest[key] = row
     return list(newest.values())

@@ -8,7 +8,9 @@ import re
 from dataclasses import replace
 from html import unescape
 
-from opf_assets.primal.results import UpperResult
+import numpy as np
+
+from opf_assets.primal.results import Relief, UpperResult
 from opf_assets.report import write_report
 from opf_assets.report.pages import page_name
 from opf_assets.result import Result
@@ -24,6 +26,16 @@ def made_up(seed, lower=90.0, upper=100.0, label=None, time=None, more=None, sou
     forecast = ForecastVersion(network.name, network.version, source, "f" * 64, "{}", 100)
     period = None if label is None else ForecastPeriod(forecast, seed, label, time)
     return replace(entry, result=Result(entry.result.lower, found), period=period)
+
+
+def relieved(seed, label, mw_by_row, mvar=0.0, time=None, **lower):
+    entry = made_up(
+        seed, None if lower.get("status") == "infeasible" else 90.0, label=label, time=time, more=lower
+    )
+    change = np.zeros((2, len(entry.instance.network.bus)))
+    change[0, list(mw_by_row)], change[1, 0] = list(mw_by_row.values()), mvar
+    upper = UpperResult("no dispatch found", 0.0, relief=Relief(entry.result.upper.dispatch, *change))
+    return replace(entry, result=Result(entry.result.lower, upper))
 
 
 def pages(home, entries=(), case=samples.SMALL):

@@ -10,10 +10,10 @@ from opf_assets.report import band, charts, wording
 from opf_assets.report.pages import page_name
 
 
-def hour(number, lower, upper, status="bounded"):
+def hour(number, lower, upper, outcome="gap"):
     return {
         "period_time": datetime(2027, 1, 1) + timedelta(hours=number),
-        "status": status,
+        "outcome": outcome,
         "lower_bound": lower,
         "upper_bound": upper,
         "gap_percent": upper and 100 * (upper - lower) / upper,

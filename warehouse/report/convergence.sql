@@ -12,7 +12,9 @@ steps AS (
         r.bound_id, r.method, r.start, n.number AS round, n.engine, n.lower_bound, n.seconds, n.iterations,
         n.cuts_added, n.cuts_dropped, n.cuts_active,
         -- Two solves of one instance are measured against the same bound.
-        max(r.lower_bound) OVER (PARTITION BY r.method, r.case_version, r.load_key) AS final_bound
+        max(r.lower_bound) OVER (
+            PARTITION BY r.method, r.case_version, r.load_key, r.changes_id, r.decommit
+        ) AS final_bound
     FROM history.results r
     JOIN history.rounds n USING (result_key)
     WHERE result_key IN (SELECT result_key FROM newest)

@@ -1,14 +1,17 @@
 -- A case's results with their lineage, oldest first: all outside studies, and those of studies in $ids.
 SELECT
-    b.bound_id, b.case_name, b.period, b.outage, b.status, b.lower_bound, b.upper_bound, b.gap_percent,
+    b.bound_id, b.case_name, b.period, b.outage, b.status, b.outcome, b.lower_bound, b.upper_bound,
+    b.gap_percent, b.relief_mva, b.relief_floor_mva, b.shed_mw, b.surplus_mw, b.relief_where, b.decommit,
+    b.units_off,
     round(b.total_load_mw, 3) AS total_load_mw, b.method, b.start, b.primal_status, b.message, b.interrupted,
     b.cuts_loaded, b.cuts_stored,
     round(b.lower_seconds, 4) AS lower_seconds, round(b.upper_seconds, 4) AS upper_seconds,
     make_timestamp(epoch(b.created_at)::BIGINT * 1000000) AS solved_utc,
     b.period_time, p.period_index,
     l.case_source, l.case_sha256, l.case_version, l.forecast_source, l.forecast_sha256, l.forecast_revision,
-    l.forecast_options, l.parent_cut_set_id, l.parent_bound_id, l.cut_set_id, l.settings, l.code_version,
-    l.solver_versions, l.dagster_run_id, l.study_id, l.contingency
+    l.forecast_options, l.changes_id, l.condition_files, l.costs_source, l.costs_sha256, l.parent_cut_set_id,
+    l.parent_bound_id, l.cut_set_id, l.settings, l.code_version, l.solver_versions,
+    l.dagster_run_id, l.study_id, l.contingency
 FROM bounds b
 JOIN lineage l USING (bound_id)
 LEFT JOIN forecast_periods p ON p.forecast_id = b.forecast_id AND p.period = b.period
