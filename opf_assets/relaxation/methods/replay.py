@@ -42,6 +42,7 @@ def concluded(model: Model, floor: WarmStart, search: Search, method: str) -> Lo
     """The result of a search that may have been cut short, and no less than a replay of `floor` gives."""
     if search.watch.expired():
         search.notes.append(f"stopped early: {search.watch.reason()}")
+    if search.watch.expired() or search.best is None:
         for proof in merit_order_proofs(model):
             search.offer(proof)
     if search.best is None and np.isinf([model.grid.units.lower, model.grid.units.upper]).any():

@@ -24,7 +24,9 @@ def repaired(model: Model, multipliers: Multipliers, ray: bool) -> Multipliers:
 def _clip_prices(model: Model, rows: Floats, no_bottom: Bools, no_top: Bools, ray: bool) -> None:
     costs, free = model.grid.costs, no_bottom & no_top
     losses = next(rule for rule in model.grid.units.couplings if rule.name == "dc_loss")
-    endless = free[losses.first] & free[losses.second]
+    endless = (no_bottom[losses.first] & no_top[losses.second]) | (
+        no_top[losses.first] & no_bottom[losses.second]
+    )
     for rule in model.grid.units.couplings:  # one would keep a free output's reduced cost from being exact
         rows[model.row_blocks[f"unit.{rule.name}"].span][free[rule.first] | free[rule.second]] = 0.0
     couplings = model.matrix[model.prices.stop :, model.variables.outputs].T
@@ -37,7 +39,8 @@ def _clip_prices(model: Model, rows: Floats, no_bottom: Bools, no_top: Bools, ra
     margin = _SIGN_MARGIN * np.where(inexact > 0, inexact + np.abs(own), 0.0)
 
     # DC lines that could carry any flow round a loop, at no loss or cost, tie their buses to one price.
-    tied = endless & (losses.first_weight == 1) & (own[losses.first] == 0) & (margin[losses.first] == 0)
+    free_of_cost = (costs.linear[losses.first] == 0) & ~np.isin(losses.first, costs.curve_outputs)
+    tied = endless & (losses.first_weight == 1) & (ray | free_of_cost)
     ends = model.output_prices[np.array([losses.first[tied], losses.second[tied]])]
     graph = coo_array((np.ones(tied.sum()), tuple(ends)), (model.prices.stop,) * 2)
     group = connected_components(graph, directed=False)[1] if tied.any() else np.arange(model.prices.stop)
