@@ -6,6 +6,7 @@ A lossless line joins a generator at 10 $/MWh to a bus with 100 MW of demand and
 import numpy as np
 
 from opf_assets.formats.cases import load_case
+from opf_assets.grid import Instance
 
 TWO_BUSES = """function mpc = two_buses
 mpc.version = '2';
@@ -32,10 +33,10 @@ NAMES = ("Zürich; 50% 'A'", "}] ...")
 NAMED = TWO_BUSES + "mpc.bus_name = {\n 'Zürich; 50% ''A'''; % it's 'first'\n '}] ...'\n};\n"
 
 
-def load_text(folder, text, name="sample.m"):
+def load_text(folder, text, name="sample.m", costs=None):
     path = folder / name
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
-    return load_case(path)
+    return load_case(path, costs)
 
 
 def two_buses(folder, code=""):
@@ -56,3 +57,24 @@ def dc_line(least, most, loss0=0, loss1=0, ends="1 2"):
 def first_cost(row):
     """Code that gives the cheap generator another cost row."""
     return f"mpc.gencost(1, 1:{len(row.split())}) = [{row}];"
+
+
+def injections(network, voltages):
+    """The MVA that units must give at each bus of `voltages`, which has magnitudes and angles in degrees.
+
+    Every other bus takes the voltage that it has with no demand.
+    """
+    grid = Instance.of(network).grid
+    buses, start, end = grid.buses, grid.branches.from_bus, grid.branches.to_bus
+    admittance = np.diag(buses.gs + 1j * buses.bs + 1e-12)  # a bus with no branch has a voltage too
+    for values, *place in zip(
+        grid.branches.admittances(), (start, start, end, end), (start, end) * 2, strict=True
+    ):
+        np.add.at(admittance, tuple(place), values)
+    numbers = network.bus_numbers[buses.rows]
+    known = np.isin(numbers, list(voltages))
+    size, angle = np.array([voltages.get(number, (0, 0)) for number in numbers]).T
+    voltage = size * np.exp(1j * np.radians(angle))
+    voltage[~known] = -np.linalg.solve(admittance[~known][:, ~known], admittance[~known] @ voltage)
+    power = (voltage * (admittance @ voltage).conj() + buses.pd + 1j * buses.qd) * network.base_mva
+    return dict(zip(numbers[known].tolist(), power[known], strict=True))

@@ -69,6 +69,7 @@ UPPER_OPTIMA = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*at isolated bus")
 @pytest.mark.parametrize("name", [*OPTIMA, *UPPER_OPTIMA])
 def test_both_bounds(tmp_path, name):
     code, optimum = (OPTIMA | UPPER_OPTIMA)[name]

@@ -55,7 +55,10 @@ def shunts_of(branch: Element) -> tuple[complex, complex]:
 def _model(outline: Outline, sections: dict[str, list[Record]]) -> Element:
     text = regular_text(outline, sections)
     module = powerio.parse(text.encode(), format="psse", name="case.raw")
-    return json.loads(powerio.serialize(module).text or "")["value"]["data"]
+    # Numbers that overflow come as text. As numbers, they meet the checks that all others do.
+    return json.loads(re.sub('"(-?Infinity|NaN)"', r"\1", powerio.serialize(module).text or ""))["value"][
+        "data"
+    ]
 
 
 def _located(outline: Outline, error: Exception) -> InputError:
