@@ -10,8 +10,10 @@ from opf_assets.primal.results import Dispatch
 
 
 def solved_case(instance: Instance, dispatch: Dispatch | None) -> Network:
-    """The case with the instance's loads and outages, and the dispatch where there is one."""
-    network, outage = instance.network, instance.outage
+    """The case with the instance's conditions, and the dispatch and its commitment where there is one."""
+    if dispatch is not None:
+        instance = instance.committed(dispatch.units_off)
+    network, outage = instance.edited, instance.outage
     bus, gen, branch = network.bus.copy(), network.gen.copy(), network.branch.copy()
     bus[:, Bus.PD], bus[:, Bus.QD] = instance.loads.pd_mw, instance.loads.qd_mvar
     branch[np.array(outage.branches, dtype=np.int64) - 1, Branch.BR_STATUS] = 0
