@@ -26,7 +26,7 @@ STUCK_INSTANCE = """
 import os, signal, time
 class Instance:
     @property
-    def grid(self):
+    def decommit(self):
         os.kill(os.getppid(), signal.SIGKILL)
         time.sleep(150)
 """
