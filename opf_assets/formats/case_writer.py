@@ -33,7 +33,8 @@ def _lines(network: Network, function: str, comment: str) -> Iterator[str]:
             yield f"mpc.{name} = ["
             yield from ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
             yield "];"
-    for field, names in (("bus_name", network.bus_names), ("gen_name", network.gen_names)):
+    labels = {"bus_name": network.bus_names, "gen_name": network.gen_names, "genfuel": network.gen_kinds}
+    for field, names in labels.items():
         if names:
             yield f"\nmpc.{field} = {{"
             yield from (f"\t{_quoted(name)};" for name in names)

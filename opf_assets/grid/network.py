@@ -47,6 +47,7 @@ class Network(Frozen):
     gen_names: tuple[str, ...] = field(default=(), repr=False)
     branch_shunt: Floats = field(default_factory=lambda: np.zeros((0, 4)), repr=False)
     merged_buses: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
+    gen_kinds: tuple[str, ...] = field(default=(), repr=False)  # each generator's fuel, or else its type
 
     def __post_init__(self) -> None:
         for name in (*TABLES, *EXTRA_TABLES):
@@ -55,12 +56,12 @@ class Network(Frozen):
         if base.ndim != 0 or not isinstance(self.name, str):
             raise InputError("a network needs text as its name, and one number as its base_mva")
         object.__setattr__(self, "base_mva", float(base))
-        for name in ("bus_names", "gen_names"):
+        for name in ("bus_names", "gen_names", "gen_kinds"):
             object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
 
     @cached_property
     def version(self) -> str:
-        """Identifies the data. The names of the case and its generators, and the file's spelling, do not."""
+        """Identifies the data. The case's name, its generators' labels and the file's spelling do not."""
         tables = [getattr(self, name) for name in TABLES]
         extra = [part for name in EXTRA_TABLES if len(table := getattr(self, name)) for part in (name, table)]
         return content_id(self.base_mva, *tables, "\n".join(self.bus_names), *extra)

@@ -163,8 +163,9 @@ def _check_shapes(network: Network, origin: Origin) -> None:
         raise origin.error(cause, "branch_shunt")
     if len(network.bus_names) not in (0, len(network.bus)):
         raise origin.error(f"there are {len(network.bus_names)} bus names for {len(network.bus)} buses")
-    if len(network.gen_names) not in (0, gens):
-        raise origin.error(f"there are {len(network.gen_names)} generator names for {gens} generators")
+    for what, labels in (("names", network.gen_names), ("kinds", network.gen_kinds)):
+        if len(labels) not in (0, gens):
+            raise origin.error(f"there are {len(labels)} generator {what} for {gens} generators")
 
 
 def _check_buses(bus: _Table) -> Bools:

@@ -69,3 +69,21 @@ def test_warnings_say_what_is_left_out(tmp_path):
         two_buses(tmp_path, "mpc.bus(2, BUS_TYPE) = NONE;")
     with pytest.warns(InputWarning, match="not used: gen columns past 25"):
         two_buses(tmp_path, "mpc.gen(1, 26) = 1;")
+
+
+@pytest.mark.parametrize(
+    ("code", "kinds"),
+    [
+        ("mpc.gen_name = {'a' 'ST' 'coal'; 'b' 'CT' 'gas'};", ("coal", "gas")),
+        ("mpc.gen_name = {'a' 'ST'; 'b' 'CT'}; mpc.genfuel = {'coal'};", ("ST", "CT")),
+        (
+            "mpc.gen_name = {'a' 'b'}; mpc.gentype = {'ST'; 'CT'}; mpc.genfuel = {'coal'; 'gas'};",
+            ("coal", "gas"),
+        ),
+        ("mpc.gen_name = {'a' 'b'};", ()),
+    ],
+)
+def test_generators_names_and_kinds_are_read_and_written_back(tmp_path, code, kinds):
+    write_case(two_buses(tmp_path, code), tmp_path / "again.m")
+    again = load_case(tmp_path / "again.m")
+    assert (again.gen_names, again.gen_kinds) == (("a", "b"), kinds)

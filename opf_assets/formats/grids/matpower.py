@@ -60,6 +60,7 @@ class _CaseReader:
             base.item(),
             bus_names=self._names("bus_name", len(tables["bus"]), "buses"),
             gen_names=self._names("gen_name", len(tables["gen"]), "generators"),
+            gen_kinds=self._kinds(len(tables["gen"])),
             **tables,
         )
 
@@ -104,17 +105,24 @@ class _CaseReader:
         return np.hstack([values, np.tile(defaults, (height, 1))])
 
     def _names(self, field: str, count: int, things: str) -> tuple[str, ...]:
+        names = self._texts(field, count)
+        if field in self.case.fields and not names:
+            self.notes.append(f"{field} is not used, as it is not one name for each of the {count} {things}")
+        return names
+
+    def _kinds(self, count: int) -> tuple[str, ...]:
+        places = (("genfuel", 0), ("gen_name", 2), ("gen_name", 1), ("gentype", 0))
+        return next(filter(None, (self._texts(field, count, column) for field, column in places)), ())
+
+    def _texts(self, field: str, count: int, column: int = 0) -> tuple[str, ...]:
+        """Nothing, unless there is one for each element. RTS-GMLC's gen_name has name, type and fuel."""
         cell = self.case.fields.get(field)
-        if cell is None:
-            return ()
-        items = cell.items if isinstance(cell, Cell) else (cell,)
-        if field == "gen_name" and isinstance(cell, Cell) and len(items) == count * cell.columns:
-            items = items[:: cell.columns]  # further columns describe the unit, as in RTS-GMLC
-        names = tuple(item for item in items if isinstance(item, str))
-        if len(names) == len(items) == count:
-            return names
-        self.notes.append(f"{field} is not used, as it is not one name for each of the {count} {things}")
-        return ()
+        items, columns = (cell.items, cell.columns) if isinstance(cell, Cell) else ((cell,), 1)
+        width = columns if field == "gen_name" and len(items) == count * columns else 1
+        texts = (
+            tuple(item for item in items[column::width] if isinstance(item, str)) if column < width else ()
+        )
+        return texts if len(texts) * width == len(items) == count * width else ()
 
 
 def _case_struct(path: Path) -> Struct:
