@@ -143,8 +143,8 @@ class ChangeTable:
         self.refuse(among & ~np.isin(self.row, areas), f"names an area that the case lacks: it has {known}.")
 
 
-def read_change_table(path: Path) -> ChangeTable:
-    matrix = evaluate_file(path)
+def read_change_table(path: Path, data: bytes | None = None) -> ChangeTable:
+    matrix = evaluate_file(path, data)
     if not isinstance(matrix, Matrix) or matrix.values.shape[1] != 7 or not len(matrix.values):
         raise InputError(
             f"{path}: this holds {describe(matrix)}, not a change table: a matrix with the 7 columns "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opf_assets.formats.forecasts import ForecastOptions, read_forecast
+from opf_assets.formats.forecasts import ForecastOptions, read_forecast, read_schedule
 from opf_assets.grid import Network
 
 #        bus   Pd   Qd  area zone
@@ -26,13 +26,32 @@ def network(isolated=(), dispatchable_mw=0):
     branch = np.zeros((4, 13))
     branch[:, [0, 1, 3, 10]] = [(30, 10, 0.1, 1), (10, 20, 0.1, 1), (20, 40, 0.1, 1), (40, 50, 0.1, 1)]
     gencost = np.tile([2, 0, 0, 2, 10, 0], (3, 1))
-    return Network("five", 100, bus, gen, branch, gencost, bus_names=("Ash", "Elm", "Oak", "Oak", "Yew"))
+    return Network(
+        "five",
+        100,
+        bus,
+        gen,
+        branch,
+        gencost,
+        bus_names=("Ash", "Elm", "Oak", "Oak", "Yew"),
+        gen_names=("COAL_1", "Wind 2 (north)", "Pump"),
+    )
 
 
 def read(folder, content, name="f.csv", case=None, **options):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read_forecast(path, case or network(), ForecastOptions(**options))
+
+
+def schedule(folder, kind, content, name="s.csv", case=None, **options):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_schedule(kind, path, case or network(), ForecastOptions(**options))
+
+
+def totals(forecast):
+    return {label: round(forecast.loads(at).pd_mw.sum(), 6) for at, label in enumerate(labels(forecast))}
 
 
 def labels(forecast):

@@ -24,7 +24,7 @@ class DemandForm(Form):
 
     def place_kind(self, meaning: str) -> str | None:
         found = meaning_of(meaning)
-        return found and ("system" if found.role == "total_mw" else found.kind)
+        return None if found is None else "system" if found.role == "total_mw" else found.kind
 
     def suggest(self, names: Sequence[str]) -> str:
         def likeness(name: str) -> int:

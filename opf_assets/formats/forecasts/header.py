@@ -59,7 +59,7 @@ class Finder:
             )
         for column in layout.ignored:
             name = layout.names[column]
-            if looks_like_time(name):
+            if not time_heading(name) and looks_like_time(name):
                 raise InputError(
                     f"{self.path}, in the header: {quoted(name)} looks like part of the time, but is not "
                     f"understood. Say what it is, as with {map_flag(name, 'time')} (or date, hour, hour "

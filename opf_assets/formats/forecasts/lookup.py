@@ -54,7 +54,8 @@ class Lookup:
         if not layout.is_wide:
             return np.zeros((1, 1), dtype=np.int64)
         numbers = np.array([-1 if one.number is None else one.number for one in layout.values.values()])
-        codes, faults = positions(numbers, places.numbers), []
+        codes = positions(numbers, places.numbers)
+        faults: list[str] = []
         for at, (column, meaning) in enumerate(layout.values.items()):
             if codes[at] < 0:
                 text = layout.header.rest[column] if meaning.number is None else str(meaning.number)

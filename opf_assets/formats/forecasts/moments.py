@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, tzinfo
 from functools import cached_property
+from itertools import permutations
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.options import map_flag
@@ -96,8 +97,12 @@ class _Column:
         """The least is the plainest statement of when a period starts."""
         stamp, zone = parse_stamp(self.starts[0]), self.heading.zone
         fixed = bool(stamp and stamp.offset) or (zone is not None and zone.utcoffset(None) is not None)
-        says_end = self.heading.ending and self.heading.part != "date"
-        return not fixed, says_end, self.heading.part != "time", self.name.lower() != self.heading.part
+        return (
+            not fixed,
+            self.heading.ending,
+            self.heading.part != "time",
+            self.name.lower() != self.heading.part,
+        )
 
     def numbers(self, pattern: re.Pattern[str]) -> list[int] | None:
         found = [pattern.fullmatch(text) for text in self.starts]
@@ -117,7 +122,7 @@ def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment]
         moments, dial = reader.moments(day), Dial(day.name, day.heading.zone)
     else:
         return reader.labels(), Dial("")
-    return reader.with_zones(moments, dial), dial
+    return reader.with_zones(moments, dial), replace(dial, spans=reader.spans())
 
 
 class _Reader:
@@ -184,11 +189,13 @@ class _Reader:
         clocked = [one for one in stamps if one.clocked or one.heading.part in ("time", "hour")]
         chosen = self.best(clocked or stamps)
         assert chosen is not None
-        moments, spans = self.moments(chosen), chosen.spans or []
+        moments = self.moments(chosen)
         for other in stamps:
-            if other is not chosen and other.heading.ending and not chosen.heading.ending:
-                spans = spans or list(zip(chosen.starts, other.starts, strict=True))
-            elif other is not chosen and other.heading.part != "date":
+            if (
+                other is not chosen
+                and other.heading.part != "date"
+                and other.heading.ending <= chosen.heading.ending
+            ):
                 self.require_near(chosen, other)
         period = self.best([one for one in self.undated("period") if one.numbers(_WHOLE)])
         if period and len(set(period.starts)) > 1 and 2 * len(set(chosen.starts)) <= len(self.lines) + 1:
@@ -198,7 +205,7 @@ class _Reader:
             moments = _with(moments, "minute", self.whole(minute, 60))
         heading = chosen.heading
         ending = heading.ending and not chosen.spans and (chosen.clocked or heading.part != "date")
-        return moments, Dial(chosen.name, heading.zone, ending, heading.hourly, spans)
+        return moments, Dial(chosen.name, heading.zone, ending, heading.hourly)
 
     def require_near(self, chosen: _Column, other: _Column) -> None:
         """A second clock differs from the first by its zone, and at most a period."""
@@ -227,11 +234,16 @@ class _Reader:
         return moments, dial
 
     def with_clock(self, days: list[str], clock: _Column, zone: tzinfo | None) -> tuple[list[Moment], Dial]:
-        heading, texts = clock.heading, self.filled(clock)
+        heading, texts = clock.heading, list(self.filled(clock))
         hours = clock.numbers(_WHOLE_HOUR)
         ending = heading.ending or bool(hours and heading.counted and min(hours) > 0)
         ending = not clock.spans and (ending or bool(hours and texts[0].upper().startswith("HE")))
         dial = Dial(clock.name, heading.zone or zone, ending, heading.hourly or texts[0][0] in "Hh")
+        for at in range(1, len(texts)) if ending else ():
+            # Some files end a day with 00:00 under that day's date.
+            if days[at] == days[at - 1] and texts[at - 1].startswith("23") and not texts[at].strip("0:"):
+                texts[at] = "24:00"
+        hours = hours and [24 if text == "24:00" else hour for hour, text in zip(hours, texts, strict=True)]
         if hours and heading.part != "label" and (dial.hourly or not ending):
             return _with(self.moments(clock, days), "hour", hours), dial
         if heading.part == "label":  # scenario 7 is not seven o'clock
@@ -256,6 +268,13 @@ class _Reader:
             ]
             moments = _with(moments, "repeated", marks)
         return moments
+
+    def spans(self) -> list[tuple[str, str]]:
+        spans = [span for column in self.columns for span in column.spans or ()]
+        for start, end in permutations(self.columns, 2):
+            if replace(start.heading, ending=True) == end.heading != start.heading:
+                spans += zip(start.starts, end.starts, strict=True)
+        return spans
 
     def labels(self) -> list[Moment]:
         """With no date, the cells are a label. One column is enough if it tells all the rows apart."""

@@ -27,7 +27,7 @@ class ScenarioChanges:
         return self._of(self.sets[index])
 
     def require_valid(self) -> None:
-        """Checking a case in full is slow, so it is done once for periods that differ only in sound limits."""
+        """A full check is slow, so it is done once for periods that differ only in sound limits."""
         seen: set[bytes] = set()
         for index, changes in enumerate(self.sets):
             if len(changes) and (shape := self._shape(self(index))) not in seen:

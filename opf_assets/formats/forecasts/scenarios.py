@@ -94,9 +94,8 @@ class ScenarioDemand:
 
 
 def read_scenarios(source: Source, network: Network, options: ForecastOptions) -> Content:
-    path = source.path
-    table = read_change_table(path)
-    limits.enforce(path, len(np.unique(table.label)), limits.MAX_PERIODS, "periods")
+    table = read_change_table(source.path, source.data)
+    limits.enforce(source.path, len(np.unique(table.label)), limits.MAX_PERIODS, "periods")
     of_equipment = changes_equipment(table, network)
     _require_known_changes(table, of_equipment)
     table.require_rows(table.targets(Target.CT_TLOAD, Target.CT_TBUS), len(network.bus), "bus")

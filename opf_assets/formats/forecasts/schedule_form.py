@@ -90,7 +90,7 @@ class ScheduleForm(Form):
         """A wide table's heading: an element, perhaps followed by a quantity or a unit."""
         if (row := self.elements.named(heading)) >= 0:
             return Meaning(self.kind.quantities[0], number=row + 1)
-        for gap in list(re.finditer(r"[\s_:.]+|(?=[(\[])", heading[:400]))[-_MOST_WORDS:]:
+        for gap in list(re.finditer(r"[\s_:]+|(?=[(\[])", heading[:400]))[-_MOST_WORDS:]:
             name = heading[: gap.start()]
             if (row := self.elements.named(name)) >= 0 and (found := self._quantity(heading[gap.end() :])):
                 return replace(found, number=row + 1)

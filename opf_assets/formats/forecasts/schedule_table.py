@@ -39,7 +39,7 @@ def read_entries(table: Table, kind: Kind, elements: Elements, options: Forecast
     if not options.trust_units:
         checks.units()
     checks.edited_case()
-    if times.longest > timedelta(hours=2) and not kind.complete:
+    if not kind.complete and times.longest > timedelta(hours=2):
         raise InputError(
             f"{table.path}: rows run for up to {times.longest}, but one holds only for the period "
             "that starts with it. Give a row for each period, with its start alone."

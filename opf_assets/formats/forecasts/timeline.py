@@ -45,7 +45,8 @@ class Timeline:
         if self._follows_forecast and self.forecast:
             return self.forecast.select(labels)
         timed = [one for one in self.schedules if not one.timeless]
-        files = timed or [one for one in (self.forecast, *self.schedules) if one]
+        files: list[Schedule | Forecast] = [*(timed or self.schedules)]
+        files += [self.forecast] if self.forecast and not timed else []
         if not files:
             return Selector(self.network.name, self.periods).select(labels)
         source = listed([one.path for one in files], separator=" with ")

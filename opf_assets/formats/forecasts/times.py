@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.clocks import Reading, starts_of
 from opf_assets.formats.forecasts.forecast import Period
-from opf_assets.formats.forecasts.moments import Dial, Moment, Written, read_moments
+from opf_assets.formats.forecasts.moments import Moment, Written, read_moments
 from opf_assets.formats.forecasts.options import CHOICES, ForecastOptions, option_names
 from opf_assets.formats.forecasts.tables import Table
 from opf_assets.formats.forecasts.timestamps import Stamp, canonical, parse_serial, parse_stamp
@@ -26,8 +26,13 @@ class Times:
     of_written: list[int]  # into `moments`
     date_order: str | None
     zone: tzinfo
-    longest: timedelta = timedelta(0)  # of the rows that give their end as well as their start
+    spans: Sequence[tuple[str, str]] = ()
     dates_only: bool = False
+
+    @property
+    def longest(self) -> timedelta:
+        """Of the rows that give their end as well as their start."""
+        return _longest(self.spans, self.date_order)
 
 
 def read_times(table: Table, written: Sequence[Written], options: ForecastOptions) -> Times:
@@ -57,7 +62,7 @@ def read_times(table: Table, written: Sequence[Written], options: ForecastOption
         ":" in at.text or (at.hour, at.period) != (None, None) for at in stamps
     )
     of_written = [index[at] for at in said]
-    return Times(moments, periods, of_written, order, zone, _longest(dial, orders[0]), dates_only)
+    return Times(moments, periods, of_written, order, zone, dial.spans, dates_only)
 
 
 def _label(moment: Moment) -> Period:
@@ -97,13 +102,17 @@ def _zoned(table: Table, moment: Moment, stamp: Stamp) -> Stamp:
     )
 
 
-def _longest(dial: Dial, order: str) -> timedelta:
-    longest = timedelta(0)
-    for span in dial.spans:
-        stamps = [stamp for text in span if (stamp := parse_stamp(text))]
-        ends = [instant for stamp in stamps for instant in stamp.instants(order, UTC)[:1]]
-        longest = max(longest, ends[-1] - ends[0]) if ends else longest
-    return longest
+def _longest(spans: Sequence[tuple[str, str]], order: str | None) -> timedelta:
+    def instant(text: str) -> list[datetime]:
+        stamp = parse_stamp(text) or parse_stamp(f"2000-01-01 {text}")
+        return stamp.instants(order, UTC)[:1] if stamp else []
+
+    lengths = [
+        last - first if parse_stamp(end) else (last - first) % timedelta(days=1)
+        for start, end in dict.fromkeys(spans)
+        for first, last in zip(instant(start), instant(end), strict=False)
+    ]
+    return max(lengths, default=timedelta(0))
 
 
 def _date_orders(table: Table, stamps: dict[Moment, Stamp], options: ForecastOptions) -> list[str]:

@@ -59,6 +59,8 @@ class Stamp:
 
 
 def instants_at(wall: datetime, zone: tzinfo) -> list[datetime]:
+    if isinstance(zone, timezone):
+        return [wall.replace(tzinfo=zone).astimezone(UTC)]
     folds = {wall.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)}
     return sorted(instant for instant in folds if instant.astimezone(zone).replace(tzinfo=None) == wall)
 
