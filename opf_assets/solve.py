@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from opf_assets.grid import Instance
+from opf_assets.primal.commitment import try_commitment
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.process import UpperProcess
 from opf_assets.primal.results import NOT_REQUESTED, Dispatch, UpperResult
@@ -135,13 +136,6 @@ def _second_process(
 def _thread_pools() -> ThreadpoolController:
     """Finding them takes as long as a small solve."""
     return ThreadpoolController()
-
-
-def try_commitment(
-    instance: Instance, off: tuple[int, ...], watch: Watch, start: Dispatch | None, below: float
-) -> UpperResult:
-    found = solve_upper(instance.committed(off), watch, start)
-    return replace(found, dispatch=found.dispatch and replace(found.dispatch, units_off=off))
 
 
 def _cores() -> int:

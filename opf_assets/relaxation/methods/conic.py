@@ -18,12 +18,17 @@ from opf_assets.relaxation.solvers import clarabel
 from opf_assets.relaxation.solvers.conic_form import ConicForm
 from opf_assets.settings import Settings
 
+# The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
+_WARM_HULL_BUSES = 300
+
 
 def conic(
     model: Model, stored: CutSet, restart: Restart | None, settings: Settings, search: Search
 ) -> Solution | None:
     search.cuts_loaded = len(model.cliques)
     search.warm |= len(model.cliques) > 0
+    if len(model.variables.shared) and len(model.grid.buses) < _WARM_HULL_BUSES:
+        restart = None
     solution = solve_model(model, None if restart is None else restored(model, restart), search)
     if solution is None:
         return None

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from opf_assets.relaxation.cuts.cliques.elimination import cliques_up_to, elimination_cliques
+from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
 from opf_assets.relaxation.methods.branching import Branching, Case
 from opf_assets.relaxation.methods.conic import solve_model
 from opf_assets.relaxation.methods.semidefinite import solve_cliques
@@ -16,11 +16,12 @@ from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.proof.tree import with_tree
 
 # Effort is counted in steps, so that a result does not depend on the machine.
-_GOOD_GAP, _WIDE_GAP = 2e-3, 1e-2  # the search ends at the first, and takes more solves beyond the second
-_SOLVED_BUSES = 500  # the number of cases solved is this over the number of buses
+_GOOD_GAP, _WIDE_GAP = 2.5e-3, 1e-2  # the search ends at the first, and takes more solves past the second
+_SOLVED_BUSES = 400  # the number of cases solved is this over the number of buses
 _MOST_SOLVES = 12
+_WORTH_SOLVING = 0.2  # share of the gap that the tree must still be able to close
 _MIXES = 40  # between two solves
-_CLIQUE = 5
+_CLIQUE, _CLIQUE_TOLERANCE = 4, 2e-4
 _MOST_CLIQUE_BUSES = 5000
 
 
@@ -46,18 +47,19 @@ def decommit(root: Solution, search: Search, incumbent: Incumbent | None) -> Non
     if tree.bound < enough(_GOOD_GAP) and (stronger := _with_cliques(root, search)):
         tree = Branching(stronger)
     usual = min(_SOLVED_BUSES // len(tree.model.grid.buses), _MOST_SOLVES)
-    solved: set[Case] = set()
+    solved: dict[Case, float] = {}  # the relaxation's value of each; the tree can never pass the least
     while not search.over:
         tree.grow(enough(_GOOD_GAP), _MIXES)
         wanted = enough(_GOOD_GAP if len(solved) < usual else _WIDE_GAP)
-        if tree.bound >= wanted or len(solved) >= 3 * usual or (case := tree.proposal()) in (None, *solved):
+        to_gain = min(solved.values(), default=np.inf) - tree.bound
+        spent = len(solved) >= 3 * usual or to_gain < _WORTH_SOLVING * (enough(0.0) - tree.bound) < np.inf
+        if spent or tree.bound >= wanted or (case := tree.proposal()) is None or case in solved:
             break
-        assert case is not None
-        solved.add(case)
         if (proof := _solve_case(tree.model, case, search)) is None:
             break
+        solved[case] = np.inf if proof.is_ray else proof.value
         tree.add(carried_over(proof, tree.model))
-        if incumbent and not proof.is_ray and proof.value < enough(_GOOD_GAP / 2):
+        if incumbent and solved[case] < enough(_GOOD_GAP / 2):
             incumbent.attempt(case.off)
     if not search.infeasible and np.isfinite(tree.bound):
         proof = tree.proof()
@@ -72,8 +74,8 @@ def _with_cliques(root: Solution, search: Search) -> Proof | None:
     if len(grid.buses) > _MOST_CLIQUE_BUSES or search.over:
         return None
     places = electrical_places(grid)
-    members = cliques_up_to(elimination_cliques(grid), _CLIQUE, places)
-    found = solve_cliques(members, places, root, search) if len(members) else None
+    members = loop_cliques(grid, _CLIQUE, places)
+    found = solve_cliques(members, places, root, search, _CLIQUE_TOLERANCE) if len(members) else None
     return found.proof if found and found.proof.value > root.proof.value else None
 
 

@@ -33,7 +33,9 @@ def fitted_voltages(solution: Solution) -> Complexes:
     )
 
 
-def solve_cliques(members: Ints, places: Floats, start: Solution, search: Search) -> Solution | None:
+def solve_cliques(
+    members: Ints, places: Floats, start: Solution, search: Search, tolerance: float = _TOLERANCE
+) -> Solution | None:
     """The best point reached, with a proof on a model whose clique cuts are the dual eigenvectors."""
     instance = start.proof.model.instance
     row, first, second = member_pairs(members)
@@ -56,18 +58,18 @@ def solve_cliques(members: Ints, places: Floats, start: Solution, search: Search
     best: Solution | None = None
     iterations, fruitless, status = 0, 0, "NumericalError"
     solver = InteriorPoint(program, Point(point.x, z), _FIRST_MU, _GIVE)
-    for iterations, iterate in enumerate(solver.iterates(least_gap=0.2 * _TOLERANCE * size), start=1):
+    for iterations, iterate in enumerate(solver.iterates(least_gap=0.2 * tolerance * size), start=1):
         gap, x = iterate.complementarity / size, iterate.point.x
         search.watch.progress(
             f"cliques of up to {members.shape[1]}, iteration {iterations}: relative gap {gap:.1e}"
         )
         ending = iterations == _MOST_ITERATIONS or search.watch.expired()
-        if gap < _WORTH_PROVING or ending:
+        if gap < (_WORTH_PROVING if tolerance <= _TOLERANCE else 2 * tolerance) or ending:
             proof = _proof(form, program, groups, iterate.point.z, search)
             fruitless += 1
             if best is None or proof.value > best.proof.value:
                 best, fruitless = Solution(x * form.scaling.columns, proof), 0
-            if abs(form.cost_at(x) - best.proof.value) < _TOLERANCE * form.cost_scale(x):
+            if abs(form.cost_at(x) - best.proof.value) < tolerance * form.cost_scale(x):
                 status = "Solved"
                 break
         if ending or fruitless == _PATIENCE or search.infeasible:

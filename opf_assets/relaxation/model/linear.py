@@ -56,7 +56,14 @@ class Linear:
         return np.sum([np.abs(weights) * reach[columns] for columns, weights in self.terms], axis=0)
 
     def matrix(self, column_count: int) -> csr_array:
-        return summed([(np.arange(len(self)), self)], len(self), column_count)
+        columns, weights = (np.array(side).T for side in zip(*self.terms, strict=True))
+        starts = len(self.terms) * np.arange(len(self) + 1, dtype=np.int32)
+        matrix = csr_array(
+            (weights.ravel(), columns.ravel().astype(np.int32), starts), (len(self), column_count)
+        )
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
 
 
 def summed(parts: list[tuple[Ints, Linear]], row_count: int, column_count: int) -> csr_array:
