@@ -10,9 +10,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+import duckdb
+
 from opf_assets.errors import OpfError
 from opf_assets.store.commit import take_in_spool
 from opf_assets.store.file.database import REWRITTEN, Database
+from opf_assets.store.file.engine import CATALOG
 from opf_assets.store.file.files import remove_drafts, replacing
 from opf_assets.store.file.session import Session, literal
 from opf_assets.store.history.archive import BULK, archives_folder, parquet_source
@@ -125,10 +128,15 @@ def _copy_what_stays(db: Session) -> None:
     query = "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = current_database()"
     for schema, table in db.run(f"{query} ORDER BY table_oid").fetchall():
         name = ".".join('"' + part.replace('"', '""') + '"' for part in (schema, table))
-        rows = f"FROM {db.value('SELECT current_database()')}.{name}"
+        rows = f"FROM {CATALOG}.{name}"
         if schema == "history" and (key := BULK.get(table)):
             rows += f" WHERE ({key} IN (FROM dropped_{key})) IS NOT TRUE ORDER BY rowid"
-        db.run(f"INSERT INTO {REWRITTEN}.{name} {rows}")
+        try:
+            db.run(f"INSERT INTO {REWRITTEN}.{name} {rows}")
+        except (duckdb.ProgrammingError, duckdb.IntegrityError) as error:
+            raise OpfError(
+                f"cannot copy the table {name} of {db.path}, so nothing was pruned: {error}"
+            ) from error
 
 
 def _write_archive(db: Session) -> Path:

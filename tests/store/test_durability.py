@@ -4,11 +4,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from opf_assets.errors import InputWarning
+from opf_assets.settings import Settings
 from opf_assets.store.commit import commit, take_in_spool
 from opf_assets.store.file import journal, spool
 from opf_assets.store.file.database import Database, Unavailable
-from opf_assets.store.history import entries
+from opf_assets.store.history import cache, entries
 from opf_assets.store.query import reading, write_snapshot
+from opf_assets.store.warm import read_start
 from tests.store import samples
 from tests.store.processes import (
     acknowledged,
@@ -121,3 +123,24 @@ def test_a_session_on_a_snapshot_holds_up_nobody(database, first_size):
 def test_a_reader_that_is_shut_out_says_what_to_do(database):
     with held_open(database.path, read_only=False), pytest.raises(Unavailable, match="opf snapshot"):
         database.read(patience=0).__enter__()
+
+
+def test_the_journal_follows_what_others_wrote_since_the_last_read(database, first_size, monkeypatch):
+    save, saved = journal.save, []
+    monkeypatch.setattr(journal, "save", lambda *given: (saved.append(given[2]), save(*given)))
+    with database.read() as db:
+        outdated = journal.blocks_at_risk(db)
+    with Database(database.path).write() as db:  # enough to take new blocks of metadata
+        db.run("".join(f"CREATE VIEW v{n} AS SELECT '{'x' * 100_000}' AS x;" for n in range(4)))
+    with Database(database.path).read() as db:
+        present = journal.blocks_at_risk(db)
+    commit(database, [samples.entry(1)])
+    assert saved[-1] == present != outdated
+
+
+def test_a_cache_of_another_version_is_built_anew(database, first_size, monkeypatch):
+    monkeypatch.setattr(cache, "VERSION", 2)
+    warm = read_start(database, samples.instance(), Settings()).warm
+    assert (warm.restart, len(warm.cuts)) == (None, first_size)
+    monkeypatch.undo()
+    assert read_start(database, samples.instance(), Settings()).warm.restart is not None

@@ -150,6 +150,7 @@ def test_results_read_the_same_after_each_pruning_and_when_their_content_returns
     assert (counts["cut_changes"], counts["element_cuts"]) == (len(pool), len(pool.elements))
     with database.read() as db:
         assert db.column("FROM notes") == ["mine"]
+    assert database.path.read_bytes()[12] == 64  # the storage version of DuckDB 1.0
 
 
 def test_periods_keep_their_conditions_whether_solved_or_not(database):

@@ -45,6 +45,9 @@ class Database:
     def __init__(self, path: Path, patience: float = 30.0) -> None:
         self.path = lasting_path(path)
         self.patience = patience  # seconds to wait while another program holds the file
+        # The file's state when a read last found it up to date, and its blocks at risk then. A solve reads
+        # and then writes, so this spares most writes an attachment.
+        self._last_read: tuple[object, list[int]] = (None, [])
 
     @property
     def brief_patience(self) -> float:
@@ -59,9 +62,12 @@ class Database:
         """A session that sees one state of the warehouse and can change nothing in it."""
         version = 0
         if self._exists():
+            state = self._state()
             with self._attached(_READ_OPTIONS, patience) as db:
                 version = schema.stored_version(db, self.path)
                 if schema.is_current(db, version):
+                    if state != self._last_read[0]:
+                        self._last_read = (state, journal.blocks_at_risk(db))
                     yield db
                     return
         if version < schema.latest_version():
@@ -105,6 +111,14 @@ class Database:
     def _exists(self) -> bool:
         return self.path.exists() and self.path.stat().st_size > 0
 
+    def _state(self) -> object:
+        """None where it cannot be told, as when a write is under way or was cut short."""
+        with _THREAD_LOCKS[self.path], suppress(OSError):
+            unsettled = self.beside("wal").exists() or self.beside("journal").exists()
+            if not unsettled and spare_locks(self.path):
+                return journal.state(self.path)
+        return None
+
     @contextmanager
     def _turn(self, seconds: float = _QUEUE_SECONDS) -> Iterator[None]:
         """Be the only writer, and clear up after one that was killed."""
@@ -124,6 +138,9 @@ class Database:
         """Create or migrate the file if need be. Returns the blocks that the next write puts at risk."""
         if not self._exists():
             self._create()
+        state, blocks = self._last_read
+        if state is not None and state == self._state():
+            return blocks
         with self._attached(_READ_OPTIONS, patience) as db:
             version, blocks = schema.stored_version(db, self.path), journal.blocks_at_risk(db)
             if schema.is_current(db, version):

@@ -27,6 +27,13 @@ def blocks_at_risk(db: Session) -> list[int]:
     return db.column("SELECT block_id FROM pragma_metadata_info() WHERE free_blocks > 0")
 
 
+def state(database: Path) -> object:
+    """Equal at two moments only if no checkpoint came between them, so that the same blocks are at risk."""
+    with database.open("rb") as file:
+        status = os.fstat(file.fileno())
+        return status.st_ino, status.st_size, status.st_mtime_ns, file.read(_HEADERS)
+
+
 def save(database: Path, journal: Path, blocks: Sequence[int]) -> None:
     with replacing(journal, durable=True) as draft, database.open("rb") as source, draft.open("wb") as saved:
         saved.write(source.read(_HEADERS))

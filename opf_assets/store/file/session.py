@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
+_COLUMN_TYPES: dict[str, dict[str, str]] = {}  # by table; asking takes as long as a small insert
+
 
 def literal(value: object) -> str:
     """SQL for exactly this value. A tuple is the right side of IN, and a list is a LIST."""
@@ -109,7 +111,12 @@ class Session:
         """Append rows, all with the same keys, to a table of the history."""
         if rows:
             # As JSON, since the SQL parser is slow on many literals.
-            types = {name: kind for name, kind, *_ in self.run(f"FROM history.{table} LIMIT 0").description}
+            types = _COLUMN_TYPES.setdefault(table, {})
+            if not rows[0].keys() <= types.keys():
+                types |= {
+                    name: str(kind)
+                    for name, kind, *_ in self.run(f"FROM history.{table} LIMIT 0").description
+                }
             struct = ", ".join(f'"{name}" {types[name]}' for name in rows[0])
             text = json.dumps([{name: _plain(value) for name, value in row.items()} for row in rows])
             self.run(

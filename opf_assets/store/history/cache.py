@@ -8,9 +8,11 @@ import math
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from opf_assets.store.file.database import Database
 from opf_assets.store.file.files import remove_drafts, replacing
 
 RESTARTS_KEPT = 32
+VERSION = 1  # of the arrays in a file. One of another version counts as absent; one with no version is of 1.
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,15 @@ class Place:
 
     def distance(self, other: "Place") -> tuple[bool, int, float]:
         """Ordered by version, then by the number of elements switched, then by loads."""
-        switched = {*self.outage.split(", ")} ^ {*other.outage.split(", ")}
         return (
             self.case_version != other.case_version,
-            len(switched - {""}),
+            len(self._switched ^ other._switched),
             math.dist(self.sketch, other.sketch),
         )
+
+    @cached_property
+    def _switched(self) -> set[str]:
+        return {*self.outage.split(", ")} - {""}
 
 
 class CaseCache:
@@ -61,7 +67,7 @@ class CaseCache:
             older = sorted(self.folder.glob("pool-*.npz"), key=lambda path: path.stat().st_mtime_ns)
             for path in older[:-1]:
                 path.unlink()
-            _save(self.folder / f"pool-{digest}.npz", asdict(cuts.elements) | asdict(cuts.cliques))
+            _save(self.folder / f"pool-{digest}.npz", _shallow(cuts.elements) | _shallow(cuts.cliques))
 
     def nearest_restart(self, place: Place) -> tuple[str, dict[str, np.ndarray]] | None:
         """The case version and the arrays of the nearest restart point."""
@@ -80,7 +86,7 @@ class CaseCache:
         with suppress(OSError):
             _save(self._restart(name), arrays)
             with replacing(self._index) as draft:
-                draft.write_text(json.dumps({key: asdict(other) for key, other in places.items()}))
+                draft.write_text(json.dumps({key: _shallow(other) for key, other in places.items()}))
             for path in set(self.folder.glob("restart-*.npz")) - set(map(self._restart, places)):
                 path.unlink()
 
@@ -90,18 +96,24 @@ class CaseCache:
     def _places(self) -> dict[str, Place]:
         try:
             return {name: Place(**place) for name, place in json.loads(self._index.read_text()).items()}
-        except (OSError, ValueError):
+        except (OSError, ValueError, TypeError, AttributeError):
             return {}
+
+
+def _shallow(record: Any) -> dict[str, Any]:
+    """As `asdict`, whose deep copy takes longer than writing the file."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def _save(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        np.savez(file, allow_pickle=False, cache_version=VERSION, **arrays)
 
 
 def _load(path: Path) -> dict[str, np.ndarray] | None:
     try:
-        with path.open("rb") as file, np.load(file) as arrays:
-            return dict(arrays)
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as members:
+            arrays = dict(members)
+        return arrays if arrays.pop("cache_version", 1) == VERSION else None
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         return None
