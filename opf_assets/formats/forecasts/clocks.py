@@ -61,7 +61,7 @@ def starts_of(table: Table, readings: list[Reading], dial: Dial, options: Foreca
     elif numbers_days:
         starts = _numbered(table, readings, options)
     elif dial.ending:
-        length = HOUR if dial.hourly else _step(table, readings, dial, options)
+        length = _step(table, readings, dial, options)
         starts = _before(readings, [timedelta(0)] * len(readings), length)
     else:
         starts = [one.at() for one in readings]
@@ -151,6 +151,8 @@ def _step(table: Table, readings: list[Reading], dial: Dial, options: ForecastOp
     """The length of periods that are named by their ends."""
     gaps = [later - earlier for earlier, later in pairwise(sorted({one.wall for one in readings}))]
     step = min(gaps, default=DAY)
+    if dial.hourly and step >= HOUR:
+        return HOUR
     changes = any(step < first == second <= HOUR for first, second in pairwise(gaps))
     if step <= HOUR and not changes:
         return step

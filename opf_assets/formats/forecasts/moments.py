@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta, tzinfo
+from datetime import time, timedelta, tzinfo
 from functools import cached_property
-from itertools import permutations
+from itertools import pairwise, permutations
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.options import map_flag
@@ -86,19 +86,34 @@ class _Column:
         return any(map(parse_stamp, self.starts[:50])) or all(map(parse_serial, self.starts))
 
     @cached_property
+    def times_of_day(self) -> list[time | None]:
+        stamps = {text: parse_stamp(text) or parse_serial(text) for text in set(self.starts) if self.dated}
+        walls = {text: wall for text, at in stamps.items() if at for wall in at.readings.values()}
+        return [walls[text].time() if text in walls else None for text in self.starts]
+
+    @cached_property
     def clocked(self) -> bool:
         """Whether it has dates with a time of day."""
-        stamps = (parse_stamp(text) or parse_serial(text) for text in dict.fromkeys(self.starts))
-        walls = (wall for stamp in stamps if stamp for wall in stamp.readings.values())
-        return self.dated and any(wall.time() != datetime.min.time() for wall in walls)
+        return any(at not in (None, time()) for at in self.times_of_day)
+
+    def follows(self, stamps: "_Column") -> bool:
+        """Whether its numbers count those stamps' hours, from 0 or 1, allowing for a change of the clocks."""
+        pairs = zip(
+            self.numbers(_WHOLE_HOUR) or self.numbers(_WHOLE) or (), stamps.times_of_day, strict=False
+        )
+        return all(at is None or number == 25 or (number - at.hour + 1) % 24 < 4 for number, at in pairs)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether its times have one offset from UTC or their own, so that none is in doubt."""
+        stamp, zone = parse_stamp(self.starts[0]), self.heading.zone
+        return bool(stamp and stamp.offset) or (zone is not None and zone.utcoffset(None) is not None)
 
     @property
     def rank(self) -> tuple[bool, ...]:
         """The least is the plainest statement of when a period starts."""
-        stamp, zone = parse_stamp(self.starts[0]), self.heading.zone
-        fixed = bool(stamp and stamp.offset) or (zone is not None and zone.utcoffset(None) is not None)
         return (
-            not fixed,
+            not self.fixed,
             self.heading.ending,
             self.heading.part != "time",
             self.name.lower() != self.heading.part,
@@ -197,12 +212,15 @@ class _Reader:
                 and other.heading.ending <= chosen.heading.ending
             ):
                 self.require_near(chosen, other)
-        period = self.best([one for one in self.undated("period") if one.numbers(_WHOLE)])
-        if period and len(set(period.starts)) > 1 and 2 * len(set(chosen.starts)) <= len(self.lines) + 1:
-            moments = _with(moments, "period", self.whole(period, 10**6))  # they divide each hour
-        minute = self.best(self.undated("minute"))
-        if minute and not any(re.search(r"\d:(?!00)\d\d", text[:16]) for text in chosen.starts):
-            moments = _with(moments, "minute", self.whole(minute, 60))
+        for hour in self.undated("hour"):
+            if hour.heading.zone == chosen.heading.zone and not chosen.fixed and not hour.follows(chosen):
+                raise self.clash(chosen, hour)
+        if not any(at and at.minute for at in chosen.times_of_day):
+            period = self.best([one for one in self.undated("period") if one.numbers(_WHOLE)])
+            if period and _divides(period, chosen):
+                moments = _with(moments, "period", self.whole(period, 10**6))
+            elif minute := self.best(self.undated("minute")):
+                moments = _with(moments, "minute", self.whole(minute, 60))
         heading = chosen.heading
         ending = heading.ending and not chosen.spans and (chosen.clocked or heading.part != "date")
         return moments, Dial(chosen.name, heading.zone, ending, heading.hourly)
@@ -317,6 +335,17 @@ def _is_hhmm(texts: Sequence[str]) -> bool:
         len(numbers) > 1 and max(numbers) >= 1000 and all(at % 100 in (0, 15, 30, 45) for at in numbers)
     )
     return on_the_clock or (all(len(text) == 4 for text in texts) and all(at % 5 == 0 for at in numbers))
+
+
+def _divides(period: _Column, stamps: _Column) -> bool:
+    """Whether the numbers are parts of each stamp's hour or day, rather than a count of the stamps."""
+    numbers = period.numbers(_WHOLE) or []
+    if max(numbers) <= 1:
+        return False
+    if 2 * len(set(stamps.starts)) <= len(numbers):
+        return True
+    counts = len(numbers) > 1 and all(abs(later - earlier) == 1 for earlier, later in pairwise(numbers))
+    return not counts and max(numbers) <= 12 and not period.follows(stamps)
 
 
 def _restates(period: _Column, clock: _Column) -> bool:

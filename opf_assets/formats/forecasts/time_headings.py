@@ -39,11 +39,12 @@ _WORDS = frozenset().union(
 )
 _WRITTEN_ZONE = re.compile(r"(?:UTC|GMT) ?[-+−]\d[\d:]*|[A-Za-z]+(?:/[A-Za-z_]+)+", re.IGNORECASE)
 _FORMAT = re.compile(r"[(\[](?:yy|mm|dd|hh|ss|[-/.:T ])+[)\]]", re.IGNORECASE)
-_HINTS = _set("second seconds sec min mins quarter qh week timezone datetime timestamp utc gmt").union(
+_HINTS = _set("second seconds sec min mins quarter qh timezone datetime timestamp utc gmt").union(
     *(words for part, words in _PARTS.items() if part not in ("issue", "label", "zone")), ["tz"]
 )
 _NOT_TIME = _set(
-    "mw kw gw mwh mvar mva pu load demand price ahead real type peak up down ramp lead holiday temperature"
+    "mw kw gw mwh mvar mva pu load demand price ahead real type peak up down ramp lead holiday temperature "
+    "duration built"
 )
 
 
@@ -94,7 +95,7 @@ def _part(words: set[str]) -> str | None:
         return "time"
     if part in ("hour", "day") and words & _PARTS["minute"]:
         return "minute" if "of" in words else "time"
-    if words >= {"of", "year"} or words >= {"hour", "interval", "of"}:
+    if (part == "minute" and words & _ENDS) or words >= {"of", "year"} or words >= {"hour", "interval", "of"}:
         return None
     return "period" if part == "interval" else part
 
