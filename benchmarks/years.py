@@ -1,0 +1,101 @@
+"""Whole years of hours through a warehouse, as `opf bound --loads` takes them.
+
+python -m benchmarks.years WORK [--rts FOLDER] [--part K N] [--every N] [--fresh]
+
+FOLDER holds RTS_GMLC.m, the DAY_AHEAD_*.csv files and PLEXOS_DA_solution_commitment.csv, as published at
+github.com/GridMod/RTS-GMLC. Parts can run side by side, each in a warehouse of its own; the last to end
+publishes. With --every, a sample is timed and nothing is published.
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.recording import WORK, Row, Rows, Table, empty_home, publish
+from opf_assets import Warehouse
+from opf_assets.api.arguments import forecast_for, job_for
+from opf_assets.workflows.bound import bound_forecast
+
+WORKS = ("rts_commitment", "rts_decommit", "activsg2000", "activsg2000_decommit")
+FIGURES = ("lower_bound", "upper_bound", "gap_percent", "relief_mva", "relief_floor_mva", "total_load_mw")
+VERIFIED = 25  # every so many results are checked by `opf verify`, off the clock
+
+
+def rts_inputs(folder: Path, commitment: bool = False) -> tuple[Path, Path, dict[str, Any]]:
+    options = {
+        "keep_power_factor": True,
+        "availability": [folder / f"DAY_AHEAD_{kind}.csv" for kind in ("hydro", "pv", "rtpv", "wind")],
+    }
+    if commitment:
+        options["commitment"] = folder / "PLEXOS_DA_solution_commitment.csv"
+    return folder / "RTS_GMLC.m", folder / "DAY_AHEAD_regional_Load.csv", options
+
+
+def measure(work: str, rts: Path, part: tuple[int, int], every: int, done: set[str]) -> Iterator[Row]:
+    case, loads, options = "case_ACTIVSg2000", "scenarios_ACTIVSg2000", {}
+    if work.startswith("rts"):
+        case, loads, options = rts_inputs(rts, work == "rts_commitment")
+    options["decommit"] = work.endswith("decommit")
+    warehouse = Warehouse(empty_home(f"years_{work}_{part[0]}"))
+    job = job_for(warehouse.home, warehouse.database, case, options)
+    forecast = forecast_for(warehouse.home, warehouse.database, job.case, loads, options)
+    periods = hours_of(work, forecast.periods())[::every]
+    first, last = (len(periods) * edge // part[1] for edge in (part[0] - 1, part[0]))
+    periods = [period for period in periods[first:last] if period.label not in done]
+    began = time.perf_counter(), time.process_time()
+    for number, summary in enumerate(bound_forecast(job, forecast, periods)):
+        spent = {"seconds": time.perf_counter() - began[0], "cpu_seconds": time.process_time() - began[1]}
+        yield {
+            "period": summary.period,
+            "outcome": summary.outcome,
+            **{name: getattr(summary, name) for name in FIGURES},
+            "units_off": len(summary.units_off or ()),
+            **spent,
+            "verified": None if number % VERIFIED else bool(warehouse.verify(summary.bound_id)),
+        }
+        began = time.perf_counter(), time.process_time()
+
+
+def hours_of(work: str, periods: list) -> list:
+    if work == "rts_commitment":
+        return [period for period in periods if "2020-07-05" <= period.label < "2020-07-19"]
+    return periods if work == "rts_decommit" else periods[::25]
+
+
+def summed_up(table: pd.DataFrame) -> str:
+    gaps, cpu = table.gap_percent.dropna(), table.cpu_seconds
+    outcomes = ", ".join(f"{count} {outcome}" for outcome, count in table.outcome.value_counts().items())
+    checked = table.verified.dropna()
+    return (
+        f"{len(table)} hours: {outcomes}. Gap: median {gaps.median():.3f} %, ninth decile "
+        f"{gaps.quantile(0.9):.3f} %, widest {gaps.max():.3f} %. An hour takes {table.seconds.mean():.2f} s, "
+        f"and {cpu.mean():.2f} CPU seconds: median {cpu.median():.2f}, most {cpu.max():.2f}. "
+        f"{int(checked.sum())} of {len(checked)} sampled results verified."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", choices=WORKS)
+    parser.add_argument("--rts", type=Path, default=WORK / "rts-gmlc")
+    parser.add_argument("--part", type=int, nargs=2, default=(1, 1))
+    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--fresh", action="store_true")
+    given = parser.parse_args()
+    name = f"years_{given.work}"
+    rows = Rows(name + (f"_every_{given.every}" if given.every > 1 else ""), given.fresh)
+    for row in measure(given.work, given.rts, given.part, given.every, {row["period"] for row in rows.all()}):
+        rows.add(row)
+    table = pd.DataFrame(rows.all()).sort_values("period", key=lambda labels: labels.str.zfill(20))
+    whole = len(table) == {"rts_commitment": 336, "rts_decommit": 8784}.get(given.work, 352)
+    shown = table.round({**dict.fromkeys(FIGURES, 3), "seconds": 2, "cpu_seconds": 2}).astype(object)
+    shown = Table.of(shown.where(table.notna(), None).to_dict("records"))
+    publish(name, f"python -m benchmarks.years {given.work}", shown, summed_up(table), trial=not whole)
+
+
+if __name__ == "__main__":
+    main()
