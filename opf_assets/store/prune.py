@@ -152,11 +152,11 @@ def _write_archive(db: Session) -> Path:
             db.run(f"COPY ({rows} ORDER BY rowid) TO {literal(str(file))} (FORMAT parquet, COMPRESSION zstd)")
             if _checksum(db, rows) != _checksum(db, f"FROM {parquet_source(file)}"):
                 raise OpfError(f"{file} does not read back as it was written, so nothing was pruned")
-    key = db.next_key("archives", "archive_key")
+    archive_key = db.next_key("archives", "archive_key")
     db.run(
         f"INSERT INTO {REWRITTEN}.history.archives VALUES ($key, $folder, $tables, $moment); "
         f"INSERT INTO {REWRITTEN}.history.pruned_results SELECT result_key, $key FROM old ORDER BY 1",
-        key=key,
+        key=archive_key,
         folder=folder.name,
         tables=json.dumps(list(BULK)),
         moment=moment,

@@ -1,12 +1,14 @@
 """Other processes that use a warehouse, and the check that what they left is whole."""
 
 import multiprocessing
+import os
 import random
 import resource
 import time
 import warnings
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count
 
 import duckdb
 import numpy as np
@@ -16,6 +18,7 @@ from opf_assets.settings import Settings
 from opf_assets.store.commit import NotStored, commit
 from opf_assets.store.file.database import Database
 from opf_assets.store.history import pool
+from opf_assets.store.prune import prune
 from opf_assets.store.warm import read_start
 from tests.store import samples
 
@@ -136,11 +139,26 @@ def whole_results(database, first_pool_size):
     }  # fmt: skip
     with database.read() as db:
         ids = db.column("SELECT bound_id FROM history.results")
-        for table, count in rows_each.items():
-            assert db.value(f"SELECT count(*) FROM history.{table}") == count * len(ids), table
+        for table, each in rows_each.items():
+            assert db.value(f"SELECT count(*) FROM history.{table}") == each * len(ids), table
         head = pool.read_head(db, samples.SMALL)
         members = pool.cut_ids(pool.read_cut_set(db, head.cut_set_id))
     assert len(set(ids)) == len(ids)
     assert head.size == len(members) == first_pool_size + NEW_CUTS * (len(ids) - 1)
     assert set(read_start(database, samples.instance(), Settings()).parent.cut_ids) == set(members)
     return {int(bound_id, 16) for bound_id in ids}
+
+
+def prune_until_killed(path, before, last_step):
+    """Dies, with no cleaning up, at that one of the moments before and after each renaming of a file."""
+    steps, rename = count(), os.replace
+
+    def dying_rename(*paths):
+        if next(steps) == last_step:
+            os._exit(9)
+        rename(*paths)
+        if next(steps) == last_step:
+            os._exit(9)
+
+    os.replace = dying_rename
+    prune(Database(path), before)

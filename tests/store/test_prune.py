@@ -1,9 +1,7 @@
 """Pruning gives space back, and everything goes on as before."""
 
 import json
-import os
 import shutil
-import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -19,14 +17,14 @@ from opf_assets.grid.columns import Gen
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
 from opf_assets.store.commit import commit
-from opf_assets.store.file.database import Database
 from opf_assets.store.history import archive, forecasts
 from opf_assets.store.history.results import read_result
 from opf_assets.store.prune import prune
 from opf_assets.store.records import Entry, ForecastPeriod, ForecastVersion
 from opf_assets.store.warm import read_start
+from opf_assets.workflows.report import case_facts
 from tests.store import samples
-from tests.store.processes import context
+from tests.store.processes import context, prune_until_killed
 from tests.store.test_spool import assert_same
 
 CASE = "pglib_opf_case5_pjm"
@@ -88,14 +86,14 @@ def test_pruned_results_keep_their_rows_and_can_be_verified_and_exported(warehou
     assert all(warehouse.verify(bound_id) for bound_id in ids)
     assert warehouse.export(ids[0], tmp_path / "a.lp").read_text() == program
     pd.testing.assert_frame_equal(warehouse.prices(ids[0]), prices)
-    assert opf("report").status == 0
+    assert list(case_facts(warehouse.database))
     assert opf("prune", "--before", LATER).out == "nothing to prune\n"
 
     file = Path(done["archive"], "multipliers.parquet")
     file.write_bytes(file.read_bytes()[:100])
     assert "cannot read the archive" in opf("verify", ids[0]).out
     shutil.rmtree(done["archive"])
-    assert opf("report").status == 0
+    assert list(case_facts(warehouse.database))
     for run in (opf("verify", ids[0]), opf("export", ids[0], tmp_path / "b.lp")):
         assert run.status == 1 and done["archive"] in run.out + run.err
 
@@ -169,33 +167,17 @@ def test_periods_keep_their_conditions_whether_solved_or_not(database):
             forecasts.period_conditions(db, entries[0].period)
 
 
-def prune_until_killed(path, last_step):
-    """Dies, with no cleaning up, at that one of the moments before and after each renaming of a file."""
-    steps, rename = count(), os.replace
-
-    def dying_rename(*paths):
-        if next(steps) == last_step:
-            os._exit(9)
-        rename(*paths)
-        if next(steps) == last_step:
-            os._exit(9)
-
-    os.replace = dying_rename
-    prune(Database(path), DAY + timedelta(9))
-    sys.exit(0)
-
-
 def test_a_kill_at_any_step_loses_nothing(database):
     commit(database, [dated(0)])
     whole = read_all(database)
-    for step in count():
-        process = context.Process(target=prune_until_killed, args=(database.path, step))
+    for step in count(2):  # the first two are the journal's, as in any write
+        process = context.Process(target=prune_until_killed, args=(database.path, DAY + timedelta(9), step))
         process.start()
         process.join()
         assert_same(read_all(database), whole)
         if process.exitcode != 9:
             break
-    assert (process.exitcode, step) == (0, 6)  # the journal, the archive and the warehouse
+    assert (process.exitcode, step) == (0, 6)  # around the archive's renaming, and the warehouse's
     assert row_counts(database)["bus_states"] == 0
     assert not list(database.path.parent.rglob("*.draft*"))
 

@@ -31,7 +31,14 @@ BULK = {
     "element_cuts": "cut_id",
     "clique_cuts": "cut_id",
 }
-_VIEWS = ("prices", "dispatch", "voltages", "cone_slack", "relief", "unit_limits", "branch_limits")
+# The views of results that read any of them.
+_VIEWS = [
+    name
+    for name, text in sql_files("views").items()
+    if f"CREATE VIEW {name} AS" in text
+    and "results" in (tables := set(re.findall(r"history\.(\w+)", text)))
+    and tables & BULK.keys()
+]
 _SOURCES = re.compile(rf"\bhistory\.({'|'.join(BULK)}|pruned_results)\b|(?<=FROM )({'|'.join(_VIEWS)})\b")
 
 
