@@ -40,6 +40,7 @@ class Answer:
     def _stoppable(self, work: Callable[[], Value]) -> Value:
         """In a thread, since DuckDB notices a signal only between tasks, and then lets the others finish."""
         with ThreadPoolExecutor(1) as thread:
+            thread.submit(int).result()  # starts the thread now, as Ctrl-C during that would miss `finally`
             running = thread.submit(work)
             try:
                 while not running.done():
