@@ -59,7 +59,8 @@ def give_space_back(home: Home) -> None:
 
 
 def _forget_schedule_ticks(instance: dg.DagsterInstance, before: float) -> None:
-    if "schedule" not in instance.get_settings("retention"):  # else dagster.yaml decides
+    # Where dagster.yaml sets a retention, that decides.
+    if instance.schedule_storage and "schedule" not in instance.get_settings("retention"):
         for state in instance.all_instigator_state(instigator_type=InstigatorType.SCHEDULE):
             instance.purge_ticks(state.instigator_origin_id, state.selector_id, before)
 

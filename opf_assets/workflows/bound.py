@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 from opf_assets.errors import InputWarning
 from opf_assets.grid import Conditions, Instance, Outage
+from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
@@ -15,11 +17,16 @@ from opf_assets.store.commit import commit, take_in_spool
 from opf_assets.store.file import spool
 from opf_assets.store.file.database import Database, Unavailable
 from opf_assets.store.history.forecasts import bounded_periods
+from opf_assets.store.history.pool import cut_ids
 from opf_assets.store.history.results import read_summaries
-from opf_assets.store.records import Case, Entry, ForecastPeriod, Origin, Start, Summary
+from opf_assets.store.records import Case, Entry, ForecastPeriod, Origin, Parent, Start, Summary
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
 from opf_assets.workflows.forecasts import OpenForecast, ingest_forecast
+
+# A commit costs as much as a solve of a small grid. So in a long run, results gather for this share of the
+# time so far, and at most for so many seconds.
+_GATHERING_SHARE, _GATHERING_SECONDS = 0.05, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +59,21 @@ def bound_instance(
 
 
 def solve_instance(
-    job: Job, conditions: Conditions | None = None, period: ForecastPeriod | None = None
+    job: Job,
+    conditions: Conditions | None = None,
+    period: ForecastPeriod | None = None,
+    uncommitted: Sequence[Entry] = (),
 ) -> Entry:
-    """Solve one instance, warm where the warehouse can help, and leave the commit to the caller."""
+    """Solve one instance, warm where the warehouse can help, and leave the commit to the caller.
+
+    It also builds on the `uncommitted` entries, which must then be committed together with it.
+    """
     instance, settings = job.instance(conditions), job.settings
     began = time.perf_counter()
     watch = job.watch.limited_to(settings.time_limit)
     start = warm_start(job.database, instance, settings)
+    if not settings.cold:
+        start = _continued(start, uncommitted)
     reading_seconds = time.perf_counter() - began
     result = _delayed(solve(instance, start.warm, settings, watch, start.dispatch), reading_seconds)
     return Entry(
@@ -69,11 +84,22 @@ def solve_instance(
 def bound_periods(
     job: Job, periods: Sequence[ForecastPeriod], conditions_of: Callable[[ForecastPeriod], Conditions]
 ) -> Iterator[Summary]:
-    """Solve the periods in order. Each is committed before the next starts, so it warms the next."""
-    for period in periods:
-        if job.watch.expired():
-            return
-        yield bound_instance(job, conditions_of(period), period)
+    """Solve the periods in order, each warmed by those before it. Yields each once it is committed."""
+    batch: list[Entry] = []
+    began = committed = time.monotonic()
+    try:
+        for period in periods:
+            if job.watch.expired():
+                break
+            batch.append(solve_instance(job, conditions_of(period), period, batch))
+            now = time.monotonic()
+            if now - committed >= min(_GATHERING_SHARE * (now - began), _GATHERING_SECONDS):
+                full, batch = batch, []
+                yield from commit(job.database, full)
+                committed = time.monotonic()
+    finally:  # whatever ended the run, finished solves are kept
+        rest = commit(job.database, batch) if batch else []
+    yield from rest
 
 
 def bound_forecast(
@@ -92,11 +118,11 @@ def bound_forecast(
         if only_changed:
             raise
     standing = _standing_summaries(job, forecast) if only_changed else {}
-    for period in periods:
-        if period.index in standing:
-            yield standing[period.index]
+    for answered, run in groupby(periods, lambda period: period.index in standing):
+        if answered:
+            yield from (standing[period.index] for period in run)
         else:
-            yield from bound_periods(job, [period], forecast.conditions)
+            yield from bound_periods(job, list(run), forecast.conditions)
 
 
 def warm_start(database: Database, instance: Instance, settings: Settings) -> Start:
@@ -118,6 +144,17 @@ def warm_start(database: Database, instance: Instance, settings: Settings) -> St
             raise
         warnings.warn(f"starting cold: {reason}", InputWarning, stacklevel=2)
         return Start()
+
+
+def _continued(start: Start, uncommitted: Sequence[Entry]) -> Start:
+    """With the newest cuts and restart point that the warehouse does not have yet."""
+    if uncommitted and (restart := uncommitted[-1].result.lower.restart):
+        start = replace(start, warm=replace(start.warm or WarmStart(), restart=restart))
+    for entry in reversed(uncommitted):
+        if (cuts := entry.result.lower.cuts) is not None:
+            warm = replace(start.warm or WarmStart(), cuts=cuts)
+            return replace(start, warm=warm, parent=Parent(None, cut_ids(cuts), entry.bound_id))
+    return start
 
 
 def _standing_summaries(job: Job, forecast: OpenForecast) -> dict[int, Summary]:

@@ -10,9 +10,10 @@ from opf_assets.grid import Outage
 from opf_assets.settings import Settings
 from opf_assets.store.file.database import Database
 from opf_assets.store.history import forecasts
+from opf_assets.store.history.results import read_result
 from opf_assets.store.query import reading
-from opf_assets.workflows.bound import Job, bound_forecast, bound_instance
-from opf_assets.workflows.forecasts import ingest_forecast, open_forecast
+from opf_assets.workflows.bound import Job, bound_forecast, bound_instance, bound_periods
+from opf_assets.workflows.forecasts import apart_from_misread, ingest_forecast, open_forecast
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case, read_case, register_cases
 from tests.store.processes import held_open
@@ -124,3 +125,42 @@ def test_a_name_stands_for_one_registered_file(job, tmp_path):
     assert home.forecast_folder("grid").is_dir()
     with pytest.warns(InputWarning, match="the library's case"):
         assert find_case(job.database, CASE).network.version == network.version
+
+
+def test_results_that_gather_for_one_commit_build_on_each_other(job, tmp_path, monkeypatch):
+    monkeypatch.setattr("opf_assets.workflows.bound._GATHERING_SHARE", 2.0)
+    monkeypatch.setattr("opf_assets.workflows.bound._GATHERING_SECONDS", 1e9)
+    forecast = forecast_of(job, tmp_path / "day.csv", [1.0, 0.9, 0.8])
+
+    def conditions_of(period):
+        if period.index == 2:
+            raise KeyboardInterrupt
+        assert column(job, "SELECT bound_id FROM bounds") == []
+        return forecast.conditions(period)
+
+    with pytest.raises(KeyboardInterrupt):
+        list(bound_periods(job, forecast.periods(), conditions_of))
+    with job.database.read() as db:
+        first, second = db.rows("SELECT * EXCLUDE (created_at) FROM bounds ORDER BY sequence")
+        assert (
+            len(read_result(db, second["bound_id"]).cuts) == second["cuts_stored"] < 2 * first["cuts_stored"]
+        )
+    assert (first["start"], second["start"]) == ("cold", "warm")
+    assert second["parent_cut_set_id"] == first["cut_set_id"] != second["cut_set_id"]
+
+
+def test_periods_that_an_earlier_release_misread_do_not_stand_for_the_right_ones(job, tmp_path):
+    (path := tmp_path / "day.csv").write_text(
+        "Year,Month,Day,Period,scale\n" + "".join(f"2020,1,1,{n},1\n" for n in range(1, 25))
+    )
+    forecast = open_forecast(job.case, path, ForecastOptions())
+    ingest_forecast(job.database, forecast, forecast.periods()[:1])
+    assert apart_from_misread(job.database, forecast) is forecast
+    with job.database.write() as db:
+        db.run("UPDATE history.periods SET period = '2020-01-01T01:00:00Z'")
+    forecast = apart_from_misread(job.database, forecast)
+    ingest_forecast(job.database, forecast, forecast.periods()[:1])
+    with job.database.read() as db:
+        assert [one.label for one in forecasts.stored_periods(db, forecast.version)] == [
+            "2020-01-01T00:00:00Z"
+        ]

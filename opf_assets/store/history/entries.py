@@ -19,7 +19,7 @@ from opf_assets.store.history.forecasts import add_periods, forecast_key, period
 from opf_assets.store.history.loads import add_loads
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.sketches import place_of, sketch
-from opf_assets.store.records import Entry, operating_point, outage_text, point_figures
+from opf_assets.store.records import Entry, Parent, operating_point, outage_text, point_figures
 
 
 def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> dict[str, int]:
@@ -75,17 +75,22 @@ def _add_inputs(db: Session, entries: Sequence[Entry]) -> list[Row]:
 def _advance_pools(db: Session, database: Database, entries: Sequence[Entry]) -> list[Row]:
     heads = {name: pool.read_head(db, name) for name in {entry.instance.network.name for entry in entries}}
     pools: dict[str, CutSet] = {}
-    rows = []
+    rows: dict[str | None, Row] = {}
     for entry in entries:
         name, cuts = entry.instance.network.name, entry.result.lower.cuts
         if cuts is not None:
             old = pools[name] if name in pools else pool.read_pool(db, CaseCache(database, name), heads[name])
             pools[name] = pool.merged(old, cuts, entry.parent)
             heads[name] = pool.add_cut_set(db, name, entry.bound_id, heads[name], old, pools[name])
-        rows.append({"cut_set_id": heads[name].cut_set_id, "cuts_stored": heads[name].size})
+        parent = entry.parent or Parent()
+        rows[entry.bound_id] = {
+            "parent_cut_set_id": rows.get(parent.bound_id, {}).get("cut_set_id", parent.cut_set_id),
+            "cut_set_id": heads[name].cut_set_id,
+            "cuts_stored": heads[name].size,
+        }
     for name, cuts in pools.items():
         CaseCache(database, name).keep_pool(heads[name].digest, cuts)
-    return rows
+    return list(rows.values())
 
 
 def _result_row(entry: Entry) -> Row:
@@ -124,7 +129,6 @@ def _result_row(entry: Entry) -> Row:
         "lower_seconds": lower.seconds,
         "message": lower.message,
         "certificate_id": lower.certificate.id if lower.certificate else replayed,
-        "parent_cut_set_id": entry.parent.cut_set_id if entry.parent else None,
         "cuts_loaded": lower.cuts_loaded,
         "primal_status": upper.status,
         "upper_bound": upper.upper_bound,
