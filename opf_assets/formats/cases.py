@@ -76,7 +76,13 @@ def _read(path: Path) -> Reading:
         from opf_assets.formats.grids.pandapower import read_pandapower
 
         return read_pandapower(path, name)
-    return read_matpower(path, name)
+    try:
+        return read_matpower(path, name)
+    except InputError as error:
+        if suffix:
+            raise
+        formats = "name a PSS/E RAW file .raw, and a pandapower file .json"
+        raise InputError(f"{error}. The file was read as MATPOWER's: {formats}") from None
 
 
 def _costed(network: Network, costs: Costs) -> Network:

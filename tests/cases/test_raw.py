@@ -234,6 +234,11 @@ def test_devices_out_of_service_are_passed_over(tmp_path):
     assert read(tmp_path, **off).version == read(tmp_path).version
 
 
+def test_a_file_under_another_suffix_is_told_which_to_take(tmp_path):
+    with pytest.raises(InputError, match=r"name a PSS/E RAW file \.raw"):
+        load_text(tmp_path, raw(), "sample.txt")
+
+
 def test_too_many_lines_are_refused(tmp_path):
     with pytest.raises(InputError, match="limit of 1,000,000 lines"):
         load_text(tmp_path, raw() + "\n" * outline.MAX_LINES, "sample.raw")
