@@ -91,7 +91,7 @@ class _ArchiveSession(Session):
             raise OpfError(f"cannot read the archive {self._folder}: {error}") from error
 
     def _redirected(self, sql: str) -> str:
-        return _SOURCES.sub(lambda name: self._stand_in(*name.groups(), ordered="rowid" in sql), sql)
+        return _SOURCES.sub(lambda name: self._stand_in(name[1], name[2], ordered="rowid" in sql), sql)
 
     def _stand_in(self, table: str | None, view: str | None, ordered: bool) -> str:
         name = f"archive_{self._key}_{table or f'view_{view}'}"
