@@ -15,7 +15,7 @@ from opf_assets.primal.attempts import (
     attempt_from,
     checked,
 )
-from opf_assets.primal.dive import RESTART_BARRIER, ROUGHNESS, Dive
+from opf_assets.primal.dive import ROUGHNESS, Dive
 from opf_assets.primal.newton import Iterate
 from opf_assets.primal.polar import PolarModel
 from opf_assets.primal.results import Dispatch, UpperResult
@@ -47,7 +47,7 @@ def with_units_off(result: UpperResult, off: tuple[int, ...]) -> UpperResult:
 
 
 def dive(instance: Instance, watch: Watch, relief: bool) -> tuple[UpperResult, tuple[int, ...] | None]:
-    """The checked end of a dive for the least cost or relief, and the generators off if it reached any end."""
+    """The checked end of a dive for the least cost or relief, and the generators off, if it got so far."""
     model = PolarModel(instance.grid, screen=True, relief=relief)
     start = levelled_start(model.grid, model.variables)
     root = Iterate(model, start, NEWTON_FLAT.barrier)

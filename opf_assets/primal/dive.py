@@ -1,6 +1,7 @@
 """From part shares to a commitment: decide a few units, solve again from the last point, and repeat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from opf_assets.primal.newton import Iterate, Newton
 from opf_assets.watch import Watch
 
 ROUGHNESS = 1e4  # costs to 1e-5 are enough to choose by
-RESTART_BARRIER = 1e-4
-_STEP_LIMIT = 25  # iterations, beyond which a decision counts as having no dispatch
+_RESTART = Newton(barrier=1e-4, iteration_limit=25)  # a decision that takes longer counts as infeasible
 _WHOLE = 0.01  # a share this near to 0 or 1 needs no decision of its own
 _SLIGHT = 1e-4  # of the cost: a rise that is not worth a second look
-# In iterations: until then look for better choices, then take the first that works, then give up.
-_CAREFUL_EFFORT, _MOST_EFFORT = 150, 600
+_STEEP = 100  # slight rises: a choice that costs more is put off until nothing else is left
+_NEAR_ENOUGH = 10  # slight rises above the cost with part shares: no better commitment is sought
+# In iterations: how long to seek a better commitment, to keep whole shares undecided, and to go on at all.
+_SEARCH_EFFORT, _CAREFUL_EFFORT, _MOST_EFFORT = 100, 150, 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,17 +24,24 @@ class Node:
     point: Iterate
     decided: Floats  # by share: 0, 1 or NaN
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         """A unit that gives power at no share, as one without limits can, counts as half on."""
         variables, x = self.point.model.variables, self.point.x
         shares = variables.shares
-        unlimited = np.isinf(shares.upper - shares.lower) & (
-            np.abs(x[variables.output[shares.outputs]]) > 1e-3
-        )
-        return np.where(unlimited.any(axis=0), np.maximum(x[variables.share], 0.5), x[variables.share])
+        giving = np.abs(x[variables.output[shares.outputs]]) > 1e-3
+        unlimited = (np.isinf(shares.upper - shares.lower) & giving).any(axis=0)
+        return np.where(unlimited, np.maximum(x[variables.share], 0.5), x[variables.share])
 
-    def deciding(self, units: Ints, choices: Floats | float) -> Floats:
+    @property
+    def doubt(self) -> Floats:
+        return np.minimum(self.shares, 1 - self.shares)
+
+    @property
+    def split_count(self) -> int:
+        return int((self.doubt > _WHOLE).sum())
+
+    def deciding(self, units: Ints | int, choices: Floats | float) -> Floats:
         decided = self.decided.copy()
         decided[units] = choices
         return decided
@@ -42,104 +51,116 @@ class Dive:
     """Depth first, then back to the cheapest choice that was passed over, while the effort allows."""
 
     def __init__(self, root: Iterate, watch: Watch) -> None:
-        self._watch, self._root = watch, Node(root, np.full(len(root.model.variables.share), np.nan))
-        self._slight = _SLIGHT * max(abs(root.cost), 1 / root.scale)
         shares = root.model.variables.shares
-        self._size = np.minimum(np.abs([shares.lower, shares.upper]).max(axis=(0, 1)), 100.0) + 1e-6
+        self._watch, self._root = watch, Node(root, np.full(len(shares), np.nan))
+        self._slight = _SLIGHT * max(abs(root.cost), 1 / root.scale)
+        self._size = np.clip(np.abs([shares.lower, shares.upper]).max(axis=(0, 1)), 1e-6, 100.0)
         self._passed_over: list[tuple[float, Node, Floats]] = []  # the least cost, the parent, the decisions
         self.iterations = 0
         self.best: Node | None = None
 
     def run(self) -> None:
         self._descend(self._root)
-        self.consider_all_on()
-        while self._passed_over and (self._careful or self.best is None) and not self._spent:
+        while self._passed_over and not self._done:
             # With no commitment yet, the latest choice is the likeliest cause, and the quickest to undo.
             if self.best:
                 self._passed_over.sort(key=lambda entry: -entry[0])
             cost, parent, decided = self._passed_over.pop()
-            if cost < self._to_beat and (node := self._solved(parent, decided, self._to_beat)):
-                self._descend(node)
-
-    def consider_all_on(self) -> None:
-        root = self._root.point
-        least = root.cost + root.reduced_costs[root.model.variables.share].sum()
-        below = self.best.point.cost if self.best else np.inf
-        if least < below and (node := self._solved(self._root, np.ones(len(self._size)), below)):
-            self.best = node
+            if cost < self._to_beat:
+                self._descend(self._solved(parent, decided, self._to_beat))
+        root, below = self._root.point, self.best.point.cost if self.best else np.inf
+        if root.cost + root.reduced_costs[root.model.variables.share].sum() < below:  # all units on may do
+            self.best = self._solved(self._root, np.ones(len(self._size)), below) or self.best
 
     @property
-    def _careful(self) -> bool:
-        return self.iterations < _CAREFUL_EFFORT
-
-    @property
-    def _spent(self) -> bool:
-        return (
-            self.iterations >= _MOST_EFFORT
-            or self._watch.expired()
-            or (self.best is not None and self.iterations > 1.3 * _CAREFUL_EFFORT)
-        )
+    def _done(self) -> bool:
+        near_enough = self._to_beat < self._root.point.cost + _NEAR_ENOUGH * self._slight
+        effort = _SEARCH_EFFORT if self.best else _MOST_EFFORT
+        return near_enough or self.iterations >= effort or self._watch.expired()
 
     @property
     def _to_beat(self) -> float:
         return self.best.point.cost - self._slight if self.best else np.inf
 
     def _descend(self, node: Node | None) -> None:
-        batch = 1
-        while node and not self._spent:
-            undecided, shares = np.flatnonzero(np.isnan(node.decided)), node.shares
+        """Decide twice as many units after a step that cost little, and one alone after one that did not."""
+        batch, age = 1, np.ones(len(self._size))
+        while node:
+            undecided = np.flatnonzero(np.isnan(node.decided))
             if not len(undecided):
                 self.best = node
+            if not len(undecided) or self._done:
                 return
-            doubt = np.minimum(shares, 1 - shares)
-            order = undecided[np.argsort(-(doubt * self._size)[undecided], kind="stable")]
-            split = order[doubt[order] > _WHOLE]
-            child = None
-            if not len(split):
-                child = self._solved(node, node.deciding(order, shares[order].round()), self._to_beat)
-            elif not self._careful:
-                whole = order[doubt[order] <= _WHOLE]
-                child = self._solved(
-                    node,
-                    node.deciding(
-                        np.append(whole, split[:batch]),
-                        np.append(shares[whole].round(), self._rounded(shares, split[:batch])),
-                    ),
-                    min(self._to_beat, node.point.cost + 5 * batch * self._slight),
-                )
-            elif min(batch, len(split)) > 1:
-                decided = node.deciding(split[:batch], self._rounded(shares, split[:batch]))
-                child = self._solved(node, decided, min(node.point.cost + 2 * self._slight, self._to_beat))
-            if child:
+            age += node.doubt > _WHOLE  # a unit that stays split is where the difficulty lies
+            order = undecided[np.argsort(-(node.doubt * self._size * age**2)[undecided], kind="stable")]
+            if child := self._together(node, order, batch):
                 node, batch = child, 2 * batch
-                continue
-            child = self._better_side(node, int(split[0] if len(split) else order[0]))
-            batch = 2 if child and child.point.cost < node.point.cost + self._slight else 1
-            node = child
+            elif not node.split_count and (child := self._against_rounding(node, undecided)):
+                node = child
+            else:
+                child = self._better_side(node, int(order[0]))
+                node, batch = child, 2 if child and child.point.cost < node.point.cost + self._slight else 1
+
+    def _together(self, node: Node, order: Ints, batch: int) -> Node | None:
+        """Round the first few split shares, and in the end the whole ones too, if that costs little."""
+        split, whole = np.split(
+            order[np.argsort(node.doubt[order] <= _WHOLE, kind="stable")], [node.split_count]
+        )
+        decided = node.deciding(split[:batch], self._rounded(node.shares, split[:batch]))
+        allowance = 2 * self._slight
+        if not len(split) or (self.iterations > _CAREFUL_EFFORT and batch > 1):
+            decided[whole], allowance = (
+                node.shares[whole].round(),
+                (5 if len(split) else _STEEP) * self._slight,
+            )
+        elif len(split[:batch]) == 1:
+            return None
+        return self._solved(node, decided, min(node.point.cost + allowance, self._to_beat))
+
+    def _against_rounding(self, node: Node, undecided: Ints) -> Node | None:
+        """Where whole shares cannot be rounded, a sliver of some unit is needed: run it."""
+        unit = int(undecided[np.argmax((node.doubt * self._size)[undecided])])
+        nearer = float(node.shares[unit].round())
+        self._passed_over.append((node.point.cost, node, node.deciding(unit, nearer)))
+        return self._solved(node, node.deciding(unit, 1 - nearer), self._to_beat)
 
     def _rounded(self, shares: Floats, units: Ints) -> Floats:
-        """Each unit makes up for how the larger ones were rounded, so that their capacity stays much the same."""
+        """A near call makes up for how earlier ones were rounded, so that capacity stays much the same."""
         choices, owed = [], 0.0
         for share, size in zip(shares[units], self._size[units], strict=True):
-            choices.append(float(share + owed / size >= 0.5))
+            choices.append(float(share + np.clip(owed / size, -0.2, 0.2) >= 0.5))
             owed += (share - choices[-1]) * size
         return np.array(choices)
 
     def _better_side(self, node: Node, unit: int) -> Node | None:
-        """The nearer side, unless it costs much and the other costs less."""
+        """The nearer side, unless the other is cheaper or leaves fewer units split.
+
+        The nearer side often costs nothing and only hands the part share on to the next unit.
+        """
         nearer = float(node.shares[unit] >= 0.5)
-        near, far = (node.deciding(np.array([unit]), side) for side in (nearer, 1 - nearer))
-        first = self._solved(node, near, self._to_beat)
-        if first and first.point.cost < node.point.cost + self._slight:
-            self._passed_over.append((node.point.cost + self._slight, node, far))
+        near, far = node.deciding(unit, nearer), node.deciding(unit, 1 - nearer)
+        cost = node.point.cost
+        steep = min(cost + _STEEP * self._slight, self._to_beat)
+        first = self._solved(node, near, steep)
+        if first and first.point.cost < cost + self._slight and first.split_count < node.split_count:
+            self._passed_over.append((cost + self._slight, node, far))
             return first
-        second = self._solved(node, far, first.point.cost if first else self._to_beat)
-        if first:
-            self._passed_over.append((first.point.cost, node, near if second else far))
-        return second or first
+        second = self._solved(
+            node, far, min(first.point.cost + 2 * self._slight, self._to_beat) if first else self._to_beat
+        )
+        if first and second:
+            first, second = sorted(
+                (first, second), key=lambda side: side.point.cost + 2 * self._slight * side.split_count
+            )
+            self._passed_over.append((second.point.cost, node, second.decided))
+        elif first:
+            self._passed_over.append((first.point.cost, node, far))
+        elif steep < self._to_beat and (not second or second.point.cost > steep):
+            first = self._solved(node, near, second.point.cost if second else self._to_beat)
+        return first or second
 
     def _solved(self, parent: Node, decided: Floats, below: float) -> Node | None:
-        point = parent.point.within(parent.point.model.limits(decided), RESTART_BARRIER)
-        run = Newton(RESTART_BARRIER, _STEP_LIMIT, below).finish(point, self._watch, roughness=ROUGHNESS)
+        point = parent.point.within(parent.point.model.limits(decided), _RESTART.barrier)
+        run = replace(_RESTART, below=below).finish(point, self._watch, roughness=ROUGHNESS)
         self.iterations += run.iterations + 1
         return Node(point, decided) if run.converged and point.cost < below else None
