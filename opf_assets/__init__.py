@@ -9,7 +9,15 @@ if TYPE_CHECKING:
     from opf_assets.errors import InputError, InputWarning, OpfError
     from opf_assets.formats.case_writer import write_case
     from opf_assets.formats.cases import load_case
-    from opf_assets.formats.forecasts import Forecast, ForecastOptions, Period, read_forecast
+    from opf_assets.formats.forecasts import (
+        Forecast,
+        ForecastOptions,
+        Period,
+        Schedule,
+        Timeline,
+        read_forecast,
+        read_schedule,
+    )
     from opf_assets.grid import Changes, Conditions, Instance, Loads, Network, Outage
     from opf_assets.grid.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
     from opf_assets.grid.validation import validate
@@ -52,8 +60,10 @@ __all__ = [
     "Outage",
     "Period",
     "Result",
+    "Schedule",
     "Settings",
     "Study",
+    "Timeline",
     "Verification",
     "Warehouse",
     "acopf_model",
@@ -64,6 +74,7 @@ __all__ = [
     "load_case",
     "m0_model",
     "read_forecast",
+    "read_schedule",
     "refresh",
     "register_cases",
     "set_dispatch",
@@ -82,7 +93,15 @@ _MODULES = {
     "errors": ("InputError", "InputWarning", "OpfError"),
     "formats.case_writer": ("write_case",),
     "formats.cases": ("load_case",),
-    "formats.forecasts": ("Forecast", "ForecastOptions", "Period", "read_forecast"),
+    "formats.forecasts": (
+        "Forecast",
+        "ForecastOptions",
+        "Period",
+        "Schedule",
+        "Timeline",
+        "read_forecast",
+        "read_schedule",
+    ),
     "grid": ("Changes", "Conditions", "Instance", "Loads", "Network", "Outage"),
     "grid.columns": ("Branch", "Bus", "BusType", "Cost", "CostModel", "DcLine", "Gen"),
     "grid.validation": ("validate",),

@@ -24,7 +24,7 @@ AREAS = {"coast": "area 1", "O'Hare": "area 1", "Far  West": "area 2"}
 
 
 @pytest.mark.parametrize("parquet", [False, True])
-@pytest.mark.parametrize("text", [WIDE, LONG, LONG.replace("Name", "Zone")])
+@pytest.mark.parametrize("text", [WIDE, LONG, LONG.replace("Name", "Zone"), re.sub(r"(?m)^\w+,", "", LONG)])
 def test_names_that_share_a_place_add_up(tmp_path, text, parquet):
     data = pandas.read_csv(io.StringIO(text)).to_parquet() if parquet else text
     assert demand(read(tmp_path, data, map=AREAS))[0] == [200, 600, 0, 300, 0]
@@ -102,6 +102,8 @@ def test_each_file_takes_the_options_that_suit_it(tmp_path):
     loads = read(tmp_path, "time,value\na,500", **options)
     wind = schedule(tmp_path, "availability", "time,model,site,value\na,A,Farm,1\na,B,Farm,20", **options)
     assert (wind.row.tolist(), wind.values["pmax_mw"].tolist()) == ([2], [20])
+    wide = schedule(tmp_path, "availability", "time,model,Farm\na,A,1\na,B,20", **options)
+    assert (wide.row.tolist(), wide.values["pmax_mw"].tolist()) == ([2], [20])
     require_matched(ForecastOptions(**options), [loads, None, wind])
     with pytest.raises(InputError, match=r"--map .*'Farm=gen 2' matches nothing in .*f\.csv"):
         require_matched(ForecastOptions(**options), [loads])

@@ -348,6 +348,7 @@ def numbered(numbers, days=(1,)):
         (rows("Hour Ending", "2027-03-01 07:15", "2027-03-01 07:30"), {}, ["07:00", "07:15"]),
         (rows("time,interval", "2027-03-01 07:00,3"), {"period_minutes": 15}, ["07:30"]),
         (rows("time,period", "2027-03-01 07:00,1", "2027-03-01 08:00,2"), {}, ["07:00", "08:00"]),
+        (rows("date,HE", "2027-03-01,1.30E+01"), {}, ["12:00"]),
         (rows("when", "2027-03-01 07:00"), {"map": "When=hour ending"}, ["06:00"]),
     ],
 )
@@ -381,6 +382,8 @@ def test_times_without_a_date_are_labels(tmp_path, text, expected):
         (rows("Hour Ending", "2027-11-07 02:00", "2027-11-07 02:00 DST"), "line 3: .*repeated.*--time-zone"),
         (rows("time,DSTFlag", "2027-11-07 02:00,maybe"), "line 2: .*not Y or N"),
         (rows("date,hour", "2027-03-01 12:00,7"), "'date', 'hour' cannot be used together"),
+        (rows("date,hour ending", "2027-03-01,7", "2027-03-01,n/a"), "line 3: .*'n/a', not an hour"),
+        (numbered([205, "n/a"]), "line 3: 'Period' is 'n/a'"),
         (rows("time,tz", "2027-11-07 02:00,Mars"), "line 2: 'Mars' is not a time zone"),
         (rows("Interval End", "2027-03-01 07:00"), "the end of each period.*--period-minutes"),
         (

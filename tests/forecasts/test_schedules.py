@@ -102,6 +102,8 @@ def test_branches_that_are_not_listed_keep_the_case(tmp_path, table, text):
     assert edited(timeline).branch[:, Branch.BR_STATUS].tolist() == [1, 1, 1, 1, 0]
     assert edited(timeline).branch[:, Branch.RATE_A].tolist() == [0, 0, 75, 0, 0]
     assert not timeline.conditions(1).changes
+    with pytest.warns(InputWarning, match=r"s\.csv changes nothing"):
+        timeline.with_forecast(read(tmp_path, "time,scale\nc,1")).require([0])
 
 
 @pytest.mark.parametrize(

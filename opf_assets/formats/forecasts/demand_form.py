@@ -53,9 +53,9 @@ class DemandForm(Form):
             return None  # "Scale, 1.05" above a table is a note
         amounts, unsure = chosen or [role for role in _AMOUNTS if role in roles], False
         if kind is None and amounts == ["pd_mw"]:
-            if not header.time and not header.matched:
-                return None
             unknown = any(name and column not in meanings for column, name in header.rest.items())
+            if not (header.time or header.matched or unknown):
+                return None
             unsure = unknown and not chosen and not header.filters
         elif kind is None or len(amounts) > 1:
             amounts = [role for role in amounts if role != ("total_mw" if kind else "pd_mw")]

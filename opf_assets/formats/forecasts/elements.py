@@ -9,6 +9,7 @@ import numpy as np
 
 from opf_assets.formats.forecasts.options import folded
 from opf_assets.formats.forecasts.places import Named
+from opf_assets.formats.forecasts.schedule import element_name
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.grid import Network
 
@@ -26,8 +27,7 @@ class Elements(Named):
         self._doubted = False
 
     def name(self, place: int) -> str:
-        name = self._names[place].strip() if self._names else ""
-        return f"{self.kind} {place + 1}" + (f" ({quoted(name)})" if name else "")
+        return element_name(self.network, self.kind, place + 1)
 
     def named(self, text: str) -> int:
         match = self._row.fullmatch(folded(text))

@@ -17,6 +17,7 @@ from opf_assets.formats.messages import quoted
 _REPEAT_MARK = re.compile(r"(?<=\d) ?(?:\(?DST\)?|\*)$|(?:(?<=^\d)|(?<=^\d\d))X$", re.IGNORECASE)
 _WHOLE_HOUR = re.compile(r"(?:HE? ?)?(\d{1,2})(?::00){0,2}", re.IGNORECASE | re.ASCII)
 _WHOLE = re.compile(r"\d{1,6}", re.ASCII)
+_SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+0\d", re.ASCII)
 _MIDNIGHT = re.compile(r"[T ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 _FLAGS = {
     **dict.fromkeys(("y", "yes", "true", "t", "1", "dst", "*", "x"), True),
@@ -77,7 +78,7 @@ class _Column:
     def starts(self) -> list[str]:
         """Without the end of a span, or the mark of a repeated hour."""
         texts = [start for start, _ in self.spans] if self.spans else self.texts
-        return [_REPEAT_MARK.sub("", text) for text in texts]
+        return [_spelled_out(_REPEAT_MARK.sub("", text)) for text in texts]
 
     @cached_property
     def dated(self) -> bool:
@@ -253,6 +254,13 @@ class _Reader:
 
     def with_clock(self, days: list[str], clock: _Column, zone: tzinfo | None) -> tuple[list[Moment], Dial]:
         heading, texts = clock.heading, list(self.filled(clock))
+        if heading.part == "period" and any(map(_WHOLE.fullmatch, texts)):
+            self.whole(clock, 10**6)
+        for line, text in zip(self.lines, texts, strict=True) if heading.part == "hour" else ():
+            if not _WHOLE_HOUR.fullmatch(text) and not parse_stamp(f"2000-01-01 {text}"):
+                raise InputError(
+                    f"{self.table.at(line)}: {quoted(clock.name)} is {quoted(text)}, not an hour"
+                )
         hours = clock.numbers(_WHOLE_HOUR)
         ending = heading.ending or bool(hours and heading.counted and min(hours) > 0)
         ending = not clock.spans and (ending or bool(hours and texts[0].upper().startswith("HE")))
@@ -326,6 +334,11 @@ class _Reader:
 
 def _with(moments: list[Moment], name: str, values: Sequence[object]) -> list[Moment]:
     return [replace(at, **{name: value}) for at, value in zip(moments, values, strict=True)]  # type: ignore[arg-type]
+
+
+def _spelled_out(text: str) -> str:
+    """13 for the 1.30E+01 of a spreadsheet's scientific format."""
+    return f"{float(text.replace(',', '.')):.12g}" if _SCIENTIFIC.fullmatch(text) else text
 
 
 def _is_hhmm(texts: Sequence[str]) -> bool:

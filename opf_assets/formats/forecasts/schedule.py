@@ -10,6 +10,8 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.formats.forecasts.forecast import Period
+from opf_assets.formats.messages import quoted
+from opf_assets.grid import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +54,9 @@ class Schedule:
         ends = np.searchsorted(self.period, np.arange(len(self.periods) + 1)).tolist()
         spans = zip(self.periods, ends, ends[1:], strict=False)
         return {period.label: slice(start, end) for period, start, end in spans if end > start}
+
+
+def element_name(network: Network, element: str, row: int) -> str:
+    """For messages. The row counts from 1."""
+    name = network.gen_names[row - 1].strip() if element == "gen" and network.gen_names else ""
+    return f"{element} {row}" + (f" ({quoted(name)})" if name else "")

@@ -60,6 +60,8 @@ class ScheduleForm(Form):
 
     def _wide(self, header: Header) -> Layout | None:
         names = {at: name for at, name in header.rest.items() if name and not TOTAL.fullmatch(name)}
+        for one in header.filters:
+            names.pop(one.column, None)
         known = {column: found for column, name in names.items() if (found := self._of_element(name))}
         numbers = [column for column, name in names.items() if NUMBER.fullmatch(name)]
         header = with_index(header) if known else header

@@ -51,7 +51,7 @@ def read_source(name_or_path: str | Path, library: bool = False) -> Source:
         if before.st_size > limits.MAX_FILE_BYTES:
             raise too_large(path, limits.MAX_FILE_BYTES)
         with path.open("rb") as file:
-            source = _source(path, file, piped)
+            source = _source(path, file, piped, before.st_size)
         after = before if piped else path.stat()
     except OSError as error:
         raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
@@ -82,7 +82,7 @@ def open_table(source: Source, form: Form, options: ForecastOptions) -> "Table":
     return settled(table(finder, data), finder)
 
 
-def _source(path: Path, file: BinaryIO, piped: bool) -> Source:
+def _source(path: Path, file: BinaryIO, piped: bool, expected: int = 0) -> Source:
     suffix = "" if piped and not _readable(path.name) else _suffix(path.name)
     if suffix != ".zip" and not piped and not _readable(path.name):
         raise InputError(
@@ -90,7 +90,7 @@ def _source(path: Path, file: BinaryIO, piped: bool) -> Source:
             "or as a MATPOWER change table (.m)."
         )
     pieces, size = [], 0
-    while piece := file.read(2**26):
+    while piece := file.read(max(expected, 2**20)):
         pieces.append(piece)
         if (size := size + len(piece)) > limits.MAX_FILE_BYTES:
             raise too_large(path, limits.MAX_FILE_BYTES)

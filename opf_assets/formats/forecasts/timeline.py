@@ -12,8 +12,8 @@ from opf_assets.arrays import Floats, Ints
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.forecast import Forecast, Period, Selector
 from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
-from opf_assets.formats.forecasts.schedule import Schedule
-from opf_assets.formats.messages import listed, quoted
+from opf_assets.formats.forecasts.schedule import Schedule, element_name
+from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.grid import Changes, Conditions, Loads, Network
 from opf_assets.grid.columns import Branch, Gen
 
@@ -120,7 +120,7 @@ class Timeline:
                 files = [
                     one.path for one in self.schedules if one.kind == kind and missing[one.listed_rows].any()
                 ]
-                names = [_name(self.network, "gen", row) for row in rows[:3]]
+                names = [element_name(self.network, "gen", row) for row in rows[:3]]
                 when = (
                     "an instance with no time"
                     if period.label is None
@@ -133,7 +133,12 @@ class Timeline:
         return "; ".join(faults) or None
 
     def require(self, indices: Iterable[int]) -> None:
-        """Raises for the first of these periods that lacks something."""
+        """Raises for the first of these periods that lacks something. Warns of a table that meets none."""
+        labels = {period.label for period in self.periods}
+        for one in self.schedules:
+            optional = not (one.timeless or SCHEDULE_KINDS[one.kind].complete)
+            if optional and labels.isdisjoint(period.label for period in one.periods):
+                warn(f"{one.path} changes nothing: the forecast has none of its periods")
         for index in indices if self._expected else ():
             self._require(self.periods[index])
 
@@ -146,8 +151,9 @@ class Timeline:
             for one in self.sources(period):
                 entries = one.entries(period.label) or slice(0, 0)
                 for at in np.flatnonzero(one.row[entries] == row + 1) if one.kind == "commitment" else ():
+                    name = element_name(self.network, "gen", row + 1)
                     raise InputError(
-                        f"{one.at(entries.start + at)}: {_name(self.network, 'gen', row + 1)} cannot run, "
+                        f"{one.at(entries.start + at)}: {name} cannot run, "
                         "as its PMIN is above its PMAX. Correct the case, or give the unit an availability."
                     )
 
@@ -237,7 +243,7 @@ def _difference(network: Network, earlier: Schedule, later: Schedule) -> str | N
             when = "" if label is None else f" for {quoted(label)}"
             return (
                 f"{first.at(twins[at])} and {second.at(at)} disagree: the {name} of "
-                f"{_name(network, SCHEDULE_KINDS[first.kind].element, second.row[at])}"
+                f"{element_name(network, SCHEDULE_KINDS[first.kind].element, second.row[at])}"
                 f"{when} is {first.values[name][twins[at]]:.15g} in "
                 f"one and {second.values[name][at]:.15g} in the other. Correct or remove one of them."
             )
@@ -251,8 +257,3 @@ def _by_label(schedules: Sequence[Schedule]) -> dict[str | None, list[int]]:
             if one.entries(period.label):
                 found[period.label].append(at)
     return found
-
-
-def _name(network: Network, element: str, row: int) -> str:
-    name = network.gen_names[row - 1].strip() if element == "gen" and network.gen_names else ""
-    return f"{element} {row}" + (f" ({quoted(name)})" if name else "")
