@@ -17,6 +17,7 @@ from opf_assets.store.history.certificates import add_affine_bounds, add_certifi
 from opf_assets.store.history.changes import add_changes
 from opf_assets.store.history.forecasts import add_periods, forecast_key, period_time
 from opf_assets.store.history.loads import add_loads
+from opf_assets.store.history.results import PRICES
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.sketches import place_of, sketch
 from opf_assets.store.records import Entry, Parent, operating_point, outage_text, point_figures
@@ -156,8 +157,7 @@ def _add_details(db: Session, entries: dict[int, Entry]) -> None:
             buses[key] = {
                 "vm_pu": point.vm_pu,
                 "va_deg": point.va_deg,
-                "price_p": unknown if upper.price_p is None else upper.price_p,
-                "price_q": unknown if upper.price_q is None else upper.price_q,
+                **{name: unknown if (price := getattr(upper, name)) is None else price for name in PRICES},
             }
             units[key] = {"p_mw": point.p_mw, "q_mvar": point.q_mvar}
     db.insert("rounds", rounds)

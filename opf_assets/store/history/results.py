@@ -23,6 +23,8 @@ from opf_assets.store.history.loads import read_loads
 from opf_assets.store.history.settings import parse_settings, settings_id
 from opf_assets.store.records import Summary, outage_text
 
+PRICES = ("price_p", "price_q", "price_energy", "price_losses")  # of an UpperResult, and of bus_states
+
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
@@ -145,7 +147,9 @@ def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
 def read_upper(db: Session, row: Row, bus_count: int) -> UpperResult:
     point, relieved = _point(db, row), row["relief_mva"] is not None
     dispatch = None if relieved else point
-    prices = _vectors(db, "price_p, price_q", "bus_states", "bus_row", row["result_key"])
+    columns = ", ".join(f"coalesce({name}, 'NaN') AS {name}" for name in PRICES)
+    prices = _vectors(db, columns, "bus_states", "bus_row", row["result_key"])
+    split = dispatch and not np.isnan(prices["price_energy"]).all()
     return UpperResult(
         status=row["primal_status"],
         seconds=row["upper_seconds"],
@@ -153,6 +157,8 @@ def read_upper(db: Session, row: Row, bus_count: int) -> UpperResult:
         dispatch=dispatch,
         price_p=prices["price_p"] if dispatch else None,
         price_q=prices["price_q"] if dispatch else None,
+        price_energy=prices["price_energy"] if split else None,
+        price_losses=prices["price_losses"] if split else None,
         max_violation=row["max_violation"],
         iterations=row["primal_iterations"],
         start=row["primal_start"],
