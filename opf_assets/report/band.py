@@ -1,12 +1,10 @@
 """The bounds as a band over forecast time, with the outcome above it, and the gap and the relief beneath."""
 
 import re
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
@@ -14,35 +12,21 @@ from matplotlib.ticker import FuncFormatter
 
 from opf_assets.arrays import Floats
 from opf_assets.report import drawing
-from opf_assets.report.drawing import BLUE, FULL, ORANGE, PALE, PHONE
+from opf_assets.report.drawing import BLUE, FULL, ORANGE, PALE, PHONE, Chart
 from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
+from opf_assets.workflows.report.history import RECENT, History
 
 MOST_STEPS = 400  # more periods than this are drawn in groups
-CLOSE_UP = 168
 _RELIEF = ["relief_mva", "relief_floor_mva", "shed_mw", "surplus_mw"]
 
 
-@dataclass(frozen=True)
-class Band:
-    title: str
-    note: str
-    wide: Markup
-    narrow: Markup
-
-
-def bands(current: list[Row]) -> list[Band]:
+def bands(history: History) -> list[Chart]:
     """Periods with a time and periods with only a label cannot share an axis."""
-    periods = [row for row in current if row["period"] is not None]
-    timed = sorted((row for row in periods if row["period_time"]), key=lambda row: row["period_time"])
-    labelled = sorted(
-        (row for row in periods if not row["period_time"]),
-        key=lambda row: (row["forecast_source"] or "", row["period_index"] or 0),
-    )
     made = []
-    for rows, noun in ((timed, "periods"), (labelled, "labelled periods")):
+    for rows, noun in ((history.timed, "periods"), (history.labelled, "labelled periods")):
         if len(rows) > MOST_STEPS:
-            made.append(_band(f"The last {CLOSE_UP} {noun}", rows[-CLOSE_UP:]))
+            made.append(_band(f"The last {RECENT} {noun}", rows[-RECENT:]))
         if rows:
             made.append(_band(f"All {len(rows):,} {noun}" if len(rows) > 1 else "The only period", rows))
     return made
@@ -79,7 +63,7 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     return grouped.assign(left=grouped.index, right=grouped.index + size), span
 
 
-def _band(title: str, rows: list[Row]) -> Band:
+def _band(title: str, rows: list[Row]) -> Chart:
     table, span = steps(rows)
     note = (
         f"Each step is {span}: the mean and range of its bounds, and its worst outcome, gap and relief."
@@ -91,7 +75,7 @@ def _band(title: str, rows: list[Row]) -> Band:
     wide, narrow = (
         drawing.svg(description, draw, *size) for size in ((FULL, 3.9 + more), (PHONE, 4.4 + 1.4 * more))
     )
-    return Band(title, note, wide, narrow)
+    return Chart(title, note, wide, narrow)
 
 
 def _has_relief(table: pd.DataFrame) -> bool:
@@ -101,14 +85,14 @@ def _has_relief(table: pd.DataFrame) -> bool:
 def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     heights = [0.22, 3, 1, *[1.4] * _has_relief(table)]
     strip, cost, gap, *relief = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    x, lower, upper = (_outline(table, column) for column in ("", "lower_bound", "upper_bound"))
+    x, lower, upper = (outline(table, column) for column in ("", "lower_bound", "upper_bound"))
     if "least" in table:
-        least, most = _outline(table, "least"), _outline(table, "most")
+        least, most = outline(table, "least"), outline(table, "most")
         cost.fill_between(x, least, most, color="#e3e6ea", linewidth=0, label="Range of periods")
     cost.fill_between(x, lower, upper, color=PALE, linewidth=0)
     cost.plot(x, upper, color=ORANGE, label="Upper bound")
     cost.plot(x, lower, color=BLUE, label="Lower bound")
-    gap.fill_between(x, 0, _outline(table, "gap_percent"), facecolor=PALE, edgecolor=BLUE, linewidth=0.6)
+    gap.fill_between(x, 0, outline(table, "gap_percent"), facecolor=PALE, edgecolor=BLUE, linewidth=0.6)
     _draw_outcomes(strip, table)
     for axes in relief:
         _draw_relief(axes, table)
@@ -124,10 +108,10 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     if table["gap_percent"].isna().all():
         gap.set_yticks([])
     figure.align_ylabels()
-    _label_periods(figure.axes[-1], rows, 10 if figure.get_figwidth() == FULL else 4)
+    label_periods(figure.axes[-1], rows)
 
 
-def _outline(table: pd.DataFrame, column: str) -> Floats:
+def outline(table: pd.DataFrame, column: str) -> Floats:
     """The corners of a column's steps, or with no column their places, broken where time has no period."""
     left, right = table["left"].to_numpy(), table["right"].to_numpy()
     ends = [table[column].to_numpy()] * 2 if column else [left, right]
@@ -141,14 +125,14 @@ def _draw_outcomes(axes: Axes, table: pd.DataFrame) -> None:
     """Where a step has several outcomes, the most urgent is drawn last."""
     for outcome, (label, colour) in drawing.OUTCOMES.items():
         if table[outcome].any():
-            height = _outline(table.assign(height=table[outcome].astype(float)), "height")
-            axes.fill_between(_outline(table, ""), 0, height, color=colour, linewidth=0, label=label)
+            height = outline(table.assign(height=table[outcome].astype(float)), "height")
+            axes.fill_between(outline(table, ""), 0, height, color=colour, linewidth=0, label=label)
     axes.set_ylim(0, 1)
     axes.set_axis_off()
 
 
 def _draw_relief(axes: Axes, table: pd.DataFrame) -> None:
-    x, (whole, floor, shed, surplus) = _outline(table, ""), (_outline(table, name) for name in _RELIEF)
+    x, (whole, floor, shed, surplus) = outline(table, ""), (outline(table, name) for name in _RELIEF)
     for label, colour, low, high in (
         ("Not served, MW", "#762a83", 0 * shed, shed),
         ("Surplus, MW", "#5aae61", shed, shed + surplus),
@@ -163,11 +147,12 @@ def _draw_relief(axes: Axes, table: pd.DataFrame) -> None:
     drawing.plain_numbers(axes.yaxis, ticks=4)
 
 
-def _label_periods(axes: Axes, rows: list[Row], ticks: int) -> None:
+def label_periods(axes: Axes, rows: list[Row]) -> None:
     def label(place: float, _: object) -> str:
         text = terminal_text(rows[int(place)]["period"]) if 0 <= place < len(rows) else ""
         return text if len(text) <= 12 else f"{text[:11]}…"
 
+    ticks = 10 if axes.figure.bbox.width / axes.figure.dpi > 2 * PHONE else 4
     if rows[0]["period_time"] is None:
         drawing.plain_numbers(axes.xaxis, whole=True, ticks=ticks - 1)
         axes.xaxis.set_major_formatter(FuncFormatter(label))

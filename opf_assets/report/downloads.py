@@ -1,9 +1,10 @@
-"""Tables as CSV files that travel inside the page."""
+"""What travels packed inside the page: tables as CSV files, and the pictures that are not on show."""
 
 import base64
 import csv
 import gzip
 import io
+import json
 from collections.abc import Sequence
 
 from opf_assets.store.file.session import Row
@@ -17,5 +18,13 @@ def csv_address(rows: Sequence[Row]) -> str:
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(rows[0])
     writer.writerows([spreadsheet_text(v) if isinstance(v, str) else v for v in row.values()] for row in rows)
-    packed = gzip.compress(text.getvalue().encode("utf-8-sig"), compresslevel=6, mtime=0)
+    return _address(text.getvalue().encode("utf-8-sig"))
+
+
+def json_address(value: object) -> str:
+    return _address(json.dumps(value).encode())
+
+
+def _address(data: bytes) -> str:
+    packed = gzip.compress(data, compresslevel=6, mtime=0)
     return "data:application/gzip;base64," + base64.b64encode(packed).decode()

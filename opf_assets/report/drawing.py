@@ -6,6 +6,7 @@ import re
 import threading
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
@@ -49,6 +50,16 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
 }
 _ONE_AT_A_TIME = threading.Lock()  # the style is a global of Matplotlib's
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One drawn twice: for a desk and for a phone."""
+
+    title: str
+    note: str
+    wide: Markup
+    narrow: Markup
 
 
 def svg(description: str, draw: Callable[[Figure], None], width: float = HALF, height: float = 2.9) -> Markup:

@@ -11,9 +11,9 @@ import filelock
 import jinja2
 from markupsafe import Markup
 
-from opf_assets.report import band, charts, wording
+from opf_assets.report import band, calendar, charts, output, picture, wording
 from opf_assets.report.attention import Notice, notices
-from opf_assets.report.downloads import csv_address
+from opf_assets.report.downloads import csv_address, json_address
 from opf_assets.store.file.files import replacing
 from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
@@ -62,9 +62,10 @@ def write_report(home: Home) -> Path:
     with filelock.FileLock(home.reports / ".lock"):
         now = datetime.now(UTC).replace(tzinfo=None)
         headlines = []
-        for facts in case_facts(home.database):
+        for facts in case_facts(home):
             headline = _headline(facts, options, now)
-            _write(folder / headline.page, "case.html", facts=facts, headline=headline, now=now, traced={})
+            values = {"facts": facts, "headline": headline, "options": options, "now": now, "traced": {}}
+            _write(folder / headline.page, "case.html", **values)
             headlines.append(headline)
         headlines.sort(key=lambda headline: headline.urgency)
         _write(index, "overview.html", headlines=headlines, options=options, now=now)
@@ -105,8 +106,9 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(wording.FILTERS, csv_address=csv_address)
-    templates.globals.update(band=band, charts=charts, SHOWN=SHOWN, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
+    templates.filters.update(wording.FILTERS, csv_address=csv_address, json_address=json_address)
+    templates.globals.update(band=band, calendar=calendar, charts=charts, output=output, picture=picture)
+    templates.globals.update(SHOWN=SHOWN, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
     return templates
 
 

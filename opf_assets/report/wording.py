@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from datetime import datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from math import isfinite
 from typing import Any
 
 from opf_assets.store.file.session import Row
@@ -29,7 +30,7 @@ FAMILIES = {
 
 
 def number(value: float | None, places: int = 0, rounding: str = ROUND_HALF_EVEN) -> str:
-    if value is None:
+    if value is None or not isfinite(value):
         return NONE
     rounded = Decimal(str(value)).quantize(Decimal(10) ** -places, rounding, Context(prec=400))
     return f"{rounded if rounded else abs(rounded):,f}".replace("-", "−")
@@ -60,7 +61,7 @@ def outcome(result: Row) -> str:
     return "failed" if failed else OUTCOMES[result["outcome"]]
 
 
-def relief(result: Row) -> str:
+def relief(result: Row, where: bool = True) -> str:
     """Sentences on how much relief it takes, how much of that is proved, and where. Empty for none."""
     floor = result["relief_floor_mva"]
     if result["relief_mva"] is None:
@@ -72,8 +73,8 @@ def relief(result: Row) -> str:
     return (
         f"Relief of {power(result['relief_mva'])} MW + MVAr is enough "
         f"({', '.join(active) or 'all reactive'}), "
-        f"and {proved(floor)} of it is proved necessary. Where: {result['relief_where']}."
-    )
+        f"and {proved(floor)} of it is proved necessary."
+    ) + f" Where: {result['relief_where']}." * where
 
 
 def signed(value: float, places: int) -> str:
@@ -146,6 +147,7 @@ FILTERS: dict[str, Callable[..., object]] = {
     "lower_cost": lower,
     "upper_cost": upper,
     "gap": gap,
+    "signed": signed,
     "power": power,
     "proved": proved,
     "outcome": outcome,

@@ -90,7 +90,7 @@ def test_nothing_but_an_infeasible_period(home):
 
 def test_a_long_history_is_grouped_and_downloads_whole(home, monkeypatch):
     monkeypatch.setattr(band, "MOST_STEPS", 40)
-    monkeypatch.setattr(band, "CLOSE_UP", 24)
+    monkeypatch.setattr(band, "RECENT", 24)
     monkeypatch.setattr(charts, "MOST_POINTS", 20)
     _, page = pages(home, made_up_hours(case(SMALL), 60, 1))
     assert "The last 24 periods" in words(page) and "All 60 periods Each step is a day" in words(page)

@@ -1,8 +1,8 @@
-// The page reads well without this script. It unpacks downloads, and finds results in them.
+// The page reads well without this script. It unpacks downloads and pictures, and finds results.
 "use strict";
 
-async function unpack(link) {
-  const bytes = Uint8Array.from(atob(link.href.split(",")[1]), (letter) => letter.charCodeAt(0));
+async function unpack(address) {
+  const bytes = Uint8Array.from(atob(address.split(",")[1]), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   return new Blob([await new Response(stream).arrayBuffer()], { type: "text/csv" });
 }
@@ -23,7 +23,7 @@ function add(parent, tag, text = "") {
 let results;
 async function find(event) {
   event.preventDefault();
-  results ??= parse(await (await unpack(document.getElementById("csv-bounds"))).text());
+  results ??= parse(await (await unpack(document.getElementById("csv-bounds").href)).text());
   const [names, ...rows] = results;
   const [id, period] = [names.indexOf("bound_id"), names.indexOf("period")];
   const plain = (text) => text.replace(/(\d)T(\d)/, "$1 $2").toLowerCase();
@@ -47,6 +47,13 @@ async function find(event) {
   }
 }
 
+let panels;
+async function show(event) {
+  const choice = event.target;
+  panels ??= JSON.parse(await (await unpack(choice.dataset.panels)).text());
+  document.getElementById("scene").innerHTML = panels[choice.value]; // escaped when the page was written
+}
+
 function openLinked() {
   const linked = document.getElementById(location.hash.slice(1));
   if (linked?.tagName === "DETAILS") linked.open = true;
@@ -56,12 +63,14 @@ if (window.DecompressionStream) {
   for (const link of document.querySelectorAll("a.download")) {
     link.addEventListener("click", async (event) => {
       event.preventDefault();
-      const href = URL.createObjectURL(await unpack(link));
+      const href = URL.createObjectURL(await unpack(link.href));
       Object.assign(document.createElement("a"), { href, download: link.download.replace(/\.gz$/, "") }).click();
     });
   }
   const form = document.getElementById("find");
   if (form) Object.assign(form, { hidden: false, onsubmit: find });
+  const choice = document.getElementById("choice");
+  if (choice) Object.assign(choice, { hidden: false, onchange: show });
 }
 addEventListener("hashchange", openLinked);
 openLinked();

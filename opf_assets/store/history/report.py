@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from opf_assets.grid import Instance
-from opf_assets.primal.results import Dispatch
+from opf_assets.arrays import Floats
+from opf_assets.grid import Instance, Network
+from opf_assets.primal.results import UpperResult
 from opf_assets.relaxation.cutset import Family
 from opf_assets.store.file.database import Database
 from opf_assets.store.file.schema import sql_files
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import pool
 from opf_assets.store.history.cache import CaseCache
-from opf_assets.store.history.results import read_dispatch, read_instance
+from opf_assets.store.history.cases import read_network
+from opf_assets.store.history.results import read_conditions, read_upper
 
 
 def cases(db: Session) -> list[Row]:
@@ -71,16 +73,38 @@ def studies(db: Session, case: str, most: int) -> list[Row]:
 def ranking(db: Session, study_id: str, most: int) -> list[Row]:
     return db.rows(
         "SELECT rank, contingency, outage, period, verdict, least_cost_increase, lower_bound, "
-        "base_upper_bound, bound_id, base_bound_id FROM study_ranking WHERE study_id = $id "
-        "ORDER BY rank LIMIT $most",
+        "base_upper_bound, bound_id, base_bound_id, outcome, relief_mva, relief_floor_mva, relief_where "
+        "FROM study_ranking WHERE study_id = $id ORDER BY rank LIMIT $most",
         id=study_id,
         most=most,
     )
 
 
-def operating_point(db: Session, bound_id: str) -> tuple[Instance, Dispatch | None]:
+def output(db: Session, bound_ids: list[str]) -> list[Row]:
+    return _rows(db, "output", ids=tuple(bound_ids))
+
+
+def switched_off(db: Session, bound_ids: list[str]) -> list[Row]:
+    return _rows(db, "switched_off", ids=tuple(bound_ids))
+
+
+def solution(
+    db: Session, bound_id: str, networks: dict[str, Network]
+) -> tuple[Instance, UpperResult, Floats | None]:
+    """With the relaxation's active prices. `networks` keeps the case's versions from one call to the next."""
     (row,) = db.rows("SELECT * EXCLUDE (created_at) FROM history.results WHERE bound_id = $id", id=bound_id)
-    return read_instance(db, row), read_dispatch(db, row["result_key"])
+    if (version := row["case_version"]) not in networks:
+        networks[version] = read_network(db, row["case_name"], version)
+    network = networks[version]
+    relaxed = db.arrays(
+        "SELECT price_p FROM history.affine_prices WHERE affine_key = $key ORDER BY bus_row",
+        key=row["affine_key"],
+    )["price_p"]
+    return (
+        Instance.of(network, read_conditions(db, row), row["decommit"]),
+        read_upper(db, row, len(network.bus)),
+        relaxed if row["status"] == "bounded" and len(relaxed) else None,
+    )
 
 
 def _rows(db: Session, query: str, /, **values: object) -> list[Row]:

@@ -1,0 +1,197 @@
+"""The picture of the network in one period: which buses it shows, where, and with what marks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from opf_assets.arrays import Floats, Ints, rank_in_group
+from opf_assets.grid.columns import Branch, Bus
+from opf_assets.primal.binding import Binding
+from opf_assets.report import layout
+from opf_assets.store.file.session import Row
+from opf_assets.workflows.report.scenes import Coordinates, Scene
+
+MOST_BUSES = 150
+MOST_MARKS = 12  # of each kind, where only a part of the network is shown
+SHADES = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")  # ColorBrewer's YlGnBu
+NO_PRICE = "#d5d9de"
+_LEAST_SPAN = 1.0  # $/MWh, so that noise among equal prices is not drawn as a pattern
+_ALL_LABELLED = 30
+_LEAST_RELIEF = 1e-3  # of a period's whole relief, for a bus to be marked
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Places are percentages of the frame, so that marks and text keep their size at any width."""
+
+    buses: list[Row]
+    branches: list[Row]
+    scale: tuple[float, float] | None  # the prices of the palest and the darkest shade
+    shape: float | None  # width over height, where the places are the user's
+    guessed: int  # buses that the user's table leaves out
+
+
+def draw(scene: Scene, coordinates: Coordinates) -> Picture:
+    network = scene.network
+    ends = network.host_rows[network.bus_rows(network.branch[:, :2].ravel())].reshape(-1, 2)
+    closed = np.isin(np.arange(len(ends)), scene.branches)
+    # Branches that the period has out stay in, so that the layout is the same from hour to hour.
+    drawn = (closed | (network.branch[:, Branch.BR_STATUS] != 0)) & np.isin(ends, scene.buses).all(axis=1)
+    pairs = np.concatenate([ends[drawn], ends[drawn, ::-1]]).T.astype(np.int32)
+    links = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(network.bus),) * 2).tocsr()
+    binding = [limit.row for limit in binding_branches(scene)]
+    relief = {row["row"]: row["relief_mva"] for row in relief_buses(scene)}
+    marked = np.array([*list(relief)[:MOST_MARKS], *ends[binding[:MOST_MARKS]].ravel()], dtype=np.int64)
+    marked = marked[np.isin(marked, scene.buses)]
+
+    given, guessed = _given_places(scene, coordinates, links)
+    shown = _chosen(scene, marked, links, given)
+    places = layout.automatic(links[shown][:, shown]) if given is None else given[shown]
+    framed, shape = _framed(places, keep_shape=given is not None)
+    at = dict(zip(shown.tolist(), framed.round(1).tolist(), strict=True))
+    scale = _scale(scene.price[shown])
+    labelled = set(at) if len(at) <= _ALL_LABELLED else _with_room(marked.tolist(), at)
+    buses = [
+        {
+            "at": place,
+            "name": bus_name(scene, row),
+            "label": str(network.bus_numbers[row]) if row in labelled else "",
+            "price": _known(scene.price[row]),
+            "shade": _shade(scene.price[row], scale),
+            "relief": relief.get(row),
+            "ring": round(9 + 9 * (relief[row] / max(relief.values())) ** 0.5, 1) if row in relief else 0,
+        }
+        for row, place in at.items()
+    ]
+    branches = [
+        {
+            "row": row + 1,
+            "ends": [at[end] for end in ends[row]],
+            "state": "binding" if row in binding else "" if closed[row] else "out",
+        }
+        for row in np.flatnonzero(drawn & np.isin(ends, shown).all(axis=1)).tolist()
+    ]
+    return Picture(buses, sorted(branches, key=lambda branch: str(branch["state"])), scale, shape, guessed)
+
+
+def binding_branches(scene: Scene) -> list[Binding]:
+    """Those with the widest step in price come first."""
+    network, price = scene.network, np.nan_to_num(scene.price)
+    limits = [limit for limit in scene.limits if limit.kind in ("Branch rating", "Angle difference")]
+    ends = network.bus_rows(network.branch[[limit.row for limit in limits], :2].ravel())
+    steps = np.ptp(price[network.host_rows[ends]].reshape(-1, 2), axis=1)
+    return [limits[index] for index in np.argsort(-steps, kind="stable")]
+
+
+def relief_buses(scene: Scene) -> list[Row]:
+    """The largest first."""
+    if (relief := scene.upper.relief) is None:
+        return []
+    mw, mvar = (scene.network.at_hosts(change) for change in (relief.change_mw, relief.change_mvar))
+    size = np.abs(mw) + np.abs(mvar)
+    rows = np.argsort(-size, kind="stable")[: np.count_nonzero(size > _LEAST_RELIEF * min(relief.mva, 10))]
+    return [
+        {"row": row, "name": bus_name(scene, row), "mw": mw[row], "mvar": mvar[row], "relief_mva": size[row]}
+        for row in rows.tolist()
+    ]
+
+
+def extreme_prices(scene: Scene) -> list[Row]:
+    """The three dearest buses and the cheapest, with the parts of their prices."""
+    rows = np.argsort(-scene.price, kind="stable")[: np.count_nonzero(~np.isnan(scene.price))].tolist()
+    energy, losses = scene.upper.price_energy, scene.upper.price_losses
+    if energy is None or losses is None:
+        return []
+    parts = {
+        "price": scene.price,
+        "energy": energy,
+        "losses": losses,
+        "congestion": scene.price - energy - losses,
+    }
+    return [
+        {"name": bus_name(scene, row)} | {part: _known(values[row]) for part, values in parts.items()}
+        for row in rows[:3] + rows[3:][-1:]
+    ]
+
+
+def bus_name(scene: Scene, row: int) -> str:
+    network = scene.network
+    return f"bus {network.bus_numbers[row]} {network.bus_names[row] if network.bus_names else ''}".strip()
+
+
+def units_off(scene: Scene) -> list[str]:
+    names = scene.network.gen_names
+    return [(names and names[row - 1].strip()) or f"generator {row}" for row in scene.of["units_off"]]
+
+
+def _given_places(scene: Scene, coordinates: Coordinates, links: csr_array) -> tuple[Floats | None, int]:
+    """By bus row, and how many are not in the table. None where a whole island is not."""
+    if not coordinates.by_bus:
+        return None, 0
+    given = np.array(
+        [coordinates.by_bus.get(bus, (np.nan,) * 2) for bus in scene.network.bus_numbers.tolist()]
+    )
+    places = layout.completed(given, links)
+    missing = int(np.isnan(given[scene.buses, 0]).sum())
+    return None if np.isnan(places[scene.buses]).any() else places, missing
+
+
+def _chosen(scene: Scene, marked: Ints, links: csr_array, places: Floats | None) -> Ints:
+    """The marked buses and those of extreme price, then their surroundings, or a sample of the whole map."""
+    if len(scene.buses) <= MOST_BUSES:
+        return scene.buses
+    price = scene.price[scene.buses]
+    size = scene.network.bus[scene.buses, Bus.PD] if np.isnan(price).all() else price
+    seeds = np.union1d(marked, scene.buses[[np.nanargmax(size), np.nanargmin(size)]])
+    if places is not None:
+        own = places[scene.buses]
+        side = int(np.sqrt(MOST_BUSES))
+        cell = np.minimum((own - own.min(axis=0)) / np.ptp(own, axis=0).clip(1e-12) * side, side - 1).astype(
+            int
+        )
+        dearest_first = np.argsort(-size, kind="stable")
+        sample = dearest_first[np.unique(cell[dearest_first] @ [side, 1], return_index=True)[1]]
+        return np.union1d(seeds, scene.buses[sample])
+    hops, _, seed = dijkstra(links, indices=seeds, return_predecessors=True, unweighted=True, min_only=True)
+    near = np.flatnonzero(np.isfinite(hops))
+    turn = rank_in_group(seed[near].astype(np.int64) * len(hops) + hops[near].astype(np.int64))
+    return np.sort(near[np.lexsort((turn, hops[near]))[:MOST_BUSES]])
+
+
+def _framed(places: Floats, keep_shape: bool) -> tuple[Floats, float | None]:
+    """With y upwards. An automatic layout is stretched to fill a frame of any shape."""
+    span, shape = np.ptp(places, axis=0).clip(1e-12), None
+    if keep_shape:
+        shape = round(float(np.clip(span[0] / span[1], 1, 2.5)), 2)
+        span = max(span[0] / shape, span[1]) * np.array([shape, 1])
+    return 50 + [88, -88] * (places - (places.min(axis=0) + places.max(axis=0)) / 2) / span, shape
+
+
+def _scale(prices: Floats) -> tuple[float, float] | None:
+    """One bus in twenty may lie beyond each end, so that a single spike does not pale all the others."""
+    if np.isnan(prices).all():
+        return None
+    low, high = np.nanquantile(prices, [0.05, 0.95], method="nearest").tolist()
+    margin = max(_LEAST_SPAN - (high - low), 0) / 2
+    return low - margin, high + margin
+
+
+def _shade(price: float, scale: tuple[float, float] | None) -> str:
+    if scale is None or np.isnan(price):
+        return NO_PRICE
+    return SHADES[round(np.interp(price, scale, (0, len(SHADES) - 1)))]
+
+
+def _with_room(rows: list[int], at: dict[int, list[float]]) -> set[int]:
+    """Those whose labels do not run into an earlier one's, even on a phone."""
+    kept: set[int] = set()
+    for row in rows:
+        if all(abs(at[row][0] - at[other][0]) > 11 or abs(at[row][1] - at[other][1]) > 5 for other in kept):
+            kept.add(row)
+    return kept
+
+
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)

@@ -1,0 +1,125 @@
+"""All that one case's page is made from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import archive
+from opf_assets.store.history import report as stored
+from opf_assets.store.query import reading
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.report.history import SHOWN, History
+from opf_assets.workflows.report.scenes import Coordinates, Scene, case_coordinates, read_scenes
+
+MOST_ROWS = 20_000  # of a download that grows without end, so that a page can still be mailed
+MOST_STUDIES = 3
+
+
+@dataclass(frozen=True)
+class Detail:
+    """A table about one result."""
+
+    of: Row | None = None
+    rows: list[Row] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Study:
+    summary: Row
+    ranking: list[Row]
+
+    @property
+    def shown(self) -> list[Row]:
+        """The top of the ranking, with room for the costliest rows however many have no dispatch."""
+        blocked = [row for row in self.ranking if row["outcome"] in ("infeasible", "needs_relief")]
+        others = self.ranking[len(blocked) :][: max(SHOWN // 2, SHOWN - len(blocked))]
+        return blocked[: SHOWN - len(others)] + others
+
+
+@dataclass(frozen=True)
+class CaseFacts:
+    case: Row
+    history: History
+    lineage: dict[str, Row]  # by bound id: the history, and the results of studies that are shown
+    waiting_periods: int
+    convergence: list[Row]
+    families: list[Row]
+    cut_sets: list[Row]
+    prices: Detail
+    limits: Detail
+    loosest: Detail
+    studies: list[Study]  # the newest first
+    output: list[Row]  # by kind of unit, in the recent periods
+    switched_off: list[Row]
+    scenes: dict[str, Scene]  # of the history's choices, by bound id
+    coordinates: Coordinates
+
+
+def case_facts(home: Home) -> Iterator[CaseFacts]:
+    with reading(home.database) as db:
+        cases = stored.cases(db)
+    for case in cases:
+        yield _facts(home, case)
+
+
+def _facts(home: Home, case: Row) -> CaseFacts:
+    name, database = case["case_name"], home.database
+    with database.read() as db:
+        studies = [
+            Study(summary, stored.ranking(db, summary["study_id"], MOST_ROWS))
+            for summary in stored.studies(db, name, MOST_STUDIES)
+        ]
+        shown = [row for study in studies for row in study.shown]
+        results = stored.results(
+            db, name, {row[key] for row in shown for key in ("bound_id", "base_bound_id")}
+        )
+    history = History([row for row in results if row["study_id"] is None])
+    priced = history.newest_with("upper_bound") or history.newest_with("lower_bound")
+    choices = [row for rows in history.choices.values() for row in rows]
+    scenes = read_scenes(database, [*choices, *filter(None, [priced])])
+    newest = next((s.network for s in scenes.values() if s.network.version == case["case_version"]), None)
+    network = newest or next((scene.network for scene in scenes.values()), None)
+    coordinates = case_coordinates(home.root / "coordinates", network) if network else Coordinates()
+    recent = [row["bound_id"] for row in history.recent]
+    with database.read() as db:
+        prices, limits = _prices_and_limits(db, scenes.get(priced["bound_id"]) if priced else None)
+        return CaseFacts(
+            case=case,
+            history=history,
+            lineage={row["bound_id"]: row for row in results},
+            waiting_periods=stored.waiting_periods(db, name, case["case_version"]),
+            convergence=stored.convergence(db, name),
+            families=stored.families(db, database, name),
+            cut_sets=stored.cut_sets(db, name),
+            prices=prices,
+            limits=limits,
+            loosest=_loosest(db, history),
+            studies=studies,
+            output=stored.output(db, recent),
+            switched_off=stored.switched_off(db, recent),
+            scenes={row["bound_id"]: scenes[row["bound_id"]] for row in choices if row["bound_id"] in scenes},
+            coordinates=coordinates,
+        )
+
+
+def _prices_and_limits(db: Session, scene: Scene | None) -> tuple[Detail, Detail]:
+    if scene is None:
+        return Detail(), Detail()
+    bound_id, network = scene.of["bound_id"], scene.network
+    energised = set(network.bus_numbers[np.isin(network.host_rows, scene.buses)].tolist())
+    rows = stored.prices(archive.session_of(db, bound_id), bound_id)
+    prices = Detail(scene.of, [row for row in rows if row["bus"] in energised])
+    if scene.upper.dispatch is None:
+        return prices, Detail()
+    columns = ("kind", "element", "side", "value", "limit", "unit")
+    return prices, Detail(scene.of, [{name: getattr(one, name) for name in columns} for one in scene.limits])
+
+
+def _loosest(db: Session, history: History) -> Detail:
+    solved = (row for row in reversed(history.intact) if row["status"] == "bounded")
+    result = next((row for row in solved if row["method"] in ("cuts", "conic")), None)
+    if result is None or not stored.has_cone_slack(db, result["bound_id"]):
+        return Detail()
+    return Detail(result, stored.loosest(db, result["bound_id"]))

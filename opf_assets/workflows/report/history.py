@@ -1,0 +1,115 @@
+"""A case's results, sorted in the ways that the report asks about them."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+from itertools import zip_longest
+from math import inf
+
+from opf_assets.store.file.session import Row
+
+SHOWN = 10  # rows of a table on a page; its download has the others
+RECENT = 168  # periods that are drawn close up
+MOST_OF_A_DAY = 96
+
+
+@dataclass(frozen=True)
+class History:
+    """A case's results outside studies, with their lineage, oldest first."""
+
+    results: list[Row]
+
+    @cached_property
+    def intact(self) -> list[Row]:
+        """Those with nothing switched off."""
+        return [row for row in self.results if not row["outage"]]
+
+    @cached_property
+    def current(self) -> list[Row]:
+        """The newest result of each period with nothing off, in the order in which they were solved."""
+        return _newest(self.intact)
+
+    @cached_property
+    def outages(self) -> list[Row]:
+        return _newest([row for row in self.results if row["outage"]])
+
+    @property
+    def latest(self) -> Row | None:
+        return self.current[-1] if self.current else None
+
+    @cached_property
+    def widest(self) -> Row | None:
+        gaps = [row for row in self.current if row["period"] is not None and row["gap_percent"] is not None]
+        return max(gaps, key=lambda row: row["gap_percent"], default=None)
+
+    @cached_property
+    def undispatched(self) -> list[Row]:
+        """Where a dispatch was sought or ruled out, and there is none. The largest relief of each outcome
+        comes first, then the second largest of each, so that no outcome crowds out another."""
+        ranked = [
+            sorted(self.having(outcome), key=lambda row: row["relief_mva"] or 0)[::-1]
+            for outcome in ("infeasible", "needs_relief", "unknown")
+        ]
+        return [row for rows in zip_longest(*ranked) for row in rows if row]
+
+    @cached_property
+    def by_gap(self) -> list[Row]:
+        """All the other periods, the widest gap first."""
+        rows = self.having("gap")[::-1] + self.having("lower_only")[::-1]
+        return sorted(rows, key=lambda row: inf if row["gap_percent"] is None else -row["gap_percent"])
+
+    @cached_property
+    def timed(self) -> list[Row]:
+        return sorted((row for row in self.current if row["period_time"]), key=lambda row: row["period_time"])
+
+    @cached_property
+    def labelled(self) -> list[Row]:
+        """The periods with no time, in the order of their forecasts."""
+        rows = (row for row in self.current if row["period"] is not None and not row["period_time"])
+        return sorted(rows, key=lambda row: (row["forecast_source"] or "", row["period_index"] or 0))
+
+    @property
+    def recent(self) -> list[Row]:
+        return (self.timed or self.labelled)[-RECENT:]
+
+    @cached_property
+    def choices(self) -> dict[str, list[Row]]:
+        """The periods that the picture can show, under headings. It starts with the first."""
+        day = [row for row in self.timed if row["period_time"].date() == self.timed[-1]["period_time"].date()]
+        return {
+            "No dispatch": self.undispatched[:SHOWN],
+            "Solved last": self.current[-1:],
+            "Widest gaps": [row for row in self.by_gap[: SHOWN // 2] if row["gap_percent"] is not None],
+            "The latest day" if day else "The last periods": day[-MOST_OF_A_DAY:] or self.labelled[-24:],
+        }
+
+    def having(self, outcome: str) -> list[Row]:
+        return [row for row in self.current if row["outcome"] == outcome]
+
+    @cached_property
+    def day_before(self) -> Row | None:
+        """The period 24 hours before the latest, or else the last result solved on an earlier day."""
+        if (latest := self.latest) is None:
+            return None
+        if latest["period_time"]:
+            wanted = latest["period_time"] - timedelta(days=1)
+            if found := [row for row in self.current if row["period_time"] == wanted]:
+                return found[-1]
+        earlier = _newest([r for r in self.intact if r["solved_utc"].date() < latest["solved_utc"].date()])
+        same_period = [row for row in earlier if row["period"] == latest["period"]]
+        return (same_period or earlier)[-1] if earlier else None
+
+    def newest_with(self, column: str) -> Row | None:
+        return next((row for row in reversed(self.current) if row[column] is not None), None)
+
+
+def _newest(results: list[Row]) -> list[Row]:
+    """For each period and outage. A step of tightening does not hide a result that found more."""
+    newest: dict[tuple[str | None, str], Row] = {}
+    for row in results:
+        key = row["period"], row["outage"]
+        has_point = key in newest and newest[key]["outcome"] in ("gap", "needs_relief")
+        if not (has_point and row["method"] == "tighten" and row["outcome"] in ("lower_only", "unknown")):
+            newest.pop(key, None)
+            newest[key] = row
+    return list(newest.values())

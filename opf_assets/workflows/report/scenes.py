@@ -1,0 +1,84 @@
+"""The state of the network in one result, and where its buses stand."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.errors import InputError
+from opf_assets.formats.coordinates import read_coordinates
+from opf_assets.formats.messages import listed, warn
+from opf_assets.grid import Network
+from opf_assets.primal.binding import Binding, binding_limits
+from opf_assets.primal.results import UpperResult
+from opf_assets.store.file.database import Database
+from opf_assets.store.file.session import Row
+from opf_assets.store.history import archive
+from opf_assets.store.history import report as stored
+from opf_assets.store.records import operating_point
+
+_TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    of: Row
+    network: Network
+    buses: Ints  # the rows that are energised
+    branches: Ints
+    upper: UpperResult
+    price: Floats  # by bus row; NaN where there is none
+    price_is_ac: bool  # or else the relaxation's
+    limits: list[Binding]  # of the dispatch, or of the point with relief
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    source: Path | None = None
+    by_bus: dict[int, tuple[float, float]] | None = None
+    fault: str = ""  # why the table is not used
+
+
+def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
+    """By bound id. A pruned result whose archive has been moved away has none."""
+    scenes, networks = {}, dict[str, Network]()
+    for result in {row["bound_id"]: row for row in results}.values():
+        with database.read() as db:
+            try:
+                whole = archive.session_of(db, result["bound_id"])
+            except archive.ArchiveMissing:
+                continue
+            instance, upper, relaxed = stored.solution(whole, result["bound_id"], networks)
+        point = operating_point(upper)
+        instance = instance.committed(point.units_off) if point else instance
+        instance = upper.relief.applied(instance) if upper.relief else instance
+        grid, price = instance.grid, np.full(len(instance.network.bus), np.nan)
+        ac = upper.price_p if upper.price_p is not None and np.isfinite(upper.price_p).any() else None
+        if (known := relaxed if ac is None else ac) is not None:
+            price[grid.buses.rows] = known[grid.buses.rows]
+        limits = binding_limits(instance, point) if point else []
+        scenes[result["bound_id"]] = Scene(
+            result,
+            instance.network,
+            grid.buses.rows,
+            grid.branches.rows,
+            upper,
+            price,
+            ac is not None,
+            limits,
+        )
+    return scenes
+
+
+def case_coordinates(folder: Path, network: Network) -> Coordinates:
+    """A table that cannot be read costs the picture its geography, and nothing else."""
+    names = {network.name + suffix for suffix in _TABLE_SUFFIXES}
+    try:
+        found = sorted(path for path in folder.glob("*") if path.name in names)
+        if len(found) > 1:
+            raise InputError(f"{folder}: keep only one of {listed([path.name for path in found])}")
+        return Coordinates(found[0], read_coordinates(found[0], network)) if found else Coordinates()
+    except (InputError, OSError) as error:
+        warn(f"{error}. The report lays {network.name} out by itself.")
+        return Coordinates(fault=str(error))
