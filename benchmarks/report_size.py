@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.recording import Table, empty_home, publish
 from opf_assets.grid import Instance, Loads
 from opf_assets.grid.columns import Bus
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.results import Dispatch, Relief, UpperResult
 from opf_assets.relaxation.cutset import CutSet, ElementCuts
 from opf_assets.relaxation.results import AffineBound, LowerResult, Round
 from opf_assets.report import write_report
@@ -52,7 +52,7 @@ def made_up_hours(case: Case, hours: int, new_cuts: int) -> Iterator[Entry]:
         lower = replace(result.lower, cuts=CutSet(pool), cuts_loaded=len(parent.cut_ids), start=start)  # type: ignore[arg-type]
         result = replace(result, lower=lower)
         if scale > 1.268:
-            result = Result(LowerResult("infeasible", "conic", "warm", 0.1), UpperResult("not sought", 0.0))
+            result = _made_up_relief(instance, rng, 2000 * (scale - 1.268))
         yield Entry(case, instance, Settings(), result, parent, period)
 
 
@@ -77,8 +77,17 @@ def _made_up_result(instance: Instance, rng: np.random.Generator, gap: float) ->
         rounds=(Round(1, "none", "made up", cost * (1 - gap), seconds),),
         cone_slack=rng.exponential(1, len(network.branch)) * (rng.random(len(network.branch)) < 0.1),
     )
-    point = Dispatch(network.bus[:, Bus.VM], network.bus[:, Bus.VA], np.zeros(units), np.zeros(units))
+    output = np.full(units, instance.total_load_mw / units)
+    point = Dispatch(network.bus[:, Bus.VM], network.bus[:, Bus.VA], output, np.zeros(units))
     return Result(lower, UpperResult("feasible", rng.uniform(0.1, 0.3), cost, point, *prices))
+
+
+def _made_up_relief(instance: Instance, rng: np.random.Generator, shed_mw: float) -> Result:
+    point, change = _made_up_result(instance, rng, 0).upper.dispatch, np.zeros(len(instance.network.bus))
+    assert point is not None
+    change[rng.choice(len(change), 3, replace=False)] = -shed_mw / 3
+    lower = LowerResult("infeasible", "conic", "warm", 0.1, relief_floor_mva=0.9 * shed_mw)
+    return Result(lower, UpperResult("made up", 0.0, relief=Relief(point, change, 0 * change)))
 
 
 def measure(name: str, hours: int, new_cuts: int) -> list[object]:

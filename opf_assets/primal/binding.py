@@ -22,6 +22,7 @@ class Binding:
     value: float
     limit: float
     unit: str
+    row: int  # of the branch, bus or unit in the network, from 0
 
 
 def binding_limits(instance: Instance, dispatch: Dispatch) -> list[Binding]:
@@ -33,15 +34,17 @@ def binding_limits(instance: Instance, dispatch: Dispatch) -> list[Binding]:
     difference = angle[branches.from_bus] - angle[branches.to_bus]
     p_limits, q_limits = np.split(np.array([units.lower, units.upper]), 2, axis=1)
 
-    def branch(index: int) -> str:
-        start, end, _ = network.branch_keys[branches.rows[index]]
-        return f"branch {branches.rows[index] + 1}, bus {start} to bus {end}"
+    def branch(index: int) -> tuple[int, str]:
+        row = int(branches.rows[index])
+        start, end, _ = network.branch_keys[row]
+        return row, f"branch {row + 1}, bus {start} to bus {end}"
 
-    def bus(index: int) -> str:
-        return f"bus {network.bus_numbers[buses.rows[index]]}"
+    def bus(index: int) -> tuple[int, str]:
+        return int(buses.rows[index]), f"bus {network.bus_numbers[buses.rows[index]]}"
 
-    def unit(index: int) -> str:
-        return unit_name(instance, int(units.rows[index])).removeprefix("of ")
+    def unit(index: int) -> tuple[int, str]:
+        row = int(units.rows[index])
+        return row, unit_name(instance, row).removeprefix("of ")
 
     ratings = np.array([np.full(len(branches), -np.inf), branches.rating])
     angles = np.array([branches.angle_min, branches.angle_max])
@@ -55,11 +58,17 @@ def binding_limits(instance: Instance, dispatch: Dispatch) -> list[Binding]:
 
 
 def _reached(
-    kind: str, name: Callable[[int], str], value: Floats, limits: Floats, scale: float, unit: str
+    kind: str,
+    element: Callable[[int], tuple[int, str]],
+    value: Floats,
+    limits: Floats,
+    scale: float,
+    unit: str,
 ) -> Iterator[Binding]:
     lower, upper = limits
     free = upper - lower > 2 * NEAR
     for side, limit, margin in (("upper", upper, upper - value), ("lower", lower, value - lower)):
         for index in np.flatnonzero(free & (margin <= NEAR)).tolist():
             at, end = (round(float(numbers[index]) * scale, 4) for numbers in (value, limit))
-            yield Binding(kind, name(index), side, at, end, unit)
+            row, name = element(index)
+            yield Binding(kind, name, side, at, end, unit, row)

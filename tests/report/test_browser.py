@@ -52,7 +52,7 @@ def test_from_a_warning_to_its_lineage(browser, solved):
 def test_a_mailed_page_draws_and_downloads(browser, solved, tmp_path):
     (page,) = (solved.home.reports / "cases").glob("*.html")
     browser.get(shutil.copy(page, tmp_path / "mailed.html").as_uri())
-    assert sum(chart.is_displayed() for chart in browser.find_elements(By.TAG_NAME, "svg")) == 6
+    assert sum(chart.is_displayed() for chart in browser.find_elements(By.TAG_NAME, "svg")) == 8
     browser.execute_cdp_cmd(
         "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)}
     )
@@ -61,6 +61,16 @@ def test_a_mailed_page_draws_and_downloads(browser, solved, tmp_path):
     WebDriverWait(browser, 30, 0.05).until(lambda _: saved.exists() and saved.stat().st_size)
     rows = csv.DictReader(saved.read_text(encoding="utf-8-sig").splitlines())
     assert [row["bus"] for row in rows] == ["1", "2", "3", "4", "5"]
+
+
+def test_the_reader_chooses_the_period_of_the_picture(browser, solved):
+    (page,) = (solved.home.reports / "cases").glob("*.html")
+    browser.get(page.as_uri())
+    assert "17:00 UTC infeasible" in one(browser, "#scene").text and one(browser, "#scene circle.relief")
+    browser.find_element(By.XPATH, "//optgroup[@label='The latest day']/option[2]").click()
+    WebDriverWait(browser, 30, 0.05).until(lambda _: "18:00 UTC gap" in one(browser, "#scene").text)
+    assert "branch 6, bus 4 to bus 5 240.0 MVA" in one(browser, "#scene").text
+    assert not browser.find_elements(By.CSS_SELECTOR, "#scene circle.relief")
 
 
 def test_a_phone_needs_no_zoom(browser, solved):
@@ -82,8 +92,9 @@ def test_names_stay_text(browser, home):
     entries = []
     for seed, label in enumerate(labels):
         entry = made_up(seed, label=label, more={"message": name}, source=f"+{name}.csv")
-        network = replace(entry.instance.network, name=name)
-        period = replace(entry.period, forecast=replace(entry.period.forecast, case_name=name))
+        network = replace(entry.instance.network, name=name, bus_names=(labels[0],) * 14)
+        forecast = replace(entry.period.forecast, case_name=name, case_version=network.version)
+        period = replace(entry.period, forecast=forecast)
         instance = replace(entry.instance, network=network)
         entries.append(replace(entry, case=Case(network, name), instance=instance, period=period))
     overview, page = pages(home, entries, name)
@@ -93,6 +104,9 @@ def test_names_stay_text(browser, home):
     browser.find_element(By.LINK_TEXT, name).click()
     assert one(browser, ".back + h1").text == name
     assert labels[1] in one(browser, "#bounds .wide svg").text
+    browser.find_element(By.XPATH, "//optgroup[last()]/option[1]").click()
+    WebDriverWait(browser, 30, 0.05).until(lambda _: f"{0:016x}" in one(browser, "#scene").text)
+    assert labels[0] in one(browser, "#scene circle title").get_attribute("textContent")
     assert name in find(browser, "</svg>")
     assert not browser.find_elements(By.ID, "leak")
 

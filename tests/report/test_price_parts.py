@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import fsolve
+from scipy.optimize import root
 
+from opf_assets import Warehouse
 from opf_assets.grid import Instance, Outage
 from opf_assets.grid.columns import Branch, Bus, Gen
 from opf_assets.primal.price_parts import with_price_parts
 from opf_assets.primal.upper import solve_upper
+from opf_assets.store.commit import commit
 from opf_assets.watch import Watch
 from tests.report.conftest import CASE
 from tests.store import samples
@@ -38,10 +40,11 @@ def test_each_island_has_its_own_reference():
     assert congestion[1:3] == pytest.approx(0, abs=1e-3)
 
 
-def test_the_view_agrees_with_power_flows(solved):
-    (bound_id,) = solved.sql("SELECT bound_id FROM bounds WHERE period LIKE '2027-01-12T18%'").bound_id
+def test_the_view_agrees_with_power_flows(home):
+    entry = samples.entry(1, CASE)
+    commit(home.database, [replace(entry, result=replace(entry.result, upper=split(entry.instance)[0]))])
     parts, state, units = (
-        solved.sql(f"FROM {view} WHERE bound_id = '{bound_id}' ORDER BY {order}")
+        Warehouse(home.root).sql(f"FROM {view} ORDER BY {order}")
         for view, order in (("price_parts", "bus"), ("voltages", "bus"), ("dispatch", "file_row"))
     )
     network = samples.case(CASE).network
@@ -67,7 +70,7 @@ def test_the_view_agrees_with_power_flows(solved):
             change = injected(step) - injected(0 * step)
             return np.append(change.real - step[0] * share + more * np.eye(5)[bus], change.imag[loose])
 
-        return fsolve(mismatch, np.zeros(5 + loose.sum()))[0]
+        return root(mismatch, np.zeros(5 + loose.sum())).x[0]
 
     factors = np.array([(supplied(bus, 1e-3) - supplied(bus, -1e-3)) / 2e-3 - 1 for bus in range(5)])
     energy = share @ parts.price_p

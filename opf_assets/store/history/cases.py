@@ -17,6 +17,7 @@ _COLUMNS = {
 }
 _COLUMNS |= {"branch_shunt": ["g_from", "b_from", "g_to", "b_to"], "merged_buses": ["bus_i", "merged_into"]}
 _COST_TABLES = ("gencost", "dclinecost")
+_LABELS = ("gen_names", "gen_kinds")  # no part of a version
 
 
 def add_case(db: Session, case: Case) -> int:
@@ -33,8 +34,9 @@ def add_case(db: Session, case: Case) -> int:
         db.insert("case_files", [{"case_name": network.name, **seen, "created_at": now()}])
     key = db.value("SELECT network_key FROM history.networks WHERE case_version = $id", id=network.version)
     key = int(key or _add_network(db, network))
-    if network.gen_names and network.gen_names != _read_names(db, "gen_names", key):
-        _add_names(db, "gen_names", key, network.gen_names)
+    for table in _LABELS:
+        if (labels := getattr(network, table)) and labels != _read_names(db, table, key):
+            _add_names(db, table, key, labels)
     return key
 
 
@@ -68,7 +70,7 @@ def read_network(db: Session, name: str, version: str) -> Network:
         query = f"SELECT value FROM history.{table} WHERE network_key = $key ORDER BY cell"
         cells, width = db.arrays(query, key=key)["value"], head[f"{table}_width"]
         tables[table] = cells.reshape(len(cells) // max(width, 1), width)
-    tables |= {table: _read_names(db, table, key) for table in ("bus_names", "gen_names")}
+    tables |= {table: _read_names(db, table, key) for table in ("bus_names", *_LABELS)}
     return Network(name, head["base_mva"], **tables)
 
 

@@ -1,7 +1,7 @@
 """All that one case's page is made from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -47,14 +47,14 @@ class CaseFacts:
     convergence: list[Row]
     families: list[Row]
     cut_sets: list[Row]
-    prices: Detail
-    limits: Detail
     loosest: Detail
     studies: list[Study]  # the newest first
     output: list[Row]  # by kind of unit, in the recent periods
     switched_off: list[Row]
-    scenes: dict[str, Scene]  # of the history's choices, by bound id
-    coordinates: Coordinates
+    prices: Detail = field(default_factory=Detail)
+    limits: Detail = field(default_factory=Detail)
+    scenes: dict[str, Scene] = field(default_factory=dict)  # of the history's choices, by bound id
+    coordinates: Coordinates = field(default_factory=Coordinates)
 
 
 def case_facts(home: Home) -> Iterator[CaseFacts]:
@@ -75,17 +75,9 @@ def _facts(home: Home, case: Row) -> CaseFacts:
         results = stored.results(
             db, name, {row[key] for row in shown for key in ("bound_id", "base_bound_id")}
         )
-    history = History([row for row in results if row["study_id"] is None])
-    priced = history.newest_with("upper_bound") or history.newest_with("lower_bound")
-    choices = [row for rows in history.choices.values() for row in rows]
-    scenes = read_scenes(database, [*choices, *filter(None, [priced])])
-    newest = next((s.network for s in scenes.values() if s.network.version == case["case_version"]), None)
-    network = newest or next((scene.network for scene in scenes.values()), None)
-    coordinates = case_coordinates(home.root / "coordinates", network) if network else Coordinates()
-    recent = [row["bound_id"] for row in history.recent]
-    with database.read() as db:
-        prices, limits = _prices_and_limits(db, scenes.get(priced["bound_id"]) if priced else None)
-        return CaseFacts(
+        history = History([row for row in results if row["study_id"] is None])
+        recent = [row["bound_id"] for row in history.recent]
+        facts = CaseFacts(
             case=case,
             history=history,
             lineage={row["bound_id"]: row for row in results},
@@ -93,15 +85,32 @@ def _facts(home: Home, case: Row) -> CaseFacts:
             convergence=stored.convergence(db, name),
             families=stored.families(db, database, name),
             cut_sets=stored.cut_sets(db, name),
-            prices=prices,
-            limits=limits,
             loosest=_loosest(db, history),
             studies=studies,
             output=stored.output(db, recent),
             switched_off=stored.switched_off(db, recent),
-            scenes={row["bound_id"]: scenes[row["bound_id"]] for row in choices if row["bound_id"] in scenes},
-            coordinates=coordinates,
         )
+    return _with_scenes(home, facts)
+
+
+def _with_scenes(home: Home, facts: CaseFacts) -> CaseFacts:
+    """These are of results that are known by now, so a solve may commit between one and the next."""
+    history = facts.history
+    priced = history.newest_with("upper_bound") or history.newest_with("lower_bound")
+    choices = {row["bound_id"]: row for rows in history.choices.values() for row in rows}
+    scenes = read_scenes(home.database, [*choices.values(), *filter(None, [priced])])
+    if not scenes:
+        return facts
+    with home.database.read() as db:
+        prices, limits = _prices_and_limits(db, scenes.get(priced["bound_id"]) if priced else None)
+    newest = max(scenes.values(), key=lambda scene: scene.of["solved_utc"])
+    return replace(
+        facts,
+        prices=prices,
+        limits=limits,
+        scenes={bound_id: scene for bound_id, scene in scenes.items() if bound_id in choices},
+        coordinates=case_coordinates(home.root / "coordinates", newest.network),
+    )
 
 
 def _prices_and_limits(db: Session, scene: Scene | None) -> tuple[Detail, Detail]:
