@@ -91,7 +91,7 @@ def changes(latest: Row, before: Row) -> list[str]:
             break
     if latest["gap_percent"] is not None and before["gap_percent"] is not None:
         said.append(f"gap {signed(latest['gap_percent'] - before['gap_percent'], 2)} points")
-    return said or [f"before: {outcome(before)}"]
+    return said or [f"from {outcome(before)} to {outcome(latest)}"]
 
 
 def age(then: datetime, now: datetime) -> str:

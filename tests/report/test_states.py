@@ -10,10 +10,11 @@ import pytest
 
 from benchmarks.report_size import made_up_hours
 from opf_assets.grid import Outage
-from opf_assets.report import band, charts, write_report
+from opf_assets.report import band, calendar, charts, write_report
 from opf_assets.report import pages as writing
 from opf_assets.store.records import Origin
 from opf_assets.workflows.ingest import register_cases
+from opf_assets.workflows.report import history
 from tests.report.support import download, made_up, pages, words
 from tests.store.samples import SMALL, case
 
@@ -91,9 +92,12 @@ def test_nothing_but_an_infeasible_period(home):
 def test_a_long_history_is_grouped_and_downloads_whole(home, monkeypatch):
     monkeypatch.setattr(band, "MOST_STEPS", 40)
     monkeypatch.setattr(band, "RECENT", 24)
+    monkeypatch.setattr(history, "RECENT", 24)
+    monkeypatch.setattr(calendar, "LEAST_DAYS", 3)
     monkeypatch.setattr(charts, "MOST_POINTS", 20)
     _, page = pages(home, made_up_hours(case(SMALL), 60, 1))
     assert "The last 24 periods" in words(page) and "All 60 periods Each step is a day" in words(page)
+    assert "Every hour" in words(page, "bounds") and "The last 24 periods." in words(page, "output")
     assert len(download(page, "bounds")) == 60
     assert "Narrowest to widest" in words(page, "gap-history")
     assert page.count("<details") < 25
