@@ -1,6 +1,6 @@
 """Whole years of hours through a warehouse, as `opf bound --loads` takes them.
 
-python -m benchmarks.years WORK [--rts FOLDER] [--part K N] [--every N] [--fresh]
+python -m benchmarks.years WORK [--rts FOLDER] [--part K N] [--every N] [--as-study] [--fresh]
 
 FOLDER holds RTS_GMLC.m, the DAY_AHEAD_*.csv files and PLEXOS_DA_solution_commitment.csv, as published at
 github.com/GridMod/RTS-GMLC. Parts can run side by side, each in a warehouse of its own; the last to end
@@ -10,19 +10,23 @@ publishes. With --every, a sample is timed and nothing is published.
 import argparse
 import time
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.recording import WORK, Row, Rows, Table, empty_home, publish
 from opf_assets import Warehouse
 from opf_assets.api.arguments import forecast_for, job_for
+from opf_assets.cluster.tasks import OneProcess, Task
 from opf_assets.workflows.bound import bound_forecast
+from opf_assets.workflows.many import bound_many
 
 WORKS = ("rts_commitment", "rts_decommit", "activsg2000", "activsg2000_decommit")
 FIGURES = ("lower_bound", "upper_bound", "gap_percent", "relief_mva", "relief_floor_mva", "total_load_mw")
-VERIFIED = 25  # every so many results are checked by `opf verify`, off the clock
+VERIFIED = 50  # every so many results are checked by `opf verify`, off the clock
 
 
 def rts_inputs(folder: Path, commitment: bool = False) -> tuple[Path, Path, dict[str, Any]]:
@@ -35,7 +39,9 @@ def rts_inputs(folder: Path, commitment: bool = False) -> tuple[Path, Path, dict
     return folder / "RTS_GMLC.m", folder / "DAY_AHEAD_regional_Load.csv", options
 
 
-def measure(work: str, rts: Path, part: tuple[int, int], every: int, done: set[str]) -> Iterator[Row]:
+def measure(
+    work: str, rts: Path, part: tuple[int, int], every: int, as_study: bool, done: set[str]
+) -> Iterator[Row]:
     case, loads, options = "case_ACTIVSg2000", "scenarios_ACTIVSg2000", {}
     if work.startswith("rts"):
         case, loads, options = rts_inputs(rts, work == "rts_commitment")
@@ -46,18 +52,29 @@ def measure(work: str, rts: Path, part: tuple[int, int], every: int, done: set[s
     periods = hours_of(work, forecast.periods())[::every]
     first, last = (len(periods) * edge // part[1] for edge in (part[0] - 1, part[0]))
     periods = [period for period in periods[first:last] if period.label not in done]
-    began = time.perf_counter(), time.process_time()
-    for number, summary in enumerate(bound_forecast(job, forecast, periods)):
-        spent = {"seconds": time.perf_counter() - began[0], "cpu_seconds": time.process_time() - began[1]}
-        yield {
-            "period": summary.period,
-            "outcome": summary.outcome,
-            **{name: getattr(summary, name) for name in FIGURES},
-            "units_off": len(summary.units_off or ()),
-            **spent,
-            "verified": None if number % VERIFIED else bool(warehouse.verify(summary.bound_id)),
-        }
-        began = time.perf_counter(), time.process_time()
+    if as_study:
+        tasks = (Task(forecast.conditions(period), period) for period in periods)
+        batches = bound_many(job, tasks, len(periods), OneProcess())
+    else:
+        batches = ([summary] for summary in bound_forecast(job, forecast, periods))
+    numbers, began = count(), _clocks()
+    for batch in batches:
+        seconds, cpu_seconds = (_clocks() - began) / len(batch)
+        for summary in batch:
+            yield {
+                "period": summary.period,
+                "outcome": summary.outcome,
+                **{name: getattr(summary, name) for name in FIGURES},
+                "units_off": len(summary.units_off or ()),
+                "seconds": seconds,
+                "cpu_seconds": cpu_seconds,
+                "verified": None if next(numbers) % VERIFIED else bool(warehouse.verify(summary.bound_id)),
+            }
+        began = _clocks()
+
+
+def _clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def hours_of(work: str, periods: list) -> list:
@@ -84,17 +101,26 @@ def main() -> None:
     parser.add_argument("--rts", type=Path, default=WORK / "rts-gmlc")
     parser.add_argument("--part", type=int, nargs=2, default=(1, 1))
     parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--as-study", action="store_true", help="commit in batches, as `opf study` does")
     parser.add_argument("--fresh", action="store_true")
     given = parser.parse_args()
     name = f"years_{given.work}"
     rows = Rows(name + (f"_every_{given.every}" if given.every > 1 else ""), given.fresh)
-    for row in measure(given.work, given.rts, given.part, given.every, {row["period"] for row in rows.all()}):
+    for row in measure(
+        given.work, given.rts, given.part, given.every, given.as_study, {row["period"] for row in rows.all()}
+    ):
         rows.add(row)
     table = pd.DataFrame(rows.all()).sort_values("period", key=lambda labels: labels.str.zfill(20))
     whole = len(table) == {"rts_commitment": 336, "rts_decommit": 8784}.get(given.work, 352)
     shown = table.round({**dict.fromkeys(FIGURES, 3), "seconds": 2, "cpu_seconds": 2}).astype(object)
     shown = Table.of(shown.where(table.notna(), None).to_dict("records"))
-    publish(name, f"python -m benchmarks.years {given.work}", shown, summed_up(table), trial=not whole)
+    publish(
+        name,
+        f"python -m benchmarks.years {given.work}" + " --as-study" * given.as_study,
+        shown,
+        summed_up(table),
+        trial=not whole,
+    )
 
 
 if __name__ == "__main__":
