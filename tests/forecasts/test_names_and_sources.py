@@ -62,12 +62,12 @@ def printed(error, flag):
 
 
 def test_the_flags_that_an_error_prints_read_the_file(tmp_path):
-    wide, long = WIDE.replace(",300\n", ",0\n"), LONG.replace("9,300", "9,0")
+    wide, long = WIDE.replace(",300\n", ",0,800\n").replace("West", "West,ALL"), LONG.replace("9,300", "9,0")
     with pytest.raises(InputError, match="'Time', 'Coast'") as error:
         read(tmp_path, wide)
     total, *areas = printed(error, "map")
     assert totals(read(tmp_path, wide, map=areas)) == {"a": 800}
-    assert total.endswith("=total_mw")
+    assert total == "ALL=total_mw"
     for text in (long, long.replace("Name", "Area")):
         with pytest.raises(InputError) as error:
             read(tmp_path, text)

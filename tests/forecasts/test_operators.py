@@ -59,13 +59,13 @@ def ampm(at):
 
 
 def entsoe_rows(s):
-    """The older export goes by the clock, and has an empty row for the hour that is skipped."""
+    """The older export goes by the clock, and has a row with no values for the hour that is skipped."""
 
     def row(wall, mw):
         return f'"{wall:%d.%m.%Y %H:%M} - {wall + timedelta(hours=1):%d.%m.%Y %H:%M}","{mw}","{mw}"'
 
     wall, skips = s.start.replace(tzinfo=None), s.end.utcoffset() > s.start.utcoffset()
-    return row(wall, s.mw) + f"\n{row(wall + timedelta(hours=1), '')}" * skips
+    return row(wall, s.mw) + f"\n{row(wall + timedelta(hours=1), 'N/A')}" * skips
 
 
 def marked(at):
@@ -349,6 +349,9 @@ def numbered(numbers, days=(1,)):
         (rows("time,interval", "2027-03-01 07:00,3"), {"period_minutes": 15}, ["07:30"]),
         (rows("time,period", "2027-03-01 07:00,1", "2027-03-01 08:00,2"), {}, ["07:00", "08:00"]),
         (rows("date,HE", "2027-03-01,1.30E+01"), {}, ["12:00"]),
+        (rows("Business Date,H.E. (1-24)", "2027-03-01,7"), {}, ["06:00"]),
+        (rows("Date and Time (Central Standard Time)", "2027-03-01 07:00"), {}, ["13:00"]),
+        (rows("Yr,Mo,Dy,Hr,Minute,Second", "2027,3,1,7,5,0"), {}, ["07:05"]),
         (rows("when", "2027-03-01 07:00"), {"map": "When=hour ending"}, ["06:00"]),
     ],
 )
@@ -384,11 +387,13 @@ def test_times_without_a_date_are_labels(tmp_path, text, expected):
         (rows("date,hour", "2027-03-01 12:00,7"), "'date', 'hour' cannot be used together"),
         (rows("date,hour ending", "2027-03-01,7", "2027-03-01,n/a"), "line 3: .*'n/a', not an hour"),
         (numbered([205, "n/a"]), "line 3: 'Period' is 'n/a'"),
+        ("ds,total_mw\n2027-03-01 07:00,900", "'ds' looks like part of the time.*--map 'ds=time'"),
+        (rows("time,second", "2027-03-01 07:00,30"), "line 2: 'second' is '30'"),
         (rows("time,tz", "2027-11-07 02:00,Mars"), "line 2: 'Mars' is not a time zone"),
         (rows("Interval End", "2027-03-01 07:00"), "the end of each period.*--period-minutes"),
         (
-            "time,Seconds,total_mw\n2027-03-01 07:00,30,900",
-            "'Seconds' looks like part of the time.*'Seconds=skip'",
+            "time,Sec,total_mw\n2027-03-01 07:00,30,900",
+            "'Sec' looks like part of the time.*'Sec=skip'",
         ),
         ("date,Stunde (hour),total_mw\n2027-03-01,7,900", "looks like part of the time"),
         (rows("time,timestamp", "2027-03-01 07:00,2027-04-01 07:00"), "cannot be used together"),

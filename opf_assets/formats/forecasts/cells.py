@@ -15,10 +15,12 @@ from opf_assets.formats.forecasts.lookup import Lookup
 from opf_assets.formats.forecasts.moments import Written
 from opf_assets.formats.forecasts.numbers import DecimalMark
 from opf_assets.formats.forecasts.survey import no_rows
-from opf_assets.formats.forecasts.tables import JOINT, Batch, Faults, Table, as_text, blank_cells
+from opf_assets.formats.forecasts.tables import JOINT, Batch, Faults, Table, as_text, blank_cells, flags
 from opf_assets.formats.messages import quoted
 
 Codes = NDArray[np.int32]
+_MOST_FAULTS = 100_000
+_PLACEHOLDERS = ["-", "N/A", "n/e"]
 _STATES = {
     **dict.fromkeys(("on", "true", "yes", "in", "in service", "online", "closed"), 1.0),
     **dict.fromkeys(("off", "false", "no", "out", "out of service", "offline", "open"), 0.0),
@@ -60,16 +62,18 @@ def read_cells(table: Table, lookup: Lookup, optional: tuple[str, ...]) -> Cells
         limits.enforce(table.path, rows * len(layout.values), limits.MAX_NUMBERS, "numbers")
         times = read_time_cells(table, batch, known, cells.written, faults)
         vacant = _vacant(table, batch, optional)
-        fault = f"{quoted(layout.names[next(iter(layout.values))])} is empty"
-        cells.vacant.extend(
-            Vacant(*row, fault) for row in zip(batch.lines[vacant], times[vacant], strict=True)
-        )
+        first = next(iter(layout.values))
+        for row in np.flatnonzero(vacant)[: _MOST_FAULTS + 1]:
+            cell = str(batch.columns[first][row].as_py() or "").strip()
+            cause = f"is {quoted(cell)}, not a finite number" if cell else "is empty"
+            fault = f"{quoted(layout.names[first])} {cause}"
+            cells.vacant.append(Vacant(batch.lines[row], times[row], fault))
         batch, times = batch.without(vacant), times[~vacant]
         if len(times):
             where = lookup.of_rows(batch, faults) if across is None else across
             values = _values(table, batch, lookup.mark, faults, optional)
             cells.blocks.append(Block(batch.lines.astype(np.int32), times, where.astype(np.int32), values))
-        if faults.count + len(cells.vacant) > 100_000:
+        if faults.count + len(cells.vacant) > _MOST_FAULTS:
             _report(faults, cells, f"The rest of the file was not checked. {lookup.advice()}")
     if faults.count:
         _report(faults, cells, lookup.advice())
@@ -123,7 +127,9 @@ def _vacant(table: Table, batch: Batch, optional: tuple[str, ...]) -> Bools:
     for column in layout.values:
         if not vacant.any():
             break
-        vacant &= blank_cells(batch.columns[column])
+        cells = batch.columns[column]
+        marked = pa.types.is_string(cells.type) and flags(pc.is_in(cells, pa.array(_PLACEHOLDERS)))
+        vacant &= blank_cells(cells) | marked
     return vacant
 
 

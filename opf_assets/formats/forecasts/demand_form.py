@@ -26,16 +26,17 @@ class DemandForm(Form):
         found = meaning_of(meaning)
         return None if found is None else "system" if found.role == "total_mw" else found.kind
 
-    def suggest(self, names: Sequence[str]) -> str:
+    def suggest(self, names: Sequence[str], total: str | None) -> str:
         def likeness(name: str) -> int:
             return sum(word in name.lower() for word in ("total", "load", "demand", "forecast"))
 
-        likeliest = max(names[::-1], key=likeness)
-        total = f"To read one column as the system's demand, add {map_flag(likeliest, 'total_mw')}"
-        if len(names) == 1:
-            return f"{total}."
-        flags = [map_flag(name, f"area {at}") for at, name in enumerate(names[:_SUGGESTED], start=1)]
-        return f"{total}. To read columns as areas, give each the case's number: {' '.join(flags)}."
+        likeliest = total or max(names[::-1], key=likeness)
+        whole = f"To read one column as the system's demand, add {map_flag(likeliest, 'total_mw')}"
+        areas = [name for name in names if name != total][:_SUGGESTED]
+        if len(areas) < 2:
+            return f"{whole}."
+        flags = [map_flag(name, f"area {at}") for at, name in enumerate(areas, start=1)]
+        return f"{whole}. To read columns as areas, give each the case's number: {' '.join(flags)}."
 
     def arrange(self, header: Header) -> Layout | None:
         meanings = {column: found for column, name in header.rest.items() if (found := meaning_of(name))}

@@ -1,5 +1,6 @@
 """Finding the header among a table's first rows, under the user's --map and --where."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from opf_assets.formats.forecasts.limits import MAX_COLUMNS, MAX_HEADER_ROW, enf
 from opf_assets.formats.forecasts.names import is_unit, size_of, words_of
 from opf_assets.formats.forecasts.options import ForecastOptions, folded, map_flag, option_names
 from opf_assets.formats.forecasts.time_headings import TimeHeading, looks_like_time, time_heading
+from opf_assets.formats.forecasts.timestamps import parse_stamp
 from opf_assets.formats.messages import listed, quoted
 
 Row = tuple[int, Sequence[str]]  # the number of its last line, and its cells
@@ -40,12 +42,16 @@ class Finder:
             if layout is None:
                 continue
             filled = frozenset(column for _, cells in below for column, cell in enumerate(cells) if cell)
-            fallback = fallback or replace(layout, filled=filled)
+            dated = (
+                column for _, cells in below[:1] for column in layout.header.rest if _is_date(cells, column)
+            )
+            layout = replace(layout, filled=filled, dated=frozenset(dated))
+            fallback = fallback or layout
             if below and self._starts_data(layout, below[0][1]):
                 # Numbers between two headers would be lost if the later header were taken.
                 between = (cells for number, cells in rows if fallback.line < number < line)
                 lost = any(self._starts_data(fallback, cells) for cells in between)
-                return fallback if lost else replace(layout, filled=filled)
+                return fallback if lost else layout
         return fallback
 
     def layout_of(self, line: int, headings: Sequence[str]) -> Layout | None:
@@ -57,9 +63,10 @@ class Finder:
                 f"{self.path}, in the header: the columns {layout.shown(columns)} cannot be used together. "
                 f"Leave out all but one, as with {map_flag(layout.names[columns[-1]], SKIP)}."
             )
+        dateless = not {heading.part for heading in layout.time.values()} & {"time", "date", "day", "label"}
         for column in layout.ignored:
             name = layout.names[column]
-            if not time_heading(name) and looks_like_time(name):
+            if not time_heading(name) and (looks_like_time(name) or (dateless and column in layout.dated)):
                 raise InputError(
                     f"{self.path}, in the header: {quoted(name)} looks like part of the time, but is not "
                     f"understood. Say what it is, as with {map_flag(name, 'time')} (or date, hour, hour "
@@ -80,11 +87,12 @@ class Finder:
             and not NUMBER.fullmatch(name)
             and (not below or any(column < len(cells) and NUMBER.fullmatch(cells[column]) for cells in below))
         ]
+        total = _total(dict(zip(header.names, below[0], strict=False)), numeric) if below else None
         return InputError(
             f"{self.path}: no {self.form.noun} header in the first {MAX_HEADER_ROW} rows (the likeliest "
             f"holds {listed([quoted(name) for name in header.names if name], most=20)}). "
             f"{self.form.expected} "
-            f"{self.form.suggest(numeric) if numeric else ''}".rstrip()
+            f"{self.form.suggest(numeric, total) if numeric else ''}".rstrip()
             + self._unknown_meanings(header)
         )
 
@@ -167,6 +175,21 @@ class Finder:
 
 def _stripped(head: Sequence[Row]) -> list[tuple[int, list[str]]]:
     return [(line, [cell.strip() for cell in cells]) for line, cells in head if "".join(cells).strip()]
+
+
+def _is_date(cells: Sequence[str], column: int) -> bool:
+    return column < len(cells) and parse_stamp(cells[column][:100]) is not None
+
+
+def _total(row: dict[str, str], names: list[str]) -> str | None:
+    """The one of these columns that holds the sum of the others."""
+    try:
+        values = {name: float(row[name]) for name in names}
+    except (KeyError, ValueError):
+        return None
+    half = sum(values.values()) / 2
+    sums = [name for name, value in values.items() if math.isclose(value, half, rel_tol=1e-3)]
+    return sums[0] if len(sums) == 1 else None
 
 
 def _with_unit(meaning: str, heading: str) -> str:

@@ -69,6 +69,7 @@ class Layout:
     clashes: Sequence[Sequence[int]] = ()  # columns that cannot be used together
     unsure: bool = False  # a column that is not understood may be what names the places
     filled: frozenset[int] = field(default_factory=frozenset)  # columns seen to hold something
+    dated: frozenset[int] = field(default_factory=frozenset)  # columns whose first cell is a date
 
     @property
     def line(self) -> int:
@@ -126,6 +127,6 @@ class Form(ABC):
         """The kind of thing that a name in a column of names stands for, if --map gives it this meaning."""
         return None
 
-    def suggest(self, names: Sequence[str]) -> str:
-        """Flags that would read a table whose numbers stand under these unknown headings."""
+    def suggest(self, names: Sequence[str], total: str | None) -> str:
+        """Flags that would read numbers under these unknown headings. `total` holds the others' sum."""
         return ""

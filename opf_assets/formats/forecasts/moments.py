@@ -42,7 +42,7 @@ class Moment:
     line: int = field(compare=False)
     hour: int | None = None
     period: int | None = None
-    minute: int = 0
+    minute: float = 0
     zone: str = ""
     repeated: bool | None = None  # marked as the second of two hours that the clocks show alike
 
@@ -128,6 +128,8 @@ class _Column:
 def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment], Dial]:
     """A moment for each entry. Some columns only restate the chosen ones, as local time does UTC."""
     reader = _Reader(table, written)
+    for second in () if reader.undated("minute") else reader.undated("second"):
+        reader.whole(second, 1)  # without minutes to add them to
     stamps = [column for column in reader.columns if column.dated]
     day = reader.day(stamps)
     if any(column.clocked for column in stamps) or (stamps and not reader.clocks):
@@ -182,6 +184,11 @@ class _Reader:
                 raise InputError(f"{self.table.at(line)}: {cause}")
         return [int(text) for text in column.starts]
 
+    def minutes(self, column: _Column, below: int) -> list[float]:
+        second = self.best(self.undated("second"))
+        seconds = self.whole(second, 60) if second else [0] * len(self.lines)
+        return [whole + part / 60 for whole, part in zip(self.whole(column, below), seconds, strict=True)]
+
     def moments(self, column: _Column, texts: Sequence[str] = ()) -> list[Moment]:
         """With the marks of a repeated hour that this column has."""
         marks = [bool(_REPEAT_MARK.search(text)) for text in column.texts]
@@ -221,7 +228,7 @@ class _Reader:
             if period and _divides(period, chosen):
                 moments = _with(moments, "period", self.whole(period, 10**6))
             elif minute := self.best(self.undated("minute")):
-                moments = _with(moments, "minute", self.whole(minute, 60))
+                moments = _with(moments, "minute", self.minutes(minute, 60))
         heading = chosen.heading
         ending = heading.ending and not chosen.spans and (chosen.clocked or heading.part != "date")
         return moments, Dial(chosen.name, heading.zone, ending, heading.hourly)
@@ -249,7 +256,7 @@ class _Reader:
         if period and within_hour and (clock is None or not _restates(period, clock)):
             moments = _with(moments, "period", self.whole(period, 10**6))
         elif minute and within_hour:
-            moments = _with(moments, "minute", self.whole(minute, 60 if clock else 1440))
+            moments = _with(moments, "minute", self.minutes(minute, 60 if clock else 1440))
         return moments, dial
 
     def with_clock(self, days: list[str], clock: _Column, zone: tzinfo | None) -> tuple[list[Moment], Dial]:
@@ -314,6 +321,7 @@ class _Reader:
             "hour",
             "period",
             "minute",
+            "second",
             "zone",
             "repeat",
         )

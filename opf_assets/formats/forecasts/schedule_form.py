@@ -41,7 +41,7 @@ class ScheduleForm(Form):
     def place_kind(self, meaning: str) -> str | None:
         return self.kind.element if self.elements.named(meaning) >= 0 else None
 
-    def suggest(self, names: Sequence[str]) -> str:
+    def suggest(self, names: Sequence[str], total: str | None) -> str:
         return f"Say which column has the values, as with {map_flag(names[-1], self.kind.quantities[0])}."
 
     def arrange(self, header: Header) -> Layout | None:

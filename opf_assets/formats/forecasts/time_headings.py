@@ -24,22 +24,34 @@ _PARTS = {
     "date": _set("date dt"),
     "hour": _set("hour hours hr he hb"),
     "minute": _set("minute minutes"),
+    "second": _set("second seconds"),
     "interval": _set("period interval snapshot sp isp ptu"),
-    "day": _set("day"),
-    "month": _set("month"),
-    "year": _set("year"),
+    "day": _set("day dy"),
+    "month": _set("month mo"),
+    "year": _set("year yr"),
 }
 _STARTS, _ENDS = _set("start starting begin beginning hb from"), _set("end ending ended he to")
 _MARKET = _set("opr oper operating operation delivery trade trading settlement market mkt")
 _OTHERS = _set(
-    "local prevailing of at the is flag id name number no num index forecast data valid target last"
+    "local prevailing of at the is flag id name number no num index forecast data valid target last "
+    "and flow business calendar"
 )
 _WORDS = frozenset().union(
     *_PARTS.values(), _STARTS, _ENDS, _MARKET, _OTHERS, ZONE_WORDS, ["saving", "savings"]
 )
 _WRITTEN_ZONE = re.compile(r"(?:UTC|GMT) ?[-+−]\d[\d:]*|[A-Za-z]+(?:/[A-Za-z_]+)+", re.IGNORECASE)
-_FORMAT = re.compile(r"[(\[](?:yy|mm|dd|hh|ss|[-/.:T ])+[)\]]", re.IGNORECASE)
-_HINTS = _set("second seconds sec min mins quarter qh timezone datetime timestamp utc gmt").union(
+_FORMAT = re.compile(r"[(\[](?:(?:yy|mm|dd|hh|ss|[-/.:T ])+|[01] ?- ?\d+|ISO ?8601)[)\]]", re.IGNORECASE)
+_SPELLED_OUT = (
+    (re.compile(r"\bh\.e\b\.?", re.IGNORECASE), "he"),
+    (re.compile(r"\b(half|quarter)[ _-]hour", re.IGNORECASE), r"\1hour"),
+    (
+        re.compile(
+            r"\b(?=eastern|central|mountain|pacific)(\w)\w+ (?=standard|daylight)(\w)\w+", re.IGNORECASE
+        ),
+        r"\1\2T",
+    ),
+)
+_HINTS = _set("sec min mins quarter qh timezone datetime timestamp utc gmt").union(
     *(words for part, words in _PARTS.items() if part not in ("issue", "label", "zone")), ["tz"]
 )
 _NOT_TIME = _set(
@@ -60,6 +72,8 @@ class TimeHeading:
 @lru_cache(maxsize=1024)
 def time_heading(heading: str) -> TimeHeading | None:
     heading, zone = _FORMAT.sub(" ", heading[:200]), None
+    for pattern, short in _SPELLED_OUT:
+        heading = pattern.sub(short, heading)
     for written in _WRITTEN_ZONE.findall(heading):
         if found := zone_named(written):
             heading, zone = heading.replace(written, " "), found
