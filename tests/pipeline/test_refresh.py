@@ -129,18 +129,20 @@ def test_a_backfill_solves_on_the_cluster_of_opf_toml(site):
     distributed = pytest.importorskip("distributed")
     site.configure("[pipeline]\nsettle_seconds = 0")
     site.drop(TWO_DAYS.replace("03T00", "02T21"))
+    site.drop("gen,pmax_mw,pmin_mw\n3,270,260\n", "availability/dear.csv")  # too much for 252 MW of demand
     assert site.run("read_inputs", "case9").success
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
     ) as cluster:  # fmt: skip
-        site.configure(f'[cluster]\nscheduler = "{cluster.scheduler_address}"')
+        site.configure(f'[cluster]\nscheduler = "{cluster.scheduler_address}"\n[bound]\ndecommit = true')
         result = site.run("bound_day", day_key("case9", MONDAY), tags={"dagster/backfill": "march"})
         assert "opf_chunk" in cluster.scheduler.task_prefixes
     assert result.success
     assert site.rows("SELECT count(gap_percent), any_value(dagster_run_id) FROM bounds") == [
         (3, result.run_id)
     ]
+    assert site.rows("SELECT units_off FROM bounds WHERE total_load_mw < 260") == [([3],)]
     assert site.run("bound_day", day_key("case9", date(2026, 3, 1))).success  # a range may cover empty days
 
 

@@ -88,7 +88,7 @@ def test_nothing_is_bounded_as_though_a_table_were_not_there(site):
     assert waiting(site) == [False] * 3
 
 
-def test_tables_alone_give_the_periods_and_the_checks_use_their_conditions(site):
+def test_tables_alone_give_the_periods_and_the_checks_use_their_conditions(site, opf):
     site.configure(AT_ONCE + "[cases.case9.bound]\ndecommit = true")
     site.drop("time,gen 1,gen 2\n2026-03-02T22:00Z,0,300\n2026-03-02T23:00Z,0,20\n", "availability/fleet.csv")
     assert site.run("read_inputs", "case9").success
@@ -101,6 +101,8 @@ def test_tables_alone_give_the_periods_and_the_checks_use_their_conditions(site)
     ]
     with site.home.database.write() as db:
         db.run("UPDATE history.relief SET change_mw = change_mw / 2")
+    assert "with its relief" in failed_checks(site.run("bound_day", day))["primal_point_feasible"]
+    assert opf("prune", "--before", "2999-01-01").status == 0  # the checks follow the rows into the archive
     assert "with its relief" in failed_checks(site.run("bound_day", day))["primal_point_feasible"]
 
 

@@ -87,7 +87,9 @@ def read_conditions(db: Session, row: Row) -> Conditions:
 def read_summaries(db: Session, bound_ids: Iterable[str]) -> dict[str, Summary]:
     columns = ", ".join(f'"{field.name}"' for field in fields(Summary))
     rows = db.rows(f"SELECT {columns} FROM bounds WHERE bound_id IN $ids", ids=tuple(bound_ids))
-    return {row["bound_id"]: Summary(**row | {"units_off": tuple(row["units_off"])}) for row in rows}
+    for row in rows:
+        row["units_off"] = tuple(row["units_off"])
+    return {row["bound_id"]: Summary(**row) for row in rows}
 
 
 def standing_bound(db: Session, instance: Instance, settings: Settings) -> str | None:
@@ -171,7 +173,8 @@ def _point(db: Session, row: Row) -> Dispatch | None:
     units = _vectors(db, "p_mw, q_mvar", "unit_outputs", "unit_row", row["result_key"])
     if len(buses["vm_pu"]) == 0:
         return None
-    return Dispatch(*buses.values(), *units.values(), units_off=tuple(json.loads(row["units_off"])))
+    off = tuple(json.loads(row["units_off"]))
+    return Dispatch(buses["vm_pu"], buses["va_deg"], units["p_mw"], units["q_mvar"], off)
 
 
 def _relief(db: Session, key: int, point: Dispatch, bus_count: int) -> Relief:
