@@ -1,5 +1,6 @@
 """What goes into the store, and what comes out."""
 
+import math
 import uuid
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -194,8 +195,10 @@ class Summary:
                 f"a dispatch exists with {_figure(self.relief_mva)} MVA of relief: {', '.join(parts)}"
             )
             facts["where"] = self.relief_where or ""
-        if self.relief_floor_mva:
-            facts["proved"] = f"no dispatch exists with less relief than {_figure(self.relief_floor_mva)} MVA"
+        if self.relief_floor_mva and 0 < self.relief_floor_mva < math.inf:
+            step = min(0.01, 10 ** math.floor(math.log10(self.relief_floor_mva) - 1))
+            floor = self.relief_floor_mva // step * step  # rounded down, so that it stays proved
+            facts["proved"] = f"no dispatch exists with less relief than {_figure(floor)} MVA"
         elif facts and self.outcome == "needs_relief":
             facts["proved"] = "none of it is proved necessary, so a dispatch with no relief may exist"
         return facts

@@ -145,7 +145,7 @@ def test_relief_is_told_in_words(warehouse, opf):
     text = opf("bound", "corridor.m", "--branch-off", "3").out
     assert "10.00 MW of demand not served" in text
     assert "bus 3: 10.00 MW short" in text
-    assert "no dispatch exists with less relief than" in text
+    assert "no dispatch exists with less relief than 9.99 MVA" in text
     light = saved("light.csv", pd.DataFrame({"bus": [2], "pd_mw": [5]}))
     text = opf("bound", "corridor.m", "--loads", light, "--availability", saved("units.csv", MUST_RUN)).out
     assert "25.00 MW of generation with nowhere to go" in text
