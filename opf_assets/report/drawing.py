@@ -102,5 +102,5 @@ def _add_legend(figure: Figure) -> None:
         handles, labels = axes.get_legend_handles_labels()
         named |= dict(zip(labels, handles, strict=True))
     if named:
-        columns = (len(named) if len(named) <= 7 else 5) if figure.get_figwidth() == FULL else 2
+        columns = (7 if len("".join(named)) < 70 else 5) if figure.get_figwidth() == FULL else 2
         figure.legend(named.values(), list(named), loc="outside upper left", ncols=columns, handlelength=1.4)

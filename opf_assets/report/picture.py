@@ -43,7 +43,11 @@ def draw(scene: Scene, coordinates: Coordinates) -> Picture:
     links = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(network.bus),) * 2).tocsr()
     binding = [limit.row for limit in binding_branches(scene)]
     relief = {row["row"]: row["relief_mva"] for row in relief_buses(scene)}
-    marked = np.array([*list(relief)[:MOST_MARKS], *ends[binding[:MOST_MARKS]].ravel()], dtype=np.int64)
+    ranked = _by_price(scene)
+    marked = np.array(
+        [*list(relief)[:MOST_MARKS], *ends[binding[:MOST_MARKS]].ravel(), *ranked[:1], *ranked[-1:]],
+        dtype=np.int64,
+    )
     marked = marked[np.isin(marked, scene.buses)]
 
     given, guessed = _given_places(scene, coordinates, links)
@@ -100,10 +104,10 @@ def relief_buses(scene: Scene) -> list[Row]:
 
 def extreme_prices(scene: Scene) -> list[Row]:
     """The three dearest buses and the cheapest, with the parts of their prices."""
-    rows = np.argsort(-scene.price, kind="stable")[: np.count_nonzero(~np.isnan(scene.price))].tolist()
-    energy, losses = scene.upper.price_energy, scene.upper.price_losses
-    if energy is None or losses is None:
-        return []
+    rows, unknown = _by_price(scene), np.full(len(scene.price), np.nan)
+    energy, losses = (
+        unknown if part is None else part for part in (scene.upper.price_energy, scene.upper.price_losses)
+    )
     parts = {
         "price": scene.price,
         "energy": energy,
@@ -126,6 +130,11 @@ def units_off(scene: Scene) -> list[str]:
     return [(names and names[row - 1].strip()) or f"generator {row}" for row in scene.of["units_off"]]
 
 
+def _by_price(scene: Scene) -> list[int]:
+    """The rows of the buses that have one, the dearest first."""
+    return np.argsort(-scene.price, kind="stable")[: np.count_nonzero(~np.isnan(scene.price))].tolist()
+
+
 def _given_places(scene: Scene, coordinates: Coordinates, links: csr_array) -> tuple[Floats | None, int]:
     """By bus row, and how many are not in the table. None where a whole island is not."""
     if not coordinates.by_bus:
@@ -139,12 +148,12 @@ def _given_places(scene: Scene, coordinates: Coordinates, links: csr_array) -> t
 
 
 def _chosen(scene: Scene, marked: Ints, links: csr_array, places: Floats | None) -> Ints:
-    """The marked buses and those of extreme price, then their surroundings, or a sample of the whole map."""
+    """The marked buses, or else the largest demand. Then their surroundings, or a sample of the whole map."""
     if len(scene.buses) <= MOST_BUSES:
         return scene.buses
     price = scene.price[scene.buses]
     size = scene.network.bus[scene.buses, Bus.PD] if np.isnan(price).all() else price
-    seeds = np.union1d(marked, scene.buses[[np.nanargmax(size), np.nanargmin(size)]])
+    seeds = np.unique(marked) if len(marked) else scene.buses[[size.argmax()]]
     if places is not None:
         own = places[scene.buses]
         side = int(np.sqrt(MOST_BUSES))
