@@ -54,7 +54,7 @@ def draw(scene: Scene, coordinates: Coordinates) -> Picture:
     shown = _chosen(scene, marked, links, given)
     places = layout.automatic(links[shown][:, shown]) if given is None else given[shown]
     framed, shape = _framed(places, keep_shape=given is not None)
-    at = dict(zip(shown.tolist(), framed.round(1).tolist(), strict=True))
+    at: dict[int, list[float]] = dict(zip(shown.tolist(), framed.round(1).tolist(), strict=True))
     scale = _scale(scene.price[shown])
     labelled = set(at) if len(at) <= _ALL_LABELLED else _with_room(marked.tolist(), at)
     buses = [
