@@ -27,8 +27,8 @@ def rts(folder: Path) -> tuple[pd.DataFrame, str]:
     excess = solved.upper_bound / solved.objective - 1
     others = table[table.status != "converged"].outcome.value_counts().to_dict()
     return table, (
-        f"Of {len(solved)} converged rows, {(excess.abs() <= 1e-5).sum()} have an upper bound within 1e-5 and "
-        f"{(excess < -1e-5).sum()} a lower one; {(solved.lower_bound <= solved.objective).sum()} have a lower "
+        f"Of {len(solved)} converged rows, {(excess.abs() <= 1e-5).sum()} have an upper bound within 1e-5, "
+        f"{(excess < -1e-5).sum()} a lower one, and {(solved.lower_bound <= solved.objective).sum()} a lower "
         f"bound not above MATPOWER's cost. The other rows: {others}."
     )
 
@@ -40,12 +40,14 @@ def runuopf(_: Path) -> tuple[pd.DataFrame, str]:
         own = opf.Loads.of(network)
         found = opf.bound(network, opf.Loads(scale * own.pd_mw, scale * own.qd_mvar), decommit=True)
         figures = {name: getattr(found, name) for name in SHOWN[:4]}
-        rows.append(figures | {"our_units_off": len(found.units_off), "our_seconds": time.perf_counter() - began})
+        rows.append(
+            figures | {"our_units_off": len(found.units_off), "our_seconds": time.perf_counter() - began}
+        )
     table = table.join(pd.DataFrame(rows))
     return table, (
-        f"Our cost is at most {(table.upper_bound / table.objective).max():.7f} times runuopf's, the widest gap "
-        f"is {table.gap_percent.max():.3f} %, and all take {table.our_seconds.sum():.1f} s against "
-        f"{table.seconds.sum():.0f} s."
+        f"Our cost is at most {(table.upper_bound / table.objective).max():.7f} times runuopf's, the "
+        f"widest gap is {table.gap_percent.max():.3f} %, and all take {table.our_seconds.sum():.1f} s "
+        f"against {table.seconds.sum():.0f} s."
     )
 
 

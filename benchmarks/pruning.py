@@ -74,7 +74,9 @@ def main() -> None:
         "CPU to prune, s",
     )
     table = Table(header, [*lines, ["Each further hour", "", *growth, ""]])
-    summary = f"A pruned hour uses {growth[2]} kB of the file, down from {growth[0]}, and {growth[3]} archived."
+    summary = (
+        f"A pruned hour uses {growth[2]} kB of the file, down from {growth[0]}, and {growth[3]} archived."
+    )
     publish("pruning", "python -m benchmarks.pruning", table, summary, trial=counts != HOURS)
 
 

@@ -6,12 +6,7 @@ so they hold for any load and any commitment. Run it with `python examples/commi
 
 import pyomo.environ as pyo
 
-from opf_assets.formats.cases import load_case
-from opf_assets.grid import Instance, Loads
-from opf_assets.grid.columns import Cost
-from opf_assets.reference import m0_model
-from opf_assets.settings import Settings
-from opf_assets.solve import solve
+from opf_assets import Cost, Instance, Loads, Settings, load_case, m0_model, solve_instance
 
 CASE = "pglib_opf_case24_ieee_rts"
 LOAD_SHARE = 0.6
@@ -38,7 +33,7 @@ def least_cost(model: pyo.ConcreteModel) -> float:
 def main() -> None:
     network = load_case(CASE)
     peak = Instance.of(network)
-    cuts = solve(peak, None, Settings(method="cuts", primal=False)).lower.cuts
+    cuts = solve_instance(peak, None, Settings(method="cuts", primal=False)).lower.cuts
 
     night = Instance(network, Loads(LOAD_SHARE * peak.loads.pd_mw, LOAD_SHARE * peak.loads.qd_mvar))
     model = m0_model(night, cuts)

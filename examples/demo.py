@@ -1,4 +1,4 @@
-"""Bound three grids through Dagster, change their load forecasts, and bound them again, warm."""
+"""Bound three grids through Dagster, cold and then warm. Then answer a real day, its night hours included."""
 
 import sys
 from pathlib import Path
@@ -6,14 +6,11 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from opf_assets import Network, OpfError, Warehouse
-from opf_assets.cli.output import print_table
-from opf_assets.defs.refresh import refresh
-from opf_assets.grid import Loads
-from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import register_cases
+from opf_assets import Home, Loads, Network, OpfError, Warehouse, bound_forecast, refresh, register_cases
 
-CASES = ("pglib_opf_case793_goc", "case_ACTIVSg2000", "case1354pegase")
+CASES = ("pglib_opf_case793_goc", "case_ACTIVSg500", "case1354pegase")
+DAY_CASE, YEAR = "case_ACTIVSg200", "scenarios_ACTIVSg200"
+DAY = [str(hour) for hour in range(2713, 2737)]  # 24 April
 
 RESULTS = """
     SELECT
@@ -39,6 +36,18 @@ def materialize(home: Home) -> None:
         print(f"  {run.case or 'all cases'}: materialized {', '.join(run.facts)}", flush=True)
 
 
+def show_day(warehouse: Warehouse) -> None:
+    as_it_stands, decommitted = (
+        bound_forecast(DAY_CASE, YEAR, periods=DAY, decommit=decommit, warehouse=warehouse)
+        for decommit in (False, True)
+    )
+    table = as_it_stands[["period", "total_load_mw", "outcome", "surplus_mw", "upper_bound"]].assign(
+        units_off=decommitted.units_off.map(len), cost=decommitted.upper_bound, gap=decommitted.gap_percent
+    )
+    table.columns = ["hour", "MW", "as it stands", "surplus MW", "$/h", "units off", "then $/h", "gap %"]
+    print(table.round(2).to_string(index=False, na_rep=""))
+
+
 def main(folder: Path) -> None:
     home = Home.at(folder)
     networks = [case.network for case in register_cases(home, CASES)]
@@ -54,9 +63,10 @@ def main(folder: Path) -> None:
         write_forecast(home, network, Loads.of(network).pd_mw * random.normal(1.01, 0.01, len(network.bus)))
     materialize(home)
 
-    table = Warehouse(folder).sql(RESULTS)
-    print()
-    print_table(list(table.columns), table.itertuples(index=False))
+    print(f"\n{Warehouse(folder).sql(RESULTS).to_string(index=False)}\n")
+
+    print(f"A spring day of {YEAR}: with every unit running, and then with --decommit.")
+    show_day(Warehouse(folder))
     print("\nEach lower bound is certified, and each upper bound is the cost of a checked AC dispatch.")
 
 

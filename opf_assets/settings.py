@@ -19,6 +19,10 @@ def check_max_clique(size: int) -> None:
         raise InputError(f"max_clique must be between 3 and 40, not {size}")
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 @dataclass(frozen=True)
 class CutSettings:
     """Parameters of the cutting-plane algorithm. The defaults are Bienstock and Villagra's."""
@@ -36,8 +40,12 @@ class CutSettings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
-            if not 0 <= value < float("inf"):
-                raise InputError(f"{setting.name} must be a finite number, zero or more, not {value}")
+            if not (_is_number(value) and 0 <= value < float("inf")):
+                raise InputError(f"{setting.name} must be a finite number, zero or more, not {value!r}")
+            kind = type(setting.default)
+            if kind(value) != value:
+                raise InputError(f"{setting.name} must be a whole number, not {value!r}")
+            object.__setattr__(self, setting.name, kind(value))
             if setting.name.endswith("_fraction") and value > 1:
                 raise InputError(f"{setting.name} is a share between 0 and 1, not {value}")
         if self.stall_rounds < 1:
@@ -62,7 +70,15 @@ class Settings:
         for name, choices in (("method", get_args(Method)), ("primal_start", get_args(PrimalStart))):
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
-        if not (self.time_limit is None or (isinstance(self.time_limit, Real) and self.time_limit > 0)):
+        if not (self.time_limit is None or (_is_number(self.time_limit) and self.time_limit > 0)):
             raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit!r}")
+        if self.time_limit is not None:
+            object.__setattr__(self, "time_limit", float(self.time_limit))
+        for name in (setting.name for setting in fields(self) if setting.type is bool):
+            if (value := getattr(self, name)) not in (True, False):
+                raise InputError(f"{name} must be true or false, not {value!r}")
+            object.__setattr__(self, name, bool(value))
+        if not isinstance(self.cuts, CutSettings):
+            raise InputError(f"cuts must be a CutSettings, not {type(self.cuts).__name__}")
         if self.cold and self.method == "replay":
             raise InputError("replay uses only what is stored, so it cannot be combined with a cold start")

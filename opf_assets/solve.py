@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from opf_assets.grid import Instance
 from opf_assets.primal.commitment import try_commitment
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
+from opf_assets.primal.price_parts import with_price_parts
 from opf_assets.primal.process import UpperProcess
 from opf_assets.primal.results import NOT_REQUESTED, Dispatch, UpperResult
 from opf_assets.primal.upper import solve_relief, solve_upper
@@ -58,6 +59,7 @@ def solve(
             # A relaxation that was solved has a point that needs no relief, so no solve could find a floor.
             in_doubt = lower.cone_slack is None and settings.method != "replay"
             lower = with_relief_floor(instance, lower, watch, solve=in_doubt)
+        upper = with_price_parts(instance, upper)
     return reconciled(instance, _with_advice(instance, lower), upper)
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from opf_assets.arrays import Ints
+from opf_assets.errors import InputError
 from opf_assets.grid import Instance
 
 Record = TypeVar("Record")
@@ -58,6 +59,8 @@ class Elements:
     """Buses by number; branches and units by their row, counted from 1."""
 
     def __init__(self, instance: Instance) -> None:
+        if instance.decommit:
+            raise InputError("a model is of one commitment: give instance.committed(units_off)")
         self.grid = grid = instance.grid
         buses, branches = grid.buses, grid.branches
         number = instance.network.bus_numbers[buses.rows]

@@ -28,6 +28,19 @@ def add_angle_limits(model: Model, elements: Elements) -> None:
     add_constraints(model, "angle_min", {row: sine(b, b.angle_min) >= 0 for row, b in limited})
 
 
+def add_reference_angles(model: Model, elements: Elements) -> None:
+    """sin(θ_km − the difference of the fixed angles) = 0, for each pair of buses that both have one."""
+    differences = {
+        (k, m): elements.buses[k].fixed_angle - elements.buses[m].fixed_angle for k, m in model.pairs
+    }
+    rows = {
+        pair: real_product(model, -1j * cmath.exp(-1j * angle), *pair) == 0
+        for pair, angle in differences.items()
+        if not math.isnan(angle)
+    }
+    add_constraints(model, "reference_difference", rows)
+
+
 def add_lifted_angle_limits(model: Model, elements: Elements) -> None:
     """|V_k||V_m|·cos(θ_km − φ) ≥ |V_k||V_m|·cos δ for limits φ ± δ, with a plane under the right side.
 

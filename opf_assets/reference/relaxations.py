@@ -50,6 +50,7 @@ def m0_model(instance: Instance, cuts: CutSet | None = None, strengthened: bool 
     core.add_cost(model, elements, linear=True)
     if strengthened:
         inequalities.add_angle_limits(model, elements)
+        inequalities.add_reference_angles(model, elements)
         inequalities.add_lifted_angle_limits(model, elements)
         inequalities.add_current_chords(model, elements)
         inequalities.add_series_current_limits(model, elements)

@@ -53,7 +53,10 @@ def _write_program(stored: StoredResult, path: Path) -> None:
         "infeasible": "It is proved infeasible, and so is this LP.",
         "failed": "It has no lower bound, so this LP holds only the stored cuts.",
     }[lower.status]
-    if lower.status != "bounded":
+    has_tree = lower.certificate is not None and lower.certificate.has_tree
+    if has_tree:
+        about = "Its proof branches on commitments. This LP is their convex hull, which proves less."
+    if lower.status != "bounded" or has_tree:
         warnings.warn(f"result {stored.bound_id}: {about}", InputWarning, stacklevel=3)
     write_program(
         proving_program(stored.instance, stored.cuts, lower.certificate), path, _heading(stored, about)

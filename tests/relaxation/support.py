@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from opf_assets import Branch, Bus, Gen, Instance, Loads, Network, load_case
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.settings import CutSettings, Settings
@@ -53,3 +54,13 @@ def stop_after(reports):
 
     watch = Watch(progress=progress)
     return watch
+
+
+def two_buses(demand, units, **more):
+    """A lossless line from units of (PMIN, PMAX, $/MWh, $/h while running) to a demand."""
+    nine = load_case("case9")
+    bus, gen, branch = nine.bus[:2].copy(), nine.gen[[0] * len(units)].copy(), nine.branch[:1].copy()
+    bus[1, [Bus.BUS_TYPE, Bus.PD]], branch[0, Branch.T_BUS] = (1, demand), 2
+    gen[:, [Gen.PMIN, Gen.PMAX]] = [unit[:2] for unit in units]
+    costs = [[2, 0, 0, 2, *unit[2:]] for unit in units]
+    return Instance(Network("two", 100, bus, gen, branch, costs), Loads([0, demand], [0, 0]), **more)

@@ -92,8 +92,8 @@ class Model:
                 ("unit.q", grid.units.rows),
                 ("curve.cost", np.arange(len(grid.costs.curves))),
                 ("unit.share", grid.units.rows[self.variables.shared]),
-                ("unit.square_p", grid.units.rows[squared[side == 0]]),
-                ("unit.square_q", grid.units.rows[squared[side == 1]]),
+                ("unit.perspective_p", grid.units.rows[squared[side == 0]]),
+                ("unit.perspective_q", grid.units.rows[squared[side == 1]]),
             ]
         )
 

@@ -16,6 +16,8 @@ _ROW_LIMITS = {
 
 def explain(ray: Proof) -> str:
     """The buses whose balance the ray weighs most, and the limits that contribute most to it."""
+    if ray.tree:
+        return "No dispatch exists, whichever units run: each choice among them is ruled out by itself."
     model = ray.model
     grid, numbers = model.grid, model.instance.network.bus_numbers[model.grid.buses.rows]
     prices = ray.multipliers.rows[model.prices].reshape(2, -1)

@@ -1,0 +1,39 @@
+"""A long run of the tests' seeded trials on random grids.
+
+python -m benchmarks.random_grids [--fresh]
+"""
+
+import sys
+from collections import Counter
+
+from benchmarks.recording import Rows, Table, publish
+from tests.relaxation import trials
+
+SEEDS = {
+    trials.cold_and_warm: 500,
+    trials.unlimited: 300,
+    trials.degenerate: 10,
+    trials.every_commitment: 100,
+}
+
+
+def main() -> None:
+    rows = Rows("random_grids", "--fresh" in sys.argv)
+    done = {(row["trial"], row["seed"]) for row in rows.all()}
+    for trial, count in SEEDS.items():
+        for seed in range(count):
+            if (trial.__name__, seed) not in done:
+                rows.add({"trial": trial.__name__, "seed": seed, "faults": list(trial(seed))})
+    faults = [(row["trial"], row["seed"], fault) for row in rows.all() for fault in row["faults"]]
+    kinds = Counter(fault.partition(":")[0] for *_, fault in faults)
+    summary = f"{sum(SEEDS.values())} seeded trials. Faults: {dict(kinds) or 'none'}."
+    publish(
+        "random_grids",
+        "python -m benchmarks.random_grids",
+        Table(("trial", "seed", "fault"), faults),
+        summary,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,16 @@
+import pytest
+
+from tests.relaxation import trials
+
+
+@pytest.mark.parametrize(
+    ("trial", "seed"),
+    [
+        *((trials.cold_and_warm, seed) for seed in range(4)),
+        *((trials.unlimited, seed) for seed in (0, 1, 2, 3, 25, 29)),  # the first and last two have DC loops
+        (trials.degenerate, 0),
+        *((trials.every_commitment, seed) for seed in range(4)),
+    ],
+)
+def test_nothing_goes_wrong(trial, seed):
+    assert list(trial(seed)) == []
