@@ -28,7 +28,8 @@ def test_a_branch_between_two_references_binds_the_bound(tmp_path):
 def test_tightening_ties_references_that_no_branch_joins(tmp_path):
     warehouse = opf.Warehouse(tmp_path)
     steps = opf.tighten(with_second_reference(1, -2.0), warehouse)
-    assert steps.gap_percent.iloc[0] > 1 > 0.1 > steps.gap_percent.iloc[-1] > -1e-4
+    assert steps.lower_bound.iloc[0] < 5297  # what case9 costs with one reference
+    assert 5400 < steps.lower_bound.iloc[-1] <= steps.upper_bound.iloc[-1]
     assert warehouse.verify(steps.bound_id.iloc[-1])
 
 
