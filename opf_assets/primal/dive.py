@@ -98,8 +98,9 @@ class Dive:
             elif not node.split_count and (child := self._against_rounding(node, undecided)):
                 node = child
             else:
-                child = self._better_side(node, int(order[0]))
-                node, batch = child, 2 if child and child.point.cost < node.point.cost + self._slight else 1
+                cheap = node.point.cost + self._slight
+                node = self._better_side(node, int(order[0]))
+                batch = 2 if node and node.point.cost < cheap else 1
 
     def _together(self, node: Node, order: Ints, batch: int) -> Node | None:
         """Round the first few split shares, and in the end the whole ones too, if that costs little."""

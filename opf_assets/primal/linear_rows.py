@@ -60,7 +60,9 @@ def _implied_by_rating(grid: LiveGrid) -> Bools:
         current = branches.rating / grid.buses.vmin[branches.to_bus] ** 2 + np.abs(branches.shunt[1])
         swing = np.arcsin(np.hypot(branches.r, branches.x) * current)  # NaN where nothing follows
     within = (branches.angle_min <= branches.shift - swing) & (branches.shift + swing <= branches.angle_max)
-    return within & (branches.tap > 0)
+    limits = np.array([branches.angle_min, branches.angle_max])
+    other_turn = np.isfinite(limits) & (np.abs(limits - branches.shift) > np.pi)  # it can bind there
+    return within & (branches.tap > 0) & ~other_turn.any(axis=0)
 
 
 def _cost_segments(grid: LiveGrid, variables: Variables) -> LinearRows:

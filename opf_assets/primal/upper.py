@@ -102,12 +102,13 @@ class _Search:
         self._until(lambda result: result.price_p is not None or give_up(False), attempts, give_up)
 
     def for_relief(self) -> None:
+        grid, earlier = self._instance.grid, len(self.results)
         self._until(lambda result: bool(result.dispatch or result.relief), RELIEF_ATTEMPTS, never)
-        if self.best.dispatch or self.best.relief or self._watch.expired():
+        if len(self.results) == earlier + 1 or self.best.dispatch or self._watch.expired():
             return
-        if (unsupplied := without_units(self._instance.grid)).any():  # they may be what has no AC point
-            self.results.append(self._with_switched_off(self._instance.grid.buses.rows[unsupplied]))
-        else:
+        if (unsupplied := without_units(grid)).any():  # the trouble may be that they have no AC point
+            self.results.append(self._with_switched_off(grid.buses.rows[unsupplied]))
+        elif not self.best.relief:
             self.results[-1] = replace(self.best, status=f"{NO_AC_POINT}: {self.best.status}")
 
     def _with_switched_off(self, rows: Ints) -> UpperResult:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -18,7 +20,7 @@ def dense(structure, values, shape):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_derivatives_match_finite_differences(seed):
-    grid, rng = random_case(seed)[0].grid, np.random.default_rng(seed)
+    grid, rng = replace(random_case(seed)[0], decommit=seed % 2 == 1).grid, np.random.default_rng(seed)
     model = PolarModel(grid, relief=seed > 3)
     x = flat_start(model.grid, model.variables) + rng.normal(0, 0.1, model.variables.count)
     multipliers, factor = rng.normal(size=len(model.row_lower)), 1e-3

@@ -10,7 +10,7 @@ from opf_assets.primal.polar import PolarModel
 from opf_assets.primal.starts import flat_start, levelled_start
 from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
-from tests.primal.networks import library, random_case
+from tests.primal.networks import FEATURES, library, random_case, random_features
 
 
 @pytest.mark.parametrize(
@@ -66,6 +66,30 @@ def test_a_stored_dispatch_is_a_start_and_a_misfit_is_not():
     assert near.iterations < flat.iterations
     other = solve_upper(library("5_pjm"), Watch(), stored)
     assert (other.status, other.start) == ("feasible", "flat")
+
+
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [*((8, (one,)) for one in FEATURES), *((seed, random_features(seed)) for seed in range(8))],
+)
+def test_the_first_flat_start_and_newtons_method_solve_awkward_grids(seed, features):
+    instance, known = random_case(seed, features)
+    check = check_dispatch(instance, known)
+    flat = upper.FLAT_ATTEMPTS[0].run(instance, Watch(), runs.never)
+    assert check.feasible and flat.upper_bound < check.cost and flat.price_p is not None
+    by_newton, by_ipopt = (
+        attempts.attempt_from(known, solver, "nearest").run(instance, Watch(), runs.never)
+        for solver in (attempts.NEWTON_NEARBY, attempts.IPOPT_NEARBY)
+    )
+    assert by_newton.upper_bound == pytest.approx(by_ipopt.upper_bound, rel=1e-6)
+    assert by_newton.price_p == pytest.approx(by_ipopt.price_p, rel=1e-3, nan_ok=True)
+
+
+def test_ipopt_takes_over_from_a_warm_start_that_fails(monkeypatch):
+    instance, known = random_case(0)
+    monkeypatch.setattr(upper, "NEWTON_NEARBY", replace(attempts.NEWTON_NEARBY, iteration_limit=1))
+    result = solve_upper(instance, Watch(), known)
+    assert (result.start, result.upper_bound) == ("flat", solve_upper(instance, Watch()).upper_bound)
 
 
 def test_levelling_stops_the_current_through_a_transformer():

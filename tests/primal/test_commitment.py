@@ -1,0 +1,57 @@
+from dataclasses import replace
+from itertools import combinations
+
+import pytest
+
+from opf_assets.grid import Loads
+from opf_assets.primal.commitment import try_commitment
+from opf_assets.primal.feasibility import check_dispatch
+from opf_assets.primal.upper import solve_upper
+from opf_assets.watch import Watch
+from tests.primal.networks import library, random_case, random_features
+from tests.primal.test_relief import one_bus
+
+
+def scaled(instance, scale):
+    loads = instance.loads
+    return replace(instance, loads=Loads(scale * loads.pd_mw, scale * loads.qd_mvar), decommit=True)
+
+
+@pytest.mark.parametrize(
+    ("case", "scale", "runuopf"),  # MATPOWER's
+    [("24_ieee_rts", 0.4, 6623.7826), ("24_ieee_rts", 0.8, 26870.5213), ("30_as", 0.5, 334.9681)],
+)
+def test_the_dive_is_no_dearer_than_matpowers(case, scale, runuopf):
+    instance = scaled(library(case), scale)
+    result = solve_upper(instance, Watch())
+    assert check_dispatch(instance, result.dispatch).feasible
+    assert result.upper_bound <= runuopf
+    by_ipopt = solve_upper(instance.committed(result.dispatch.units_off), Watch())
+    assert result.upper_bound == pytest.approx(by_ipopt.upper_bound, rel=1e-6)
+    assert result.price_p == pytest.approx(by_ipopt.price_p, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_dive_finds_the_best_of_all_commitments(seed):
+    instance = scaled(random_case(seed, random_features(seed))[0], 1.0)
+    every = (
+        off for count in range(6) for off in combinations(range(1, 6), count)
+    )  # the sixth is an island's
+    costs = [try_commitment(instance, off, Watch()).upper_bound for off in every]
+    assert solve_upper(instance, Watch()).upper_bound == pytest.approx(min(filter(None, costs)), rel=1e-4)
+
+
+@pytest.mark.parametrize(("demand", "relief", "off"), [(30, 30, (1,)), (80, 20, ()), (600, 80, ())])
+def test_relief_is_that_of_the_best_commitment(demand, relief, off):
+    found = solve_upper(replace(one_bus(demand, 0), decommit=True), Watch()).relief
+    assert (found.mva, found.dispatch.units_off) == (pytest.approx(relief), off)
+
+
+def test_a_try_ends_early_when_it_cannot_beat_the_cost_asked_for():
+    instance = scaled(library("24_ieee_rts"), 0.8)
+    best = solve_upper(instance, Watch())
+    whole, early = (
+        try_commitment(instance, (1,), Watch(), best.dispatch, below) for below in (1e9, best.upper_bound)
+    )
+    assert whole.dispatch.units_off == (1,) and whole.upper_bound > best.upper_bound
+    assert early.iterations < whole.iterations
