@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -145,14 +145,15 @@ class Summary:
     lower_seconds: float
     upper_seconds: float
     message: str
-    outcome: str
-    decommit: bool
-    units_off: tuple[int, ...]
-    relief_mva: float | None
-    relief_floor_mva: float | None
-    shed_mw: float | None
-    surplus_mw: float | None
-    relief_where: str | None
+    _: KW_ONLY  # so that a call written for fewer fields keeps working
+    outcome: str = "unknown"
+    decommit: bool = False
+    units_off: tuple[int, ...] = ()
+    relief_mva: float | None = None
+    relief_floor_mva: float | None = None
+    shed_mw: float | None = None
+    surplus_mw: float | None = None
+    relief_where: str | None = None
 
     @classmethod
     def of(cls, entry: Entry, cuts_stored: int) -> "Summary":
