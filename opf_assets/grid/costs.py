@@ -46,7 +46,7 @@ class Costs:
 
     @cached_property
     def constant(self) -> float:
-        return float(np.sum(self.constants))
+        return float(self.constants.sum())
 
     @cached_property
     def curve_outputs(self) -> Ints:

@@ -38,6 +38,7 @@ def relief_at(instance: Instance, variables: Variables, x: Floats) -> Relief:
     net = np.where(np.abs(added - removed) > NEGLIGIBLE, added - removed, 0.0)
     saving = np.abs(net) + NEGLIGIBLE - np.abs([grid.buses.pd, grid.buses.qd])
     dark = rows[without_units(grid) & (np.bincount(island, saving.sum(axis=0)) >= 0)[island]]
+    dark = np.flatnonzero(np.isin(instance.network.host_rows, dark))
     change, voltage = np.zeros((2, len(loads.pd_mw))), np.array([dispatch.vm_pu, dispatch.va_deg])
     change[:, rows] = net * grid.base_mva
     change[:, dark], voltage[:, dark] = 0.0 - np.array([loads.pd_mw[dark], loads.qd_mvar[dark]]), 0.0

@@ -115,7 +115,8 @@ class _Search:
         instance = self._instance
         demand = np.array([instance.loads.pd_mw, instance.loads.qd_mvar])
         shed = np.zeros_like(demand)
-        shed[:, rows] -= demand[:, rows]
+        with_merged = np.isin(instance.network.host_rows, rows)
+        shed[:, with_merged] -= demand[:, with_merged]
         rest = solve_relief(replace(instance, loads=Loads(*demand + shed)), self._watch)
         if rest.relief:
             relief = Relief(

@@ -11,14 +11,12 @@ import numpy as np
 
 from opf_assets.arrays import Ints, content_id
 from opf_assets.grid import Instance, Network, Outage
-from opf_assets.primal.results import Dispatch, Relief, UpperResult
+from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.wording import amounts_in_words, floor_in_words, where_in_words
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.store.versions import code_version, solver_versions
-from opf_assets.text import counted
-
-_BUSES_NAMED, _SHARE_NAMED = 3, 1e-3  # in words, relief shows at its largest buses only
 
 
 def now() -> datetime:
@@ -184,22 +182,10 @@ class Summary:
         """Phrases on how much relief is needed, where, and how much of it is proved, each under a heading."""
         facts = {}
         if self.relief_mva is not None:
-            shed, surplus = self.shed_mw or 0.0, self.surplus_mw or 0.0
-            amounts = {
-                "MW of demand not served": shed,
-                "MW of generation with nowhere to go": surplus,
-                "MVAr of reactive power": self.relief_mva - shed - surplus,
-            }
-            least = _SHARE_NAMED * self.relief_mva
-            parts = [f"{_figure(amount)} {what}" for what, amount in amounts.items() if amount >= least]
-            facts["relief"] = (
-                f"a dispatch exists with {_figure(self.relief_mva)} MVA of relief: {', '.join(parts)}"
-            )
+            facts["relief"] = amounts_in_words(self.relief_mva, self.shed_mw or 0.0, self.surplus_mw or 0.0)
             facts["where"] = self.relief_where or ""
         if self.relief_floor_mva and 0 < self.relief_floor_mva < math.inf:
-            step = min(0.01, 10 ** math.floor(math.log10(self.relief_floor_mva) - 1))
-            floor = self.relief_floor_mva // step * step  # rounded down, so that it stays proved
-            facts["proved"] = f"no dispatch exists with less relief than {_figure(floor)} MVA"
+            facts["proved"] = floor_in_words(self.relief_floor_mva)
         elif facts and self.outcome == "needs_relief":
             facts["proved"] = "none of it is proved necessary, so a dispatch with no relief may exist"
         return facts
@@ -214,32 +200,10 @@ def point_figures(network: Network, result: Result) -> dict[str, Any]:
         "relief_floor_mva": result.lower.relief_floor_mva,
         "shed_mw": relief.shed_mw if relief else None,
         "surplus_mw": relief.surplus_mw if relief else None,
-        "relief_where": _where_in_words(network, relief) if relief else None,
+        "relief_where": where_in_words(network, relief) if relief else None,
     }
 
 
 def operating_point(upper: UpperResult) -> Dispatch | None:
     """The dispatch, or else the point with relief."""
     return upper.relief.dispatch if upper.relief else upper.dispatch
-
-
-def _figure(amount: float) -> str:
-    return f"{amount:,.2f}" if amount >= 0.1 else f"{amount:.2g}"
-
-
-def _where_in_words(network: Network, relief: Relief) -> str:
-    def amount(change: float, unit: str) -> str:
-        return f"{_figure(abs(change))} {unit} {'short' if change < 0 else 'in surplus'}"
-
-    sizes = np.abs(relief.change_mw) + np.abs(relief.change_mvar)
-    rows = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    named = rows[:_BUSES_NAMED][sizes[rows[:_BUSES_NAMED]] >= _SHARE_NAMED * sizes.max(initial=0.0)]
-    parts = []
-    for row in named:
-        changes = {"MW": relief.change_mw[row], "MVAr": relief.change_mvar[row]}
-        amounts = [
-            amount(one, unit) for unit, one in changes.items() if abs(one) >= _SHARE_NAMED * sizes[row]
-        ]
-        parts.append(f"bus {network.bus_numbers[row]}: {' and '.join(amounts)}")
-    rest = len(rows) - len(named)
-    return "; ".join(parts + [f"less at {counted(rest, 'other bus')}"] * bool(rest))

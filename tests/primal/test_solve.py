@@ -88,9 +88,9 @@ def test_the_start_reaches_ipopt():
 def test_the_lower_side_goes_first_and_survives_an_interrupt(monkeypatch, method, share):
     granted = []
 
-    def interrupted_at_its_end(instance, warm, settings, watch):
+    def interrupted_at_its_end(instance, warm, settings, watch, incumbent):
         granted.append(watch.remaining())
-        lower = solve_lower(instance, warm, settings, watch)
+        lower = solve_lower(instance, warm, settings, watch, incumbent)
         watch.interrupt.set()
         return lower
 

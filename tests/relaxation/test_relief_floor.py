@@ -44,6 +44,19 @@ def test_shedding_a_whole_island_caps_the_floor():
     assert 4.999 < lower.relief_floor_mva <= least_relief(instance, lower.certificate) <= 5
 
 
+def test_a_merged_bus_goes_dark_with_its_host():
+    network = two_buses(5, [(0, 100, 10, 0)]).network
+    bus = np.vstack([network.bus, network.bus[1]])
+    bus[2, [Bus.BUS_I, Bus.GS]] = 3, 100
+    instance = Instance(
+        replace(network, bus=bus, merged_buses=[[3, 2]]), Loads([0, 5, 2], [0] * 3), Outage((1,))
+    )
+    result = solve_instance(instance, None, Settings())
+    assert result.upper.relief.change_mw.tolist() == [0, -5, -2]
+    assert result.lower.relief_floor_mva == pytest.approx(7)
+    assert failed_checks(instance, result) == []
+
+
 def test_a_raised_floor_or_a_shrunk_relief_fails():
     instance = two_buses(130, UNIT)
     result = solve_instance(instance, None, Settings())
