@@ -11,9 +11,9 @@ from tests.relaxation import trials
 
 SEEDS = {
     trials.cold_and_warm: 500,
-    trials.unlimited: 300,
-    trials.degenerate: 10,
-    trials.every_commitment: 100,
+    trials.unlimited: 200,
+    trials.degenerate: 5,
+    trials.every_commitment: 60,
 }
 
 

@@ -15,7 +15,8 @@ _WHOLE = 0.01  # a share this near to 0 or 1 needs no decision of its own
 _SLIGHT = 1e-4  # of the cost: a rise that is not worth a second look
 _STEEP = 100  # slight rises: a choice that costs more is put off until nothing else is left
 _NEAR_ENOUGH = 10  # slight rises above the cost with part shares: no better commitment is sought
-# In iterations: how long to seek a better commitment, to keep whole shares undecided, and to go on at all.
+_HASTE = 4  # slight rises that a choice may cost once a dive has gone on for long; it grows from there
+# In iterations: how long to seek a better commitment, to weigh each choice, and to go back on failure.
 _SEARCH_EFFORT, _CAREFUL_EFFORT, _MOST_EFFORT = 100, 150, 600
 
 
@@ -79,6 +80,15 @@ class Dive:
         return near_enough or self.iterations >= effort or self._watch.expired()
 
     @property
+    def _hasty(self) -> bool:
+        return self.iterations > _CAREFUL_EFFORT
+
+    @property
+    def _cheap(self) -> float:
+        """A rise that is taken without a look at the other side."""
+        return self._slight * (_HASTE * (self.iterations / _CAREFUL_EFFORT) ** 2 if self._hasty else 1)
+
+    @property
     def _to_beat(self) -> float:
         return self.best.point.cost - self._slight if self.best else np.inf
 
@@ -86,10 +96,13 @@ class Dive:
         """Decide twice as many units after a step that cost little, and one alone after one that did not."""
         batch, age = 1, np.ones(len(self._size))
         while node:
+            if self._hasty and node.split_count:  # else a part share passes from one running unit to the next
+                running = np.flatnonzero((node.shares >= 1 - _WHOLE) & np.isnan(node.decided))
+                node = Node(node.point, node.deciding(running, 1.0))
             undecided = np.flatnonzero(np.isnan(node.decided))
             if not len(undecided):
                 self.best = node
-            if not len(undecided) or self._done:
+            if not len(undecided) or self._watch.expired() or (self.best and self._done):
                 return
             age += node.doubt > _WHOLE  # a unit that stays split is where the difficulty lies
             order = undecided[np.argsort(-(node.doubt * self._size * age**2)[undecided], kind="stable")]
@@ -98,7 +111,7 @@ class Dive:
             elif not node.split_count and (child := self._against_rounding(node, undecided)):
                 node = child
             else:
-                cheap = node.point.cost + self._slight
+                cheap = node.point.cost + self._cheap
                 node = self._better_side(node, int(order[0]))
                 batch = 2 if node and node.point.cost < cheap else 1
 
@@ -108,12 +121,9 @@ class Dive:
             order[np.argsort(node.doubt[order] <= _WHOLE, kind="stable")], [node.split_count]
         )
         decided = node.deciding(split[:batch], self._rounded(node.shares, split[:batch]))
-        allowance = 2 * self._slight
-        if not len(split) or (self.iterations > _CAREFUL_EFFORT and batch > 1):
-            decided[whole], allowance = (
-                node.shares[whole].round(),
-                (5 if len(split) else _STEEP) * self._slight,
-            )
+        allowance = self._cheap * 2
+        if not len(split):
+            decided[whole], allowance = node.shares[whole].round(), _STEEP * self._slight
         elif len(split[:batch]) == 1:
             return None
         return self._solved(node, decided, min(node.point.cost + allowance, self._to_beat))
@@ -138,12 +148,16 @@ class Dive:
 
         The nearer side often costs nothing and only hands the part share on to the next unit.
         """
-        nearer = float(node.shares[unit] >= 0.5)
+        nearer = float(node.shares[unit] >= (_WHOLE if self._hasty else 0.5))
         near, far = node.deciding(unit, nearer), node.deciding(unit, 1 - nearer)
         cost = node.point.cost
         steep = min(cost + _STEEP * self._slight, self._to_beat)
         first = self._solved(node, near, steep)
-        if first and first.point.cost < cost + self._slight and first.split_count < node.split_count:
+        if (
+            first
+            and first.point.cost < cost + self._cheap
+            and (self._hasty or first.split_count < node.split_count)
+        ):
             self._passed_over.append((cost + self._slight, node, far))
             return first
         second = self._solved(

@@ -46,8 +46,7 @@ def test_ipopts_point_satisfies_each_model_at_its_cost(build, name):
 def test_a_wrong_point_is_caught():
     instance, dispatch = random_case(0)
     model = acopf_model(instance)
-    dispatch.p_mw[3] += 1
-    set_dispatch(model, instance, dispatch)
+    set_dispatch(model, instance, replace(dispatch, p_mw=dispatch.p_mw + np.eye(len(dispatch.p_mw))[3]))
     assert worst_violation(model) == (pytest.approx(0.01), "P_balance[52]")
 
 

@@ -86,7 +86,7 @@ def test_pruned_results_keep_their_rows_and_can_be_verified_and_exported(warehou
     assert all(warehouse.verify(bound_id) for bound_id in ids)
     assert warehouse.export(ids[0], tmp_path / "a.lp").read_text() == program
     pd.testing.assert_frame_equal(warehouse.prices(ids[0]), prices)
-    assert list(case_facts(warehouse.database))
+    assert list(case_facts(warehouse.home))
     assert opf("prune", "--before", LATER).out == "nothing to prune\n"
 
     file = Path(done["archive"], "multipliers.parquet")

@@ -14,7 +14,7 @@ from opf_assets.settings import CutSettings, Settings
 from opf_assets.store.commit import commit
 from opf_assets.store.history import cases, pool
 from opf_assets.store.history.results import read_result, read_summaries
-from opf_assets.store.records import Case, Origin
+from opf_assets.store.records import Case, Origin, Registration
 from tests.store import samples
 
 AWKWARD = [
@@ -131,7 +131,7 @@ def test_text_stays_text(database):
     with database.write() as db:
         cases.register_case(db, Case(network, "/it's/$here.m", "0"))
         assert [db.value("SELECT $text", text=text) for text in AWKWARD] == AWKWARD
-        assert cases.registered_cases(db) == {network.name: "/it's/$here.m"}
+        assert cases.registered_cases(db) == {network.name: Registration("/it's/$here.m")}
         assert cases.read_network(db, network.name, network.version).bus_names == names
 
 

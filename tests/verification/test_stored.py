@@ -65,7 +65,7 @@ def test_honest_results_pass_every_check_that_applies(honest):
     expected = {
         "cliques": bounded,
         "replay": bounded,
-        "ray": {"rows", "status", "cuts", "multipliers", "infeasibility"},
+        "ray": {"rows", "status", "cuts", "multipliers", "infeasibility", "relief_floor", "relief"},
     }
     for kind, stored in honest.items():
         found = stored.warehouse.verify(stored.bound_id)
