@@ -60,6 +60,7 @@ def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
     _warn_of_misnamed_folders(folder.path)
     plan = make_plan(home, name)
     unread = [path for path in plan.unread if path not in folder.case_files]
+    complete = {*complete, *(forecast.sha256 for forecast in plan.forecasts)}  # read whole before
     unfinished = [p for p in unread if digest(p) not in complete and not is_settled(p, settle_seconds)]
     if not unread or folder.tables.keys() & unfinished:  # no period is known without all the tables
         return Intake(plan, [], unfinished)
