@@ -93,7 +93,7 @@ def test_pruned_results_keep_their_rows_and_can_be_verified_and_exported(warehou
     file.write_bytes(file.read_bytes()[:100])
     assert "cannot read the archive" in opf("verify", ids[0]).out
     shutil.rmtree(done["archive"])
-    assert list(case_facts(warehouse.database))
+    assert list(case_facts(warehouse.home))
     for run in (opf("verify", ids[0]), opf("export", ids[0], tmp_path / "b.lp")):
         assert run.status == 1 and done["archive"] in run.out + run.err
 
