@@ -42,7 +42,7 @@ class CutSettings:
             value = getattr(self, setting.name)
             if not (_is_number(value) and 0 <= value < float("inf")):
                 raise InputError(f"{setting.name} must be a finite number, zero or more, not {value!r}")
-            kind = type(setting.default)
+            kind = int if setting.type is int else float
             if kind(value) != value:
                 raise InputError(f"{setting.name} must be a whole number, not {value!r}")
             object.__setattr__(self, setting.name, kind(value))

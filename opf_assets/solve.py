@@ -96,8 +96,8 @@ class _UpperSide:
         start = best.relief.dispatch if best.relief else best.dispatch
         found = try_commitment(self._instance, off, self._watch, start, self.cost())
         better = found if found.upper_bound is not None and found.upper_bound < self.cost() else best
-        totals = {"seconds": best.seconds + found.seconds, "iterations": best.iterations + found.iterations}
-        self._best = replace(better, start=best.start, **totals)
+        seconds, iterations = best.seconds + found.seconds, best.iterations + found.iterations
+        self._best = replace(better, start=best.start, seconds=seconds, iterations=iterations)
         self.seconds += found.seconds
 
 

@@ -53,7 +53,7 @@ class _CostForm(Form):
         roles, rivals = header.roles({at: role for at, name in header.rest.items() if (role := _role(name))})
         if "id" in roles and not {"gen", "bus"} & set(roles):
             roles["gen"] = roles.pop("id")
-        keys = {role: roles[role] for role in ("gen", "bus", "id") if role in roles}
+        keys: dict[str, int] = {role: roles[role] for role in ("gen", "bus", "id") if role in roles}
         amounts = _COEFFICIENTS + _POINT if set(_POINT) <= set(roles) else _COEFFICIENTS
         values = {roles[role]: Meaning(role) for role in amounts if role in roles}
         return header.layout("gen", keys, values, clashes=list(rivals.values())) if keys and values else None

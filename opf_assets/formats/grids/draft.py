@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import inf, radians
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -165,7 +166,9 @@ class Draft:
         self._places[table].append(self._place)
 
     def _network(self, name: str) -> Network:
-        tables = {table: padded(rows, len(COLUMNS[table])) for table, rows in self._rows.items()}
+        tables: dict[str, Any] = {
+            table: padded(rows, len(COLUMNS[table])) for table, rows in self._rows.items()
+        }
         names = tuple(self._bus_names) if any(self._bus_names) else ()
         return Network(name, self.base_mva, bus_names=names, gen_names=tuple(self._gen_names), **tables)
 

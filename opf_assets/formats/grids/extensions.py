@@ -124,7 +124,7 @@ class Extensions:
         if name == "switch" and table.shape[1] > _SWITCH_STATUS:
             return (table[:, _SWITCH_STATUS] != 0) & (table[:, _SWITCH_STATE] != 0)
         if name.startswith("branch_") and name != "branch_dc":  # a value for each branch, of which 0 is none
-            return table.any(axis=1)
+            return _any_set(table)
         return np.full(len(table), table.size > 0)
 
     def _further(self, name: str) -> Floats:
@@ -137,9 +137,9 @@ class Extensions:
         if self._is_pandapower:
             if isinstance(bus, Matrix) and bus.values.shape[1] == _PANDAPOWER_LOAD_SHARES[-1] + 1:
                 cause = "voltage-dependent loads are not supported here: give the network as JSON"
-                self._refuse_rows("bus", bus.values[:, _PANDAPOWER_LOAD_SHARES].any(axis=1), cause)
+                self._refuse_rows("bus", _any_set(bus.values[:, _PANDAPOWER_LOAD_SHARES]), cause)
             cause = "impedances that differ by direction (columns 22 and 23) are not supported"
-            self._refuse_rows("branch", further[:, :2].any(axis=1), cause)
+            self._refuse_rows("branch", _any_set(further[:, :2]), cause)
         elif len(further) and further.shape[1] >= _LEAST_CONVERTER_COLUMNS:
             cause = (
                 "converters and controlled taps (columns 22 and on, of the flexible universal branch model) "
@@ -166,9 +166,13 @@ class Extensions:
         raise self.origin.error(f"{name} must be one finite number for each of the {count} branches", name)
 
 
+def _any_set(columns: Floats) -> Bools:
+    return np.count_nonzero(columns, axis=1) > 0
+
+
 def _is_set(table: Value, column: int) -> Bools:
     if isinstance(table, Matrix):
-        return table.values[:, column : column + 1].any(axis=1)
+        return _any_set(table.values[:, column : column + 1])
     return np.array([True])
 
 

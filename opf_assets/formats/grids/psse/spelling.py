@@ -56,7 +56,7 @@ def _defaults(kind: str, version: int, base: str) -> list[str]:
 
 
 def _filled(row: Row, defaults: list[str]) -> list[str]:
-    fields = []
+    fields: list[str] = []
     for written, default in zip_longest(row.fields, defaults, fillvalue=""):
         if not written and default == "?":
             raise row.error(f"field {len(fields) + 1} is missing, and has no default")
