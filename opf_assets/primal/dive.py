@@ -69,6 +69,7 @@ class Dive:
             cost, parent, decided = self._passed_over.pop()
             if cost < self._to_beat:
                 self._descend(self._solved(parent, decided, self._to_beat))
+        self.best = self.best or self._rounding_up()
         root, below = self._root.point, self.best.point.cost if self.best else np.inf
         if root.cost + root.reduced_costs[root.model.variables.share].sum() < below:  # all units on may do
             self.best = self._solved(self._root, np.ones(len(self._size)), below) or self.best
@@ -114,6 +115,21 @@ class Dive:
                 cheap = node.point.cost + self._cheap
                 node = self._better_side(node, int(order[0]))
                 batch = 2 if node and node.point.cost < cheap else 1
+
+    def _rounding_up(self) -> Node | None:
+        """When every descent fails: start the most wanted unit, and stop none until no other is wanted."""
+        node: Node | None = self._root
+        while node and not self._watch.expired():
+            undecided = np.flatnonzero(np.isnan(node.decided))
+            if not node.split_count and (
+                whole := self._solved(node, node.deciding(undecided, node.shares[undecided].round()), np.inf)
+            ):
+                return whole
+            if not len(undecided):
+                return None
+            wanted = undecided[np.argmax((node.doubt * self._size)[undecided])]
+            node = self._solved(node, node.deciding(int(wanted), 1.0), np.inf)
+        return None
 
     def _together(self, node: Node, order: Ints, batch: int) -> Node | None:
         """Round the first few split shares, and in the end the whole ones too, if that costs little."""
