@@ -11,6 +11,7 @@ from tests.relaxation import trials
 
 SEEDS = {
     trials.cold_and_warm: 500,
+    trials.far_warm: 150,
     trials.unlimited: 200,
     trials.degenerate: 5,
     trials.every_commitment: 60,

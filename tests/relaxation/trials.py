@@ -5,9 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from opf_assets.grid import Changes, Instance, Loads
-from opf_assets.grid.columns import Branch, DcLine, Gen
+from opf_assets.grid import Changes, Instance, Loads, Outage
+from opf_assets.grid.columns import Branch, Cost, DcLine, Gen
 from opf_assets.primal.upper import solve_upper
+from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
@@ -34,7 +35,7 @@ def above(bound, cost):
 
 def stored(instance, result):
     lower = result.lower
-    return WarmStart(lower.cuts, lower.restart, None, (lower.certificate, instance.network))
+    return WarmStart(lower.cuts or CutSet(), lower.restart, None, (lower.certificate, instance.network))
 
 
 def moved(instance, rng):
@@ -65,9 +66,32 @@ def cold_and_warm(seed):
         ruled_out = result.lower.status == "infeasible" and cold.upper.dispatch is not None
         if ruled_out or above(result.lower.lower_bound, cold.upper.upper_bound):
             yield "wrong bound"
-    bounds = cold.lower.lower_bound, warm.lower.lower_bound
-    if None not in bounds and bounds[1] < bounds[0] - 1e-4 * abs(bounds[0]):
-        yield f"warm below cold: {bounds}"
+    yield from shortfall(cold.lower, warm.lower)
+
+
+def far_warm(seed):
+    """A warm start from far away: other loads, a branch or a unit out, or costs that nearly cancel."""
+    instance, rng = random_case(seed, random_features(seed))[0], np.random.default_rng([seed, 5])
+    network, loads = instance.network, instance.loads
+    branch, gencost = network.branch.copy(), network.gencost.copy()
+    branch[rng.random(len(branch)) < 0.8, Branch.RATE_A] = 0
+    if seed % 2:  # short branches
+        branch[:, [Branch.BR_R, Branch.BR_X]] *= 10 ** rng.uniform(-3, 0, (len(branch), 1))
+        branch[:, [Branch.RATE_A, Branch.TAP, Branch.SHIFT, Branch.ANGMIN, Branch.ANGMAX]] = 0
+    gencost[:7, Cost.COST + 1] *= np.where(gencost[:7, Cost.MODEL] == 2, rng.choice([1, 1, 0, -1], 7), 1)
+    instance = replace(instance, network=replace(network, branch=branch, gencost=gencost))
+    warm = stored(instance, solve(instance, None, LOWER_ONLY))
+    for outage in (Outage(), Outage(rng.integers(1, 11)), Outage((), rng.integers(1, 5))):
+        demand = Loads(loads.pd_mw * rng.uniform(0.6, 1.1) * rng.normal(1, 0.1, 10), loads.qd_mvar)
+        later = replace(instance, loads=demand, outage=outage)
+        cold, warmed = (solve(later, start, LOWER_ONLY).lower for start in (None, warm))
+        yield from shortfall(cold, warmed)
+
+
+def shortfall(cold, warm):
+    bounds = cold.lower_bound, warm.lower_bound
+    if cold.status != warm.status or (None not in bounds and bounds[1] < bounds[0] - 1e-4 * abs(bounds[0])):
+        yield f"warm below cold: {bounds} {[(one.engine, one.iterations) for one in warm.rounds]}"
 
 
 def unlimited(seed):
@@ -134,6 +158,3 @@ def every_commitment(seed):
     found = result.upper.upper_bound
     if best is not None and (found is None or found > best + 5e-3 * abs(best)):
         yield f"poor commitment: {found} against {best}"
-
-
-TRIALS = (cold_and_warm, unlimited, degenerate, every_commitment)

@@ -92,10 +92,12 @@ def _verdict(errors: list[float], iterate: Iterate, running_off: bool, search: S
 def _error(form: ConicForm, iterate: Iterate, proof: Proof) -> float:
     """How far the proof may be from the optimum.
 
-    That is its distance to the point's cost, plus the point's own infeasibility, both priced and plain.
+    That is its distance to the point's cost, plus the point's own infeasibility, both priced and plain, and
+    the multipliers' infeasibility at the point, which a large current on a short branch magnifies.
     """
     distance = abs(form.cost_at(iterate.point.x) - proof.value)
-    priced = form.scaling.money * abs(iterate.point.z @ iterate.residual)
+    priced = abs(iterate.point.z @ iterate.residual) + abs(iterate.point.x @ iterate.dual_residual)
     return float(
-        (distance + priced) / form.cost_scale(iterate.point.x) + 0.02 * np.abs(iterate.residual).max()
+        (distance + form.scaling.money * priced) / form.cost_scale(iterate.point.x)
+        + 0.02 * np.abs(iterate.residual).max()
     )
