@@ -1,14 +1,25 @@
 """Bound three grids through Dagster, cold and then warm. Then answer a real day, its night hours included."""
 
 import sys
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from opf_assets import Home, Loads, Network, OpfError, Warehouse, bound_forecast, refresh, register_cases
+from opf_assets import (
+    Home,
+    InputWarning,
+    Loads,
+    Network,
+    OpfError,
+    Warehouse,
+    bound_forecast,
+    refresh,
+    register_cases,
+)
 
-CASES = ("pglib_opf_case793_goc", "case_ACTIVSg500", "case1354pegase")
+CASES = ("pglib_opf_case793_goc", "case_ACTIVSg2000", "case1354pegase")
 DAY_CASE, YEAR = "case_ACTIVSg200", "scenarios_ACTIVSg200"
 DAY = [str(hour) for hour in range(2713, 2737)]  # 24 April
 
@@ -37,6 +48,9 @@ def materialize(home: Home) -> None:
 
 
 def show_day(warehouse: Warehouse) -> None:
+    warnings.filterwarnings(
+        "ignore", ".*read as zones", InputWarning
+    )  # the file's areas are the case's zones
     as_it_stands, decommitted = (
         bound_forecast(DAY_CASE, YEAR, periods=DAY, decommit=decommit, warehouse=warehouse)
         for decommit in (False, True)
