@@ -66,7 +66,8 @@ def measure(
                 "outcome": summary.outcome,
                 **{name: getattr(summary, name) for name in FIGURES},
                 "units_off": len(summary.units_off or ()),
-                "seconds": seconds,
+                "solve_seconds": summary.lower_seconds + summary.upper_seconds,
+                "seconds": seconds,  # with this and the next, results committed together share their time
                 "cpu_seconds": cpu_seconds,
                 "verified": None if next(numbers) % VERIFIED else bool(warehouse.verify(summary.bound_id)),
             }
@@ -84,15 +85,18 @@ def hours_of(work: str, periods: list) -> list:
 
 
 def summed_up(table: pd.DataFrame) -> str:
-    gaps, cpu = table.gap_percent.dropna(), table.cpu_seconds
+    gaps, checked = table.gap_percent.dropna(), table.verified.dropna()
     outcomes = ", ".join(f"{count} {outcome}" for outcome, count in table.outcome.value_counts().items())
-    checked = table.verified.dropna()
-    return (
+    text = (
         f"{len(table)} hours: {outcomes}. Gap: median {gaps.median():.3f} %, ninth decile "
-        f"{gaps.quantile(0.9):.3f} %, widest {gaps.max():.3f} %. An hour takes {table.seconds.mean():.2f} s, "
-        f"and {cpu.mean():.2f} CPU seconds: median {cpu.median():.2f}, most {cpu.max():.2f}. "
+        f"{gaps.quantile(0.9):.3f} %, widest {gaps.max():.3f} %. An hour takes "
+        f"{table.cpu_seconds.mean():.2f} CPU seconds. "
         f"{int(checked.sum())} of {len(checked)} sampled results verified."
     )
+    if "solve_seconds" in table:
+        slowest = table.solve_seconds.max() / table.solve_seconds[table.outcome == "gap"].median()
+        text += f" The slowest solve takes {slowest:.1f} times the median with a gap."
+    return text
 
 
 def main() -> None:
@@ -104,23 +108,21 @@ def main() -> None:
     parser.add_argument("--as-study", action="store_true", help="commit in batches, as `opf study` does")
     parser.add_argument("--fresh", action="store_true")
     given = parser.parse_args()
-    name = f"years_{given.work}"
-    rows = Rows(name + (f"_every_{given.every}" if given.every > 1 else ""), given.fresh)
+    rows = Rows(f"years_{given.work}" + (f"_every_{given.every}" if given.every > 1 else ""), given.fresh)
     for row in measure(
         given.work, given.rts, given.part, given.every, given.as_study, {row["period"] for row in rows.all()}
     ):
         rows.add(row)
-    table = pd.DataFrame(rows.all()).sort_values("period", key=lambda labels: labels.str.zfill(20))
-    whole = len(table) == {"rts_commitment": 336, "rts_decommit": 8784}.get(given.work, 352)
-    shown = table.round({**dict.fromkeys(FIGURES, 3), "seconds": 2, "cpu_seconds": 2}).astype(object)
-    shown = Table.of(shown.where(table.notna(), None).to_dict("records"))
-    publish(
-        name,
-        f"python -m benchmarks.years {given.work}" + " --as-study" * given.as_study,
-        shown,
-        summed_up(table),
-        trial=not whole,
-    )
+    record(given.work, pd.DataFrame(rows.all()), given.as_study)
+
+
+def record(work: str, table: pd.DataFrame, as_study: bool) -> None:
+    table = table.sort_values("period", key=lambda labels: labels.str.zfill(20))
+    whole = len(table) == {"rts_commitment": 336, "rts_decommit": 8784}.get(work, 352)
+    shown = table.drop(columns=["seconds", "cpu_seconds"]).round(3)
+    rows = shown.astype(object).where(shown.notna(), None).to_dict("records")
+    command = f"python -m benchmarks.years {work}" + " --as-study" * as_study
+    publish(f"years_{work}", command, Table.of(rows), summed_up(table), trial=not whole)
 
 
 if __name__ == "__main__":

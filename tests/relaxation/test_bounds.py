@@ -168,7 +168,7 @@ def test_infeasibility_is_proved_by_a_ray_and_explained(method):
 
 
 def test_a_stalled_warm_solve_finds_its_ray_nearby():
-    base, heavier = library("240_pserc__api"), library("240_pserc__api", 1.01)
+    base, heavier = library("240_pserc__api"), library("240_pserc__api", 1.007)
     result = lower(heavier, lower(base))
     assert [one.engine for one in result.rounds] == ["warm interior point", "clarabel on 30 buses"]
     assert minimum(heavier, result.certificate).value > 0
