@@ -17,7 +17,7 @@ from opf_assets.primal.attempts import (
     Attempt,
     attempt_from,
 )
-from opf_assets.primal.commitment import dive, with_units_off
+from opf_assets.primal.commitment import dive, try_commitment, with_units_off
 from opf_assets.primal.relief import needs, out_of_balance, without_units
 from opf_assets.primal.results import Dispatch, Relief, UpperResult
 from opf_assets.primal.runs import GiveUp, never
@@ -88,14 +88,18 @@ class _Search:
                 continue
             result, off = dive(self._instance, self._watch, relief)
             self.results.append(result)
-            if off is not None and result.price_p is None and result.relief is None:
+            if off is None or result.price_p is not None or result.relief is not None:
+                continue
+            if result.dispatch:  # it lacks only prices, for which Ipopt can take minutes where Newton stalls
+                self.results.append(try_commitment(self._instance, off, self._watch, result.dispatch))
+            else:
                 tried.add(off)
-                self._with_commitment(off, result.dispatch)
+                self._with_commitment(off)
         if not (self.best.dispatch or self.best.relief or () in tried):
-            self._with_commitment((), None)
+            self._with_commitment(())
 
-    def _with_commitment(self, off: tuple[int, ...], start: Dispatch | None) -> None:
-        result = solve_upper(self._instance.committed(off), self._watch, start)
+    def _with_commitment(self, off: tuple[int, ...]) -> None:
+        result = solve_upper(self._instance.committed(off), self._watch)
         self.results.append(replace(with_units_off(result, off), start="flat"))
 
     def for_optimum(self, attempts: Iterable[Attempt], give_up: GiveUp) -> None:
