@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
-from opf_assets.arrays import Floats, Ints
+from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.grid import LiveGrid
 from opf_assets.primal.results import Dispatch
 from opf_assets.primal.variables import Variables
@@ -50,6 +50,19 @@ def stored_start(grid: LiveGrid, variables: Variables, dispatch: Dispatch) -> Fl
     magnitude = np.where(dispatch.vm_pu[buses] > 0, dispatch.vm_pu[buses], 1.0)
     outputs = np.concatenate([dispatch.p_mw[units], dispatch.q_mvar[units]]) / grid.base_mva
     return _point(grid, variables, np.radians(dispatch.va_deg[buses]), magnitude, outputs)
+
+
+def phasor_start(grid: LiveGrid, variables: Variables, voltage: Complexes, outputs: Floats) -> Floats:
+    """These voltages, turned to meet the reference angles, and these outputs, all within their limits."""
+    branches, flat = grid.branches, flat_start(grid, variables)[variables.angle]
+    fixed = ~np.isnan(grid.buses.fixed_angle)
+    flat = np.where(fixed, grid.buses.fixed_angle, flat)
+    hold = np.where(fixed, _FIXED_ANGLE_HOLD, _FREE_ANGLE_HOLD)
+    shift = _unwound_shifts(grid, flat, hold)
+    # A phasor gives its angle only up to whole turns, which the limits on angles tell apart.
+    across = np.angle(voltage[branches.from_bus] * voltage[branches.to_bus].conj() * np.exp(-1j * shift))
+    angle = _level(grid, flat, hold, shift + across, 1 / np.hypot(branches.r, branches.x))
+    return _point(grid, variables, angle, np.abs(voltage), outputs)
 
 
 def _unwound_shifts(grid: LiveGrid, flat: Floats, hold: Floats) -> Floats:

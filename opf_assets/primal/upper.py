@@ -1,12 +1,14 @@
 """The upper side: a dispatch that passed the feasibility check, or else the relief that admits one."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from opf_assets.arrays import Ints
+from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Loads
 from opf_assets.primal.attempts import (
@@ -22,6 +24,7 @@ from opf_assets.primal.relief import needs, out_of_balance, without_units
 from opf_assets.primal.results import Dispatch, Relief, UpperResult
 from opf_assets.primal.runs import GiveUp, never
 from opf_assets.primal.shares import Shares
+from opf_assets.primal.starts import phasor_start
 from opf_assets.watch import Watch
 
 NO_AC_POINT = "no AC point was found for any demand"
@@ -38,18 +41,26 @@ def solve_upper(
     A point that needs none is a dispatch, and the search for a cheap one goes on from it.
     Where units may be switched off, a dive chooses which, and always from a flat start.
     """
-    began, search = time.perf_counter(), _Search(instance, watch)
-    try:
+    search = _Search(instance, watch)
+    with search.outliving_failure():
         if instance.decommit:
             search.for_commitment(proved_infeasible)
         else:
             search.for_dispatch(start, proved_infeasible)
-    except InputError:
-        raise
-    except Exception as error:  # a missing library, no memory: the lower bound must still be delivered
-        search.results.append(UpperResult(f"Ipopt failed with {type(error).__name__}: {error}", 0.0))
-    iterations = sum(result.iterations for result in search.results)
-    return replace(search.best, seconds=time.perf_counter() - began, iterations=iterations)
+    return search.result()
+
+
+def solve_upper_near(instance: Instance, voltage: Complexes, outputs: Floats, watch: Watch) -> UpperResult:
+    """The local optimum near a point that need not be feasible, such as a relaxation's. Every unit runs.
+
+    Both arrays are in per unit, and in the order of `instance.grid`. Nothing follows if it fails.
+    """
+    search = _Search(instance.committed(()) if instance.decommit else instance, watch)
+    point = partial(phasor_start, voltage=voltage, outputs=outputs)
+    with search.outliving_failure():
+        attempts = (Attempt(point, solver, start="relaxation") for solver in (NEWTON_NEARBY, IPOPT_NEARBY))
+        search.for_optimum(attempts, never)
+    return search.result()
 
 
 def solve_relief(instance: Instance, watch: Watch, start: Dispatch | None = None) -> UpperResult:
@@ -61,8 +72,21 @@ class _Search:
     """The attempts made on one instance."""
 
     def __init__(self, instance: Instance, watch: Watch) -> None:
-        self._instance, self._watch = instance, watch
+        self._instance, self._watch, self._began = instance, watch, time.perf_counter()
         self.results: list[UpperResult] = []
+
+    @contextmanager
+    def outliving_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:  # a missing library, no memory: the lower bound must still be delivered
+            self.results.append(UpperResult(f"Ipopt failed with {type(error).__name__}: {error}", 0.0))
+
+    def result(self) -> UpperResult:
+        iterations = sum(result.iterations for result in self.results)
+        return replace(self.best, seconds=time.perf_counter() - self._began, iterations=iterations)
 
     def for_dispatch(self, start: Dispatch | None, proved_infeasible: Callable[[], bool]) -> None:
         direct = [FLAT_ATTEMPTS[0]]

@@ -7,8 +7,8 @@ from opf_assets.grid import Instance, Loads
 from opf_assets.primal import attempts, ipopt, runs, upper
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.polar import PolarModel
-from opf_assets.primal.starts import flat_start, levelled_start
-from opf_assets.primal.upper import solve_upper
+from opf_assets.primal.starts import flat_start, levelled_start, phasor_start
+from opf_assets.primal.upper import solve_upper, solve_upper_near
 from opf_assets.watch import Watch
 from tests.primal.networks import FEATURES, library, random_case, random_features
 
@@ -83,6 +83,20 @@ def test_the_first_flat_start_and_newtons_method_solve_awkward_grids(seed, featu
     )
     assert by_newton.upper_bound == pytest.approx(by_ipopt.upper_bound, rel=1e-6)
     assert by_newton.price_p == pytest.approx(by_ipopt.price_p, rel=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_phasors_are_a_start_however_they_are_turned(seed):
+    instance, known = random_case(seed, random_features(seed))
+    grid, variables = instance.grid, PolarModel(instance.grid).variables
+    angle, units = np.radians(known.va_deg[grid.buses.rows]), grid.units.rows
+    voltage = known.vm_pu[grid.buses.rows] * np.exp(1j * (angle + 3.0))
+    outputs = np.append(known.p_mw[units], known.q_mvar[units]) / grid.base_mva
+    start = phasor_start(grid, variables, voltage, outputs)
+    assert np.exp(1j * start[variables.angle]) == pytest.approx(np.exp(1j * angle), abs=1e-4)
+    near = solve_upper_near(instance, voltage, outputs, Watch())
+    assert near.upper_bound == check_dispatch(instance, near.dispatch).cost
+    assert near.upper_bound == pytest.approx(solve_upper(instance, Watch()).upper_bound, rel=1e-6)
 
 
 def test_ipopt_takes_over_from_a_warm_start_that_fails(monkeypatch):
