@@ -68,6 +68,12 @@ class LiveGrid:
     units: Units
     costs: Costs
 
+    def gaining_by_off(self, lower: Floats, upper: Floats) -> Bools:
+        """The optional units that cannot run at zero within these limits on outputs, or that pay for it."""
+        cannot = ((lower > 0) | (upper < 0)).reshape(2, -1).any(axis=0)
+        pays = self.costs.by_output(np.zeros(len(lower))).reshape(2, -1).sum(axis=0) > 0
+        return self.units.optional & (cannot | pays)
+
 
 def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGrid:
     """Leave out what is off, what stands at an isolated bus, and islands with neither demand nor a unit.

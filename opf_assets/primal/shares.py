@@ -18,9 +18,7 @@ class Shares:
 
     def __init__(self, grid: LiveGrid) -> None:
         units, costs = grid.units, grid.costs
-        shuts_out_zero = ((units.lower > 0) | (units.upper < 0)).reshape(2, -1).any(axis=0)
-        idling = costs.by_output(np.zeros(len(units.lower))).reshape(2, -1).sum(axis=0)
-        self.units = np.flatnonzero(units.optional & (shuts_out_zero | (idling > 0)))
+        self.units = np.flatnonzero(grid.gaining_by_off(units.lower, units.upper))
         self.outputs = np.array([self.units, len(units) + self.units])
         self.lower, self.upper = units.lower[self.outputs], units.upper[self.outputs]
         self.of_output = np.full(len(units.lower), -1)  # −1 where it has none

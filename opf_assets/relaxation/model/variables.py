@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Floats, Ints
+from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import LiveGrid
 from opf_assets.relaxation.model.linear import Linear
 from opf_assets.relaxation.model.links import Links
@@ -23,7 +23,7 @@ class Variables:
         buses, units = grid.buses, grid.units
         lower, upper, self.limited_by_demand = output_limits(grid, links)
         self.running = np.array([lower, upper])  # the limits of each output while its unit runs
-        shared = units.optional & _costly_to_idle(grid, self.running)
+        shared = grid.gaining_by_off(lower, upper)
         self.shared = np.flatnonzero(shared)
         self.share_of = np.tile(np.where(shared, np.cumsum(shared) - 1, -1), 2)  # by output; −1 for none
         self.squared = np.flatnonzero((self.share_of >= 0) & (grid.costs.quadratic > 0))
@@ -59,10 +59,3 @@ class Variables:
         if (share < 0).all():
             return forms, limits
         return forms - (limits * (share >= 0)) * self.share[share], limits * (share < 0)
-
-
-def _costly_to_idle(grid: LiveGrid, running: Floats) -> Bools:
-    """The units that gain by being off: they cannot run at zero, or pay for it."""
-    cannot = (running[0] > 0) | (running[1] < 0)
-    pays = grid.costs.by_output(np.zeros(len(cannot))).reshape(2, -1).sum(axis=0) > 0
-    return cannot.reshape(2, -1).any(axis=0) | pays
