@@ -26,10 +26,14 @@ def _lines(network: Network, function: str, comment: str) -> Iterator[str]:
     yield from (f"% {line}" for line in comment.splitlines())
     yield "mpc.version = '2';"
     yield f"mpc.baseMVA = {_number(network.base_mva)};"
-    for name in (*TABLES, *EXTRA_TABLES):
-        table = getattr(network, name)
+    tables = {
+        name: (getattr(network, name), "\t" + "\t".join(COLUMNS[name].__members__))
+        for name in (*TABLES, *EXTRA_TABLES)
+    }
+    tables["bus_coords"] = network.bus_coordinates, "column_names% x y"
+    for name, (table, heading) in tables.items():
         if len(table) or name in _ALWAYS_WRITTEN:
-            yield "\n%\t" + "\t".join(COLUMNS[name].__members__)
+            yield f"\n%{heading}"
             yield f"mpc.{name} = ["
             yield from ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
             yield "];"

@@ -1,10 +1,12 @@
 """A table of where each bus stands: x and y, or longitude and latitude."""
 
 import re
-from math import cos, isfinite, radians
+from math import isfinite
 from pathlib import Path
-from statistics import fmean
 
+import numpy as np
+
+from opf_assets.arrays import Floats
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.formats.forecasts.layout import Form, Header, Layout
@@ -12,17 +14,9 @@ from opf_assets.formats.forecasts.names import Meaning, words_of
 from opf_assets.formats.forecasts.numbers import DecimalMark, find_decimal_mark
 from opf_assets.formats.forecasts.sources import open_table, read_source
 from opf_assets.formats.forecasts.tables import Table, as_text
+from opf_assets.formats.grids.geography import DEGREES, FARTHEST, PLANE, column_role, on_a_plane
 from opf_assets.formats.messages import quoted
 from opf_assets.grid import Network
-
-_SPELLINGS = {
-    "bus": "bus(i|id|no|nr|num|number)?",
-    "x": "x|easting",
-    "y": "y|northing",
-    "longitude": "lon|lng|long|longitude",
-    "latitude": "lat|latitude",
-}
-_AXES = (("x", "y"), ("longitude", "latitude"))
 
 
 class _CoordinateForm(Form):
@@ -34,15 +28,15 @@ class _CoordinateForm(Form):
 
     def arrange(self, header: Header) -> Layout | None:
         roles, rivals = header.roles({at: role for at, name in header.rest.items() if (role := _role(name))})
-        axes = next((pair for pair in _AXES if set(pair) <= set(roles)), None)
+        axes = next((pair for pair in (PLANE, DEGREES) if set(pair) <= set(roles)), None)
         if axes is None or "bus" not in roles:
             return None
         values = {roles[axis]: Meaning(axis) for axis in axes}
         return header.layout("bus", {"bus": roles["bus"]}, values, clashes=list(rivals.values()))
 
 
-def read_coordinates(path: Path, network: Network) -> dict[int, tuple[float, float]]:
-    """By bus number, with one scale on both axes. Buses may be left out."""
+def read_coordinates(path: Path, network: Network) -> Floats:
+    """As a network's `bus_coordinates`. Buses may be left out."""
     table = open_table(read_source(path), _CoordinateForm(), ForecastOptions())
     axes = {meaning.role: column for column, meaning in table.layout.values.items()}
     mark, known = _decimal_mark(table), {str(bus): bus for bus in network.bus_numbers.tolist()}
@@ -58,20 +52,21 @@ def read_coordinates(path: Path, network: Network) -> dict[int, tuple[float, flo
                     raise InputError(
                         f"{table.at(line)}: {axis} {mark.fault(batch.columns[column][at].as_py())}"
                     )
-                if abs(value) > (most := 90 if axis == "latitude" else 1e12):
+                if abs(value) > (most := FARTHEST[axis]):
                     raise InputError(f"{table.at(line)}: {axis} is {value:g}, which is beyond ±{most:g}")
             x, y = (values[at] for values in numbers.values())
             if places.setdefault(bus, (x, y)) != (x, y):
                 raise InputError(f"{table.at(line)}: bus {bus} already has another place")
     if not places:
         raise InputError(f"{table.path}: the file has a header but no rows of data")
-    squeeze = cos(radians(fmean(y for _, y in places.values()))) if "latitude" in axes else 1.0
-    return {bus: (squeeze * x, y) for bus, (x, y) in places.items()}
+    given = np.array([places.get(bus, (np.nan, np.nan)) for bus in known.values()])
+    if not len(plane := on_a_plane(given, DEGREES if "latitude" in axes else PLANE)):
+        raise InputError(f"{table.path}: no two buses stand apart")
+    return plane
 
 
 def _role(heading: str) -> str | None:
-    name = "".join(words_of(heading))
-    return next((role for role, spelling in _SPELLINGS.items() if re.fullmatch(spelling, name)), None)
+    return column_role("".join(words_of(heading)))
 
 
 def _decimal_mark(table: Table) -> DecimalMark:

@@ -33,6 +33,7 @@ class Network(Frozen):
     unit. They add to the halves of BR_B, and like those they stand on the branch's side of the tap.
     `merged_buses` has a row for each bus that a tie made part of another: its number, and that of
     its host. Such a bus keeps its row, its demand and its elements, and has its host's voltage and prices.
+    `bus_coordinates` has a row for each bus, or none: x and y on one scale, or NaN. Only pictures use them.
     """
 
     name: str
@@ -48,9 +49,10 @@ class Network(Frozen):
     branch_shunt: Floats = field(default_factory=lambda: np.zeros((0, 4)), repr=False)
     merged_buses: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
     gen_kinds: tuple[str, ...] = field(default=(), repr=False)  # each generator's fuel, or else its type
+    bus_coordinates: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
 
     def __post_init__(self) -> None:
-        for name in (*TABLES, *EXTRA_TABLES):
+        for name in (*TABLES, *EXTRA_TABLES, "bus_coordinates"):
             object.__setattr__(self, name, frozen_floats(getattr(self, name), name))
         base = frozen_floats(self.base_mva, "base_mva")
         if base.ndim != 0 or not isinstance(self.name, str):
@@ -61,7 +63,7 @@ class Network(Frozen):
 
     @cached_property
     def version(self) -> str:
-        """Identifies the data. The case's name, its generators' labels and the file's spelling do not."""
+        """Identifies the data. The case's name, generators' labels, coordinates and spelling do not."""
         tables = [getattr(self, name) for name in TABLES]
         extra = [part for name in EXTRA_TABLES if len(table := getattr(self, name)) for part in (name, table)]
         return content_id(self.base_mva, *tables, "\n".join(self.bus_names), *extra)

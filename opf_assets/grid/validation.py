@@ -163,6 +163,8 @@ def _check_shapes(network: Network, origin: Origin) -> None:
         raise origin.error(cause, "branch_shunt")
     if len(network.bus_names) not in (0, len(network.bus)):
         raise origin.error(f"there are {len(network.bus_names)} bus names for {len(network.bus)} buses")
+    if network.bus_coordinates.shape not in ((0, 2), (len(network.bus), 2)):
+        raise origin.error(f"bus_coordinates needs x and y for each of the {len(network.bus)} buses")
     for what, labels in (("names", network.gen_names), ("kinds", network.gen_kinds)):
         if len(labels) not in (0, gens):
             raise origin.error(f"there are {len(labels)} generator {what} for {gens} generators")

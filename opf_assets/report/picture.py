@@ -137,11 +137,9 @@ def _by_price(scene: Scene) -> list[int]:
 
 def _given_places(scene: Scene, coordinates: Coordinates, links: csr_array) -> tuple[Floats | None, int]:
     """By bus row, and how many are not in the table. None where a whole island is not."""
-    if not coordinates.by_bus:
+    if not coordinates.source:
         return None, 0
-    given = np.array(
-        [coordinates.by_bus.get(bus, (np.nan,) * 2) for bus in scene.network.bus_numbers.tolist()]
-    )
+    given = coordinates.of(scene.network)
     places = layout.completed(given, links)
     missing = int(np.isnan(given[scene.buses, 0]).sum())
     return None if np.isnan(places[scene.buses]).any() else places, missing

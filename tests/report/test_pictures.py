@@ -83,6 +83,23 @@ def test_coordinates_place_the_buses_and_say_what_they_lack(home):
     assert "It lacks 1 bus," in words(page, "picture")
 
 
+def test_a_case_brings_its_own_places_until_a_table_has_others(home):
+    plain = made_up(1, name=CASE)
+    commit(home.database, [plain])
+    for seed, height in ((2, 9), (3, 1)):  # the newest file stands, and also places the older result
+        places = [[0, 0], [1, 0], [1, height], [0, height], [np.nan, np.nan]]
+        network = replace(plain.instance.network, bus_coordinates=places)
+        entry = made_up(seed, name=CASE)
+        commit(
+            home.database,
+            [replace(entry, case=Case(network), instance=replace(entry.instance, network=network))],
+        )
+    assert [bus["at"] for bus in drawn(home)[1].values()] == [[6, 94], [94, 94], [94, 6], [6, 6], [6, 50]]
+    assert "from the case's file. It lacks 1 bus" in words(pages(home, case=CASE)[1], "picture")
+    give_coordinates(home, "bus,x,y\n1,1,1\n2,0,0\n")
+    assert drawn(home)[1][1]["at"] == [94, 6]
+
+
 @pytest.mark.parametrize(
     ("text", "fault"),
     [

@@ -4,7 +4,7 @@ from cmath import rect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from math import inf, radians
+from math import inf, nan, radians
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from opf_assets.arrays import Floats
 from opf_assets.errors import InputError
+from opf_assets.formats.grids.geography import PLANE, on_a_plane, out_of_range
 from opf_assets.formats.grids.reading import Reading
 from opf_assets.formats.messages import listed
 from opf_assets.grid.columns import Branch, Bus, BusType, Gen
@@ -53,6 +54,8 @@ class Draft:
         self._buses: dict[int, list[float]] = {}
         self._bus_names: list[str] = []
         self._gen_names: list[str] = []
+        self._coordinates: dict[int, Range] = {}
+        self._axes: tuple[str, str] | None = None
         self._notes: dict[str, list[Place]] = {}
         if not TINY < base_mva < 1 / TINY:
             raise InputError(f"{path}: the base power is {base_mva:g} MVA, but must be a positive number")
@@ -110,6 +113,13 @@ class Draft:
         kv, area, zone = (self.bus(beside)[column] for column in (Bus.BASE_KV, Bus.BUS_AREA, Bus.ZONE))
         self.add_bus(self._last_number, name, BusType.PQ, kv, limits, voltage, area, zone)
         return self._last_number
+
+    def place_bus(self, number: int, place: Range, axes: tuple[str, str] | None = None) -> None:
+        """`axes` names the two coordinates, if the format does."""
+        if self.has_bus(number) and not out_of_range(np.array(place), axes or PLANE):
+            self._coordinates[number], self._axes = place, axes
+        else:
+            self.note("coordinates that are out of range, or of an unknown bus, are not used")
 
     def add_demand(self, number: int, power: complex = 0, at_one_pu: complex = 0) -> None:
         """Both are drawn, in MW and MVAr: the first at any voltage, the second in proportion to |V|²."""
@@ -169,6 +179,8 @@ class Draft:
         tables: dict[str, Any] = {
             table: padded(rows, len(COLUMNS[table])) for table, rows in self._rows.items()
         }
+        places = [self._coordinates.get(int(bus[Bus.BUS_I]), (nan, nan)) for bus in self._rows["bus"]]
+        tables["bus_coordinates"] = on_a_plane(padded(places, 2), self._axes)
         names = tuple(self._bus_names) if any(self._bus_names) else ()
         return Network(name, self.base_mva, bus_names=names, gen_names=tuple(self._gen_names), **tables)
 

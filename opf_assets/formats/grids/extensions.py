@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats
+from opf_assets.formats.grids.matpower_coordinates import UnusableCoordinates, coordinates_field, read_field
 from opf_assets.formats.matlab import Cell, Matrix, Struct, Value, column_names
-from opf_assets.grid.columns import Branch
+from opf_assets.grid.columns import Branch, Bus
 from opf_assets.grid.network import EXTRA_TABLES, TABLES, Network
 from opf_assets.grid.validation import Origin
 
@@ -88,8 +89,18 @@ class Extensions:
             raise self.origin.error("state shunts in branch_shunt or in branch_g, not both", "branch_shunt")
         return replace(self.network, branch_shunt=np.sum(added, axis=0))
 
+    def coordinates(self) -> tuple[Floats, list[str]]:
+        """With a note, if the case has some that cannot be used."""
+        if self._coordinates_field is None:
+            return np.zeros((0, 2)), []
+        name, roles = self._coordinates_field
+        try:
+            return read_field(self.case.fields[name], roles, self.network.bus[:, Bus.BUS_I]), []
+        except UnusableCoordinates as fault:
+            return np.zeros((0, 2)), [f"{name} is not used, as {fault}"]
+
     def notes(self) -> list[str]:
-        unused = self._unknown + [
+        unused = [name for name in self._unknown if name not in (self._coordinates_field or ())[:1]] + [
             f"{name} columns past {width}"
             for name, width in _WIDTH_WITH_RESULTS.items()
             if self._further(name).any() and not self._is_pandapower
@@ -100,6 +111,10 @@ class Extensions:
     @cached_property
     def _unknown(self) -> list[str]:
         return [name for name in self.case.fields if name not in _KNOWN]
+
+    @cached_property
+    def _coordinates_field(self) -> tuple[str, list[str | None]] | None:
+        return coordinates_field(self.path, self._unknown)
 
     @property
     def _is_pandapower(self) -> bool:

@@ -1,5 +1,6 @@
 """Reading a MATPOWER case into a Network."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,9 @@ def read_matpower(path: Path, name: str) -> Reading:
     reader = _CaseReader(path)
     extensions = Extensions(path, reader.case, reader.network(name), reader.origin)
     extensions.refuse_unsupported()
-    return Reading(extensions.with_branch_shunts(), reader.origin, [*extensions.notes(), *reader.notes])
+    coordinates, faults = extensions.coordinates()
+    network = replace(extensions.with_branch_shunts(), bus_coordinates=coordinates)
+    return Reading(network, reader.origin, [*extensions.notes(), *faults, *reader.notes])
 
 
 class _CaseReader:

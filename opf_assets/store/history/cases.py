@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from opf_assets.arrays import Floats
 from opf_assets.errors import InputError
 from opf_assets.grid import Network
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
@@ -37,6 +38,13 @@ def add_case(db: Session, case: Case) -> int:
     for table in _LABELS:
         if (labels := getattr(network, table)) and labels != _read_names(db, table, key):
             _add_names(db, table, key, labels)
+    places = network.bus_coordinates
+    if len(places) and not np.array_equal(places, _read_coordinates(db, key), equal_nan=True):
+        edition = db.next_key("bus_coordinates", "edition")
+        rows = np.arange(1, len(places) + 1)
+        db.append(
+            "bus_coordinates", edition=edition, network_key=key, file_row=rows, x=places[:, 0], y=places[:, 1]
+        )
     return key
 
 
@@ -71,7 +79,7 @@ def read_network(db: Session, name: str, version: str) -> Network:
         cells, width = db.arrays(query, key=key)["value"], head[f"{table}_width"]
         tables[table] = cells.reshape(len(cells) // max(width, 1), width)
     tables |= {table: _read_names(db, table, key) for table in ("bus_names", *_LABELS)}
-    return Network(name, head["base_mva"], **tables)
+    return Network(name, head["base_mva"], bus_coordinates=_read_coordinates(db, key), **tables)
 
 
 def _add_network(db: Session, network: Network) -> int:
@@ -96,6 +104,14 @@ def _add_network(db: Session, network: Network) -> int:
     if network.bus_names:
         _add_names(db, "bus_names", key, network.bus_names)
     return key
+
+
+def _read_coordinates(db: Session, key: int) -> Floats:
+    query = (
+        "SELECT x, y FROM history.bus_coordinates WHERE network_key = $key "
+        "QUALIFY edition = max(edition) OVER () ORDER BY file_row"
+    )
+    return np.column_stack(list(db.arrays(query, key=key).values()))
 
 
 def _read_names(db: Session, table: str, key: int) -> tuple[str, ...]:

@@ -1,11 +1,11 @@
 """The state of the network in one result, and where its buses stand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints
+from opf_assets.arrays import Floats, Ints, positions
 from opf_assets.errors import InputError
 from opf_assets.formats.coordinates import read_coordinates
 from opf_assets.formats.messages import listed, warn
@@ -35,9 +35,14 @@ class Scene:
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    source: Path | None = None
-    by_bus: dict[int, tuple[float, float]] | None = None
+    source: str = ""
+    buses: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # by number
+    places: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     fault: str = ""  # why the table is not used
+
+    def of(self, network: Network) -> Floats:
+        """By bus row of any version of the case; NaN where there are none."""
+        return np.vstack([self.places, [np.nan, np.nan]])[positions(network.bus_numbers, self.buses)]
 
 
 def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
@@ -72,13 +77,20 @@ def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
 
 
 def case_coordinates(folder: Path, network: Network) -> Coordinates:
-    """A table that cannot be read costs the picture its geography, and nothing else."""
+    """Those of a table, or else of the case. A table that cannot be read costs nothing but its places."""
+    own = Coordinates()
+    if len(network.bus_coordinates):
+        own = Coordinates("the case's file", network.bus_numbers, network.bus_coordinates)
     names = {network.name + suffix for suffix in _TABLE_SUFFIXES}
     try:
         found = sorted(path for path in folder.glob("*") if path.name in names)
         if len(found) > 1:
             raise InputError(f"{folder}: keep only one of {listed([path.name for path in found])}")
-        return Coordinates(found[0], read_coordinates(found[0], network)) if found else Coordinates()
+        return (
+            Coordinates(found[0].name, network.bus_numbers, read_coordinates(found[0], network))
+            if found
+            else own
+        )
     except (InputError, OSError) as error:
-        warn(f"{error}. The report lays {network.name} out by itself.")
-        return Coordinates(fault=str(error))
+        warn(f"{error}. The report draws {network.name} without it.")
+        return replace(own, fault=str(error))

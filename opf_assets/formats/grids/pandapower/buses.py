@@ -1,10 +1,15 @@
 """A pandapower network's buses, which keep their index as their number."""
 
+import json
+from math import nan
+
+from opf_assets.errors import InputError
 from opf_assets.formats.grids.draft import Draft
 from opf_assets.formats.grids.pandapower.frames import Element, Net
 from opf_assets.grid.columns import BusType
 
 ANY_VOLTAGE = (0.0, 2.0)  # pandapower's limits where none are stated
+_UNREADABLE = "coordinates that are not those of one point are not used"
 
 
 def add_buses(net: Net, draft: Draft) -> None:
@@ -25,6 +30,30 @@ def add_buses(net: Net, draft: Draft) -> None:
                 area=1,
                 zone=zone,
             )
+
+
+def place_buses(net: Net, draft: Draft) -> None:
+    """pandapower 2 has a table of x and y, and pandapower 3 a GeoJSON point in each bus's row."""
+    try:
+        rows = list(net.rows("bus_geodata"))
+    except InputError:
+        rows = []
+        with draft.at("bus_geodata"):
+            draft.note(_UNREADABLE)
+    for row in (*rows, *(bus for bus in net.rows("bus") if bus.has("geo"))):
+        with draft.at(row.label):
+            try:
+                draft.place_bus(row.index or draft.spare_number, _point(row))
+            except (InputError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
+                draft.note(_UNREADABLE)
+
+
+def _point(row: Element) -> tuple[float, float]:
+    if not row.has("geo"):
+        return row.number("x", nan), row.number("y", nan)
+    point = row.cells["geo"]
+    x, y, *_ = (json.loads(point) if isinstance(point, str) else point)["coordinates"]
+    return float(x), float(y)
 
 
 def bus_of(draft: Draft, element: Element, column: str = "bus") -> int:

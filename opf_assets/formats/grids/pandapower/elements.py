@@ -7,7 +7,7 @@ from pathlib import Path
 from opf_assets.errors import InputError
 from opf_assets.formats.grids.draft import Draft
 from opf_assets.formats.grids.pandapower.branches import add_branches
-from opf_assets.formats.grids.pandapower.buses import add_buses, bus_of
+from opf_assets.formats.grids.pandapower.buses import add_buses, bus_of, place_buses
 from opf_assets.formats.grids.pandapower.frames import Element, Net
 from opf_assets.formats.grids.pandapower.units import add_units, is_unit
 from opf_assets.formats.grids.reading import Reading
@@ -42,6 +42,7 @@ def read_pandapower(path: Path, name: str) -> Reading:
     draft = Draft(path, net.number("sn_mva"), max((bus.index for bus in net.rows("bus")), default=0))
     _check_support(net, draft)
     add_buses(net, draft)
+    place_buses(net, draft)
     for table, drawn in _DRAWN.items():
         for element in net.rows(table):
             with draft.at(element.label):

@@ -8,6 +8,7 @@ from opf_assets.formats.grids.draft import Draft, Pi
 from opf_assets.formats.grids.psse.dc_lines import add_dc_line
 from opf_assets.formats.grids.psse.outline import Outline, Row, read_outline
 from opf_assets.formats.grids.psse.parsing import Element, parse, ratings_of, shunts_of
+from opf_assets.formats.grids.psse.substations import add_substations
 from opf_assets.formats.grids.psse.transformers import Transformers
 from opf_assets.formats.grids.reading import Reading
 from opf_assets.grid.columns import Bus, BusType
@@ -55,6 +56,7 @@ def read_raw(path: Path, name: str) -> Reading:
         with draft.at(record[0].line):
             add_dc_line(draft, record, outline.version)
     _note_readings(draft, outline)
+    add_substations(draft, outline.sections["substation"])
     return draft.finish(name)
 
 
@@ -72,9 +74,6 @@ def _note_readings(draft: Draft, outline: Outline) -> None:
         rated = {3: outline.sections["transformer"], 4: outline.sections["branch"]}
         if any(records and outline.header.number(index) > 0 for index, records in rated.items()):
             draft.note("ratings are marked as current, and are enforced as apparent power: MVA at 1 p.u.")
-    for (row,) in outline.sections["substation"]:
-        with draft.at(row.line):
-            draft.note("the nodes and breakers of substations are not used: each bus is taken whole")
 
 
 def _tie_threshold(outline: Outline) -> float:

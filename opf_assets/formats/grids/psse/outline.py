@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain, takewhile
 from math import isfinite, nan
 from pathlib import Path
 
@@ -132,10 +133,13 @@ def read_outline(path: Path) -> Outline:
             continue
         if ends and not has_settings:
             section = _next_section(row, names[names.index(section) + 1 :])
+        elif not ends and section == "substation":
+            outline.sections[section] += _substations(chain([row], rows))
+            return outline
         elif not ends:
             outline.sections[section].append(_record(section, row, rows, outline.version))
-            if section in ("GNE device", "substation"):
-                return outline  # these have a grammar of their own, and what is done about them is settled
+            if section == "GNE device":
+                return outline  # it has a grammar of its own, and is refused
         has_settings = False
     if section in names[: names.index("GNE device")]:
         raise row.error(f"the file ends within the {section} data, with no Q: it may be cut short")
@@ -178,6 +182,18 @@ def _record(section: str, first: Row, rows: Iterator[Row], version: int) -> Reco
             raise first.error(f"the file ends within this {section} record: it may be cut short")
         record.append(row)
     return record
+
+
+def _substations(rows: Iterator[Row]) -> Iterator[Record]:
+    """Each with its nodes. A line of 0 ends its nodes, another its switches, and a third its terminals."""
+    data = (row for row in takewhile(lambda row: row.text(0).upper() != "Q", rows) if row.fields)
+
+    def block() -> Iterator[Row]:
+        return takewhile(lambda row: row.fields != ("0",), data)
+
+    for substation in block():
+        nodes, _, _ = (list(block()) for _ in range(3))
+        yield [substation, *nodes]
 
 
 def _is_whole(section: str, record: Record, version: int) -> bool:
