@@ -25,7 +25,8 @@ class Frozen:
 def frozen_floats(given: ArrayLike, name: str) -> Floats:
     """A copy in double precision that cannot be edited, so an identity derived from it stays true."""
     try:
-        if np.iscomplexobj(given) or np.ma.is_masked(given) or np.asarray(given).dtype.kind in "SUMm":
+        masked = hasattr(given, "_mask") and np.ma.is_masked(given)  # numpy.ma is slow to load
+        if np.iscomplexobj(given) or masked or np.asarray(given).dtype.kind in "SUMm":
             raise ValueError("some are complex, masked, text or times")
         values = np.array(given, dtype=np.float64, order="F")
     except (TypeError, ValueError, OverflowError) as error:

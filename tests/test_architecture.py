@@ -22,7 +22,7 @@ LAYERS = {
         {"verification", "reference", "result", "formats"},
         {"primal", "relaxation"},
         {"grid", "settings"},
-        {"arrays", "packaged", "text", "watch"},
+        {"arrays", "packaged", "startup", "text", "watch"},
         {"errors"},
     ],
     "opf_assets.relaxation": [

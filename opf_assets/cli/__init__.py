@@ -1,15 +1,19 @@
 """The `opf` command. Each name in COMMANDS is a module of this package with a function `command`."""
 
+import ast
 import io
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from opf_assets import startup
 from opf_assets.cli.output import note
 from opf_assets.errors import InputError, InputWarning, OpfError
 
@@ -29,16 +33,22 @@ COMMANDS = (
     "verify",
     "export",
 )
+_SOLVING = ("bound", "tighten", "study", "refresh")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 for an answer, 1 for a failed solve or check, and 2 for bad input or usage."""
+    is_program = arguments is None  # and not a call from another
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot show must not end the run
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         _show_input_warnings()
         try:
+            if is_program:
+                startup.collect_less()
+                if _named(arguments) in _SOLVING:
+                    _prepare_to_solve()
             _application(arguments)(arguments, prog_name="opf")
         except OpfError as error:
             note(f"error: {error}")
@@ -53,18 +63,42 @@ def main(arguments: Sequence[str] | None = None) -> None:
             sys.exit(1)
 
 
+def _prepare_to_solve() -> None:
+    """DuckDB gets ready on another core while this one imports."""
+    from opf_assets.store.file.database import Database
+    from opf_assets.workflows.home import Home
+
+    startup.load_solvers()
+    threading.Thread(target=Database(Home.named().warehouse_path).anticipate).start()
+
+
 def _application(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_options)
     # Only the command that runs is imported, so none pays for the libraries of another.
-    named = [name for name in COMMANDS if name in arguments[:1]]
-    for name in named or COMMANDS:
+    if (name := _named(arguments)) in COMMANDS:
         app.command(name)(import_module(f"{__name__}.{name}").command)
+    else:  # they are only listed, or suggested
+        for name in COMMANDS:
+            app.command(name, help=_description(name))(lambda: None)
     return app
+
+
+def _named(arguments: list[str]) -> str | None:
+    return next((argument for argument in arguments if argument != "--"), None)
+
+
+def _description(name: str) -> str | None:
+    """The docstring of a command, read without importing its module."""
+    module = ast.parse(Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8"))
+    functions = {node.name: node for node in module.body if isinstance(node, ast.FunctionDef)}
+    return ast.get_docstring(functions["command"])
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib import metadata
+
         print(f"opf-assets {metadata.version('opf-assets')}")
         raise typer.Exit
 

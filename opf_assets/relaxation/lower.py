@@ -1,11 +1,10 @@
 """The lower side of a solve: pick the method, run it, and hand over the best proof that it found."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from opf_assets.grid import Instance
 from opf_assets.relaxation.methods.conic import conic
-from opf_assets.relaxation.methods.cutting_plane import cutting_planes
-from opf_assets.relaxation.methods.decommitment import Incumbent, decommit
 from opf_assets.relaxation.methods.infeasibility import check_islands
 from opf_assets.relaxation.methods.replay import concluded, replay
 from opf_assets.relaxation.model.model import model_with
@@ -16,13 +15,16 @@ from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
+if TYPE_CHECKING:
+    from opf_assets.relaxation.methods.decommitment import Incumbent
+
 
 def solve_lower(
     instance: Instance,
     warm: WarmStart | None,
     settings: Settings,
     watch: Watch,
-    incumbent: Incumbent | None = None,
+    incumbent: "Incumbent | None" = None,
 ) -> LowerResult:
     warm = WarmStart() if warm is None or settings.cold else warm
     search = Search(watch.limited_to(settings.time_limit))
@@ -40,8 +42,12 @@ def solve_lower(
         if settings.method == "auto" and solution is None and not search.over:
             method = "cuts"
         elif solution is not None and instance.decommit and not search.over:
+            from opf_assets.relaxation.methods.decommitment import decommit  # most solves need no HiGHS
+
             decommit(solution, search, incumbent)
     if method == "cuts" and not search.infeasible:
+        from opf_assets.relaxation.methods.cutting_plane import cutting_planes
+
         cutting_planes(model, warm.cuts, settings.cuts, search)
     result = concluded(model, warm if settings.method == "auto" else WarmStart(), search, method)
     return result if settings.update_cuts else replace(result, cuts=None)

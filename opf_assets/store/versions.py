@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -16,7 +17,7 @@ def code_version() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         digest.update(path.read_bytes())
-    return f"{metadata.version('opf-assets')}+{digest.hexdigest()[:12]}"
+    return f"{_installed('opf-assets')}+{digest.hexdigest()[:12]}"
 
 
 @cache
@@ -25,5 +26,12 @@ def solver_versions() -> str:
     versions = {}
     for name in _SOLVERS:
         with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
+            versions[name] = _installed(name)
     return json.dumps(versions)
+
+
+def _installed(name: str) -> str:
+    """As `metadata.version`, which parses the whole of a long description."""
+    package = metadata.distribution(name)
+    found = re.search(r"^Version: *(\S+)", package.read_text("METADATA") or "", re.MULTILINE)
+    return found[1] if found else package.version

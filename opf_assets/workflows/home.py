@@ -40,9 +40,14 @@ class Home:
     case: str | None = None  # whose own tables in opf.toml override the general ones
 
     @classmethod
+    def named(cls, folder: str | Path | None = None) -> "Home":
+        """That folder, else $OPF_HOME, else the current directory."""
+        return cls(Path(folder or os.environ.get("OPF_HOME") or ".").expanduser().resolve())
+
+    @classmethod
     def at(cls, folder: str | Path | None = None) -> "Home":
-        """That folder, else $OPF_HOME, else the current directory. It is created if need be."""
-        root = Path(folder or os.environ.get("OPF_HOME") or ".").expanduser().resolve()
+        """As `named`, and created if need be."""
+        root = cls.named(folder).root
         try:
             root.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -59,6 +64,10 @@ class Home:
         return self.root / "opf.toml"
 
     @property
+    def warehouse_path(self) -> Path:
+        return self.root / "warehouse" / "opf.duckdb"
+
+    @property
     def reports(self) -> Path:
         return self.root / "reports"
 
@@ -68,7 +77,7 @@ class Home:
     @cached_property
     def database(self) -> Database:
         patience = self.section("warehouse", WarehouseOptions).lock_wait_seconds
-        return Database(self.root / "warehouse" / "opf.duckdb", patience)
+        return Database(self.warehouse_path, patience)
 
     def settings(self, cuts: dict[str, Any] | None = None, **given: Any) -> Settings:
         """The tables [bound] and [cuts] of opf.toml, under the given values that are not None."""

@@ -6,6 +6,7 @@ DuckDB admits one writer or any number of readers, and fails rather than waits. 
 
 import random
 import shutil
+import tempfile
 import threading
 import time
 from collections import defaultdict
@@ -33,6 +34,9 @@ _QUEUE_SECONDS = 600
 
 # The operating system's file locks do not keep the threads of one process apart.
 _THREAD_LOCKS: dict[Path, threading.RLock] = defaultdict(threading.RLock)
+# The bytes of a new warehouse, by the SQL that makes it. Making one takes longer than a small solve.
+_BLANKS: dict[tuple[str, ...], bytes] = {}
+_BLANKS_LOCK = threading.Lock()
 
 
 class Unavailable(OpfError):
@@ -56,6 +60,16 @@ class Database:
 
     def beside(self, suffix: str) -> Path:
         return self.path.with_name(f"{self.path.name}.{suffix}")
+
+    def anticipate(self) -> None:
+        """Do beforehand, say in another thread, what makes the first use slow. It leaves no file."""
+        with suppress(Unavailable, OSError):
+            if self._exists():
+                with connected():
+                    pass
+            else:
+                with tempfile.TemporaryDirectory(prefix="opf-assets-") as folder:
+                    _blank(Path(folder, self.path.name))
 
     @contextmanager
     def read(self, patience: float | None = None) -> Iterator[Session]:
@@ -154,10 +168,8 @@ class Database:
     def _create(self) -> None:
         for leftover in ("wal", "journal"):  # of a warehouse that was deleted
             self.beside(leftover).unlink(missing_ok=True)
-        with replacing(self.path) as draft, Database(draft)._attached(_WRITE_OPTIONS, 0) as db:
-            db.run("BEGIN")
-            schema.upgrade(db, 0)
-            db.run("COMMIT; CHECKPOINT")
+        with replacing(self.path, durable=True) as draft:
+            draft.write_bytes(_blank(draft))
 
     def _copy_to(self, target: Path, patience: float | None) -> None:
         if self.beside("wal").exists():  # a crash left commits that are not yet in the file
@@ -230,3 +242,15 @@ class Database:
                     "that; for a long session, connect to the copy that `opf snapshot` makes."
                 )
             time.sleep(0.05)
+
+
+def _blank(scratch: Path) -> bytes:
+    sql = (*schema.sql_files("migrations").values(), *schema.sql_files("views").values())
+    with _BLANKS_LOCK:
+        if sql not in _BLANKS:
+            with Database(scratch)._attached(_WRITE_OPTIONS, 0) as db:
+                db.run("BEGIN")
+                schema.upgrade(db, 0)
+                db.run("COMMIT; CHECKPOINT")
+            _BLANKS[sql] = scratch.read_bytes()
+        return _BLANKS[sql]

@@ -7,6 +7,7 @@ that of its namesake in `bounds`, or else in another view.
 
 import hashlib
 import re
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from functools import cache
 from graphlib import TopologicalSorter
@@ -60,13 +61,21 @@ def upgrade(db: Session, version: int) -> None:
         db.run(script)
         db.insert("migrations", [{"version": number, "applied_at": datetime.now(UTC)}])
     views = sql_files("views")
-    for name in {*views, *db.column("SELECT unnest(names) FROM history.definitions")}:
-        db.run(f'DROP VIEW IF EXISTS "{name}"; DROP MACRO TABLE IF EXISTS "{name}"')
-    for name in TopologicalSorter({name: _views_read_by(name) for name in views}).static_order():
-        db.run(views[name])
-    _describe_views(db)
+    if version:
+        names = {*views, *db.column("SELECT unnest(names) FROM history.definitions")}
+        _run_all(
+            db, (f'DROP {kind} IF EXISTS "{name}"' for name in names for kind in ("VIEW", "MACRO TABLE"))
+        )
+    order = TopologicalSorter({name: _views_read_by(name) for name in views}).static_order()
+    _run_all(db, (views[name] for name in order))
+    _run_all(db, _descriptions(db))
     db.run("DELETE FROM history.definitions")
     db.insert("definitions", [{"digest": _views_digest(), "names": list(views)}])
+
+
+def _run_all(db: Session, statements: Iterable[str]) -> None:
+    """In one call, during which other threads can go on."""
+    db.run("\n;\n".join(statements))
 
 
 @cache
@@ -80,7 +89,7 @@ def _views_read_by(name: str) -> set[str]:
     return set(sources) & set(views) - {name}
 
 
-def _describe_views(db: Session) -> None:
+def _descriptions(db: Session) -> Iterator[str]:
     views = sql_files("views")
     own = {name: dict(re.findall(r'(\w+)"?,? +-- (.+)', text)) for name, text in views.items()}
     shared = {column: text for name in [*views, "bounds"] for column, text in own[name].items()}
@@ -91,7 +100,7 @@ def _describe_views(db: Session) -> None:
     )
     for view, names in columns.fetchall():
         if opening := re.match(r"(?:-- .*\n)+", views[view]):
-            db.run(f"COMMENT ON VIEW {view} IS {literal(' '.join(opening[0].replace('-- ', '').split()))}")
+            yield f"COMMENT ON VIEW {view} IS {literal(' '.join(opening[0].replace('-- ', '').split()))}"
         comments = shared | own[view]
         for name in comments.keys() & names:
-            db.run(f'COMMENT ON COLUMN {view}."{name}" IS {literal(comments[name])}')
+            yield f'COMMENT ON COLUMN {view}."{name}" IS {literal(comments[name])}'
