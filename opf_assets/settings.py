@@ -65,6 +65,7 @@ class Settings:
     cuts: CutSettings = field(default_factory=CutSettings)
     decommit: bool = False  # generators that no commitment fixes may be switched off
     relief: bool = True  # where no dispatch is found, find the least change of demand that admits one
+    cores: int | None = None  # the most to use; None for all that the machine grants
 
     def __post_init__(self) -> None:
         for name, choices in (("method", get_args(Method)), ("primal_start", get_args(PrimalStart))):
@@ -74,6 +75,10 @@ class Settings:
             raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit!r}")
         if self.time_limit is not None:
             object.__setattr__(self, "time_limit", float(self.time_limit))
+        if self.cores is not None:
+            if not (_is_number(self.cores) and self.cores >= 1 and self.cores % 1 == 0):
+                raise InputError(f"cores must be a whole number, at least 1, not {self.cores!r}")
+            object.__setattr__(self, "cores", int(self.cores))
         for name in (setting.name for setting in fields(self) if setting.type is bool):
             if (value := getattr(self, name)) not in (True, False):
                 raise InputError(f"{name} must be true or false, not {value!r}")

@@ -1,6 +1,5 @@
 """One solve: both bounds of one instance. The command line, Dagster and Dask workers all call `solve`."""
 
-import os
 import time
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
@@ -10,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from opf_assets.grid import Instance
+from opf_assets.machine import usable_cores
 from opf_assets.primal.commitment import try_commitment
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.price_parts import with_price_parts
@@ -128,7 +128,7 @@ def _second_process(
 ) -> AbstractContextManager[UpperProcess | None]:
     """Ipopt under way in another process, where that pays and the system grants one."""
     wanted = settings.primal and settings.parallel_sides and settings.method != "replay"
-    if wanted and len(instance.network.bus) >= PARALLEL_BUSES and _cores() > 1:
+    if wanted and len(instance.network.bus) >= PARALLEL_BUSES and usable_cores(settings.cores) > 1:
         with suppress(OSError):
             return UpperProcess(instance, watch, start)
     return nullcontext()
@@ -138,10 +138,6 @@ def _second_process(
 def _thread_pools() -> ThreadpoolController:
     """Finding them takes as long as a small solve."""
     return ThreadpoolController()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _lower_share(watch: Watch, settings: Settings) -> Watch:

@@ -21,8 +21,8 @@ LAYERS = {
         {"store", "solve", "export"},
         {"verification", "reference", "result", "formats"},
         {"primal", "relaxation"},
-        {"grid", "settings"},
-        {"arrays", "packaged", "startup", "text", "watch"},
+        {"grid", "settings", "processes"},
+        {"arrays", "machine", "packaged", "startup", "text", "watch"},
         {"errors"},
     ],
     "opf_assets.relaxation": [

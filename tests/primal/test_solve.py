@@ -25,7 +25,7 @@ def children(monkeypatch):
         return started[-1]
 
     monkeypatch.setattr(solving, "PARALLEL_BUSES", 0)
-    monkeypatch.setattr(solving, "_cores", lambda: 2)
+    monkeypatch.setattr(solving, "usable_cores", lambda cap: 2)
     monkeypatch.setattr(solving, "UpperProcess", start)
     return started
 
