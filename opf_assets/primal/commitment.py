@@ -64,9 +64,9 @@ def dive(instance: Instance, watch: Watch, relief: bool) -> tuple[UpperResult, t
         return UpperResult(f"{run.outcome} with units free to run in part", 0.0, iterations=iterations), None
     search = Dive(root, watch)
     search.run()
-    iterations += search.iterations
-    if search.best is None:
+    iterations += search.iterations + search.confirming_iterations
+    if (end := search.best or search.unconfirmed) is None:
         return UpperResult("no commitment was found to admit a dispatch", 0.0, iterations=iterations), None
-    run = NEWTON_NEARBY.finish(search.best.point, watch)
+    run = NEWTON_NEARBY.finish(end.point, watch)
     off = model.variables.dispatch(instance, run.x).units_off
     return replace(checked(instance, model, run), iterations=iterations + run.iterations), off

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints
+from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.newton import Iterate, Newton
 from opf_assets.watch import Watch
 
@@ -57,8 +58,9 @@ class Dive:
         self._slight = _SLIGHT * max(abs(root.cost), 1 / root.scale)
         self._size = np.clip(np.abs([shares.lower, shares.upper]).max(axis=(0, 1)), 1e-6, 100.0)
         self._passed_over: list[tuple[float, Node, Floats]] = []  # the least cost, the parent, the decisions
-        self.iterations = 0
+        self.iterations = self.confirming_iterations = 0  # the effort of the search is the first alone
         self.best: Node | None = None
+        self.unconfirmed: Node | None = None  # the cheapest commitment that held only roughly
 
     def run(self) -> None:
         self._descend(self._root)
@@ -194,4 +196,16 @@ class Dive:
         point = parent.point.within(parent.point.model.limits(decided), _RESTART.barrier)
         run = replace(_RESTART, below=below).finish(point, self._watch, roughness=ROUGHNESS)
         self.iterations += run.iterations + 1
-        return Node(point, decided) if run.converged and point.cost < below else None
+        node = Node(point, decided)
+        return node if run.converged and point.cost < below and self._confirmed(node) else None
+
+    def _confirmed(self, node: Node) -> bool:
+        """Rough tolerances, summed over many buses, can hide that a whole commitment is a little short."""
+        if np.isnan(node.decided).any() or node.point.model.relief or self._watch.expired():
+            return True
+        self.confirming_iterations += _RESTART.finish(node.point, self._watch).iterations
+        if node.point.violation < FEASIBILITY_TOLERANCE / 10:
+            return True
+        if not self.unconfirmed or node.point.cost < self.unconfirmed.point.cost:
+            self.unconfirmed = node
+        return False
