@@ -5,7 +5,7 @@ from functools import partial
 from typing import Self
 
 from opf_assets.grid import Instance
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.results import PrimalPoint, UpperResult
 from opf_assets.primal.upper import solve_upper
 from opf_assets.processes import Child, ChildDied, Line
 from opf_assets.watch import Watch
@@ -17,7 +17,7 @@ _INFEASIBLE = "infeasible"
 class UpperProcess:
     """Starts at once. Leaving the `with` block ends the child, whatever it is doing."""
 
-    def __init__(self, instance: Instance, watch: Watch, start: Dispatch | None) -> None:
+    def __init__(self, instance: Instance, watch: Watch, start: PrimalPoint | None) -> None:
         self._watch, self._began = watch, time.perf_counter()
         self._child = Child()
         self._child.call(partial(_seek, instance, start), watch)
@@ -46,5 +46,5 @@ class UpperProcess:
         return self.result()
 
 
-def _seek(instance: Instance, start: Dispatch | None, line: Line) -> UpperResult:
+def _seek(instance: Instance, start: PrimalPoint | None, line: Line) -> UpperResult:
     return solve_upper(instance, line.watch, start, lambda: _INFEASIBLE in line.words)

@@ -69,6 +69,9 @@ class Relief(Frozen):
         return replace(instance, loads=Loads(loads.pd_mw + self.change_mw, loads.qd_mvar + self.change_mvar))
 
 
+PrimalPoint = Dispatch | Relief  # what one solve leaves for the next to start from
+
+
 @dataclass(frozen=True, eq=False)
 class UpperResult:
     status: str  # "feasible", or why there is no upper bound
@@ -83,3 +86,8 @@ class UpperResult:
     relief: Relief | None = None  # only where there is no `dispatch`
     price_energy: Floats | None = None  # two parts of `price_p`; the rest of it is congestion
     price_losses: Floats | None = None
+    fallback: str | None = None  # why a start from a stored point was given up for a flat one
+
+    @property
+    def point(self) -> PrimalPoint | None:
+        return self.dispatch or self.relief

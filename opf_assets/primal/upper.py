@@ -21,7 +21,7 @@ from opf_assets.primal.attempts import (
 )
 from opf_assets.primal.commitment import dive, try_commitment, with_units_off
 from opf_assets.primal.relief import needs, out_of_balance, without_units
-from opf_assets.primal.results import Dispatch, Relief, UpperResult
+from opf_assets.primal.results import PrimalPoint, Relief, UpperResult
 from opf_assets.primal.runs import GiveUp, never
 from opf_assets.primal.shares import Shares
 from opf_assets.primal.starts import phasor_start
@@ -33,7 +33,7 @@ NO_AC_POINT = "no AC point was found for any demand"
 def solve_upper(
     instance: Instance,
     watch: Watch,
-    start: Dispatch | None = None,
+    start: PrimalPoint | None = None,
     proved_infeasible: Callable[[], bool] = lambda: False,
 ) -> UpperResult:
     """Seek a dispatch from `start`, then from a flat start. Where that goes badly, seek the least relief.
@@ -63,7 +63,7 @@ def solve_upper_near(instance: Instance, voltage: Complexes, outputs: Floats, wa
     return search.result()
 
 
-def solve_relief(instance: Instance, watch: Watch, start: Dispatch | None = None) -> UpperResult:
+def solve_relief(instance: Instance, watch: Watch, start: PrimalPoint | None = None) -> UpperResult:
     """The least relief found for an instance that is proved infeasible, or a dispatch if it needs none."""
     return solve_upper(instance, watch, start, lambda: True)
 
@@ -88,8 +88,8 @@ class _Search:
         iterations = sum(result.iterations for result in self.results)
         return replace(self.best, seconds=time.perf_counter() - self._began, iterations=iterations)
 
-    def for_dispatch(self, start: Dispatch | None, proved_infeasible: Callable[[], bool]) -> None:
-        direct = [FLAT_ATTEMPTS[0]]
+    def for_dispatch(self, start: PrimalPoint | None, proved_infeasible: Callable[[], bool]) -> None:
+        direct, start = [FLAT_ATTEMPTS[0]], start.dispatch if isinstance(start, Relief) else start
         if start is not None and start.fits(self._instance.network):
             direct.insert(0, attempt_from(start, NEWTON_NEARBY, "nearest"))
         if not (proved_infeasible() or out_of_balance(self._instance.grid)):
