@@ -1,6 +1,5 @@
 """The bounds as a band over forecast time, with the outcome above it, and the gap and the relief beneath."""
 
-import re
 from functools import partial
 
 import numpy as np
@@ -40,13 +39,11 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     timed = rows[0]["period_time"] is not None
     left = date2num([row["period_time"] for row in rows]) if timed else np.arange(len(rows)) - 0.5
     if len(rows) <= MOST_STEPS:
-        spacings = np.diff(np.unique(left))
-        usual = np.quantile(spacings, 0.5, method="lower") if len(spacings) else 1 / 24 if timed else 1
-        following = np.append(left[1:], np.inf)
-        right = np.where((following > left) & (following < left + 1.5 * usual), following, left + usual)
+        right = left + (np.array([row["hours"] for row in rows]) / 24 if timed else 1)
         return table.assign(left=left, right=right), ""
     size = max(int(np.ceil((left[-1] - left[0]) / MOST_STEPS)), 1)
-    group = np.floor(left / size) * size
+    clock = date2num([row["local_time"].replace(tzinfo=None) for row in rows]) if timed else left
+    group = np.floor(clock / size) * size + (left - clock)[-1]  # days are local
     groups = table.groupby(group)
     # Means of the two bounds are comparable only over the same periods.
     paired = table["lower_bound"].where(table["upper_bound"].notna()).groupby(group)
@@ -117,7 +114,7 @@ def outline(table: pd.DataFrame, column: str) -> Floats:
     ends = [table[column].to_numpy()] * 2 if column else [left, right]
     corners = np.column_stack([*ends, np.full(len(table), np.nan)])
     kept = np.ones(corners.shape, dtype=bool)
-    kept[:, 2] = np.append(left[1:] > right[:-1] + 1e-9, False)
+    kept[:, 2] = np.append(left[1:] > right[:-1] + 1e-7, False)
     return np.asarray(corners[kept])
 
 
@@ -158,11 +155,10 @@ def label_periods(axes: Axes, rows: list[Row]) -> None:
         axes.xaxis.set_major_formatter(FuncFormatter(label))
         axes.set_xlabel("Solved periods, in the forecast's order")
     else:
-        drawing.dates(axes, ticks + 3)
+        drawing.dates(axes, ticks + 3, rows[-1]["local_time"].tzinfo)
         axes.set_xlabel(time_label(rows))
 
 
 def time_label(rows: list[Row]) -> str:
-    """A time that the forecast gave with no offset is shown as written."""
-    offsets = all(re.search(r"T.*[Z+-]", row["period"]) for row in rows)
-    return "Forecast time, UTC" if offsets else "Forecast time"
+    zone = rows[-1]["local_time"].tzinfo
+    return f"Forecast time, {zone}" if zone else "Forecast time"

@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Any
 
 import matplotlib as mpl
@@ -87,13 +88,13 @@ def plain_numbers(axis: Axis, whole: bool = False, ticks: int = 5) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0:,.12g}".replace("-", "−")))
 
 
-def dates(axes: Axes, most: int) -> None:
-    locator = AutoDateLocator(minticks=most // 3, maxticks=most)
+def dates(axes: Axes, most: int, zone: tzinfo | None) -> None:
+    locator = AutoDateLocator(zone, minticks=most // 3, maxticks=most)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     zeros = ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     offsets = ["", "", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, None, formats, offsets, zeros))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone, formats, offsets, zeros))
 
 
 def _add_legend(figure: Figure) -> None:

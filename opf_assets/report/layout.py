@@ -1,5 +1,7 @@
 """Places for the buses of a picture, from the links between them alone."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
@@ -12,6 +14,12 @@ _APART = 1.5  # between pieces that no link joins, in links
 
 def automatic(links: csr_array) -> Floats:
     """(buses, 2). A link is about 1 long. Separate pieces stand in rows, the tallest first."""
+    return _arranged(links.shape[0], links.astype(bool).toarray().tobytes()).copy()
+
+
+@lru_cache(maxsize=4)  # most periods of a case show the same buses
+def _arranged(buses: int, linked: bytes) -> Floats:
+    links = csr_array(np.frombuffer(linked, dtype=bool).reshape(buses, buses))
     count, piece = connected_components(links, directed=False)
     hops = shortest_path(links, directed=False, unweighted=True)
     members = [np.flatnonzero(piece == number) for number in range(count)]

@@ -11,7 +11,7 @@ import filelock
 import jinja2
 from markupsafe import Markup
 
-from opf_assets.report import band, calendar, charts, output, picture, wording
+from opf_assets.report import atlas, band, calendar, charts, output, picture, wording
 from opf_assets.report.attention import Notice, notices
 from opf_assets.report.downloads import csv_address, json_address
 from opf_assets.store.file.files import replacing
@@ -62,7 +62,7 @@ def write_report(home: Home) -> Path:
     with filelock.FileLock(home.reports / ".lock"):
         now = datetime.now(UTC).replace(tzinfo=None)
         headlines = []
-        for facts in case_facts(home):
+        for facts in case_facts(home, options.zone):
             headline = _headline(facts, options, now)
             values = {"facts": facts, "headline": headline, "options": options, "now": now, "traced": {}}
             _write(folder / headline.page, "case.html", **values)
@@ -107,7 +107,9 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters.update(wording.FILTERS, csv_address=csv_address, json_address=json_address)
-    templates.globals.update(band=band, calendar=calendar, charts=charts, output=output, picture=picture)
+    templates.globals.update(
+        atlas=atlas, band=band, calendar=calendar, charts=charts, output=output, picture=picture
+    )
     templates.globals.update(SHOWN=SHOWN, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
     return templates
 

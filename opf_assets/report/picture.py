@@ -1,24 +1,28 @@
 """The picture of the network in one period: which buses it shows, where, and with what marks."""
 
 from dataclasses import dataclass
+from math import dist
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from opf_assets.arrays import Floats, Ints, rank_in_group
 from opf_assets.grid.columns import Branch, Bus
 from opf_assets.primal.binding import Binding
-from opf_assets.report import layout
+from opf_assets.report import atlas, layout
+from opf_assets.report.atlas import Map
 from opf_assets.store.file.session import Row
-from opf_assets.workflows.report.scenes import Coordinates, Scene
+from opf_assets.workflows.report.scenes import Scene
 
-MOST_BUSES = 150
+MOST_WHOLE = 300  # buses; a larger network is shown in part
+MOST_BUSES = 150  # of such a part
 MOST_MARKS = 12  # of each kind, where only a part of the network is shown
 SHADES = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")  # ColorBrewer's YlGnBu
 NO_PRICE = "#d5d9de"
 _LEAST_SPAN = 1.0  # $/MWh, so that noise among equal prices is not drawn as a pattern
 _ALL_LABELLED = 30
+_SHORT = 4  # percent of the frame: a branch that its own buses would hide
 _LEAST_RELIEF = 1e-3  # of a period's whole relief, for a bus to be marked
 
 
@@ -30,54 +34,97 @@ class Picture:
     branches: list[Row]
     scale: tuple[float, float] | None  # the prices of the palest and the darkest shade
     shape: float | None  # width over height, where the places are the user's
-    guessed: int  # buses that the user's table leaves out
+    guessed: int  # buses that the coordinates leave out
 
 
-def draw(scene: Scene, coordinates: Coordinates) -> Picture:
-    network = scene.network
-    ends = network.host_rows[network.bus_rows(network.branch[:, :2].ravel())].reshape(-1, 2)
+def draw(scene: Scene, area: Map | None) -> Picture:
+    network, ends = scene.network, atlas.branch_ends(scene.network)
     closed = np.isin(np.arange(len(ends)), scene.branches)
     # Branches that the period has out stay in, so that the layout is the same from hour to hour.
     drawn = (closed | (network.branch[:, Branch.BR_STATUS] != 0)) & np.isin(ends, scene.buses).all(axis=1)
-    pairs = np.concatenate([ends[drawn], ends[drawn, ::-1]]).T.astype(np.int32)
-    links = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(network.bus),) * 2).tocsr()
-    binding = [limit.row for limit in binding_branches(scene)]
-    relief = {row["row"]: row["relief_mva"] for row in relief_buses(scene)}
-    ranked = _by_price(scene)
-    marked = np.array(
-        [*list(relief)[:MOST_MARKS], *ends[binding[:MOST_MARKS]].ravel(), *ranked[:1], *ranked[-1:]],
-        dtype=np.int64,
-    )
+    links = atlas.links_of(ends[drawn], len(network.bus))
+    marks = _marks(scene, np.flatnonzero(drawn & ~closed))
+    marked = marks.buses(ends, _by_price(scene))
     marked = marked[np.isin(marked, scene.buses)]
 
-    given, guessed = _given_places(scene, coordinates, links)
-    shown = _chosen(scene, marked, links, given)
-    places = layout.automatic(links[shown][:, shown]) if given is None else given[shown]
-    framed, shape = _framed(places, keep_shape=given is not None)
-    at: dict[int, list[float]] = dict(zip(shown.tolist(), framed.round(1).tolist(), strict=True))
+    guessed = int(np.isnan(area.given[scene.buses, 0]).sum()) if area else 0
+    area = None if area is None or np.isnan(area.places[scene.buses]).any() else area
+    shown = _chosen(scene, marked, links, area)
+    places = area.places[shown] if area else atlas.framed(layout.automatic(links[shown][:, shown]), False)[0]
+    at: dict[int, list[float]] = dict(zip(shown.tolist(), places.round(1).tolist(), strict=True))
+    visible = drawn & np.isin(ends, shown).all(axis=1)
+    branches = [
+        _branch(row, state, [at[end] for end in ends[row]])
+        for state, rows in {"": np.flatnonzero(visible & closed).tolist(), **marks.branches}.items()
+        for row in rows
+        if visible[row]
+    ]
     scale = _scale(scene.price[shown])
+    buses = _buses(scene, marks, marked, at, scale, branches)
+    return Picture(buses, branches, scale, area.shape if area else None, guessed)
+
+
+@dataclass(frozen=True)
+class _Marks:
+    """By row, each kind with its largest first."""
+
+    relief: dict[int, float]
+    broken: list[int]  # buses at which the given dispatch breaks a limit
+    branches: dict[str, list[int]]  # by state, in the order of drawing
+
+    def buses(self, ends: Ints, by_price: list[int]) -> Ints:
+        """Those that a part of the network must have, the most urgent first."""
+        lines = [row for rows in reversed(self.branches.values()) for row in rows[:MOST_MARKS]]
+        own = [*list(self.relief)[:MOST_MARKS], *self.broken[:MOST_MARKS]]
+        return np.array([*own, *ends[lines].ravel(), *by_price[:1], *by_price[-1:]], dtype=np.int64)
+
+
+def _marks(scene: Scene, out: Ints) -> _Marks:
+    network = scene.network
+    at_buses = [row["bus"] for row in scene.violations if row["element"] not in ("branch", None)]
+    branches = {
+        "out": out.tolist(),
+        "binding": [limit.row for limit in binding_branches(scene)],
+        "broken": [row["file_row"] - 1 for row in scene.violations if row["element"] == "branch"],
+    }
+    return _Marks(
+        {row["row"]: row["relief_mva"] for row in relief_buses(scene)},
+        list(dict.fromkeys(network.host_rows[network.bus_rows(np.array(at_buses))].tolist())),
+        {state: list(dict.fromkeys(rows)) for state, rows in branches.items()},
+    )
+
+
+def _branch(row: int, state: str, ends: list[list[float]]) -> Row:
+    return {"row": row + 1, "ends": ends, "state": state, "short": dist(*ends) < _SHORT}
+
+
+def _buses(
+    scene: Scene,
+    marks: _Marks,
+    marked: Ints,
+    at: dict[int, list[float]],
+    scale: tuple[float, float] | None,
+    branches: list[Row],
+) -> list[Row]:
+    """The marked ones last, so that they lie on top."""
     labelled = set(at) if len(at) <= _ALL_LABELLED else _with_room(marked.tolist(), at)
-    buses = [
+    lines = [sorted(branch["ends"], key=lambda end: -end[1]) for branch in branches if branch["state"]]
+    lower_ends = [low for low, high in lines if low[1] - high[1] > 1]  # a label above would hide the line
+    relief, parts = marks.relief, _price_parts(scene)
+    return [
         {
-            "at": place,
+            "at": at[row],
             "name": bus_name(scene, row),
-            "label": str(network.bus_numbers[row]) if row in labelled else "",
-            "price": _known(scene.price[row]),
+            "label": str(scene.network.bus_numbers[row]) if row in labelled else "",
+            "label_below": at[row] in lower_ends,
             "shade": _shade(scene.price[row], scale),
             "relief": relief.get(row),
             "ring": round(9 + 9 * (relief[row] / max(relief.values())) ** 0.5, 1) if row in relief else 0,
+            "broken": row in marks.broken,
         }
-        for row, place in at.items()
+        | {part: _known(values[row]) for part, values in parts.items()}
+        for row in sorted(at, key=set(marked.tolist()).__contains__)
     ]
-    branches = [
-        {
-            "row": row + 1,
-            "ends": [at[end] for end in ends[row]],
-            "state": "binding" if row in binding else "" if closed[row] else "out",
-        }
-        for row in np.flatnonzero(drawn & np.isin(ends, shown).all(axis=1)).tolist()
-    ]
-    return Picture(buses, sorted(branches, key=lambda branch: str(branch["state"])), scale, shape, guessed)
 
 
 def binding_branches(scene: Scene) -> list[Binding]:
@@ -104,16 +151,7 @@ def relief_buses(scene: Scene) -> list[Row]:
 
 def extreme_prices(scene: Scene) -> list[Row]:
     """The three dearest buses and the cheapest, with the parts of their prices."""
-    rows, unknown = _by_price(scene), np.full(len(scene.price), np.nan)
-    energy, losses = (
-        unknown if part is None else part for part in (scene.upper.price_energy, scene.upper.price_losses)
-    )
-    parts = {
-        "price": scene.price,
-        "energy": energy,
-        "losses": losses,
-        "congestion": scene.price - energy - losses,
-    }
+    rows, parts = _by_price(scene), _price_parts(scene)
     return [
         {"name": bus_name(scene, row)} | {part: _known(values[row]) for part, values in parts.items()}
         for row in rows[:3] + rows[3:][-1:]
@@ -135,25 +173,23 @@ def _by_price(scene: Scene) -> list[int]:
     return np.argsort(-scene.price, kind="stable")[: np.count_nonzero(~np.isnan(scene.price))].tolist()
 
 
-def _given_places(scene: Scene, coordinates: Coordinates, links: csr_array) -> tuple[Floats | None, int]:
-    """By bus row, and how many are not in the table. None where a whole island is not."""
-    if not coordinates.source:
-        return None, 0
-    given = coordinates.of(scene.network)
-    places = layout.completed(given, links)
-    missing = int(np.isnan(given[scene.buses, 0]).sum())
-    return None if np.isnan(places[scene.buses]).any() else places, missing
+def _price_parts(scene: Scene) -> dict[str, Floats]:
+    price, unknown = scene.price, np.full(len(scene.price), np.nan)
+    energy, losses = (
+        unknown if part is None else part for part in (scene.upper.price_energy, scene.upper.price_losses)
+    )
+    return {"price": price, "energy": energy, "losses": losses, "congestion": price - energy - losses}
 
 
-def _chosen(scene: Scene, marked: Ints, links: csr_array, places: Floats | None) -> Ints:
+def _chosen(scene: Scene, marked: Ints, links: csr_array, area: Map | None) -> Ints:
     """The marked buses, or else the largest demand. Then their surroundings, or a sample of the whole map."""
-    if len(scene.buses) <= MOST_BUSES:
+    if len(scene.buses) <= MOST_WHOLE:
         return scene.buses
     price = scene.price[scene.buses]
     size = scene.network.bus[scene.buses, Bus.PD] if np.isnan(price).all() else price
     seeds = np.unique(marked) if len(marked) else scene.buses[[size.argmax()]]
-    if places is not None:
-        own = places[scene.buses]
+    if area:
+        own = area.places[scene.buses]
         side = int(np.sqrt(MOST_BUSES))
         cell = np.minimum((own - own.min(axis=0)) / np.ptp(own, axis=0).clip(1e-12) * side, side - 1).astype(
             int
@@ -165,15 +201,6 @@ def _chosen(scene: Scene, marked: Ints, links: csr_array, places: Floats | None)
     near = np.flatnonzero(np.isfinite(hops))
     turn = rank_in_group(seed[near].astype(np.int64) * len(hops) + hops[near].astype(np.int64))
     return np.sort(near[np.lexsort((turn, hops[near]))[:MOST_BUSES]])
-
-
-def _framed(places: Floats, keep_shape: bool) -> tuple[Floats, float | None]:
-    """With y upwards. An automatic layout is stretched to fill a frame of any shape."""
-    span, shape = np.ptp(places, axis=0).clip(1e-12), None
-    if keep_shape:
-        shape = round(float(np.clip(span[0] / span[1], 1, 2.5)), 2)
-        span = max(span[0] / shape, span[1]) * np.array([shape, 1])
-    return 50 + [88, -88] * (places - (places.min(axis=0) + places.max(axis=0)) / 2) / span, shape
 
 
 def _scale(prices: Floats) -> tuple[float, float] | None:

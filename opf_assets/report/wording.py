@@ -109,12 +109,14 @@ def moment(time: datetime) -> str:
 
 
 def period(result: Row) -> str:
-    """Its label, and a time with no seconds where they are zero."""
+    """Its label, or its local time with no seconds where they are zero."""
     label: str | None = result["period"]
     if label is None:
         return "the forecast's demand" if result["forecast_source"] else "base demand"
     if result["period_time"] is None:
         return label if not label.isdigit() else f"period {label}"
+    if (local := result["local_time"]).tzinfo:
+        return f"{local:%Y-%m-%d %H:%M}{f'{local::%S}' * bool(local.second)} {local.tzname()}"
     day, _, time = label.partition("T")
     time = time[:5] + time[5:].removeprefix(":00")
     return f"{day} {time.replace('Z', ' UTC')}".strip()

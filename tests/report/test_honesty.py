@@ -12,7 +12,8 @@ from opf_assets.report.pages import page_name
 
 def hour(number, lower, upper, outcome="gap"):
     return {
-        "period_time": datetime(2027, 1, 1) + timedelta(hours=number),
+        **dict.fromkeys(("period_time", "local_time"), datetime(2027, 1, 1) + timedelta(hours=number)),
+        "hours": 1,
         "outcome": outcome,
         "lower_bound": lower,
         "upper_bound": upper,

@@ -47,7 +47,8 @@ def test_a_day_shows_the_parts_of_one_relief(monkeypatch):
     monkeypatch.setattr(band, "MOST_STEPS", 1)
     reliefs = [(10, 9, 10, 0), (12, 1, 0, 12)]
     rows = [
-        {"period_time": datetime(2027, 1, 1, hour), "outcome": "infeasible"}
+        dict.fromkeys(("period_time", "local_time"), datetime(2027, 1, 1, hour))
+        | {"outcome": "infeasible"}
         | dict(zip(("relief_mva", "relief_floor_mva", "shed_mw", "surplus_mw"), parts, strict=True))
         for hour, parts in enumerate(reliefs)
     ]

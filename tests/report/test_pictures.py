@@ -13,7 +13,7 @@ from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats.coordinates import read_coordinates
 from opf_assets.grid import Changes
 from opf_assets.grid.columns import Branch, Gen
-from opf_assets.report import calendar, layout, picture
+from opf_assets.report import atlas, calendar, layout, picture
 from opf_assets.store.commit import commit
 from opf_assets.store.records import Case
 from opf_assets.workflows.report import case_facts
@@ -24,8 +24,9 @@ from tests.store import samples
 
 def drawn(home):
     (facts,) = case_facts(home)
-    plan = picture.draw(next(iter(facts.scenes.values())), facts.coordinates)
-    return plan, {int(bus["name"].split()[1]): bus for bus in plan.buses}
+    scene = next(iter(facts.scenes.values()))
+    plan = picture.draw(scene, atlas.map_of(scene.network, facts.coordinates))
+    return plan, dict(sorted((int(bus["name"].split()[1]), bus) for bus in plan.buses))
 
 
 def give_coordinates(home, text, case=CASE):
@@ -37,14 +38,16 @@ def give_coordinates(home, text, case=CASE):
 
 def test_the_congested_line_and_the_prices_on_either_side(solved):
     (facts,) = case_facts(solved.home)
-    plan = picture.draw(facts.scenes[facts.history.latest["bound_id"]], facts.coordinates)
+    plan = picture.draw(facts.scenes[facts.history.latest["bound_id"]], None)
     assert [branch["row"] for branch in plan.branches if branch["state"] == "binding"] == [6]
-    assert [bus["shade"] for bus in plan.buses[3:]] == [picture.SHADES[-1], picture.SHADES[0]]
+    shades = {bus["name"]: bus["shade"] for bus in plan.buses}
+    assert [shades["bus 4"], shades["bus 5"]] == [picture.SHADES[-1], picture.SHADES[0]]
 
 
 @pytest.mark.parametrize("mapped", [False, True])
 def test_a_large_network_shows_the_part_that_matters(home, monkeypatch, mapped):
     monkeypatch.setattr(picture, "MOST_BUSES", 9)
+    monkeypatch.setattr(picture, "MOST_WHOLE", 9)
     if mapped:
         give_coordinates(
             home, "bus,x,y\n" + "".join(f"{n},{n % 4},{n // 4}\n" for n in range(1, 15)), samples.SMALL
@@ -60,6 +63,10 @@ def test_a_large_network_shows_the_part_that_matters(home, monkeypatch, mapped):
     assert {8, 12, prices.argmax() + 1, prices.argmin() + 1} <= set(buses) and len(buses) < 14
     assert [number for number, bus in buses.items() if bus["ring"]] == [8, 12]
     assert buses[8]["ring"] > buses[12]["ring"]
+    if mapped:  # all 20 branches lie behind the part
+        page = pages(home)[1]
+        name, path = re.search(r'<symbol id="(.*?)".*?d="(.*?)"', page, re.S).groups()
+        assert f'<use href="#{name}"' in page and path.count("M") == 20
 
 
 def test_a_layout_keeps_links_short_and_buses_apart():
@@ -130,11 +137,22 @@ def test_an_hour_of_the_calendar_shows_its_worst_period():
         ("2027-01-01T05:30", "gap", 9),
         ("2027-01-03T23:00", "gap", 9),
     ]
-    rows = [{"period_time": datetime.fromisoformat(t), "outcome": o, "gap_percent": g} for t, o, g in periods]
+    rows = [
+        {"local_time": datetime.fromisoformat(time), "hours": 0.5, "outcome": outcome, "gap_percent": gap}
+        for time, outcome, gap in periods
+    ]
     made = calendar.calendar_of(rows, 5)
     cells = {at: made.key[kind][0] for at, kind in np.ndenumerate(made.cells) if kind != calendar.EMPTY}
     assert (made.first_day, made.cells.shape) == (date(2027, 1, 1), (3, 24))
     assert cells == {(0, 0): "Gap to 0.5%", (0, 5): "Needs relief", (2, 23): "Gap over 5%"}
+
+
+def test_numbered_periods_stand_24_to_a_day():
+    rows = [
+        {"period": str(n), "local_time": None, "outcome": "infeasible", "gap_percent": None} for n in (25, 72)
+    ]
+    made = calendar.calendar_of(rows, 5)
+    assert made.first_day == 2 and np.argwhere(made.cells != calendar.EMPTY).tolist() == [[0, 0], [1, 23]]
 
 
 def test_output_by_kind_with_curtailment_and_units_off(home):

@@ -25,11 +25,12 @@ async function find(event) {
   event.preventDefault();
   results ??= parse(await (await unpack(document.getElementById("csv-bounds").href)).text());
   const [names, ...rows] = results;
-  const [id, period] = [names.indexOf("bound_id"), names.indexOf("period")];
+  const [id, label, local] = ["bound_id", "period", "local_time"].map((name) => names.indexOf(name));
+  const period = (row) => row[local] || row[label];
   const plain = (text) => text.replace(/(\d)T(\d)/, "$1 $2").toLowerCase();
   const wanted = plain(document.querySelector("#find input").value.trim());
-  const exact = rows.filter((row) => plain(row[period]) === wanted);
-  const near = (row) => plain(row[period]).includes(wanted) || row[id].startsWith(wanted);
+  const exact = rows.filter((row) => plain(row[label]) === wanted);
+  const near = (row) => plain(period(row)).includes(wanted) || row[id].startsWith(wanted);
   const matches = (exact.length ? exact : rows.filter(near)).reverse();
   const found = document.getElementById("found");
   found.replaceChildren();
@@ -37,7 +38,7 @@ async function find(event) {
   for (const row of matches.slice(0, 24)) {
     const details = add(found, "details");
     details.open = matches.length === 1;
-    add(details, "summary", `${row[period] || "no period"} · ${row[id]}`);
+    add(details, "summary", `${period(row) || "no period"} · ${row[id]}`);
     const list = add(details, "dl");
     row.forEach((value, column) => {
       if (value === "") return;
@@ -52,6 +53,11 @@ async function show(event) {
   const choice = event.target;
   panels ??= JSON.parse(await (await unpack(choice.dataset.panels)).text());
   document.getElementById("scene").innerHTML = panels[choice.value]; // escaped when the page was written
+}
+
+function point(event) {
+  const title = event.target.closest(".network > *")?.querySelector("title");
+  if (title) document.querySelector(".pointed").textContent = title.textContent; // a phone shows no tooltips
 }
 
 function openLinked() {
@@ -72,6 +78,7 @@ if (window.DecompressionStream) {
   const choice = document.getElementById("choice");
   if (choice) Object.assign(choice, { hidden: false, onchange: show });
 }
+document.getElementById("scene")?.addEventListener("click", point);
 addEventListener("hashchange", openLinked);
 openLinked();
 const old = document.getElementById("old");

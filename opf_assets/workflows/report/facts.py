@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from opf_assets.store.history import archive
 from opf_assets.store.history import report as stored
 from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.report.clock import with_times
 from opf_assets.workflows.report.history import SHOWN, History
 from opf_assets.workflows.report.scenes import Coordinates, Scene, case_coordinates, read_scenes
 
@@ -57,14 +59,15 @@ class CaseFacts:
     coordinates: Coordinates = field(default_factory=Coordinates)
 
 
-def case_facts(home: Home) -> Iterator[CaseFacts]:
+def case_facts(home: Home, zone: tzinfo = UTC) -> Iterator[CaseFacts]:
+    """`zone` is for cases whose forecasts name none."""
     with reading(home.database) as db:
         cases = stored.cases(db)
     for case in cases:
-        yield _facts(home, case)
+        yield _facts(home, case, zone)
 
 
-def _facts(home: Home, case: Row) -> CaseFacts:
+def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
     name, database = case["case_name"], home.database
     with database.read() as db:
         studies = [
@@ -72,9 +75,8 @@ def _facts(home: Home, case: Row) -> CaseFacts:
             for summary in stored.studies(db, name, MOST_STUDIES)
         ]
         shown = [row for study in studies for row in study.shown]
-        results = stored.results(
-            db, name, {row[key] for row in shown for key in ("bound_id", "base_bound_id")}
-        )
+        ids = {row[key] for row in shown for key in ("bound_id", "base_bound_id")}
+        results = with_times(stored.results(db, name, ids), zone)
         history = History([row for row in results if row["study_id"] is None])
         recent = [row["bound_id"] for row in history.recent]
         facts = CaseFacts(

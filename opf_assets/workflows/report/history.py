@@ -75,7 +75,7 @@ class History:
     @cached_property
     def choices(self) -> dict[str, list[Row]]:
         """The periods that the picture can show, under headings. It starts with the first."""
-        day = [row for row in self.timed if row["period_time"].date() == self.timed[-1]["period_time"].date()]
+        day = [row for row in self.timed if row["local_time"].date() == self.timed[-1]["local_time"].date()]
         return {
             "No dispatch": self.undispatched[:SHOWN],
             "Solved last": self.current[-1:],

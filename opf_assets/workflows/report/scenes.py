@@ -31,6 +31,7 @@ class Scene:
     price: Floats  # by bus row; NaN where there is none
     price_is_ac: bool  # or else the relaxation's
     limits: list[Binding]  # of the dispatch, or of the point with relief
+    violations: list[Row] = field(default_factory=list)  # of the given dispatch, the worst first
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ class Coordinates:
 
     def of(self, network: Network) -> Floats:
         """By bus row of any version of the case; NaN where there are none."""
-        return np.vstack([self.places, [np.nan, np.nan]])[positions(network.bus_numbers, self.buses)]
+        places = np.vstack([self.places, [np.nan, np.nan]])[positions(network.bus_numbers, self.buses)]
+        return np.where(np.isfinite(places).all(axis=1, keepdims=True), places, np.nan)
 
 
 def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
