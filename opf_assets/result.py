@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import NOT_REQUESTED, UpperResult
 from opf_assets.relaxation.results import LowerResult
 
@@ -13,6 +14,7 @@ Outcome = Literal["gap", "infeasible", "needs_relief", "lower_only", "unknown"]
 class Result:
     lower: LowerResult
     upper: UpperResult
+    given: Rating | None = None  # of the instance's given dispatch
 
     @property
     def outcome(self) -> Outcome:

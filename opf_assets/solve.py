@@ -1,17 +1,21 @@
 """One solve: both bounds of one instance. The command line, Dagster and Dask workers all call `solve`."""
 
 import time
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from opf_assets.grid import Instance
+from opf_assets.grid import Instance, SetPoints
 from opf_assets.machine import usable_cores
 from opf_assets.primal.commitment import try_commitment
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
+from opf_assets.primal.given.completion import complete
+from opf_assets.primal.given.repair import no_dearer_than, repaired
+from opf_assets.primal.given.results import Rating
 from opf_assets.primal.price_parts import with_price_parts
 from opf_assets.primal.process import UpperProcess
 from opf_assets.primal.results import NOT_REQUESTED, Dispatch, UpperResult
@@ -25,6 +29,7 @@ from opf_assets.watch import Watch
 
 PARALLEL_BUSES = 2500  # on smaller grids, starting a process takes about as long as the lower bound
 CUTS_SHARE = 0.8  # of the time limit, when Ipopt has to wait for the cutting-plane loop
+BOUNDS_SHARE = 0.7  # of the time limit, when a given dispatch has to be repaired afterwards
 
 
 def solve(
@@ -39,10 +44,39 @@ def solve(
     if settings.decommit and not instance.decommit:
         instance = replace(instance, decommit=True)
     # The matrices are sparse: more BLAS threads would only spin on cores that other solves need.
-    with (
-        _thread_pools().limit(limits=1, user_api="blas"),
-        _second_process(instance, settings, watch, primal_start) as process,
-    ):
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        bounds = partial(_both_sides, instance, warm, settings, primal_start)
+        found = _rated(instance, instance.given, settings, watch, bounds) if instance.given else bounds(watch)
+        upper = with_price_parts(instance, found.upper)
+    return reconciled(instance, _with_advice(instance, found.lower), upper, found.given)
+
+
+def _rated(
+    instance: Instance, given: SetPoints, settings: Settings, watch: Watch, bounds: Callable[[Watch], Result]
+) -> Result:
+    """The power flow comes first, as it is quick. The repair comes last, as a proof can make it needless."""
+    began = time.perf_counter()
+    rating = complete(instance, given, watch)
+    paused = time.perf_counter()
+    found = bounds(watch if rating.dispatch else watch.limited_to(BOUNDS_SHARE * watch.remaining()))
+    began += time.perf_counter() - paused
+    if rating.dispatch is None and found.lower.status == "infeasible":
+        rating = replace(rating, message=f"{rating.message}; no repair exists, as the instance is infeasible")
+    elif rating.dispatch is None:
+        rating = repaired(instance, given, rating, found.upper.dispatch, watch)
+    upper = no_dearer_than(instance, found.upper, rating, watch) if settings.primal else found.upper
+    lower = replace(found.lower, relief_floor_mva=None) if upper.dispatch else found.lower
+    return Result(lower, replace(upper, seconds=upper.seconds + time.perf_counter() - began), rating)
+
+
+def _both_sides(
+    instance: Instance,
+    warm: WarmStart | None,
+    settings: Settings,
+    primal_start: Dispatch | None,
+    watch: Watch,
+) -> Result:
+    with _second_process(instance, settings, watch, primal_start) as process:
         side = _UpperSide(instance, watch, primal_start, process)
         share = watch if process else _lower_share(watch, settings)
         lower = solve_lower(instance, warm, settings, share, side if settings.primal else None)
@@ -59,8 +93,7 @@ def solve(
             # A relaxation that was solved has a point that needs no relief, so no solve could find a floor.
             in_doubt = lower.cone_slack is None and settings.method != "replay"
             lower = with_relief_floor(instance, lower, watch, solve=in_doubt)
-        upper = with_price_parts(instance, upper)
-    return reconciled(instance, _with_advice(instance, lower), upper)
+    return Result(lower, upper)
 
 
 class _UpperSide:
@@ -115,12 +148,15 @@ def _with_advice(instance: Instance, lower: LowerResult) -> LowerResult:
     return replace(lower, message="; ".join(filter(None, (lower.message.removesuffix("."), advice))))
 
 
-def reconciled(instance: Instance, lower: LowerResult, upper: UpperResult) -> Result:
+def reconciled(
+    instance: Instance, lower: LowerResult, upper: UpperResult, given: Rating | None = None
+) -> Result:
     """The two sides as one result, unless they contradict each other."""
-    if lower.status == "infeasible" and upper.upper_bound is not None:
+    cost = given.cost if given and upper.upper_bound is None else upper.upper_bound
+    if lower.status == "infeasible" and cost is not None:
         message = "a proof of infeasibility was withdrawn, because a dispatch passed the feasibility check"
-        return Result(LowerResult("failed", lower.method, lower.start, lower.seconds, message=message), upper)
-    return Result(_at_most_upper(instance, lower, upper), upper)
+        lower = LowerResult("failed", lower.method, lower.start, lower.seconds, message=message)
+    return Result(_at_most(instance, lower, cost), upper, given)
 
 
 def _second_process(
@@ -147,13 +183,13 @@ def _lower_share(watch: Watch, settings: Settings) -> Watch:
     return watch
 
 
-def _at_most_upper(instance: Instance, lower: LowerResult, upper: UpperResult) -> LowerResult:
+def _at_most(instance: Instance, lower: LowerResult, cost: float | None) -> LowerResult:
     """Remark on a lower bound above the cost of a feasible point, and withdraw one that is far above it."""
-    if lower.lower_bound is None or upper.upper_bound is None or lower.lower_bound <= upper.upper_bound:
+    if lower.lower_bound is None or cost is None or lower.lower_bound <= cost:
         return lower
-    excess = lower.lower_bound - upper.upper_bound
+    excess = lower.lower_bound - cost
     fact = f"the lower bound {lower.lower_bound!r} is {excess:.3g} $/h above the cost of a feasible dispatch"
-    if excess <= _worth_of_tolerance(instance, lower, upper):
+    if excess <= _worth_of_tolerance(instance, lower, cost):
         remark = f"{fact}, which the feasibility tolerance explains"
         return replace(lower, message="; ".join(filter(None, (lower.message, remark))))
     # Nothing of this solve is kept, so that no later bound builds on it.
@@ -161,8 +197,8 @@ def _at_most_upper(instance: Instance, lower: LowerResult, upper: UpperResult) -
     return LowerResult("failed", lower.method, lower.start, lower.seconds, message=message)
 
 
-def _worth_of_tolerance(instance: Instance, lower: LowerResult, upper: UpperResult) -> float:
+def _worth_of_tolerance(instance: Instance, lower: LowerResult, cost: float) -> float:
     """$/h that a dispatch can save by missing every bus's balance by the feasibility tolerance."""
     prices = [lower.affine.price_p, lower.affine.price_q] if lower.affine else []
     per_unit = instance.network.base_mva * float(np.abs(prices).sum())
-    return FEASIBILITY_TOLERANCE * max(per_unit, abs(upper.upper_bound or 0.0), 1.0)
+    return FEASIBILITY_TOLERANCE * max(per_unit, abs(cost), 1.0)

@@ -16,3 +16,7 @@ def terminal_text(text: str) -> str:
 
 def counted(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.{2 if abs(amount) >= 100 else 6}f} $/h"

@@ -33,6 +33,7 @@ class Reading(TypedDict, total=False):
     availability: TablesLike
     commitment: TablesLike
     branches: TablesLike
+    dispatch: TablesLike  # tables, or solved cases
     costs: ForecastLike | None
     keep_power_factor: bool
     map: Mapping[str, str] | Sequence[str]
@@ -112,7 +113,7 @@ def forecast_for(
 
 def required(forecast: OpenForecast | None) -> OpenForecast:
     if forecast is None:
-        raise InputError("give a forecast: `loads`, `availability`, `commitment` or `branches`")
+        raise InputError("give a forecast: `loads`, `availability`, `commitment`, `branches` or `dispatch`")
     return forecast
 
 

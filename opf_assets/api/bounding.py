@@ -11,7 +11,7 @@ from opf_assets.api import frames
 from opf_assets.api.arguments import CaseLike, ForecastLike, Options, forecast_for, job_for, required
 from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.errors import InputError
-from opf_assets.grid import Conditions, Instance, Loads
+from opf_assets.grid import Conditions, Instance, Loads, Outage
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.result import Result
 from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS
@@ -54,6 +54,14 @@ class Bound(Summary):
     def relief(self) -> pd.DataFrame:
         return frames.relief(self.instance.network, self.result)
 
+    @property
+    def violations(self) -> pd.DataFrame:
+        return frames.violations(self.result)
+
+    @property
+    def given_dispatch(self) -> pd.DataFrame:
+        return frames.given_dispatch(self.instance, self.result)
+
 
 def bound(
     case: CaseLike,
@@ -67,7 +75,7 @@ def bound(
     with working_in(warehouse) as place:
         job = job_for(place.home, place.database, case, options)
         if forecast := forecast_for(place.home, place.database, job.case, loads, options):
-            chosen = _one_period(forecast, period)
+            chosen = _one_period(forecast, period, job.outage)
             entry = workflow.solve_instance(job, forecast.conditions(chosen), chosen)
         elif period is not None:
             raise InputError("`period` needs a forecast: give `loads`")
@@ -120,12 +128,12 @@ def _frame(summaries: Iterable[Summary]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(figures, np.float64))
 
 
-def _one_period(forecast: OpenForecast, label: str | None) -> ForecastPeriod:
+def _one_period(forecast: OpenForecast, label: str | None, outage: Outage) -> ForecastPeriod:
     if label is None and len(forecast.timeline.periods) > 1:
         raise InputError(
             f"{forecast.version.source} has {len(forecast.timeline.periods):,} periods: "
             "name one with `period`, or call bound_forecast"
         )
     (period,) = forecast.periods(() if label is None else [label])
-    forecast.require([period])
+    forecast.require([period], outage)
     return period

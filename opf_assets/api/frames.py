@@ -5,7 +5,9 @@ from dataclasses import asdict, fields
 import numpy as np
 import pandas as pd
 
-from opf_assets.grid import Network
+from opf_assets.grid import Instance, Network
+from opf_assets.primal.feasibility import Violation
+from opf_assets.primal.results import Dispatch
 from opf_assets.relaxation.results import Round
 from opf_assets.result import Result
 
@@ -55,9 +57,32 @@ def relief(network: Network, result: Result) -> pd.DataFrame:
 
 
 def dispatch(network: Network, result: Result) -> pd.DataFrame:
-    point = result.upper.dispatch
+    units = _units(network, result.upper.dispatch)
+    return units.merge(voltages(network, result), on="bus")  # no rows where there is no dispatch
+
+
+def violations(result: Result) -> pd.DataFrame:
+    broken = result.given.violations if result.given else ()
+    table = pd.DataFrame(map(asdict, broken), columns=[field.name for field in fields(Violation)])
+    figures = dict.fromkeys(("value", "limit_value", "excess_pu"), "float64")
+    table = table.astype(figures | dict.fromkeys(("file_row", "bus", "to_bus"), "Int64"))
+    return table.assign(excess=(table["value"] - table["limit_value"]).abs())
+
+
+def given_dispatch(instance: Instance, result: Result) -> pd.DataFrame:
+    given, rating = instance.given, result.given
+    completed, point = (rating.completed, rating.dispatch) if rating else (None, None)
+    table = _units(instance.network, point)
+    table.insert(3, "given_mw", given.p_mw if given else np.nan)
+    table.insert(4, "completed_mw", completed.p_mw if completed else np.nan)
+    table["moved_mw"] = (table["p_mw"] - table["given_mw"]).abs()
+    table["switched_off"] = (table.index + 1).isin(point.units_off) if point else None
+    return table if given else table.iloc[:0]
+
+
+def _units(network: Network, point: Dispatch | None) -> pd.DataFrame:
     counts = [len(network.gen), len(network.dcline), len(network.dcline)]
-    units = pd.DataFrame(
+    return pd.DataFrame(
         {
             "kind": np.repeat(["generator", "dc_from", "dc_to"], counts),
             "file_row": np.concatenate([np.arange(1, count + 1) for count in counts]),
@@ -66,4 +91,3 @@ def dispatch(network: Network, result: Result) -> pd.DataFrame:
             "q_mvar": point.q_mvar if point else np.nan,
         }
     )
-    return units.merge(voltages(network, result), on="bus")  # no rows where there is no dispatch

@@ -6,14 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from opf_assets.cli.flags import cut_flags, forecast_flags
+from opf_assets.cli.flags import cut_flags, forecast_flags, table_flags
 from opf_assets.cli.output import note, print_json
 from opf_assets.cli.parameters import (
-    AvailabilityOption,
-    BranchesOption,
     CaseArgument,
     ColdOption,
-    CommitmentOption,
     CostsOption,
     DecommitOption,
     LoadsOption,
@@ -27,7 +24,7 @@ from opf_assets.grid import Outage
 from opf_assets.settings import Method, PrimalStart
 from opf_assets.store.commit import NotStored
 from opf_assets.store.records import Summary
-from opf_assets.text import terminal_text
+from opf_assets.text import money, terminal_text
 from opf_assets.workflows.bound import Job, bound_forecast, bound_instance
 from opf_assets.workflows.forecasts import Inputs, read_inputs
 from opf_assets.workflows.home import Home
@@ -38,12 +35,10 @@ Option = typer.Option
 
 @cut_flags
 @forecast_flags
+@table_flags
 def command(
     case: CaseArgument,
     loads: LoadsOption = None,
-    availability: AvailabilityOption = None,
-    commitment: CommitmentOption = None,
-    branches: BranchesOption = None,
     costs: CostsOption = None,
     decommit: DecommitOption = None,
     relief: ReliefOption = None,
@@ -62,9 +57,10 @@ def command(
     *,
     cuts: dict[str, Any],
     reading: dict[str, Any],
+    tables: dict[str, Any],
 ) -> None:
     """Bound one instance, or each period of a forecast, and store the result."""
-    inputs = Inputs(loads, {"availability": availability, "commitment": commitment, "branches": branches})
+    inputs = Inputs(loads, tables)
     if not inputs and (period or only_changed):
         raise InputError(f"{'--period' if period else '--only-changed'} needs a forecast: give --loads")
     home = Home.at()
@@ -105,18 +101,19 @@ def show(summaries: Iterable[Summary], as_json: bool) -> int:
 
 
 def _in_words(summary: Summary) -> str:
-    def money(value: float | None, otherwise: str) -> str:
-        return otherwise if value is None else f"{value:,.{2 if abs(value) >= 100 else 6}f} $/h"
+    def figure(value: float | None) -> str:
+        return "none" if value is None else money(value)
 
     where = summary.case if summary.period is None else f"{summary.case} at {summary.period}"
     how = f"{summary.method}, {summary.start}, {summary.lower_seconds:.2f} s"
     how_upper = f"{summary.primal_status}, {summary.upper_seconds:.2f} s"
     facts = {
-        "lower bound": f"{money(summary.lower_bound, 'none')} ({how})",
-        "upper bound": f"{money(summary.upper_bound, 'none')} ({how_upper})",
+        "lower bound": f"{figure(summary.lower_bound)} ({how})",
+        "upper bound": f"{figure(summary.upper_bound)} ({how_upper})",
         "gap": None if summary.gap_percent is None else f"{summary.gap_percent:.4f} %",
         **summary.relief_in_words(),
         "units off": _units_off(summary),
+        **summary.given_in_words(),
         "demand": f"{summary.total_load_mw:,.2f} MW",
         "cuts": f"{summary.cuts_loaded:,} loaded, {summary.cuts_stored:,} stored",
         "note": summary.message,

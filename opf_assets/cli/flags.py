@@ -1,14 +1,14 @@
-"""Flags made from the fields of a dataclass, so that they cannot drift from opf.toml."""
+"""Flags made from dataclasses and from the kinds of table, so that they cannot drift from those."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from functools import wraps
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import typer
 
-from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.formats.forecasts import SCHEDULE_KINDS, ForecastOptions
 from opf_assets.settings import CutSettings
 
 Command = Callable[..., None]
@@ -26,18 +26,29 @@ _CUT_HELP = {
 }
 
 
-def _flags_for(kind: type, into: str, panel: str, helps: Mapping[str, str]) -> Callable[[Command], Command]:
-    """Give a command a flag for each field of a dataclass. It gets them as a dict, None where not given."""
-    flags = []
+_TABLE_HELP = {
+    "availability": "The MW that each unit can give.",
+    "commitment": "1 or 0 for each unit.",
+    "branches": "Planned outages and ratings.",
+    "dispatch": "Your own dispatch, to be rated: a table or a solved case.",
+}
+
+
+def _flag(name: str, kind: Any, **option: Any) -> inspect.Parameter:
+    annotation: Any = Annotated[kind | None, typer.Option(show_default=False, **option)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _field_flags(kind: type, panel: str, helps: Mapping[str, str]) -> Iterator[inspect.Parameter]:
     for field in fields(kind):
         hint = get_type_hints(kind)[field.name]
         text = field.metadata.get("help") or f"{helps.get(field.name, '')} Default: {field.default}."
-        option = typer.Option(help=text, rich_help_panel=panel, show_default=False)
         given = list[str] if get_origin(hint) is tuple else (get_args(hint) or (hint,))[0]
-        annotation: Any = Annotated[given | None, option]
-        flags.append(
-            inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        )
+        yield _flag(field.name, given, help=text, rich_help_panel=panel)
+
+
+def _gathered(into: str, *flags: inspect.Parameter) -> Callable[[Command], Command]:
+    """Give a command these flags. It gets them as one dict, with None for those that are not given."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -54,6 +65,13 @@ def _flags_for(kind: type, into: str, panel: str, helps: Mapping[str, str]) -> C
     return decorate
 
 
-# The command takes a keyword-only parameter `cuts` or `reading`.
-cut_flags = _flags_for(CutSettings, "cuts", "Cutting planes", _CUT_HELP)
-forecast_flags = _flags_for(ForecastOptions, "reading", "Reading the forecast", {})
+# The command takes a keyword-only parameter `cuts`, `reading` or `tables`.
+cut_flags = _gathered("cuts", *_field_flags(CutSettings, "Cutting planes", _CUT_HELP))
+forecast_flags = _gathered("reading", *_field_flags(ForecastOptions, "Reading the forecast", {}))
+table_flags = _gathered(
+    "tables",
+    *(
+        _flag(kind, list[str], metavar="FILE", help=f"{_TABLE_HELP[kind]} Repeatable.")
+        for kind in SCHEDULE_KINDS
+    ),
+)

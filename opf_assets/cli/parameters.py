@@ -9,15 +9,6 @@ CaseArgument = Annotated[
 ]
 BoundIdArgument = Annotated[str, typer.Argument(help="The id of a result, or its beginning.")]
 LoadsOption = Annotated[str | None, typer.Option(metavar="FILE", help="A forecast file, or a library name.")]
-AvailabilityOption = Annotated[
-    list[str] | None, typer.Option(metavar="FILE", help="The MW that each unit can give. Repeatable.")
-]
-CommitmentOption = Annotated[
-    list[str] | None, typer.Option(metavar="FILE", help="1 or 0 for each unit. Repeatable.")
-]
-BranchesOption = Annotated[
-    list[str] | None, typer.Option(metavar="FILE", help="Planned outages and ratings. Repeatable.")
-]
 CostsOption = Annotated[
     str | None, typer.Option(metavar="FILE|uniform", help="A table of costs, or 1 $/MWh for every unit.")
 ]

@@ -5,14 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from opf_assets.cli.flags import cut_flags, forecast_flags
+from opf_assets.cli.flags import cut_flags, forecast_flags, table_flags
 from opf_assets.cli.output import note, print_json, print_table
 from opf_assets.cli.parameters import (
-    AvailabilityOption,
-    BranchesOption,
     CaseArgument,
     ColdOption,
-    CommitmentOption,
     CostsOption,
     DecommitOption,
     LoadsOption,
@@ -61,12 +58,10 @@ _SECTIONS = {
 
 @cut_flags
 @forecast_flags
+@table_flags
 def command(
     case: CaseArgument,
     loads: LoadsOption = None,
-    availability: AvailabilityOption = None,
-    commitment: CommitmentOption = None,
-    branches: BranchesOption = None,
     costs: CostsOption = None,
     decommit: DecommitOption = None,
     relief: ReliefOption = None,
@@ -90,10 +85,11 @@ def command(
     *,
     cuts: dict[str, Any],
     reading: dict[str, Any],
+    tables: dict[str, Any],
 ) -> None:
     """Bound many periods or contingencies, in parallel, and rank them. Run it again to resume."""
     check_cluster(workers, scheduler)
-    inputs = Inputs(loads, {"availability": availability, "commitment": commitment, "branches": branches})
+    inputs = Inputs(loads, tables)
     home = Home.at()
     found = find_case(home.database, case, costs)
     home = home.of_case(found.network.name)

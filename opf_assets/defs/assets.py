@@ -38,6 +38,7 @@ _INPUTS = {
     "availability": "The MW that each unit can give in each period of a day.",
     "commitment": "Which units run in each period of a day.",
     "branches": "The planned outages and ratings of branches in each period of a day.",
+    "dispatch": "Your own dispatch in each period of a day, to be rated against the bounds.",
 }
 _BOUNDS = {
     "cut_sets": ("The case's pool of cuts, which warms each later solve.", ["cases", *INPUTS]),

@@ -15,7 +15,7 @@ from opf_assets.workflows.refresh import DayResults
 _CHECKS = {
     "cases": {
         "forecasts_readable": "Every file in the case's forecast folder can be read.",
-        "periods_complete": "No period waits for its availability, its commitment or a refused table.",
+        "periods_complete": "No period waits for a unit's entry in a table, or for a refused table.",
         "fresh": "Forecasts keep coming and get their bounds, within max_age_hours.",
     },
     "lower_bounds": {"certificate_holds": "Evaluated anew, each stored certificate proves the stored bound."},

@@ -1,6 +1,6 @@
 """What materializations and check results tell people in the UI."""
 
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ VIEWS = {
     "availability": "unit_limits",
     "commitment": "unit_limits",
     "branches": "branch_limits",
+    "dispatch": "given_dispatch",
     "cut_sets": "cut_sets",
     "primal_bounds": "dispatch",
     "lower_bounds": "bounds",
@@ -86,6 +87,7 @@ def bound_facts(results: DayResults) -> dict[str, Facts]:
         | cuts
         | figures("gap_percent", "lower_bound", "upper_bound", "period", "bound_id")
         | {outcome: sum(one.outcome == outcome for one in answers) for outcome in _WITHOUT_A_GAP}
+        | _given_counts(answers)
         | {"waiting": results.waiting, "by_period": _table(answers)},
     }
 
@@ -112,9 +114,15 @@ def listing(faults: Sequence[str]) -> str:
     return listed(faults, separator="\n", most=_FAULTS_SHOWN)
 
 
+def _given_counts(answers: Iterable[Summary]) -> Facts:
+    return dict(Counter(f"given_{one.given_status}" for one in answers if one.given_status))
+
+
 def _table(answers: Iterable[Summary]) -> dg.TableMetadataValue:
-    columns = dict.fromkeys(("period", "status", "outcome", "start", "bound_id"), "string")
-    columns |= dict.fromkeys(("lower_bound", "upper_bound", "gap_percent", "relief_mva"), "float")
+    columns = dict.fromkeys(("period", "status", "outcome", "start", "bound_id", "given_status"), "string")
+    columns |= dict.fromkeys(
+        ("lower_bound", "upper_bound", "gap_percent", "relief_mva", "given_cost", "given_saving"), "float"
+    )
     columns |= {"cuts_loaded": "int"}
     rows = [
         dg.TableRecord({name: getattr(one, name) for name in columns}) for one in list(answers)[:_ROWS_SHOWN]

@@ -1,8 +1,8 @@
 """Networks and the conditions of a period as frozen values, and what they mean in per unit."""
 
-from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage
+from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage, SetPoints
 from opf_assets.grid.instance import Instance
 from opf_assets.grid.live import LiveGrid
 from opf_assets.grid.network import Network
 
-__all__ = ["Changes", "Conditions", "Instance", "LiveGrid", "Loads", "Network", "Outage"]
+__all__ = ["Changes", "Conditions", "Instance", "LiveGrid", "Loads", "Network", "Outage", "SetPoints"]

@@ -20,6 +20,8 @@ CHANGED_COLUMNS = {
     "gen": (Gen.GEN_STATUS, Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX),
     "branch": (Branch.BR_STATUS, Branch.RATE_A, Branch.RATE_B, Branch.RATE_C, Branch.ANGMIN, Branch.ANGMAX),
 }
+SET_VOLTAGES = (0.5, 1.5)  # per unit; a set point beyond these is in kV or percent, or is none
+SAME_VOLTAGE = 1e-4  # per unit: set points at one bus may differ by their rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,12 +136,40 @@ class Changes(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
+class SetPoints(Frozen):
+    """A user's own dispatch, by unit in the order of `Network.unit_keys`. NaN is what it does not give."""
+
+    p_mw: Floats = field(repr=False)
+    q_mvar: Floats = field(repr=False)  # held by a unit that is given no voltage
+    vm_pu: Floats = field(repr=False)
+    off: tuple[int, ...] = ()  # generators, from 1, that it says are off
+
+    def __post_init__(self) -> None:
+        for name in ("p_mw", "q_mvar", "vm_pu"):
+            values = frozen_floats(getattr(self, name), name)
+            if values.ndim != 1 or values.shape != np.shape(self.p_mw) or np.isinf(values).any():
+                raise InputError(f"set points need one number or NaN for each unit in {name}")
+            # NaN has many spellings in bits, and an id needs one.
+            object.__setattr__(self, name, frozen_floats(np.where(np.isnan(values), np.nan, values), name))
+        object.__setattr__(self, "off", whole_rows(self.off, "generators that are off"))
+
+    @cached_property
+    def id(self) -> str:
+        return content_id(self.p_mw, self.q_mvar, self.vm_pu, self.off)
+
+    def moved_mw(self, p_mw: Floats) -> float:
+        """The sum of the changes that lead from the given outputs to these."""
+        return float(np.nansum(np.abs(p_mw - self.p_mw)))
+
+
+@dataclass(frozen=True, eq=False)
 class Conditions:
     """All that sets one period apart from another on the same network. The outage overrides the changes."""
 
     loads: Loads
     outage: Outage = field(default_factory=Outage)
     changes: Changes = field(default_factory=Changes)
+    given: SetPoints | None = None  # a dispatch to rate
 
     @classmethod
     def of(cls, network: Network) -> "Conditions":

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from opf_assets.arrays import content_id
 from opf_assets.errors import InputError, InputWarning
-from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage
+from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage, SetPoints
 from opf_assets.grid.live import LiveGrid, energise
 from opf_assets.grid.network import Network
 from opf_assets.grid.validation import validate
@@ -20,6 +20,7 @@ class Instance:
     outage: Outage = field(default_factory=Outage)
     changes: Changes = field(default_factory=Changes)
     decommit: bool = False  # whether generators that no commitment fixes may be switched off
+    given: SetPoints | None = None  # a dispatch to rate. It changes no bound, so it is no part of `id`
 
     def __post_init__(self) -> None:
         kinds = {"network": Network, "loads": Loads, "outage": Outage, "changes": Changes, "decommit": bool}
@@ -44,21 +45,29 @@ class Instance:
                     )
         if self.changes:
             self.changes.require_fit(network)
+        if self.given and len(self.given.p_mw) != len(network.unit_keys):
+            raise InputError(f"{network.name}: a dispatch needs a value for each of its units")
 
     @classmethod
     def of(cls, network: Network, conditions: Conditions | None = None, decommit: bool = False) -> "Instance":
         """Under those conditions, or else as the case's file states it."""
         conditions = conditions or Conditions.of(network)
-        return cls(network, conditions.loads, conditions.outage, conditions.changes, decommit)
+        return cls(
+            network, conditions.loads, conditions.outage, conditions.changes, decommit, conditions.given
+        )
 
     @property
     def conditions(self) -> Conditions:
-        return Conditions(self.loads, self.outage, self.changes)
+        return Conditions(self.loads, self.outage, self.changes, self.given)
 
     @cached_property
     def id(self) -> str:
         parts = (self.network.version, self.loads.id, self.outage.branches, self.outage.generators)
         return content_id(*parts, *[self.changes.id] * bool(self.changes), *["decommit"] * self.decommit)
+
+    @property
+    def given_id(self) -> str:
+        return self.given.id if self.given else ""
 
     @cached_property
     def edited(self) -> Network:

@@ -1,18 +1,75 @@
 """Checking a dispatch against every AC constraint. It shares only `grid` with Ipopt's model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints
-from opf_assets.grid import Instance
+from opf_assets.grid import Instance, Network
 from opf_assets.primal.results import Dispatch
 
 FEASIBILITY_TOLERANCE = 1e-6  # per unit, or radians
 
-# What is constrained, how far each element is past its limit, and how to name an element.
-_Excess = tuple[str, Floats, Callable[[int], str]]
+# Each constraint in words: its kind as `violations` stores it, and its unit.
+_CONSTRAINTS = {
+    "active power balance": ("active_balance", "MW"),
+    "reactive power balance": ("reactive_balance", "MVAr"),
+    "voltage limit": ("voltage", "p.u."),
+    "reference angle": ("reference_angle", "degrees"),
+    "rating": ("rating", "MVA"),
+    "angle limit": ("angle", "degrees"),
+    "active power limit": ("active_power", "MW"),
+    "reactive power limit": ("reactive_power", "MVAr"),
+    "dc_loss constraint": ("dc_loss", "MW"),
+    "power_factor constraint": ("power_factor", "MVAr"),
+    "capability_upper constraint": ("capability", "MVAr"),
+    "capability_lower constraint": ("capability", "MVAr"),
+    "out-of-service output": ("out_of_service", "MW"),
+}
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One broken limit. The fields are columns of the view `violations`."""
+
+    kind: str
+    element: str | None = None  # bus, branch, generator or dc_line
+    file_row: int | None = None  # from 1
+    bus: int | None = None
+    to_bus: int | None = None
+    value: float | None = None
+    limit_value: float | None = None
+    unit: str | None = None
+    excess_pu: float | None = None
+
+    def __str__(self) -> str:
+        if self.element is None:
+            return self.kind.replace("_", " ")
+        place = _in_words(self.element, self.file_row, self.bus, self.to_bus)
+        what = {
+            "rating": "flow",
+            "out_of_service": "output, while out of service,",
+            "capability": "reactive power",
+        }
+        figures = f"{self.value:.7g} {self.unit} against {self.limit_value:.7g}"
+        return f"the {what.get(self.kind, self.kind.replace('_', ' '))} {place}, {figures}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Limits:
+    """lower ≤ value ≤ upper, in per unit or radians, at some rows of the buses, branches or units."""
+
+    name: str
+    table: str
+    rows: Ints
+    value: Floats
+    lower: Floats | float
+    upper: Floats | float
+
+    def excess(self) -> Floats:
+        excess = np.maximum(self.lower - self.value, self.value - self.upper)
+        return np.where(np.isnan(excess), np.inf, excess)
 
 
 @dataclass(frozen=True)
@@ -30,42 +87,56 @@ class DispatchCheck:
         return f"{self.constraint} is violated {amount}"
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def check_dispatch(instance: Instance, dispatch: Dispatch) -> DispatchCheck:
     """The cost of the dispatch and its worst violation of a constraint of the instance."""
     if instance.decommit or dispatch.units_off:
         if fixed := set(dispatch.units_off) - set(instance.optional_generators):
             return DispatchCheck(np.nan, np.inf, f"the commitment of generator {min(fixed)}")
         instance = instance.committed(dispatch.units_off)
-    grid = instance.grid
     if not dispatch.fits(instance.network):
         return DispatchCheck(np.nan, np.inf, "the need for a finite number at every bus and unit")
-    magnitude, angle = dispatch.vm_pu[grid.buses.rows], np.radians(dispatch.va_deg[grid.buses.rows])
-    outputs = np.concatenate([dispatch.p_mw[grid.units.rows], dispatch.q_mvar[grid.units.rows]])
-    outputs = outputs / grid.base_mva
     worst, constraint = 0.0, "no constraint"
-    with np.errstate(over="ignore", invalid="ignore"):
-        for name, excess, element in (
-            *_network_excess(instance, magnitude, angle, outputs),
-            *_unit_excess(instance, dispatch, outputs),
-        ):
-            excess = np.where(np.isnan(excess), np.inf, excess)
-            if excess.max(initial=0.0) > worst:
-                worst, constraint = float(excess.max()), f"the {name} {element(int(excess.argmax()))}"
-        return DispatchCheck(grid.costs.at(outputs), worst, constraint)
+    for limits in _all_limits(instance, dispatch):
+        if (excess := limits.excess()).max(initial=0.0) > worst:
+            place = _place(instance.network, limits.table, int(limits.rows[excess.argmax()]))
+            worst, constraint = float(excess.max()), f"the {limits.name} {_in_words(*place)}"
+    return DispatchCheck(instance.grid.costs.at(_outputs(instance, dispatch)), worst, constraint)
 
 
-def _network_excess(
-    instance: Instance, magnitude: Floats, angle: Floats, outputs: Floats
-) -> Iterator[_Excess]:
+@np.errstate(over="ignore", invalid="ignore")
+def violations(instance: Instance, dispatch: Dispatch) -> tuple[Violation, ...]:
+    """Every constraint that `check_dispatch` finds broken, the worst first."""
+    if instance.decommit or dispatch.units_off:
+        instance = instance.committed(dispatch.units_off)
+    network, found = instance.network, []
+    for limits in _all_limits(instance, dispatch):
+        (kind, unit), excess = _CONSTRAINTS[limits.name], limits.excess()
+        scale = {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, network.base_mva)
+        figures = scale * np.array([limits.value, np.clip(limits.value, limits.lower, limits.upper)])
+        for at in np.flatnonzero(excess > FEASIBILITY_TOLERANCE):
+            place, (value, limit) = (
+                _place(network, limits.table, int(limits.rows[at])),
+                figures[:, at].tolist(),
+            )
+            found.append(Violation(kind, *place, value, limit, unit, float(excess[at])))
+    return tuple(sorted(found, key=lambda one: -(one.excess_pu or 0.0)))
+
+
+def _outputs(instance: Instance, dispatch: Dispatch) -> Floats:
+    rows = instance.grid.units.rows
+    return np.concatenate([dispatch.p_mw[rows], dispatch.q_mvar[rows]]) / instance.grid.base_mva
+
+
+def _all_limits(instance: Instance, dispatch: Dispatch) -> Iterator[_Limits]:
+    outputs = _outputs(instance, dispatch)
+    yield from _network_limits(instance, dispatch, outputs)
+    yield from _unit_limits(instance, dispatch, outputs)
+
+
+def _network_limits(instance: Instance, dispatch: Dispatch, outputs: Floats) -> Iterator[_Limits]:
     buses, branches, units = instance.grid.buses, instance.grid.branches, instance.grid.units
-
-    def bus(index: int) -> str:
-        return f"at bus {instance.network.bus_numbers[buses.rows[index]]}"
-
-    def branch(index: int) -> str:
-        start, end, _ = instance.network.branch_keys[branches.rows[index]]
-        return f"of branch {branches.rows[index] + 1} (bus {start} to bus {end})"
-
+    magnitude, angle = dispatch.vm_pu[buses.rows], np.radians(dispatch.va_deg[buses.rows])
     voltage = magnitude * np.exp(1j * angle)
     v_from, v_to = voltage[branches.from_bus], voltage[branches.to_bus]
     yff, yft, ytf, ytt = branches.admittances()
@@ -75,40 +146,53 @@ def _network_excess(
     np.add.at(mismatch, branches.to_bus, s_to)
     np.subtract.at(mismatch, units.bus, outputs[: len(units)] + 1j * outputs[len(units) :])
     difference = angle[branches.from_bus] - angle[branches.to_bus]
+    reference = np.where(np.isnan(buses.fixed_angle), angle, buses.fixed_angle)
+    flow = np.maximum(np.abs(s_from), np.abs(s_to))
 
-    yield "active power balance", np.abs(mismatch.real), bus
-    yield "reactive power balance", np.abs(mismatch.imag), bus
-    yield "voltage limit", _outside(magnitude, buses.vmin, buses.vmax), bus
-    yield "reference angle", np.where(np.isnan(buses.fixed_angle), 0, abs(angle - buses.fixed_angle)), bus
-    yield "rating", np.maximum(np.abs(s_from), np.abs(s_to)) - branches.rating, branch
-    yield "angle limit", _outside(difference, branches.angle_min, branches.angle_max), branch
+    yield _Limits("active power balance", "bus", buses.rows, mismatch.real, 0.0, 0.0)
+    yield _Limits("reactive power balance", "bus", buses.rows, mismatch.imag, 0.0, 0.0)
+    yield _Limits("voltage limit", "bus", buses.rows, magnitude, buses.vmin, buses.vmax)
+    yield _Limits("reference angle", "bus", buses.rows, angle, reference, reference)
+    yield _Limits("rating", "branch", branches.rows, flow, -np.inf, branches.rating)
+    yield _Limits("angle limit", "branch", branches.rows, difference, branches.angle_min, branches.angle_max)
 
 
-def _unit_excess(instance: Instance, dispatch: Dispatch, outputs: Floats) -> Iterator[_Excess]:
+def _unit_limits(instance: Instance, dispatch: Dispatch, outputs: Floats) -> Iterator[_Limits]:
     units = instance.grid.units
-
-    def among(rows: Ints) -> Callable[[int], str]:
-        return lambda index: unit_name(instance, int(rows[index]))
-
-    past_limit = _outside(outputs, units.lower, units.upper)
-    yield "active power limit", past_limit[: len(units)], among(units.rows)
-    yield "reactive power limit", past_limit[len(units) :], among(units.rows)
-    for rule in units.couplings:
-        excess = rule.first_weight * outputs[rule.first] + rule.second_weight * outputs[rule.second]
-        excess = np.abs(excess - rule.limit) if rule.equality else excess - rule.limit
-        yield f"{rule.name} constraint", excess, among(units.rows[rule.first])
+    active, reactive = np.split(np.array([outputs, units.lower, units.upper]), 2, axis=1)
+    yield _Limits("active power limit", "unit", units.rows, *active)
+    yield _Limits("reactive power limit", "unit", units.rows, *reactive)
+    for rule in units.couplings:  # as a limit on the second output, whose weight is 1 or −1
+        limit = (rule.limit - rule.first_weight * outputs[rule.first]) / rule.second_weight
+        lower = np.where(rule.equality | (rule.second_weight < 0), limit, -np.inf)
+        upper = np.where(rule.equality | (rule.second_weight > 0), limit, np.inf)
+        yield _Limits(
+            f"{rule.name} constraint", "unit", units.rows[rule.first], outputs[rule.second], lower, upper
+        )
     off = np.delete(np.arange(len(dispatch.p_mw)), units.rows)
     stray = np.hypot(dispatch.p_mw[off], dispatch.q_mvar[off]) / instance.grid.base_mva
-    yield "out-of-service output", stray, among(off)
+    yield _Limits("out-of-service output", "unit", off, stray, 0.0, 0.0)
 
 
 def unit_name(instance: Instance, row: int) -> str:
-    network = instance.network
-    place = f"at bus {network.unit_keys[row, 0]}"
+    return _in_words(*_place(instance.network, "unit", row))
+
+
+def _place(network: Network, table: str, row: int) -> tuple[str, int, int, int | None]:
+    """The element, its row from 1, its bus, and a branch's to bus."""
+    if table == "bus":
+        return table, row + 1, int(network.bus_numbers[row]), None
+    if table == "branch":
+        return table, row + 1, int(network.branch_keys[row, 0]), int(network.branch_keys[row, 1])
+    bus = int(network.unit_keys[row, 0])
     if row < len(network.gen):
-        return f"of generator {row + 1} {place}"
-    return f"of DC line {(row - len(network.gen)) % len(network.dcline) + 1} {place}"
+        return "generator", row + 1, bus, None
+    return "dc_line", (row - len(network.gen)) % len(network.dcline) + 1, bus, None
 
 
-def _outside(value: Floats, lower: Floats, upper: Floats) -> Floats:
-    return np.maximum(lower - value, value - upper)
+def _in_words(element: str, row: int | None, bus: int | None, to_bus: int | None) -> str:
+    if element == "branch":
+        return f"of branch {row} (bus {bus} to bus {to_bus})"
+    return {"bus": "", "generator": f"of generator {row} ", "dc_line": f"of DC line {row} "}[
+        element
+    ] + f"at bus {bus}"

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
 from opf_assets.arrays import Complexes, Floats, Ints
-from opf_assets.grid.live import Branches
+from opf_assets.grid.live import Branches, LiveGrid
 
 # The ten distinct entries of a symmetric 4×4 matrix: (0,0), (1,0), (1,1), (2,0), ...
 FIRST, SECOND = np.tril_indices(4)
@@ -68,3 +69,14 @@ class Flows:
                 *(angle_far, -angle_far, turned.real, np.zeros(len(weight))),
             ]
         )
+
+
+def power_jacobian(grid: LiveGrid, angle: Floats, magnitude: Floats) -> csr_array:
+    """Of the active and then reactive power that leaves each bus, by angles and then magnitudes."""
+    buses, ends, count = grid.buses, Ends.of(grid.branches), len(grid.buses)
+    values = np.append(Flows(ends, angle, magnitude).gradient, 2 * magnitude * (buses.gs - 1j * buses.bs))
+    own = np.arange(count)
+    rows = np.append(np.tile(ends.bus, 4), own)
+    columns = np.concatenate([ends.bus, ends.far_bus, count + ends.bus, count + ends.far_bus, count + own])
+    places = np.append(rows, count + rows), np.tile(columns, 2)
+    return coo_array((np.append(values.real, values.imag), places), (2 * count, 2 * count)).tocsr()

@@ -7,14 +7,13 @@ there. Losses are energy times the bus's marginal loss factor, and congestion is
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
 from scipy.sparse.linalg import splu
 
 from opf_assets.arrays import Floats
 from opf_assets.grid import Instance
 from opf_assets.grid.live import LiveGrid
 from opf_assets.primal.binding import NEAR
-from opf_assets.primal.flows import Ends, Flows
+from opf_assets.primal.flows import power_jacobian
 from opf_assets.primal.results import Dispatch, UpperResult
 
 
@@ -54,21 +53,10 @@ def _delivery_factors(grid: LiveGrid, dispatch: Dispatch) -> Floats | None:
     free = np.delete(np.arange(2 * count), np.append(first, count + held))
     factors = np.ones(2 * count)
     if len(free):
-        jacobian = _jacobian(grid, dispatch)[:, free]
+        rows = grid.buses.rows
+        jacobian = power_jacobian(grid, np.radians(dispatch.va_deg[rows]), dispatch.vm_pu[rows])[:, free]
         try:
             factors[free] = splu(jacobian[free].T.tocsc()).solve(-jacobian[first].sum(axis=0))
         except RuntimeError:
             return None
     return factors[:count] if np.isfinite(factors).all() else None
-
-
-def _jacobian(grid: LiveGrid, dispatch: Dispatch) -> csr_array:
-    """Of the active and then reactive power that leaves each bus, by angles and then magnitudes."""
-    buses, ends, count = grid.buses, Ends.of(grid.branches), len(grid.buses)
-    magnitude, own = dispatch.vm_pu[buses.rows], np.arange(count)
-    gradient = Flows(ends, np.radians(dispatch.va_deg[buses.rows]), magnitude).gradient
-    values = np.append(gradient, 2 * magnitude * (buses.gs - 1j * buses.bs))
-    rows = np.append(np.tile(ends.bus, 4), own)
-    columns = np.concatenate([ends.bus, ends.far_bus, count + ends.bus, count + ends.far_bus, count + own])
-    places = np.append(rows, count + rows), np.tile(columns, 2)
-    return coo_array((np.append(values.real, values.imag), places), (2 * count, 2 * count)).tocsr()

@@ -33,7 +33,8 @@ _CHOICES = {
     "gone": "FROM history.results ANTI JOIN kept USING (result_key)",
     "unsolved": """
         FROM history.periods p ANTI JOIN history.results r
-        ON r.load_key = p.load_key AND r.changes_id = p.changes_id AND r.period IS NOT DISTINCT FROM p.period
+        ON r.load_key = p.load_key AND r.changes_id = p.changes_id AND r.given_id = p.given_id
+            AND r.period IS NOT DISTINCT FROM p.period
     """,
     "archived_result_key": "SELECT result_key FROM old",
     "dropped_result_key": "SELECT result_key FROM old",
@@ -45,6 +46,11 @@ _CHOICES = {
     "dropped_changes_key": """
         SELECT changes_key FROM history.change_sets SEMI JOIN gone USING (changes_id)
         ANTI JOIN kept USING (changes_id) ANTI JOIN unsolved USING (changes_id)
+    """,
+    "archived_given_key": "SELECT given_key FROM history.given_dispatches SEMI JOIN old USING (given_id)",
+    "dropped_given_key": """
+        SELECT given_key FROM history.given_dispatches SEMI JOIN gone USING (given_id)
+        ANTI JOIN kept USING (given_id) ANTI JOIN unsolved USING (given_id)
     """,
     "archived_affine_key": "SELECT affine_key FROM old",
     # Each case keeps a few proofs, for replay and as a floor. The newest also keeps keys from being reused.

@@ -17,6 +17,7 @@ from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.store.versions import code_version, solver_versions
+from opf_assets.text import money
 
 
 def now() -> datetime:
@@ -152,6 +153,14 @@ class Summary:
     shed_mw: float | None = None
     surplus_mw: float | None = None
     relief_where: str | None = None
+    given_status: str | None = None
+    given_cost: float | None = None
+    given_gap_percent: float | None = None
+    given_saving: float | None = None
+    given_moved_mw: float | None = None
+    given_completed_cost: float | None = None
+    given_violations: int | None = None
+    given_message: str | None = None
 
     @classmethod
     def of(cls, entry: Entry, cuts_stored: int) -> "Summary":
@@ -176,7 +185,24 @@ class Summary:
             outcome=entry.result.outcome,
             decommit=entry.instance.decommit,
             **point_figures(entry.instance.network, entry.result),
+            **given_figures(entry.instance, entry.result),
+            **given_margins(entry.result),
         )
+
+    def given_in_words(self) -> dict[str, str]:
+        """Phrases on the user's own dispatch, each under a heading."""
+        if self.given_status is None:
+            return {}
+        facts = {"given": f"{self.given_status}: {self.given_message}"}
+        if self.given_cost is not None:
+            facts["given cost"] = f"{money(self.given_cost)}, with {self.given_moved_mw:,.2f} MW moved"
+        savings = [f"our dispatch saves {money(self.given_saving)}"] if self.given_saving is not None else []
+        if self.given_cost is not None and self.lower_bound is not None:
+            share = "" if self.given_gap_percent is None else f" ({self.given_gap_percent:.4f} %)"
+            savings.append(
+                f"none can save more than {money(max(self.given_cost - self.lower_bound, 0))}{share}"
+            )
+        return facts | ({"saving": "; ".join(savings)} if savings else {})
 
     def relief_in_words(self) -> dict[str, str]:
         """Phrases on how much relief is needed, where, and how much of it is proved, each under a heading."""
@@ -201,6 +227,31 @@ def point_figures(network: Network, result: Result) -> dict[str, Any]:
         "shed_mw": relief.shed_mw if relief else None,
         "surplus_mw": relief.surplus_mw if relief else None,
         "relief_where": where_in_words(network, relief) if relief else None,
+    }
+
+
+def given_figures(instance: Instance, result: Result) -> dict[str, Any]:
+    """What is stored of the rating of a given dispatch, by the names of a summary's fields."""
+    given, rating = instance.given, result.given
+    return {
+        "given_status": rating and rating.status,
+        "given_cost": rating and rating.cost,
+        "given_moved_mw": given.moved_mw(rating.dispatch.p_mw)
+        if given and rating and rating.dispatch
+        else None,
+        "given_completed_cost": rating and rating.completed_cost,
+        "given_violations": rating and len(rating.violations),
+        "given_message": rating and rating.message,
+    }
+
+
+def given_margins(result: Result) -> dict[str, Any]:
+    """How the cost of a given dispatch stands to the two bounds."""
+    cost = result.given.cost if result.given else None
+    lower, upper = result.lower.lower_bound, result.upper.upper_bound
+    return {
+        "given_gap_percent": 100 * (cost - lower) / abs(cost) if cost and lower is not None else None,
+        "given_saving": None if cost is None or upper is None else cost - upper,
     }
 
 

@@ -109,7 +109,7 @@ def bound_forecast(
 
     With `only_changed`, a period that already has its answer yields that and is not solved again.
     """
-    forecast.require(periods)
+    forecast.require(periods, job.outage)
     try:
         ingest_forecast(
             job.database, forecast, periods, None if only_changed else job.database.brief_patience

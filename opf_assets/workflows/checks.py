@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
+from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import Dispatch, Relief
 from opf_assets.relaxation.proof.certificate import reprove
 from opf_assets.relaxation.results import Certificate
@@ -16,6 +17,7 @@ from opf_assets.store.history.archive import ArchiveMissing
 from opf_assets.store.history.pipeline import Evidence, read_evidence
 from opf_assets.store.records import Summary
 from opf_assets.text import counted
+from opf_assets.verification.given import check_rating
 from opf_assets.workflows.plan import Plan, Slot
 
 _ROUNDING = 1e-9  # relative: two evaluations of one sum may differ by this much
@@ -40,7 +42,8 @@ def recheck(database: Database, network: Network, answers: Sequence[Summary]) ->
             faults = (
                 _certificate_fault(answer, instance, evidence.certificate),
                 _dispatch_fault(answer, instance, evidence.upper.dispatch)
-                or _relief_fault(answer, instance, evidence.upper.relief),
+                or _relief_fault(answer, instance, evidence.upper.relief)
+                or _given_fault(instance, evidence.rating),
             )
         except _DAMAGE as error:
             faults = (f"its stored rows are damaged ({error})",) * 2
@@ -144,6 +147,11 @@ def _relief_fault(answer: Summary, instance: Instance, relief: Relief | None) ->
     if abs(relief.mva - answer.relief_mva) <= _ROUNDING * max(relief.mva, 1.0):
         return None
     return f"its relief adds up to {relief.mva!r} MVA, not the stored {answer.relief_mva!r}"
+
+
+def _given_fault(instance: Instance, rating: Rating | None) -> str | None:
+    failed = (check for check in check_rating(instance, rating) if not check.passed)
+    return next((f"of its given dispatch, {check.detail}" for check in failed), None)
 
 
 def _dispatch_fault(answer: Summary, instance: Instance, dispatch: Dispatch | None) -> str | None:

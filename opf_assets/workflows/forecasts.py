@@ -1,4 +1,4 @@
-"""Reading a forecast with its tables of availability, commitment and branches, and storing its periods."""
+"""Reading a forecast with its tables of availability, commitment, branches and dispatch, and storing it."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,9 +10,9 @@ from typing import Any
 from opf_assets.arrays import content_id
 from opf_assets.formats.forecasts import (
     READER_VERSION,
+    SCHEDULE_KINDS,
     Forecast,
     ForecastOptions,
-    Period,
     Schedule,
     Timeline,
     read_forecast,
@@ -20,14 +20,14 @@ from opf_assets.formats.forecasts import (
     require_matched,
 )
 from opf_assets.formats.library import library_files
-from opf_assets.grid import Conditions, Instance
+from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.store.file.database import Database, Unavailable
 from opf_assets.store.history import cases, forecasts
 from opf_assets.store.records import Case, ForecastPeriod, ForecastVersion
 from opf_assets.workflows.arrivals import source_of
 from opf_assets.workflows.home import Home
 
-TABLE_KINDS = ("availability", "commitment", "branches")  # each is a flag, a keyword, a folder and an asset
+TABLE_KINDS = tuple(SCHEDULE_KINDS)  # each is a flag, a keyword, a folder and an asset
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class OpenForecast:
     timeline: Timeline
     version: ForecastVersion
     sources: Mapping[Path, str] = field(default_factory=dict)  # of the tables
-    held_up: Callable[[Period], str | None] = lambda period: None  # by a table that could not be read
+    held_up: Callable[[int], str | None] = lambda index: None  # in the pipeline, by a table that will not do
 
     def periods(self, labels: Iterable[str] = ()) -> list[ForecastPeriod]:
         """Those with these labels, or all."""
@@ -64,15 +64,15 @@ class OpenForecast:
     def period(self, index: int) -> ForecastPeriod:
         one = self.timeline.periods[index]
         files = files_text(self.timeline.sources(one), self.sources)
-        waiting = self.held_up(one) or self.timeline.lacking(one)
+        waiting = self.held_up(index) or self.timeline.lacking(one)
         return ForecastPeriod(self.version, index, one.label, one.time, files, waiting)
 
     def conditions(self, period: ForecastPeriod) -> Conditions:
         return self.timeline.conditions(period.index)
 
-    def require(self, periods: Iterable[ForecastPeriod]) -> None:
+    def require(self, periods: Iterable[ForecastPeriod], outage: Outage | None = None) -> None:
         """Raise for the first of them whose conditions are not all given."""
-        self.timeline.require([period.index for period in periods if period.waiting])
+        self.timeline.require([period.index for period in periods], outage.generators if outage else ())
 
 
 def read_inputs(

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import cache, partial
 from pathlib import Path
 
 from opf_assets.arrays import content_id
@@ -118,7 +119,9 @@ class _Tables:
             loads = read_forecast(path, self.case.network, self.options)
             timeline, sha256 = timeline.with_forecast(loads), loads.sha256
         version = version_of(self.case, source, sha256, self.options, timeline)
-        forecast = OpenForecast(self.case, timeline, version, self.sources, self._held_up)
+        forecast = OpenForecast(
+            self.case, timeline, version, self.sources, cache(partial(self._held_up, timeline))
+        )
         if folder.tables or loads.changes_grid:
             periods = [(one.label, one.condition_files, one.waiting) for one in forecast.periods()]
             conditions_id = content_id(json.dumps([READER_VERSION, periods, self.case.network.gen_names]))
@@ -130,11 +133,13 @@ class _Tables:
         self.problems.append(problem)
         self.refused[path] = {period.label for period in periods} if periods else {None}
 
-    def _held_up(self, period: Period) -> str | None:
+    def _held_up(self, timeline: Timeline, index: int) -> str | None:
+        """A period with no dispatch at all does not wait: it is bounded, and rated once one comes."""
+        period = timeline.periods[index]
         for path, labels in self.refused.items():
             if None in labels or period.label in labels or period.label is None:
                 return f"{path} was refused, and may speak of {period.label or 'this period'}"
-        return None
+        return timeline.dispatch_fault(index)
 
 
 def _warn_of_misnamed_folders(folder: Path) -> None:

@@ -30,6 +30,7 @@ class Slot:
     period: ForecastPeriod | None  # None for the case's own loads
     load_id: str
     changes_id: str
+    given_id: str
     arrived: datetime
     bound_id: str | None  # the answer that stands, if there is one
     waiting: str | None = None  # why it has no answer and cannot be solved yet
@@ -62,8 +63,12 @@ class Day:
         return content_id(*sorted(f"{slot.load_id} {slot.label}" for slot in self.slots))
 
     def tables_version(self, kind: str) -> str:
-        """Of what its periods change, not of the files, which may cover other days too. Empty with none."""
-        covered = sorted(f"{slot.changes_id} {slot.label}" for slot in self.slots if slot.tables(kind))
+        """Of what they say of its periods, not of the files, which may cover other days. Empty with none."""
+        covered = sorted(
+            f"{slot.given_id if kind == 'dispatch' else slot.changes_id} {slot.label}"
+            for slot in self.slots
+            if slot.tables(kind)
+        )
         return content_id(*covered) if covered else ""
 
 
@@ -144,15 +149,15 @@ def _own_slot(
     instance, arrived = Instance.of(network), case_file["created_at"]
     yield (
         calendar.day_of(None, arrived),
-        Slot(None, instance.loads.id, "", arrived, standing_bound(db, instance, settings)),
+        Slot(None, instance.loads.id, "", "", arrived, standing_bound(db, instance, settings)),
     )
 
 
 def _by_day(slots: Iterator[tuple[date, Slot]]) -> dict[date, Day]:
     """Where files agree on a period it is bounded once. The newest file's come last, and so stand."""
-    days: dict[date, dict[tuple[str | None, str, str], Slot]] = defaultdict(dict)
+    days: dict[date, dict[tuple[str | None, ...], Slot]] = defaultdict(dict)
     for day, slot in slots:
-        instance = (slot.label, slot.load_id, slot.changes_id)
+        instance = (slot.label, slot.load_id, slot.changes_id, slot.given_id)
         days[day].pop(instance, None)
         days[day][instance] = slot
     return {day: Day(tuple(days[day].values())) for day in sorted(days)}

@@ -12,9 +12,10 @@ from opf_assets.store.history import archive, pool
 from opf_assets.store.history.lineage import full_bound_id
 from opf_assets.store.history.results import StoredResult, read_result, read_summaries
 from opf_assets.store.query import reading
-from opf_assets.store.records import Summary, point_figures
+from opf_assets.store.records import Summary, given_figures, given_margins, point_figures
 from opf_assets.verification import checks
 from opf_assets.verification.checks import Check, Verification
+from opf_assets.verification.given import check_rating
 from opf_assets.verification.lagrangian import minimum
 
 # What rows that are missing, null or of the wrong length raise on their way into records and arrays.
@@ -59,6 +60,7 @@ def _checked(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints
         proved = least.value if lower.certificate.kind == "bound" else None
     found += checks.check_upper(instance, upper)
     found += checks.check_gap(lower.lower_bound, upper.upper_bound, summary.gap_percent)
+    found += check_rating(instance, stored.result.given)
     return Verification(stored.bound_id, tuple(found), proved)
 
 
@@ -70,9 +72,12 @@ def _altered(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints
         yield f"the loads are not vector {stored.load_id}"
     if instance.changes.id != stored.changes_id:
         yield f"the changes to units and branches are not {stored.changes_id}"
+    if instance.given_id != stored.given_id:
+        yield f"the given dispatch is not {stored.given_id}"
     if instance.decommit != stored.settings.decommit:
         yield "the instance and the settings disagree on decommitment"
-    for name, figure in point_figures(instance.network, stored.result).items():
+    rated = given_figures(instance, stored.result) | given_margins(stored.result)
+    for name, figure in (point_figures(instance.network, stored.result) | rated).items():
         if name != "relief_where" and not _same(figure, getattr(summary, name)):
             yield f"{name} is {figure!r}, not {getattr(summary, name)!r}"
     if not checks.same_figure(instance.total_load_mw, summary.total_load_mw):

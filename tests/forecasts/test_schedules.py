@@ -111,7 +111,8 @@ def test_branches_that_are_not_listed_keep_the_case(tmp_path, table, text):
 )
 def test_a_dispatch_changes_no_conditions(table, text):
     timeline = Timeline(CASE, None, [table("dispatch", text)])
-    np.testing.assert_equal(timeline.dispatch(Period("any")), ([400, np.nan, -5], [1.02, np.nan, np.nan]))
+    given = timeline.dispatch(Period("any"))
+    np.testing.assert_equal((given.p_mw, given.vm_pu), ([400, np.nan, -5], [1.02, np.nan, np.nan]))
     assert not timeline.conditions(0).changes
     assert Timeline(CASE).dispatch(Period(None)) is None
 

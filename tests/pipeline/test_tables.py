@@ -120,3 +120,22 @@ def test_an_edited_cost_table_is_a_new_version(site, opf):
         cost - CASE9_OPTIMUM for (cost,) in site.rows("SELECT upper_bound FROM bounds ORDER BY sequence")
     ]
     assert found == pytest.approx([100, 200, 200], abs=0.01)
+
+
+def test_a_dispatch_is_rated_when_it_comes_and_again_when_it_changes(site):
+    site.configure(AT_ONCE)
+    site.drop(TWO_DAYS)
+    mine = "time,gen 1,gen 2,gen 3\n2026-03-02T22:00Z,72,163,85\n2026-03-02T23:00Z,60,150,78\n"
+    rated = "SELECT given_status FROM latest_bounds ORDER BY period"
+    site.drop(mine, "dispatch/mine.csv")
+    assert site.solved() == {MONDAY: 2, TUESDAY: 1}
+    assert site.rows(rated) == [("feasible",), ("feasible",), (None,)]
+    site.drop(mine.replace("60,150,78", "138,150,0"), "dispatch/mine.csv")
+    assert site.solved() == {MONDAY: 1}
+    assert site.rows(rated) == [("feasible",), ("repaired",), (None,)]
+    site.drop("time,gen 1,gen 2\n2026-03-03T00:00Z,100,100\n", "dispatch/tuesday.csv")
+    assert waiting(site) == [False, False, True]
+    with site.home.database.write() as db:
+        db.run("UPDATE history.given_outputs SET p_mw = p_mw + 1 WHERE repaired")
+    failed = failed_checks(site.run("bound_day", day_key("case9", MONDAY)))
+    assert "of its given dispatch" in failed["primal_point_feasible"]

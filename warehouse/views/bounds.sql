@@ -52,6 +52,15 @@ SELECT
     r.shed_mw, -- The part of the relief that is demand not served, MW
     r.surplus_mw, -- The part of the relief that is generation with nowhere to go, MW
     r.relief_where, -- The buses that take most of the relief, in words
-    r.changes_id -- Identifies what the period changes in units and branches; empty for nothing
+    r.changes_id, -- Identifies what the period changes in units and branches; empty for nothing
+    r.given_status, -- Of the user's own dispatch: feasible, repaired or unrepaired; null with none
+    r.given_cost, -- Cost of that dispatch, completed or repaired to a checked AC point, $/h
+    100 * (r.given_cost - r.lower_bound) / abs(nullif(r.given_cost, 0)) AS given_gap_percent, -- The most that any dispatch could save on it, %
+    r.given_cost - r.upper_bound AS given_saving, -- What our dispatch saves on it, $/h
+    r.given_moved_mw, -- Sum of the changes to its outputs, losses included, MW
+    r.given_completed_cost, -- Its cost after the power flow and before any repair, $/h
+    r.given_violations, -- Number of its rows in the view violations
+    r.given_message, -- What the power flow did to it, its worst violation, and why it is unrepaired
+    r.given_id -- Identifies the given dispatch; empty for none
 FROM history.results r
 LEFT JOIN history.forecasts f USING (forecast_key);

@@ -1,15 +1,5 @@
 -- The output of every generator and DC line end in each AC-feasible dispatch; 0 where it is off.
 CREATE VIEW dispatch AS
-WITH ends AS (
-    SELECT network_key, 1 AS block, 'generator' AS kind, file_row, gen_bus AS bus FROM history.gen
-    UNION ALL
-    SELECT network_key, 2, 'dc_from', file_row, f_bus FROM history.dcline
-    UNION ALL
-    SELECT network_key, 3, 'dc_to', file_row, t_bus FROM history.dcline
-),
-units AS (
-    SELECT *, row_number() OVER (PARTITION BY network_key ORDER BY block, file_row) AS unit_row FROM ends
-)
 SELECT
     r.bound_id,
     r.case_name AS "case",
@@ -18,14 +8,14 @@ SELECT
     r.period,
     u.kind, -- generator, dc_from or dc_to
     u.file_row, -- Row in the case file's table of generators or of DC lines, from 1
-    u.bus::BIGINT AS bus,
+    u.bus,
     o.p_mw, -- Active power injected, MW
     o.q_mvar, -- Reactive power injected, MVAr
     s.vm_pu,
     s.va_deg
 FROM history.results r
 JOIN history.unit_outputs o ON o.result_key = r.result_key
-JOIN units u ON u.network_key = r.network_key AND u.unit_row = o.unit_row
+JOIN case_units() u ON u.network_key = r.network_key AND u.unit_row = o.unit_row
 JOIN history.bus b ON b.network_key = r.network_key AND b.bus_i = u.bus
 JOIN history.bus_states s ON s.result_key = r.result_key AND s.bus_row = b.file_row
 WHERE r.relief_mva IS NULL;

@@ -8,6 +8,7 @@ SELECT
     l.load_id,
     p.total_load_mw,
     CASE WHEN p.waiting IS NULL THEN p.changes_id END AS changes_id,
-    p.waiting -- What the pipeline waits for before it bounds the period; null for nothing
+    p.waiting, -- What the pipeline waits for before it bounds the period; null for nothing
+    p.given_id
 FROM history.periods p
 JOIN history.load_vectors l USING (load_key);

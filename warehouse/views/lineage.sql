@@ -31,10 +31,11 @@ SELECT
     r.study_id,
     r.contingency,
     r.changes_id,
-    r.condition_files, -- Kind, source and SHA-256 of each table of availability, commitment or branches, as JSON
+    r.condition_files, -- Kind, source and SHA-256 of each table of availability, commitment, branches or dispatch, as JSON
     r.decommit,
     r.costs_source, -- Path of the cost table given beside the case, or uniform; null for the case's own costs
-    r.costs_sha256 -- SHA-256 of that table
+    r.costs_sha256, -- SHA-256 of that table
+    r.given_id
 FROM history.results r
 JOIN history.load_vectors l USING (load_key)
 LEFT JOIN history.forecasts f USING (forecast_key)

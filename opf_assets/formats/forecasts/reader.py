@@ -37,12 +37,15 @@ def read_forecast(
 def read_schedule(
     kind: str, name_or_path: str | Path, network: Network, options: ForecastOptions | None = None
 ) -> Schedule:
-    """Reads and checks a table of one of SCHEDULE_KINDS."""
+    """Reads and checks a table of one of SCHEDULE_KINDS. A dispatch may also be a solved case."""
     from opf_assets.formats.forecasts.schedule_form import ScheduleForm
     from opf_assets.formats.forecasts.schedule_table import read_entries
+    from opf_assets.formats.forecasts.solved_case import is_case, read_solved_case
 
     if kind not in SCHEDULE_KINDS:
         raise InputError(f"the kinds of table are {', '.join(SCHEDULE_KINDS)}, not {kind!r}")
+    if kind == "dispatch" and is_case(name_or_path):
+        return read_solved_case(name_or_path, network)
     source, options = read_source(name_or_path), options or ForecastOptions()
     form = ScheduleForm(SCHEDULE_KINDS[kind], network)
     found = read_entries(open_table(source, form, options), form.kind, form.elements, options)

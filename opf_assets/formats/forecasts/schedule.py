@@ -23,7 +23,9 @@ class Schedule:
     sha256: str
     periods: tuple[Period, ...] = field(repr=False)  # one with no label, if the table has no time
     period: Ints = field(repr=False)  # into `periods`
-    row: Ints = field(repr=False)  # of the case's table, from 1
+    row: Ints = field(
+        repr=False
+    )  # of the case's table, from 1; a solved case's DC lines follow its generators
     line: Ints = field(repr=False)
     values: Mapping[str, Floats] = field(repr=False)  # by quantity; NaN where it is not given
     row_word: str = field(default="line", repr=False)
@@ -58,5 +60,7 @@ class Schedule:
 
 def element_name(network: Network, element: str, row: int) -> str:
     """For messages. The row counts from 1."""
+    if element == "gen" and row > len(network.gen):
+        return f"DC line {(row - len(network.gen) - 1) % len(network.dcline) + 1}"
     name = network.gen_names[row - 1].strip() if element == "gen" and network.gen_names else ""
     return f"{element} {row}" + (f" ({quoted(name)})" if name else "")

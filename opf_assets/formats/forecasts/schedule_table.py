@@ -19,9 +19,8 @@ from opf_assets.formats.forecasts.validity import first_fault
 from opf_assets.formats.messages import warn
 from opf_assets.grid import Changes, Network
 from opf_assets.grid.columns import Gen
+from opf_assets.grid.conditions import SET_VOLTAGES
 from opf_assets.grid.validation import HUGE
-
-_VOLTAGES = (0.5, 1.5)  # per unit; beyond these it is kV or percent
 
 
 def read_entries(table: Table, kind: Kind, elements: Elements, options: ForecastOptions) -> Schedule:
@@ -98,7 +97,7 @@ class _Checks:
                 given["pmin_mw"] > given["pmax_mw"], "has pmin_mw {pmin_mw:g}, above pmax_mw {pmax_mw:g}"
             )
         if "vm_pu" in given:
-            odd = (given["vm_pu"] < _VOLTAGES[0]) | (given["vm_pu"] > _VOLTAGES[1])
+            odd = (given["vm_pu"] < SET_VOLTAGES[0]) | (given["vm_pu"] > SET_VOLTAGES[1])
             self._refuse(odd, "has vm_pu {vm_pu:g}, which is not a voltage in per unit")
         if "rate_mva" in given:
             for at in np.flatnonzero((given["rate_mva"] == 0) & (self._column("status") != 0))[:1]:

@@ -13,11 +13,13 @@ from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.forecast import Forecast, Period, Selector
 from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
 from opf_assets.formats.forecasts.schedule import Schedule, element_name
+from opf_assets.formats.forecasts.set_points import set_point_fault
 from opf_assets.formats.messages import listed, quoted, warn
-from opf_assets.grid import Changes, Conditions, Loads, Network
+from opf_assets.grid import Changes, Conditions, Loads, Network, SetPoints
 from opf_assets.grid.columns import Branch, Gen
 
 _EDITS = ("availability", "commitment", "branches")  # in the order in which they override one another
+_ADVICE = "Add it, or choose other periods with --period."
 
 
 class Timeline:
@@ -73,6 +75,7 @@ class Timeline:
     def applied(self, period: Period, conditions: Conditions) -> Conditions:
         """With the schedules laid over the changes that the conditions already have."""
         self._require(period)
+        conditions = replace(conditions, given=self.dispatch(period))
         given = {kind: found for kind in _EDITS if (found := self._values(kind, period))}
         if not given:
             return conditions
@@ -90,15 +93,28 @@ class Timeline:
             conditions, changes=Changes.between(self.network, committed, gencost=base.gencost, **tables)
         )
 
-    def dispatch(self, period: Period) -> tuple[Floats, Floats] | None:
-        """MW and voltage by generator row, NaN where not given. None if no such table is given."""
-        self._require(period)
+    def dispatch(self, period: Period) -> SetPoints | None:
+        """None if no such file speaks of the period."""
         if (given := self._values("dispatch", period)) is None:
             return None
         rows, values = given
-        p_mw, vm_pu = np.full((2, len(self.network.gen)), np.nan)
-        p_mw[rows], vm_pu[rows] = values["p_mw"], values["vm_pu"]
-        return p_mw, vm_pu
+        found = {
+            name: np.full(len(self.network.unit_keys), np.nan)
+            for name in ("p_mw", "q_mvar", "vm_pu", "status")
+        }
+        for name, column in values.items():
+            found[name][rows] = column
+        off = np.flatnonzero(found.pop("status")[: len(self.network.gen)] == 0) + 1
+        return SetPoints(**found, off=tuple(off.tolist()))
+
+    def dispatch_fault(self, index: int, off: tuple[int, ...] = ()) -> str | None:
+        """Why the period's dispatch cannot be rated, with these generators off besides."""
+        period = self.periods[index]
+        files = [one.path for one in self.sources(period) if one.kind == "dispatch"]
+        if not files or self.lacking(period):
+            return None
+        fault = set_point_fault(self.network, self.conditions(index), off)
+        return fault and f"{listed(files, most=3)}: the dispatch for {_when(period)} {fault}"
 
     def sources(self, period: Period) -> list[Schedule]:
         """Those that say something about the period."""
@@ -121,30 +137,35 @@ class Timeline:
                     one.path for one in self.schedules if one.kind == kind and missing[one.listed_rows].any()
                 ]
                 names = [element_name(self.network, "gen", row) for row in rows[:3]]
-                when = (
-                    "an instance with no time"
-                    if period.label is None
-                    else f"the period {quoted(period.label)}"
-                )
                 faults.append(
-                    f"{listed(files, most=3)}: no {kind} for {when} is given for {listed(names, len(rows))}, "
-                    "though it is for other periods"
+                    f"{listed(files, most=3)}: no {kind} for {_when(period)} is given for "
+                    f"{listed(names, len(rows))}, though it is for other periods"
                 )
         return "; ".join(faults) or None
 
-    def require(self, indices: Iterable[int]) -> None:
-        """Raises for the first of these periods that lacks something. Warns of a table that meets none."""
+    def require(self, indices: Iterable[int], off: tuple[int, ...] = ()) -> None:
+        """Raises for the first of these periods that lacks something. Warns of a table that meets none.
+
+        The generators `off` need no dispatch.
+        """
         labels = {period.label for period in self.periods}
+        dispatches = [one.path for one in self.schedules if one.kind == "dispatch"]
         for one in self.schedules:
             optional = not (one.timeless or SCHEDULE_KINDS[one.kind].complete)
             if optional and labels.isdisjoint(period.label for period in one.periods):
                 warn(f"{one.path} changes nothing: the forecast has none of its periods")
-        for index in indices if self._expected else ():
-            self._require(self.periods[index])
+        for index in indices if self._expected or dispatches else ():
+            self._require(period := self.periods[index])
+            if dispatches and not any(one.kind == "dispatch" for one in self.sources(period)):
+                raise InputError(
+                    f"{listed(dispatches, most=3)}: no dispatch is given for {_when(period)}. {_ADVICE}"
+                )
+            if fault := self.dispatch_fault(index, off):
+                raise InputError(fault)
 
     def _require(self, period: Period) -> None:
         if fault := self.lacking(period):
-            raise InputError(f"{fault}. Add it, or choose other periods with --period.")
+            raise InputError(f"{fault}. {_ADVICE}")
 
     def _require_room(self, period: Period, gen: Floats, running: Ints) -> None:
         for row in running[gen[running, Gen.PMIN] > gen[running, Gen.PMAX]][:1]:
@@ -162,16 +183,18 @@ class Timeline:
         sources = [one for one in self.sources(period) if one.kind == kind]
         if not sources:
             return None
-        described = SCHEDULE_KINDS[kind]
-        values = np.full((len(described.quantities), len(getattr(self.network, described.element))), np.nan)
+        names = list(
+            dict.fromkeys([*SCHEDULE_KINDS[kind].quantities, *(n for one in sources for n in one.values)])
+        )
+        values = np.full((len(names), max(one.listed_rows.max() for one in sources)), np.nan)
         for one in sources:
             entries = one.entries(period.label)
             rows = one.row[entries] - 1
-            for mine, name in zip(values, described.quantities, strict=True):
+            for mine, name in zip(values, names, strict=True):
                 if name in one.values:
                     mine[rows] = np.fmax(mine[rows], one.values[name][entries])  # they agree, or one is NaN
         rows = np.flatnonzero(~np.isnan(values).all(axis=0))
-        return rows, dict(zip(described.quantities, values[:, rows], strict=True))
+        return rows, dict(zip(names, values[:, rows], strict=True))
 
     @property
     def _follows_forecast(self) -> bool:
@@ -186,11 +209,15 @@ class Timeline:
         """By kind and row, whether any period lists the unit."""
         expected: dict[str, np.ndarray] = {}
         for one in self.schedules:
-            if SCHEDULE_KINDS[one.kind].complete:
+            if SCHEDULE_KINDS[one.kind].complete and one.kind in _EDITS:  # a dispatch lists those that run
                 expected.setdefault(one.kind, np.zeros(len(self.network.gen) + 1, dtype=bool))[
                     one.listed_rows
                 ] = True
         return expected
+
+
+def _when(period: Period) -> str:
+    return "an instance with no time" if period.label is None else f"the period {quoted(period.label)}"
 
 
 def edit(table: Floats, kind: str, rows: Ints, values: Mapping[str, Floats]) -> None:

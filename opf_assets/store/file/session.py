@@ -107,6 +107,23 @@ class Session:
         query = f"SELECT DISTINCT {column} FROM history.{table} WHERE {column} IN $keys"
         return set(keys) - set(self.column(query, keys=tuple(keys))) if keys else set()
 
+    def keys_to_fill(self, heads: str, cells: str, noun: str, wanted: Mapping[str, Row]) -> dict[int, str]:
+        """For content that is stored once: add a row to `heads` for each wanted id that is new.
+
+        Returns by key the ids that have no rows in `cells`, being new or pruned.
+        """
+        if not wanted:
+            return {}
+        key, name = f"{noun}_key", f"{noun}_id"
+        query = f"SELECT {key}, {name} FROM history.{heads} WHERE {name} IN $ids"
+        known: dict[int, str] = dict(self.run(query, ids=tuple(wanted)).fetchall())
+        absent = {at: known[at] for at in self.lacking(cells, key, known)}
+        if unknown := [one for one in wanted if one not in known.values()]:
+            new = dict(enumerate(unknown, start=self.next_key(heads, key)))
+            self.insert(heads, [{key: at, name: one} | wanted[one] for at, one in new.items()])
+            absent |= new
+        return absent
+
     def insert(self, table: str, rows: Sequence[Mapping[str, object]]) -> None:
         """Append rows, all with the same keys, to a table of the history."""
         if rows:
@@ -130,7 +147,12 @@ class Session:
             self.run(f"INSERT INTO history.{table} BY NAME SELECT * FROM appended")
 
     def append_vectors(
-        self, table: str, key_column: str, row_column: str, vectors: Mapping[int, Mapping[str, np.ndarray]]
+        self,
+        table: str,
+        key_column: str,
+        row_column: str,
+        vectors: Mapping[int, Mapping[str, np.ndarray]],
+        **same: int,
     ) -> None:
         """For each key, append its columns with the key beside them and their rows numbered from 1."""
         import numpy as np
@@ -141,7 +163,7 @@ class Session:
             columns = {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
             columns[key_column] = np.repeat(list(vectors), sizes)
             columns[row_column] = np.concatenate([np.arange(1, size + 1) for size in sizes])
-            self.append(table, **columns)
+            self.append(table, **columns, **same)
 
     def lend(self, name: str, /, **columns: ArrayLike) -> int:
         """Let SQL read numeric columns as a table of that name. Returns the number of rows."""

@@ -15,21 +15,9 @@ _FIRST = np.array([0, 1, 1, 0])  # in SQL, rows and columns count from 1
 def add_changes(db: Session, given: Iterable[Changes]) -> None:
     """Store those that are new or were pruned."""
     distinct = {changes.id: changes for changes in given if changes}
-    if not distinct:
-        return
-    query = "SELECT changes_key, changes_id FROM history.change_sets WHERE changes_id IN $ids"
-    known: dict[int, str] = dict(db.run(query, ids=tuple(distinct)).fetchall())
-    absent = {key: distinct[known[key]] for key in db.lacking("changed_cells", "changes_key", known)}
-    if unknown := [changes for name, changes in distinct.items() if name not in known.values()]:
-        new = dict(enumerate(unknown, start=db.next_key("change_sets", "changes_key")))
-        db.insert(
-            "change_sets",
-            [
-                {"changes_key": key, "changes_id": changes.id, "committed": json.dumps(changes.committed)}
-                for key, changes in new.items()
-            ],
-        )
-        absent |= new
+    heads = {name: {"committed": json.dumps(changes.committed)} for name, changes in distinct.items()}
+    keys_to_fill = db.keys_to_fill("change_sets", "changed_cells", "changes", heads)
+    absent = {key: distinct[name] for key, name in keys_to_fill.items()}
     if absent:
         table, row, column, value = (np.concatenate([one.cells for one in absent.values()]) + _FIRST).T
         keys = np.repeat(list(absent), [len(changes.cells) for changes in absent.values()])

@@ -16,11 +16,12 @@ from opf_assets.store.history.cases import add_case
 from opf_assets.store.history.certificates import add_affine_bounds, add_certificates
 from opf_assets.store.history.changes import add_changes
 from opf_assets.store.history.forecasts import add_periods, forecast_key, period_time
+from opf_assets.store.history.given import add_ratings, add_set_points
 from opf_assets.store.history.loads import add_loads
 from opf_assets.store.history.results import PRICES
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.sketches import place_of, sketch
-from opf_assets.store.records import Entry, Parent, operating_point, outage_text, point_figures
+from opf_assets.store.records import Entry, Parent, given_figures, operating_point, outage_text, point_figures
 
 
 def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> dict[str, int]:
@@ -62,6 +63,7 @@ def _add_inputs(db: Session, entries: Sequence[Entry]) -> list[Row]:
     revision_key = cache(lambda forecast: forecast_key(db, forecast))
     load_keys = add_loads(db, [entry.instance.loads for entry in entries])
     add_changes(db, [entry.instance.changes for entry in entries])
+    add_set_points(db, [entry.instance.given for entry in entries])
     add_periods(db, [(entry.period, entry.instance) for entry in entries if entry.period])
     return [
         {
@@ -113,6 +115,7 @@ def _result_row(entry: Entry) -> Row:
         "branches_off": json.dumps(instance.outage.branches),
         "generators_off": json.dumps(instance.outage.generators),
         "changes_id": instance.changes.id,
+        "given_id": instance.given_id,
         "decommit": instance.decommit,
         "condition_files": entry.period.condition_files if entry.period else "[]",
         "period": entry.period.label if entry.period else None,
@@ -138,6 +141,7 @@ def _result_row(entry: Entry) -> Row:
         "primal_iterations": upper.iterations,
         "primal_start": upper.start,
         **figures | {"units_off": json.dumps(figures["units_off"])},
+        **given_figures(instance, entry.result),
     }
 
 
@@ -161,6 +165,7 @@ def _add_details(db: Session, entries: dict[int, Entry]) -> None:
             }
             units[key] = {"p_mw": point.p_mw, "q_mvar": point.q_mvar}
     db.insert("rounds", rounds)
+    add_ratings(db, {key: entry.result.given for key, entry in entries.items() if entry.result.given})
     db.append_vectors("cone_slack", "result_key", "branch_row", slack)
     db.append_vectors("bus_states", "result_key", "bus_row", buses)
     db.append_vectors("unit_outputs", "result_key", "unit_row", units)

@@ -10,6 +10,7 @@ from opf_assets.settings import Settings
 from opf_assets.store.file.session import Session
 from opf_assets.store.history import archive
 from opf_assets.store.history.changes import add_changes, read_changes
+from opf_assets.store.history.given import add_set_points, read_set_points
 from opf_assets.store.history.loads import add_loads, read_loads
 from opf_assets.store.history.settings import settings_id
 from opf_assets.store.records import ForecastPeriod, ForecastVersion, outage_text
@@ -50,6 +51,7 @@ def add_periods(db: Session, periods: Iterable[tuple[ForecastPeriod, Instance]])
         if new := [pair for name, pair in batch.items() if name not in known]:
             keys = add_loads(db, [instance.loads for _, instance in new])
             add_changes(db, [instance.changes for _, instance in new])
+            add_set_points(db, [instance.given for _, instance in new])
             db.insert("periods", [_period_row(*pair, key) for pair, key in zip(new, keys, strict=True)])
 
 
@@ -78,18 +80,20 @@ def stored_periods(db: Session, forecast: ForecastVersion) -> list[ForecastPerio
 
 def period_conditions(db: Session, period: ForecastPeriod) -> Conditions:
     (row,) = db.rows(
-        "SELECT load_key, changes_id FROM history.periods "
+        "SELECT load_key, changes_id, given_id FROM history.periods "
         "WHERE forecast_id = $id AND period_index = $index AND waiting IS NULL",
         id=period.forecast.id,
         index=period.index,
     )
-    key, changes_id = row["load_key"], row["changes_id"]
+    key, changes_id, given_id = row["load_key"], row["changes_id"], row["given_id"]
     loads, changes = read_loads(db, key), read_changes(db, changes_id)
     if len(loads.pd_mw) == 0:  # pruned with the period's earlier answer
         loads = read_loads(archive.session_with(db, "load_key", key), key)
     if changes.id != changes_id:
         changes = read_changes(archive.session_with(db, "changes_id", changes_id), changes_id)
-    return Conditions(loads, changes=changes)
+    if (given := read_set_points(db, given_id)) and given.id != given_id:
+        given = read_set_points(archive.session_with(db, "given_id", given_id), given_id)
+    return Conditions(loads, changes=changes, given=given)
 
 
 def bounded_periods(
@@ -107,7 +111,7 @@ def bounded_periods(
             SELECT max(created_at) AS seen FROM history.forecasts WHERE forecast_id = $id AND source = $source
         ),
         standing AS (
-            SELECT result_key, bound_id, case_version, period, load_key, changes_id,
+            SELECT result_key, bound_id, case_version, period, load_key, changes_id, given_id,
                 created_at >= seen AS since
             FROM history.results, revision
             WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND study_id IS NULL
@@ -117,7 +121,7 @@ def bounded_periods(
         SELECT p.period_index, arg_max(s.bound_id, s.result_key)
         FROM history.periods p
         JOIN standing s ON s.load_key = p.load_key AND s.changes_id = p.changes_id
-            AND s.period IS NOT DISTINCT FROM p.period
+            AND s.given_id = p.given_id AND s.period IS NOT DISTINCT FROM p.period
         WHERE p.forecast_id = $id AND p.waiting IS NULL AND s.case_version = $version
         GROUP BY p.period_index
         """,
@@ -148,6 +152,7 @@ def _period_row(period: ForecastPeriod, instance: Instance, load_key: int) -> di
         "load_key": load_key,
         "total_load_mw": instance.total_load_mw,
         "changes_id": instance.changes.id,
+        "given_id": instance.given_id,
         "condition_files": period.condition_files,
         "waiting": period.waiting,
     }

@@ -4,11 +4,13 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 
 from opf_assets.grid import Conditions
+from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import UpperResult
 from opf_assets.relaxation.results import Certificate
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import archive
 from opf_assets.store.history.certificates import read_certificate
+from opf_assets.store.history.given import read_rating
 from opf_assets.store.history.results import read_conditions, read_upper
 from opf_assets.store.records import ForecastVersion, Registration
 
@@ -20,6 +22,7 @@ class Evidence:
     conditions: Conditions
     certificate: Certificate | None
     upper: UpperResult
+    rating: Rating | None
 
 
 def case_file(db: Session, name: str, registered: Registration, digests: Iterable[str | None]) -> Row:
@@ -58,14 +61,16 @@ def complete_forecasts(db: Session, name: str, case_version: str, options: str) 
     return [ForecastVersion(**row) for row in rows]
 
 
-def period_ids(db: Session, forecasts: Iterable[ForecastVersion]) -> dict[tuple[str, int], tuple[str, str]]:
-    """The ids of each period's loads and changes, by forecast_id and the period's index."""
+def period_ids(
+    db: Session, forecasts: Iterable[ForecastVersion]
+) -> dict[tuple[str, int], tuple[str, str, str]]:
+    """The ids of each period's loads, changes and given dispatch, by forecast_id and the period's index."""
     rows = db.run(
-        "SELECT forecast_id, period_index, load_id, coalesce(changes_id, 'unknown') FROM forecast_periods "
-        "WHERE forecast_id IN $ids",
+        "SELECT forecast_id, period_index, load_id, coalesce(changes_id, 'unknown'), given_id "
+        "FROM forecast_periods WHERE forecast_id IN $ids",
         ids=tuple(forecast.id for forecast in forecasts),
     )
-    return {(forecast, index): (loads, changes) for forecast, index, loads, changes in rows.fetchall()}
+    return {row[:2]: row[2:] for row in rows.fetchall()}
 
 
 def readings(db: Session, name: str, tables_id: str) -> dict[str, bool]:
@@ -87,7 +92,9 @@ def read_evidence(db: Session, bound_id: str) -> Evidence:
     (row,) = db.rows("SELECT * EXCLUDE (created_at) FROM history.results WHERE bound_id = $id", id=bound_id)
     conditions = read_conditions(db, row)
     certificate = read_certificate(db, row["certificate_id"]) if row["certificate_id"] else None
-    return Evidence(conditions, certificate, read_upper(db, row, len(conditions.loads.pd_mw)))
+    return Evidence(
+        conditions, certificate, read_upper(db, row, len(conditions.loads.pd_mw)), read_rating(db, row)
+    )
 
 
 def view_columns(db: Session) -> dict[str, list[tuple[str, str, str | None]]]:

@@ -18,6 +18,7 @@ from opf_assets.store.history import archive, pool
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.certificates import read_affine_bound, read_certificate
 from opf_assets.store.history.changes import read_changes
+from opf_assets.store.history.given import read_rating, read_set_points
 from opf_assets.store.history.lineage import full_bound_id
 from opf_assets.store.history.loads import read_loads
 from opf_assets.store.history.settings import parse_settings, settings_id
@@ -46,6 +47,7 @@ class StoredResult:
     parent_cut_set_id: int | None  # for `pool.read_cut_set`
     cut_set_id: int | None
     changes_id: str = ""
+    given_id: str = ""
 
 
 def read_result(db: Session, bound_id: str) -> StoredResult:
@@ -60,7 +62,7 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
     ids = pool.member_ids(db, row["cut_set_id"])
     cuts = pool.read_cuts(db, ids)
     bus_count = len(instance.network.bus)
-    result = Result(_lower(db, row, bus_count, cuts), read_upper(db, row, bus_count))
+    result = Result(_lower(db, row, bus_count, cuts), read_upper(db, row, bus_count), read_rating(db, row))
     names = ("bound_id", "case_version", "load_id", "certificate_id", "parent_cut_set_id", "cut_set_id")
     return StoredResult(
         instance=instance,
@@ -69,6 +71,7 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
         cuts=cuts,
         cut_ids=ids,
         changes_id=row["changes_id"],
+        given_id=row["given_id"],
         **{name: row[name] for name in names},
     )
 
@@ -81,7 +84,8 @@ def read_instance(db: Session, row: Row) -> Instance:
 
 def read_conditions(db: Session, row: Row) -> Conditions:
     outage = Outage(json.loads(row["branches_off"]), json.loads(row["generators_off"]))
-    return Conditions(read_loads(db, row["load_key"]), outage, read_changes(db, row["changes_id"]))
+    changes, given = read_changes(db, row["changes_id"]), read_set_points(db, row["given_id"])
+    return Conditions(read_loads(db, row["load_key"]), outage, changes, given)
 
 
 def read_summaries(db: Session, bound_ids: Iterable[str]) -> dict[str, Summary]:
@@ -99,12 +103,13 @@ def standing_bound(db: Session, instance: Instance, settings: Settings) -> str |
         SELECT bound_id, case_version, load_id, changes_id
         FROM history.results JOIN history.load_vectors USING (load_key)
         WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND forecast_key IS NULL
-            AND study_id IS NULL AND status <> 'failed' AND NOT interrupted
+            AND study_id IS NULL AND given_id = $given AND status <> 'failed' AND NOT interrupted
         ORDER BY result_key DESC LIMIT 1
         """,
         case=instance.network.name,
         outage=outage_text(instance.outage),
         settings=settings_id(settings),
+        given=instance.given_id,
     )
     wanted = (instance.network.version, instance.loads.id, instance.changes.id)
     return (
