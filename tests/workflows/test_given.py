@@ -34,7 +34,8 @@ def test_the_command_rates_a_table_and_a_solved_case(opf, tmp_path):
     assert found["given_moved_mw"] < 1e-3
     assert "mine.csv" in opf("lineage", found["bound_id"]).out
 
-    assert opf("export", found["bound_id"], solved := tmp_path / "solved.m").status == 0
+    solved = tmp_path / "solved.m"
+    assert opf("export", found["bound_id"], solved).status == 0
     again = json.loads(opf("bound", "case9", "--dispatch", solved, "--json").out)
     assert (again["given_status"], 0 <= again["given_saving"] < 1e-3) == ("feasible", True)
     assert opf("verify", again["bound_id"]).status == 0

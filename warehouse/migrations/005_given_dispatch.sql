@@ -1,4 +1,6 @@
--- A dispatch that the user gives, and how it was rated.
+-- A dispatch that the user gives, and how it was rated; and why a stored start was given up.
+
+ALTER TABLE history.results ADD COLUMN primal_fallback VARCHAR;
 
 -- The `given_id` of no dispatch is '', and has no row. `off` lists the generators that it says are off.
 CREATE TABLE history.given_dispatches (given_key INTEGER NOT NULL, given_id VARCHAR NOT NULL, "off" VARCHAR NOT NULL);

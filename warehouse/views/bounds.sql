@@ -33,7 +33,7 @@ SELECT
     r.cut_set_id, -- The case's cut set after the result was committed
     r.max_violation, -- Largest constraint violation of the dispatch, per unit
     r.primal_iterations, -- Ipopt's iterations
-    r.primal_start, -- Where Ipopt started: flat or nearest
+    r.primal_start, -- Where Ipopt started: flat, nearest, relaxation or given
     r.interrupted, -- Whether the solve was stopped by hand
     r.dagster_run_id, -- The Dagster run; null outside Dagster
     r.study_id, -- The study; null outside studies
@@ -61,6 +61,7 @@ SELECT
     r.given_completed_cost, -- Its cost after the power flow and before any repair, $/h
     r.given_violations, -- Number of its rows in the view violations
     r.given_message, -- What the power flow did to it, its worst violation, and why it is unrepaired
-    r.given_id -- Identifies the given dispatch; empty for none
+    r.given_id, -- Identifies the given dispatch; empty for none
+    r.primal_fallback -- Why a stored start was given up for a flat one; null if it was not
 FROM history.results r
 LEFT JOIN history.forecasts f USING (forecast_key);

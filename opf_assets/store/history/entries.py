@@ -140,6 +140,7 @@ def _result_row(entry: Entry) -> Row:
         "max_violation": upper.max_violation,
         "primal_iterations": upper.iterations,
         "primal_start": upper.start,
+        "primal_fallback": upper.fallback,
         **figures | {"units_off": json.dumps(figures["units_off"])},
         **given_figures(instance, entry.result),
     }

@@ -169,6 +169,7 @@ def read_upper(db: Session, row: Row, bus_count: int) -> UpperResult:
         max_violation=row["max_violation"],
         iterations=row["primal_iterations"],
         start=row["primal_start"],
+        fallback=row["primal_fallback"],
         relief=_relief(db, row["result_key"], point, bus_count) if point and relieved else None,
     )
 
