@@ -20,7 +20,8 @@ import pandas as pd
 from benchmarks.recording import WORK, Row, Rows, Table, empty_home, publish
 from opf_assets import Warehouse
 from opf_assets.api.arguments import forecast_for, job_for
-from opf_assets.cluster.tasks import OneProcess, Task
+from opf_assets.cluster.cores import Cores
+from opf_assets.cluster.tasks import Task
 from opf_assets.workflows.bound import bound_forecast
 from opf_assets.workflows.many import bound_many
 
@@ -45,7 +46,7 @@ def measure(
     case, loads, options = "case_ACTIVSg2000", "scenarios_ACTIVSg2000", {}
     if work.startswith("rts"):
         case, loads, options = rts_inputs(rts, work == "rts_commitment")
-    options["decommit"] = work.endswith("decommit")
+    options |= {"decommit": work.endswith("decommit"), "cores": 1}  # so that this process's clock counts all
     warehouse = Warehouse(empty_home(f"years_{work}_{part[0]}"))
     job = job_for(warehouse.home, warehouse.database, case, options)
     forecast = forecast_for(warehouse.home, warehouse.database, job.case, loads, options)
@@ -54,7 +55,7 @@ def measure(
     periods = [period for period in periods[first:last] if period.label not in done]
     if as_study:
         tasks = (Task(forecast.conditions(period), period) for period in periods)
-        batches = bound_many(job, tasks, len(periods), OneProcess())
+        batches = bound_many(job, tasks, len(periods), Cores())
     else:
         batches = ([summary] for summary in bound_forecast(job, forecast, periods))
     numbers, began = count(), _clocks()

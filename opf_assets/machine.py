@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -39,6 +40,16 @@ def free_memory() -> int:
                 dropped = re.search(rf"^{cache} (\d+)", (group / "memory.stat").read_text(), re.MULTILINE)
                 amounts.append(max(left + (int(dropped[1]) if dropped else 0), 0))
     return min(amounts)
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held."""
+    if sys.platform == "linux":  # where getrusage also counts the parent, from before the exec
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    import psutil
+
+    held = psutil.Process().memory_info()
+    return int(getattr(held, "peak_wset", held.rss))
 
 
 def _groups(controller: str) -> Iterator[Path]:

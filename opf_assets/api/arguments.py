@@ -23,7 +23,7 @@ CaseLike = str | Path | Network
 ForecastLike: TypeAlias = str | Path | pd.DataFrame
 TablesLike: TypeAlias = ForecastLike | Sequence[ForecastLike] | None
 
-_SETTINGS = ("method", "cold", "primal", "primal_start", "time_limit", "decommit", "relief")
+_SETTINGS = ("method", "cold", "primal", "primal_start", "time_limit", "decommit", "relief", "cores")
 _FORECAST_OPTIONS = ("keep_power_factor", "map", "where", "period_minutes")
 
 
@@ -52,6 +52,7 @@ class Options(Reading, total=False):
     time_limit: float | None
     decommit: bool
     relief: bool
+    cores: int | None
     branch_off: Iterable[int]
     gen_off: Iterable[int]
     cuts: CutSettings

@@ -11,6 +11,7 @@ from opf_assets.cli.output import note, print_json
 from opf_assets.cli.parameters import (
     CaseArgument,
     ColdOption,
+    CoresOption,
     CostsOption,
     DecommitOption,
     LoadsOption,
@@ -53,6 +54,7 @@ def command(
     primal: Annotated[bool | None, Option(help="Look for an AC-feasible dispatch too. Default: yes.")] = None,
     primal_start: Annotated[PrimalStart | None, Option(help="Where Ipopt starts. Default: flat.")] = None,
     time_limit: TimeLimitOption = None,
+    cores: CoresOption = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object per instance.")] = False,
     *,
     cuts: dict[str, Any],
@@ -67,7 +69,9 @@ def command(
     found = find_case(home.database, case, costs)
     home = home.of_case(found.network.name)
     chosen = {"method": method, "cold": cold, "primal": primal, "primal_start": primal_start}
-    settings = home.settings(cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief)
+    settings = home.settings(
+        cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief, cores=cores
+    )
     forecast = read_inputs(home, home.database, found, inputs, reading)
     periods = forecast.periods(period or ()) if forecast else []
     with watching() as watch:

@@ -21,5 +21,6 @@ ReliefOption = Annotated[
 PeriodOption = Annotated[
     list[str] | None, typer.Option(metavar="LABEL", help="Only this period. Repeatable.")
 ]
+CoresOption = Annotated[int | None, typer.Option(metavar="N", help="The most cores to use. Default: all.")]
 ColdOption = Annotated[bool | None, typer.Option("--cold/--warm", help="Ignore or use what is stored.")]
 TimeLimitOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="For each instance.")]

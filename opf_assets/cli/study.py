@@ -10,6 +10,7 @@ from opf_assets.cli.output import note, print_json, print_table
 from opf_assets.cli.parameters import (
     CaseArgument,
     ColdOption,
+    CoresOption,
     CostsOption,
     DecommitOption,
     LoadsOption,
@@ -78,6 +79,7 @@ def command(
     method: Annotated[Method | None, Option(help="How to get the lower bounds. Default: auto.")] = None,
     cold: ColdOption = None,
     time_limit: TimeLimitOption = None,
+    cores: CoresOption = None,
     fresh: Annotated[bool, Option("--fresh", help="Begin a new study instead of resuming.")] = False,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try failed instances again.")] = False,
     top: Annotated[int, Option(min=0, metavar="N", help="Rows to show for each verdict.")] = 10,
@@ -94,7 +96,9 @@ def command(
     found = find_case(home.database, case, costs)
     home = home.of_case(found.network.name)
     chosen = {"method": method, "cold": cold, "primal": primal}
-    settings = home.settings(cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief)
+    settings = home.settings(
+        cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief, cores=cores
+    )
     forecast = read_inputs(home, home.database, found, inputs, reading)
     scope = Scope(forecast, period or (), first, last, n_1, contingencies)
     with watching() as watch:

@@ -1,1 +1,1 @@
-"""Solving elsewhere: connecting to Dask, the tasks that it is given, and what a worker runs."""
+"""Solving elsewhere: on this machine's cores or on Dask, the tasks, and what a worker runs."""

@@ -1,19 +1,20 @@
-"""Choosing where to solve: in this process, on a new local cluster, or on an existing one."""
+"""Choosing where to solve: on this machine's cores, on a new local Dask cluster, or on an existing one."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from opf_assets.cluster.tasks import Cluster, OneProcess
+from opf_assets.cluster.cores import Cores
+from opf_assets.cluster.tasks import Cluster
 from opf_assets.errors import InputError
 
 
 @contextmanager
 def open_cluster(workers: int | None = None, scheduler: str | None = None) -> Iterator[Cluster]:
-    """A new local cluster of that many workers, or the one at that address, or else this process."""
+    """A new local cluster of that many workers, or the one at that address, or else this machine's cores."""
     check_cluster(workers, scheduler)
     if workers is None and scheduler is None:
-        yield OneProcess()
+        yield Cores()
         return
     from opf_assets.cluster import dask_cluster
 
@@ -29,5 +30,5 @@ def check_cluster(workers: int | None, scheduler: str | None) -> None:
     if (workers, scheduler) != (None, None) and find_spec("distributed") is None:
         raise InputError(
             f"--{'workers' if workers else 'scheduler'} needs Dask: pip install 'opf-assets[dask]'. "
-            "Without the option, everything runs in one process."
+            "Without the option, the machine's cores are used without it."
         )

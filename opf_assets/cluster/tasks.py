@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Protocol
 
-from opf_assets.cluster.worker import Problem, Shared, Solved, prepare, solve_in_turn
+from opf_assets.cluster.worker import Problem, Shared, Solved
 from opf_assets.grid import Conditions
+from opf_assets.settings import Settings
 from opf_assets.store.records import ForecastPeriod
 from opf_assets.watch import Watch
 
@@ -33,28 +34,22 @@ class Backlog:
     tasks: Iterator[Task]
     count: int  # of those left
     buses: int
+    settings: Settings  # of most tasks
     problem: Callable[[Task], Problem]
+    is_empty: bool = False  # known once a chunk came out empty
 
     def take(self, workers: int = 1) -> list[Task]:
         """The next chunk, or nothing. Chunks shrink towards the end, so that workers finish together."""
         size = min(_CHUNK_TASKS, _CHUNK_BUSES // self.buses, self.count // (2 * workers))
         chunk = list(islice(self.tasks, max(size, 1)))
-        self.count -= len(chunk)
+        self.count, self.is_empty = self.count - len(chunk), not chunk
         return chunk
+
+    def put_back(self, tasks: list[Task]) -> None:
+        if tasks:
+            self.tasks, self.count, self.is_empty = chain(tasks, self.tasks), self.count + len(tasks), False
 
 
 class Cluster(Protocol):
     def solve(self, shared: Shared, backlog: Backlog, watch: Watch) -> Generator[Finished]:
         """Yield solves as they finish, and nothing now and then, until all are done or `watch` expires."""
-
-
-class OneProcess:
-    def solve(self, shared: Shared, backlog: Backlog, watch: Watch) -> Generator[Finished]:
-        quiet = Watch(watch.deadline, watch.interrupt)
-        shared = prepare(shared, quiet)
-        while not watch.expired() and (chunk := backlog.take()):
-            problems = [backlog.problem(task) for task in chunk]
-            for task, solved in zip(chunk, solve_in_turn(shared, problems, quiet), strict=True):
-                if watch.expired():  # cut short, so it is left for a later run to solve in full
-                    return
-                yield [(task, solved)]

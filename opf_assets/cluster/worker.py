@@ -68,8 +68,20 @@ def solve_in_turn(
         yield _signed(replace(result, lower=replace(result.lower, restart=None)))
 
 
+def solve_started(
+    instance: Instance,
+    warm: WarmStart | None,
+    dispatch: Dispatch | None,
+    settings: Settings,
+    watch: Watch,
+    cores: int,
+) -> tuple[Result, bool]:
+    """One solve that brings its own start. Returns also whether it was interrupted."""
+    return solve(instance, warm, replace(settings, cores=cores), watch, dispatch), watch.interrupt.is_set()
+
+
 def failure(problem: Problem, reason: str) -> Solved:
-    return _signed(_failed(problem, reason, 0.0))
+    return _signed(failed(problem.settings, reason))
 
 
 def _attempt(shared: Shared, problem: Problem, warm: WarmStart, watch: Watch | None) -> Result:
@@ -78,11 +90,11 @@ def _attempt(shared: Shared, problem: Problem, warm: WarmStart, watch: Watch | N
         instance = Instance.of(shared.network, problem.conditions, problem.settings.decommit)
         return solve(instance, warm, problem.settings, watch, shared.dispatch)
     except Exception as error:  # one instance must not stop the others
-        return _failed(problem, f"{type(error).__name__}: {error}", time.perf_counter() - began)
+        return failed(problem.settings, f"{type(error).__name__}: {error}", time.perf_counter() - began)
 
 
-def _failed(problem: Problem, reason: str, seconds: float) -> Result:
-    method = "cuts" if problem.settings.method == "cuts" else "conic"
+def failed(settings: Settings, reason: str, seconds: float = 0.0) -> Result:
+    method = "cuts" if settings.method == "cuts" else "conic"
     lower = LowerResult("failed", method, "cold", seconds, message=reason)
     return Result(lower, UpperResult("not sought: the solve failed", 0.0))
 

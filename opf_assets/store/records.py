@@ -85,7 +85,7 @@ class Parent:
 
     cut_set_id: int | None = None
     cut_ids: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    bound_id: str | None = None  # in place of `cut_set_id`: the entry of the same commit that makes the set
+    bound_id: str | None = None  # in place of `cut_set_id`: the entry that makes the set
 
 
 @dataclass(frozen=True, eq=False)

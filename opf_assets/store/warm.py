@@ -14,7 +14,7 @@ from opf_assets.store.history import pool
 from opf_assets.store.history.cache import CaseCache, Place
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.certificates import read_affine_bound, read_certificate
-from opf_assets.store.history.results import read_dispatch
+from opf_assets.store.history.results import read_operating_point
 from opf_assets.store.history.sketches import place_of
 from opf_assets.store.records import Parent, Start, outage_text
 
@@ -142,14 +142,15 @@ def _nearest_dispatch(db: Session, wanted: Row) -> Dispatch | None:
         SELECT result_key FROM (
             SELECT result_key, outage, decommit, sketch FROM history.results
             ANTI JOIN history.pruned_results USING (result_key)
-            WHERE case_version = $version AND upper_bound IS NOT NULL ORDER BY result_key DESC LIMIT $newest
+            WHERE case_version = $version AND (upper_bound IS NOT NULL OR relief_mva IS NOT NULL)
+            ORDER BY result_key DESC LIMIT $newest
         )
         ORDER BY {_NEAREST_FIRST}, result_key DESC
         LIMIT 1
         """,
         **wanted,
     )
-    return read_dispatch(db, key) if key else None
+    return read_operating_point(db, key) if key else None
 
 
 def _restart(db: Session, cache: CaseCache, network: Network, place: Place) -> Restart | None:

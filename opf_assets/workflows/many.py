@@ -1,4 +1,4 @@
-"""Bounding many instances of one case, in this process or on Dask, with one writer.
+"""Bounding many instances of one case, on this machine or on Dask, with one writer.
 
 with open_cluster(workers=2) as cluster:
     for summaries in bound_many(job, tasks, len(tasks), cluster):
@@ -23,7 +23,7 @@ from opf_assets.settings import Settings
 from opf_assets.store.commit import commit
 from opf_assets.store.records import Entry, Parent, Start, Summary
 from opf_assets.store.versions import code_version
-from opf_assets.workflows.bound import Job, warm_start
+from opf_assets.workflows.solving import Job, warm_start
 
 # A commit has a fixed cost, so the wait between two doubles from the first of these to the second.
 _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.5, 10.0
@@ -49,7 +49,9 @@ def bound_many(job: Job, tasks: Iterable[Task], count: int, cluster: Cluster) ->
         return
     network, base = job.case.network, replace(first.conditions, outage=Outage())
     start = warm_start(job.database, job.instance(base), job.settings)
-    backlog = Backlog(chain([first], tasks), count, len(network.bus), lambda task: _problem(job, task))
+    backlog = Backlog(
+        chain([first], tasks), count, len(network.bus), job.settings, lambda task: _problem(job, task)
+    )
     began, done = time.monotonic(), 0
 
     def entries() -> Generator[list[Entry]]:

@@ -14,7 +14,7 @@ from opf_assets.solve import reconciled
 from opf_assets.store.commit import commit
 from opf_assets.store.history.pool import cut_ids, read_head
 from opf_assets.store.records import Entry, Parent, Summary
-from opf_assets.workflows.bound import Job, warm_start
+from opf_assets.workflows.solving import Job, warm_start
 
 _PRIMAL_SHARE = 0.25  # of the time limit
 

@@ -7,8 +7,8 @@ import pytest
 from opf_assets.defs.jobs import reading_config
 from opf_assets.defs.partitions import day_key
 from opf_assets.workflows.arrivals import digest
-from opf_assets.workflows.bound import solve_instance
 from opf_assets.workflows.ingest import register_cases
+from opf_assets.workflows.solving import Prepared
 from tests.pipeline.site import CASE9_OPTIMUM, MONDAY, ONE_HOUR, TUESDAY, TWO_DAYS, today
 
 
@@ -108,15 +108,15 @@ def test_a_failed_solve_exits_with_1_and_is_tried_again(site, opf):
 
 
 def test_ctrl_c_ends_a_refresh_or_a_run_and_the_next_goes_on(site, monkeypatch, opf):
-    def interrupted(job, *instance):
-        entry = solve_instance(job, *instance)
+    def interrupted(prepared, solved=Prepared.solved):
+        entry = solved(prepared)
         os.kill(os.getpid(), signal.SIGINT)
-        assert job.watch.interrupt.wait(60)
+        assert prepared.job.watch.interrupt.wait(60)
         return entry
 
     site.drop(TWO_DAYS)
     with monkeypatch.context() as patch:
-        patch.setattr("opf_assets.workflows.bound.solve_instance", interrupted)
+        patch.setattr(Prepared, "solved", interrupted)
         ran = opf("refresh")
         assert ran.status == 1
         assert "interrupted" in ran.err

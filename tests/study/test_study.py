@@ -171,6 +171,7 @@ def test_without_dask_a_study_runs_in_one_process(opf_study, monkeypatch):
 
 def test_tasks_are_drawn_as_needed_and_finished_ones_outlive_an_error(warehouse):
     job = corridor(warehouse)
+    job = replace(job, settings=replace(job.settings, cores=1))
 
     def tasks():
         yield from [Task(Conditions.of(job.case.network))] * 30

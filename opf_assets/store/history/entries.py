@@ -87,13 +87,23 @@ def _advance_pools(db: Session, database: Database, entries: Sequence[Entry]) ->
             heads[name] = pool.add_cut_set(db, name, entry.bound_id, heads[name], old, pools[name])
         parent = entry.parent or Parent()
         rows[entry.bound_id] = {
-            "parent_cut_set_id": rows.get(parent.bound_id, {}).get("cut_set_id", parent.cut_set_id),
+            "parent_cut_set_id": _loaded_set(db, parent, rows),
             "cut_set_id": heads[name].cut_set_id,
             "cuts_stored": heads[name].size,
         }
     for name, cuts in pools.items():
         CaseCache(database, name).keep_pool(heads[name].digest, cuts)
     return list(rows.values())
+
+
+def _loaded_set(db: Session, parent: Parent, rows: dict[str | None, Row]) -> int | None:
+    if parent.bound_id is None:
+        return parent.cut_set_id
+    query = "SELECT cut_set_id FROM history.results WHERE bound_id = $id"
+    found: int | None = (rows.get(parent.bound_id) or db.row(query, id=parent.bound_id) or {}).get(
+        "cut_set_id"
+    )
+    return found
 
 
 def _result_row(entry: Entry) -> Row:

@@ -119,10 +119,9 @@ def standing_bound(db: Session, instance: Instance, settings: Settings) -> str |
     )
 
 
-def read_dispatch(db: Session, result_key: int) -> Dispatch | None:
-    """A point that needs relief is none."""
-    query = "SELECT result_key, units_off FROM history.results WHERE result_key = $key AND relief_mva IS NULL"
-    row = db.row(query, key=result_key)
+def read_operating_point(db: Session, result_key: int) -> Dispatch | None:
+    """The dispatch, or else the point with relief."""
+    row = db.row("SELECT result_key, units_off FROM history.results WHERE result_key = $key", key=result_key)
     return _point(db, row) if row else None
 
 

@@ -1,0 +1,139 @@
+"""One solve of a job: reading what helps it, and making the entry that stores it."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+from opf_assets.errors import InputWarning
+from opf_assets.grid import Conditions, Instance, Outage
+from opf_assets.relaxation.results import WarmStart
+from opf_assets.result import Result
+from opf_assets.settings import Settings
+from opf_assets.solve import solve
+from opf_assets.store.commit import take_in_spool
+from opf_assets.store.file import spool
+from opf_assets.store.file.database import Database, Unavailable
+from opf_assets.store.history.pool import cut_ids
+from opf_assets.store.records import (
+    Case,
+    Entry,
+    ForecastPeriod,
+    Origin,
+    Parent,
+    Start,
+    operating_point,
+)
+from opf_assets.store.warm import read_start
+from opf_assets.watch import Watch
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What the solves of one command or run have in common."""
+
+    database: Database
+    case: Case
+    settings: Settings = field(default_factory=Settings)
+    outage: Outage = field(default_factory=Outage)
+    watch: Watch = field(default_factory=Watch)
+    origin: Origin = field(default_factory=Origin)
+
+    def conditions(self, given: Conditions | None = None) -> Conditions:
+        """Those given, or else the case's own, with the job's outage on top."""
+        given = given or Conditions.of(self.case.network)
+        off = (given.outage.branches + self.outage.branches, given.outage.generators + self.outage.generators)
+        return replace(given, outage=Outage(*off))
+
+    def instance(self, given: Conditions | None = None) -> Instance:
+        return Instance.of(self.case.network, self.conditions(given), self.settings.decommit)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """An instance that can be solved anywhere, with no warehouse."""
+
+    job: Job
+    instance: Instance
+    period: ForecastPeriod | None
+    start: Start
+    reading_seconds: float
+
+    @property
+    def time_limit(self) -> float | None:
+        """What the reading has left of it."""
+        limit = self.job.settings.time_limit
+        return limit and limit - self.reading_seconds
+
+    def continued(self, entries: Sequence[Entry]) -> "Prepared":
+        """From the last of these entries, which the warehouse lacked and must get no later than this one."""
+        start, settings = self.start, self.job.settings
+        for entry in () if settings.cold else entries:
+            lower, warm = entry.result.lower, start.warm or WarmStart()
+            if lower.restart:
+                start = replace(start, warm=(warm := replace(warm, restart=lower.restart)))
+            if lower.cuts is not None:
+                parent = Parent(None, cut_ids(lower.cuts), entry.bound_id)
+                start = replace(start, warm=replace(warm, cuts=lower.cuts), parent=parent)
+            if settings.primal_start == "nearest":
+                start = replace(start, dispatch=operating_point(entry.result.upper) or start.dispatch)
+        return replace(self, start=start)
+
+    def solved(self) -> Entry:
+        start, watch = self.start, self.job.watch.limited_to(self.time_limit)
+        result = solve(self.instance, start.warm, self.job.settings, watch, start.dispatch)
+        return self.entry(result, watch.interrupt.is_set())
+
+    def entry(self, result: Result, interrupted: bool) -> Entry:
+        job, result = self.job, _delayed(result, self.reading_seconds)
+        return Entry(
+            job.case,
+            self.instance,
+            job.settings,
+            result,
+            self.start.parent,
+            self.period,
+            job.origin,
+            interrupted,
+        )
+
+
+def solve_instance(
+    job: Job, conditions: Conditions | None = None, period: ForecastPeriod | None = None
+) -> Entry:
+    """Solve one instance, warm where the warehouse can help, and leave the commit to the caller."""
+    return prepare(job, conditions, period).solved()
+
+
+def prepare(job: Job, conditions: Conditions | None, period: ForecastPeriod | None) -> Prepared:
+    instance, began = job.instance(conditions), time.perf_counter()
+    start = warm_start(job.database, instance, job.settings)
+    return Prepared(job, instance, period, start, time.perf_counter() - began)
+
+
+def warm_start(database: Database, instance: Instance, settings: Settings) -> Start:
+    """What the warehouse offers; nothing, with a warning, if another program keeps it shut."""
+    if settings.cold:
+        if database.path.exists():
+            with suppress(Unavailable), database.read(patience=0.0):
+                pass  # a warehouse that could never take the result is refused before the solve
+        return Start()
+    patience = None
+    if spool.waiting(database):
+        patience = database.brief_patience  # the file has been held for long already
+        with suppress(Unavailable):
+            take_in_spool(database, patience=0.0)
+    try:
+        return read_start(database, instance, settings, patience)
+    except Unavailable as reason:
+        if settings.method == "replay":
+            raise
+        warnings.warn(f"starting cold: {reason}", InputWarning, stacklevel=2)
+        return Start()
+
+
+def _delayed(result: Result, seconds: float) -> Result:
+    """With the time of the warehouse's reads counted on the lower side."""
+    rounds = tuple(replace(one, seconds=one.seconds + seconds) for one in result.lower.rounds)
+    return replace(result, lower=replace(result.lower, seconds=result.lower.seconds + seconds, rounds=rounds))
