@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from opf_assets.errors import OpfError
 from opf_assets.grid import Conditions, Instance, Network
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.results import PrimalPoint, UpperResult
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
@@ -29,7 +29,7 @@ class Shared:
 
     network: Network
     warm: WarmStart  # with no affine bounds, since those hold for one outage and one set of changes only
-    dispatch: Dispatch | None
+    dispatch: PrimalPoint | None
     seed: Problem | None  # solved first, for a restart point that lies near all the others
     code_version: str  # of the sender
 
@@ -71,7 +71,7 @@ def solve_in_turn(
 def solve_started(
     instance: Instance,
     warm: WarmStart | None,
-    dispatch: Dispatch | None,
+    dispatch: PrimalPoint | None,
     settings: Settings,
     watch: Watch,
     cores: int,

@@ -11,7 +11,7 @@ import numpy as np
 
 from opf_assets.arrays import Ints, content_id
 from opf_assets.grid import Instance, Network, Outage
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.results import Dispatch, PrimalPoint, UpperResult
 from opf_assets.primal.wording import amounts_in_words, floor_in_words, where_in_words
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
@@ -94,7 +94,7 @@ class Start:
 
     warm: WarmStart | None = None
     parent: Parent | None = None  # None where the pool was not read, as in a cold start
-    dispatch: Dispatch | None = None
+    dispatch: PrimalPoint | None = None
 
 
 @dataclass(frozen=True)

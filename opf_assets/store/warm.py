@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from opf_assets.grid import Instance, Network
-from opf_assets.primal.results import Dispatch
+from opf_assets.primal.results import PrimalPoint
 from opf_assets.relaxation.results import AffineBound, Certificate, Restart, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.store.file.database import Database
@@ -14,7 +14,7 @@ from opf_assets.store.history import pool
 from opf_assets.store.history.cache import CaseCache, Place
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.certificates import read_affine_bound, read_certificate
-from opf_assets.store.history.results import read_operating_point
+from opf_assets.store.history.results import read_primal_point
 from opf_assets.store.history.sketches import place_of
 from opf_assets.store.records import Parent, Start, outage_text
 
@@ -135,7 +135,7 @@ def _nearest_ray(db: Session, wanted: Row) -> Certificate | None:
     return read_certificate(db, certificate_id) if certificate_id else None
 
 
-def _nearest_dispatch(db: Session, wanted: Row) -> Dispatch | None:
+def _nearest_dispatch(db: Session, wanted: Row) -> PrimalPoint | None:
     """Only of the same version, because a dispatch follows its rows."""
     key = db.value(
         f"""
@@ -150,7 +150,7 @@ def _nearest_dispatch(db: Session, wanted: Row) -> Dispatch | None:
         """,
         **wanted,
     )
-    return read_operating_point(db, key) if key else None
+    return read_primal_point(db, key) if key else None
 
 
 def _restart(db: Session, cache: CaseCache, network: Network, place: Place) -> Restart | None:

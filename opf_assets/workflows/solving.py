@@ -23,7 +23,6 @@ from opf_assets.store.records import (
     Origin,
     Parent,
     Start,
-    operating_point,
 )
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
@@ -77,7 +76,7 @@ class Prepared:
                 parent = Parent(None, cut_ids(lower.cuts), entry.bound_id)
                 start = replace(start, warm=replace(warm, cuts=lower.cuts), parent=parent)
             if settings.primal_start == "nearest":
-                start = replace(start, dispatch=operating_point(entry.result.upper) or start.dispatch)
+                start = replace(start, dispatch=entry.result.upper.point or start.dispatch)
         return replace(self, start=start)
 
     def solved(self) -> Entry:

@@ -15,7 +15,7 @@ from opf_assets.store import warm
 from opf_assets.store.commit import commit
 from opf_assets.store.history.cases import add_case, read_network
 from opf_assets.store.history.forecasts import add_forecast, add_periods
-from opf_assets.store.history.results import read_operating_point, read_result, read_summaries
+from opf_assets.store.history.results import read_primal_point, read_result, read_summaries
 from opf_assets.store.history.settings import settings_id
 from opf_assets.store.records import Case, ForecastPeriod, ForecastVersion
 from tests.store import samples
@@ -118,7 +118,7 @@ def test_relief_and_units_off_come_back_and_are_no_dispatch(database):
     with database.read() as db:
         stored = read_result(db, summary.bound_id)
         assert read_summaries(db, [summary.bound_id]) == {summary.bound_id: summary}
-        assert read_operating_point(db, 1).units_off == (3,)
+        assert read_primal_point(db, 1).mva == 16
         assert db.column("SELECT bus FROM dispatch UNION ALL SELECT bus FROM voltages") == []
         assert db.run("SELECT bus, relief_mva, shed_mw FROM relief ORDER BY bus").fetchall() == [
             (3, 12.5, 12.5),

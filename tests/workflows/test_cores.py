@@ -84,8 +84,8 @@ def test_workers_give_one_cores_answers_in_order_though_one_is_killed(day, eager
     assert found[0].upper_bound == pytest.approx(17552, rel=1e-4)  # PGLib's BASELINE.md
     assert [(one.outcome, one.start) for one in found] == [(one.outcome, one.start) for one in expected]
     for name in ("lower_bound", "upper_bound"):
-        assert [getattr(one, name) for one in found] == pytest.approx(
-            [getattr(one, name) for one in expected], rel=1e-5
+        assert [getattr(one, name) or 0 for one in found] == pytest.approx(
+            [getattr(one, name) or 0 for one in expected], rel=1e-5
         )
     assert found[-1].cuts_stored <= 1.2 * expected[-1].cuts_stored
     with job.database.read() as db:
@@ -115,7 +115,7 @@ def test_nearest_starts_from_the_last_period_before_that_is_committed(day, monke
     def watched(instance, warm, settings, watch, start):
         result = solve(instance, warm, settings, watch, start)
         starts.append(start)
-        points.append(result.upper.dispatch or result.upper.relief.dispatch)
+        points.append(result.upper.dispatch or result.upper.relief)
         return result
 
     monkeypatch.setattr(solving, "solve", watched)

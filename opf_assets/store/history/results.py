@@ -8,7 +8,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Conditions, Instance, Outage
-from opf_assets.primal.results import Dispatch, Relief, UpperResult
+from opf_assets.primal.results import Dispatch, PrimalPoint, Relief, UpperResult
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.results import LowerResult, Round
 from opf_assets.result import Result
@@ -119,10 +119,12 @@ def standing_bound(db: Session, instance: Instance, settings: Settings) -> str |
     )
 
 
-def read_operating_point(db: Session, result_key: int) -> Dispatch | None:
-    """The dispatch, or else the point with relief."""
-    row = db.row("SELECT result_key, units_off FROM history.results WHERE result_key = $key", key=result_key)
-    return _point(db, row) if row else None
+def read_primal_point(db: Session, result_key: int) -> PrimalPoint | None:
+    """The dispatch, or else the relief."""
+    query = "SELECT result_key, units_off, relief_mva FROM history.results WHERE result_key = $key"
+    if not ((row := db.row(query, key=result_key)) and (point := _point(db, row))):
+        return None
+    return point if row["relief_mva"] is None else _relief(db, result_key, point, len(point.vm_pu))
 
 
 def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
