@@ -65,7 +65,7 @@ def row_ids(*columns: NDArray[np.generic]) -> Ints:
 
 def positions(wanted: Ints, among: Ints) -> Ints:
     """Where each wanted value stands in `among`, whose values are distinct; -1 where it is absent."""
-    if len(among) == 0:
+    if len(among) == 0 or len(wanted) == 0:
         return np.full(len(wanted), -1, dtype=np.int64)
     order = np.argsort(among)
     found = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]

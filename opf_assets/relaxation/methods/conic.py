@@ -7,8 +7,8 @@ from opf_assets.relaxation.cuts.harvest import refreshed
 from opf_assets.relaxation.cuts.pool import placed, storable
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.methods.infeasibility import seek_ray_nearby
+from opf_assets.relaxation.methods.interior_conic import solve_interior
 from opf_assets.relaxation.methods.restart import restart_from, restored
-from opf_assets.relaxation.methods.warm_conic import solve_warm
 from opf_assets.relaxation.model import clique
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
@@ -20,6 +20,7 @@ from opf_assets.settings import Settings
 
 # The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
 _WARM_HULL_BUSES = 300
+_CLARABEL_BUSES = 200  # below this, NumPy's overhead makes Clarabel the quicker from a cold start
 
 
 def conic(
@@ -54,22 +55,28 @@ def keep(solution: Solution, stored: CutSet, cliques: CliqueCuts, search: Search
 
 
 def solve_model(model: Model, start: Solution | None, search: Search) -> Solution | None:
+    """Warm if there is a start, then cold, then on Clarabel."""
     form = ConicForm(model)
-    if start is not None:
-        search.warm = True
-        search.offer(start.proof)
-        warm = solve_warm(form, start, search)
-        search.record("warm interior point", warm.status, warm.solution.proof, warm.iterations)
-        if warm.status == "Solved":
-            return warm.solution
-        seek_ray_nearby(form, warm.solution.x, search)
+    attempts = [("warm interior point", start)] if start else []
+    if len(model.grid.buses) >= _CLARABEL_BUSES:
+        attempts.append(("interior point", None))
+    for engine, begin in attempts:
+        if begin is not None:
+            search.warm = True
+            search.offer(begin.proof)
+        outcome = solve_interior(form, begin, search)
+        search.record(engine, outcome.status, outcome.solution.proof, outcome.iterations)
+        if outcome.status == "Solved":
+            return outcome.solution
+        seek_ray_nearby(form, outcome.solution.x, search)
         if search.over:
             return None
-        search.notes.append(f"the warm solve gave up ({warm.status}), so a cold one followed")
-    return _solve_cold(form, search)
+        kind, following = ("warm", "a cold one") if begin else ("cold", "Clarabel")
+        search.notes.append(f"the {kind} solve gave up ({outcome.status}), so {following} followed")
+    return _solve_on_clarabel(form, search)
 
 
-def _solve_cold(form: ConicForm, search: Search) -> Solution | None:
+def _solve_on_clarabel(form: ConicForm, search: Search) -> Solution | None:
     outcome = clarabel.solve(form.program, search.watch)
     if "Solved" not in outcome.status:
         search.offer(prove(form.model, form.multipliers(outcome.point.z), ray=True))

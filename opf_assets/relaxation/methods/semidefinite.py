@@ -58,7 +58,9 @@ def solve_cliques(
     best: Solution | None = None
     iterations, fruitless, status = 0, 0, "NumericalError"
     solver = InteriorPoint(program, Point(point.x, z), _FIRST_MU, _GIVE)
-    for iterations, iterate in enumerate(solver.iterates(least_gap=0.2 * tolerance * size), start=1):
+    for iterations, iterate in enumerate(
+        solver.iterates(lambda _: 0.2 * tolerance * size, search.watch), start=1
+    ):
         gap, x = iterate.complementarity / size, iterate.point.x
         search.watch.progress(
             f"cliques of up to {members.shape[1]}, iteration {iterations}: relative gap {gap:.1e}"

@@ -32,6 +32,8 @@ class ConicProgram:
     equality_count: int
     inequality_count: int
     cone_groups: tuple[ConeGroup, ...]
+    link_columns: Ints  # (3, links): p, q and ℓ
+    link_rows: Ints  # the equality that each link has to itself
 
     @property
     def inequalities(self) -> slice:
@@ -65,6 +67,8 @@ class ConicProgram:
 
     def restricted(self, kept: Bools) -> "ConicProgram":
         """Only these rows, among which are only whole cones."""
+        if kept.all():
+            return self
         groups = zip(self.cone_groups, self.by_cone(kept), strict=True)
         return replace(
             self,
@@ -145,6 +149,10 @@ class ConicForm:
             inequality_count=self.model_rows.stop - equality_count + len(self.capped) + len(self.floored),
             cone_groups=(ConeGroup(4, len(model.links)), ConeGroup(3, 2 * len(model.rated)))
             + (ConeGroup(3, len(variables.squared)),) * bool(len(variables.squared)),
+            link_columns=np.array([model.links.p_columns, model.links.q_columns, model.links.l_columns]),
+            link_rows=len(self.fixed)
+            + model.row_blocks["branch.drop"].span.start
+            + np.arange(len(model.links)),
         )
 
     @cached_property
@@ -224,3 +232,7 @@ class ConicForm:
     def cost_scale(self, x: Floats) -> float:
         """What a relative error is relative to, even where power is free."""
         return max(abs(self.cost_at(x)), 1e-3 * self.scaling.money)
+
+    def size(self, x: Floats) -> float:
+        """The same, in the program's units."""
+        return self.cost_scale(x) / self.scaling.money

@@ -4,7 +4,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.relaxation.model.model import ENDS
-from opf_assets.relaxation.proof.lagrangian import Proof
+from opf_assets.relaxation.proof.search import Solution
 from opf_assets.relaxation.solvers.conic_form import ConicForm
 from opf_assets.relaxation.solvers.interior.cones import depth
 
@@ -14,15 +14,21 @@ _MOST_WIDENINGS = 2  # after which every limit is carried
 
 
 class WorkingSet:
-    def __init__(self, form: ConicForm, x: Floats, proof: Proof, everything: bool) -> None:
+    def __init__(self, form: ConicForm, near: Solution | None = None) -> None:
+        """Every limit, or those that matter `near` a scaled point."""
         self.form, self.widenings = form, 0
         program, model, links = form.program, form.model, form.model.links
+        self.rows: Bools = np.ones(len(program.limit), dtype=bool)
+        if near is None:
+            return
+        x, proof = near
         self.thermal = program.cone_rows()[1]
         idle = np.zeros(model.variables.count)
         idle[model.variables.voltages] = 1.0
         self.idle_slack = np.maximum((program.limit - program.matrix @ idle)[form.branch_limits], 1e-3)
 
-        self.rows: Bools = everything | (self._shares_left(x) < _NEAR)
+        self.rows[form.branch_limits] = self.rows[self.thermal] = False
+        self._carry(self._shares_left(x), _NEAR)
         cheap = proof.tangent_weights * links.flow_scale**2 < _CHEAP_CURRENT * form.scaling.money
         for block in (model.row_blocks[f"branch.current_{end}"] for end in ENDS):
             loose = np.isin(block.elements, model.grid.branches.rows[cheap[: links.branch_count]])
@@ -31,17 +37,22 @@ class WorkingSet:
     def widen_if_violated(self, x: Floats) -> bool:
         if self.rows.all():
             return False
-        left = self._shares_left(x)
-        if left[~self.rows].min() > -1e-4:
+        on_rows, on_cones = self._shares_left(x)
+        carried = (self.rows[self.form.branch_limits], self.rows[self.thermal[0]])
+        if not any(
+            (~kept & (left < -1e-4)).any() for kept, left in zip(carried, (on_rows, on_cones), strict=True)
+        ):
             return False
         self.widenings += 1
-        self.rows |= (left < 2 * _NEAR) | (self.widenings >= _MOST_WIDENINGS)
+        self._carry((on_rows, on_cones), 2 * _NEAR if self.widenings < _MOST_WIDENINGS else np.inf)
         return True
 
-    def _shares_left(self, x: Floats) -> Floats:
-        """The slack of each branch limit, as a share of that on an idle branch. −inf for other rows."""
-        program, limits = self.form.program, self.form.branch_limits
-        slack, shares = program.limit - program.matrix @ x, np.full(len(program.limit), -np.inf)
-        shares[self.thermal] = depth(slack[self.thermal])
-        shares[limits] = slack[limits] / self.idle_slack
-        return shares
+    def _carry(self, shares: tuple[Floats, Floats], below: float) -> None:
+        self.rows[self.form.branch_limits] |= shares[0] < below
+        self.rows[self.thermal[:, shares[1] < below]] = True
+
+    def _shares_left(self, x: Floats) -> tuple[Floats, Floats]:
+        """The slack of each linear limit and each thermal cone, as a share of that on an idle branch."""
+        program = self.form.program
+        slack = program.limit - program.matrix @ x
+        return slack[self.form.branch_limits] / self.idle_slack, depth(program.by_cone(slack)[1])

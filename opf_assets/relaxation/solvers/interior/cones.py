@@ -61,8 +61,9 @@ class SecondOrder:
         return solved / self.middle_size - self.middle
 
     def crowding(self, step: Floats) -> float:
-        seen = _boost(self.unit_middle, step, -1.0)
-        return float(((_norm(seen[1:]) - seen[0]) / self.middle_size).max(initial=0.0))
+        along = self.unit_middle[0] * step[0] - _dot(self.unit_middle[1:], step[1:])
+        across = np.maximum(along**2 - step[0] ** 2 + _dot(step[1:], step[1:]), 0.0)
+        return float(((np.sqrt(across) - along) / self.middle_size).max(initial=0.0))
 
     @staticmethod
     def centred(difference: Floats, mu: float) -> Floats:

@@ -26,17 +26,20 @@ class Semidefinite:
     """Scaled at slacks S and multipliers Z, with Q·S·Qᴴ = Q⁻ᴴ·Z·Q⁻¹ = λ."""
 
     def __init__(self, s: Floats, z: Floats) -> None:
-        s_root, z_root = np.linalg.cholesky(as_matrices(s)), np.linalg.cholesky(as_matrices(z))
-        left, self.eigenvalues, _ = np.linalg.svd(_adjoint(z_root) @ s_root)
-        self.q = _adjoint(z_root @ left) / np.sqrt(self.eigenvalues)[:, :, None]
+        root = np.linalg.cholesky(as_matrices(s))
+        half = _adjoint(root) @ as_matrices(z)
+        squares, vectors = np.linalg.eigh(half @ root)
+        self.eigenvalues = np.sqrt(squares)
+        self.q = _adjoint(vectors) @ half / (squares**0.75)[:, :, None]
+        self.q_adjoint = np.ascontiguousarray(_adjoint(self.q))
         self.identity = np.eye(self.q.shape[1])
         self.middle = self.eigenvalues[:, :, None] * self.identity
 
     def unscale(self, v: Floats) -> Complexes:
-        return self.q @ as_matrices(v) @ _adjoint(self.q)
+        return self.q @ as_matrices(v) @ self.q_adjoint
 
     def unscale_dual(self, v: Complexes) -> Floats:
-        return as_entries(_adjoint(self.q) @ v @ self.q)
+        return as_entries(self.q_adjoint @ v @ self.q)
 
     def operator(self) -> Floats:
         """`unscale` as a real matrix on the entries of each cone."""
@@ -50,8 +53,14 @@ class Semidefinite:
         return wanted / (self.eigenvalues[:, :, None] + self.eigenvalues[:, None, :]) - self.middle
 
     def crowding(self, step: Complexes) -> float:
-        root = np.sqrt(self.eigenvalues)
-        return float(-np.linalg.eigvalsh(step / (root[:, :, None] * root[:, None, :])).min(initial=0.0))
+        """Eigenvalues are dear, so only those matrices are asked whose mean and spread allow the least."""
+        inverse_root, order = self.eigenvalues**-0.5, len(self.identity)
+        seen = step * (inverse_root[:, :, None] * inverse_root[:, None, :])
+        mean, parts = np.einsum("nii->n", seen).real / order, seen.view(np.float64)
+        variance = np.maximum(np.einsum("nij,nij->n", parts, parts) / order - mean**2, 0.0)
+        spread = np.sqrt(variance * (order - 1))
+        doubtful = mean - spread <= (mean - spread / (order - 1)).min()
+        return float(-np.linalg.eigvalsh(seen[doubtful]).min(initial=0.0))
 
     @staticmethod
     def centred(difference: Floats, mu: float) -> Floats:

@@ -1,6 +1,6 @@
 """Mehrotra's predictor-corrector steps from a given point."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -11,8 +11,10 @@ from opf_assets.relaxation.solvers.conic_form import ConicProgram, Point
 from opf_assets.relaxation.solvers.interior.cones import Orthant, SecondOrder
 from opf_assets.relaxation.solvers.interior.hermitian import Semidefinite
 from opf_assets.relaxation.solvers.interior.newton import NewtonSystem
+from opf_assets.watch import Watch
 
 _STEP_FRACTION = 0.93  # stopping well short of the boundary keeps later steps long
+_BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, RuntimeError)  # the last is a zero pivot
 
 
 class _Scaling(Protocol):
@@ -38,7 +40,7 @@ class Iterate:
 class _Step:
     dx: Floats
     ds: Floats
-    dz: Floats
+    equality_dz: Floats
     scaled: list[tuple[Any, Any]]  # ds and dz of each group
     primal_room: float  # the longest step that stays in the cones
     dual_room: float
@@ -64,21 +66,17 @@ class InteriorPoint:
             s[:], z[:] = centred(difference, mu), centred(-difference, mu)
         self.current = self._measured()
 
-    def iterates(self, least_gap: float) -> Iterator[Iterate]:
-        """Each new point, until the arithmetic breaks down.
+    def iterates(self, least_gap: Callable[[Floats], float], watch: Watch) -> Iterator[Iterate]:
+        """Each new point, until the arithmetic breaks down or time is up.
 
-        s·z is never aimed below `least_gap`: nearer the boundary, steps are too rough to remove residuals.
+        s·z is never aimed below `least_gap` of x: nearer the boundary, steps cannot remove residuals.
         """
-        while True:
+        while not watch.expired():
             try:
                 with np.errstate(invalid="raise", divide="raise", over="raise"):
-                    self._advance(least_gap)
+                    self._advance(least_gap(self.x))
                     self.current = self._measured()
-            except (
-                FloatingPointError,
-                np.linalg.LinAlgError,
-                RuntimeError,
-            ):  # the last is QDLDL's zero pivot
+            except _BREAKDOWNS:
                 return
             yield self.current
 
@@ -99,45 +97,48 @@ class InteriorPoint:
         gap, degree = self.current.complementarity, self.program.degree
         self.system.factorise(orthant, cones, self.give * gap / degree)
         scalings: list[_Scaling] = [orthant, *cones]
+        misses = [scaling.unscale(-part) for scaling, part in self._each(scalings, self.current.residual)]
 
-        affine = self._step(orthant, scalings, [-scaling.middle for scaling in scalings])
+        affine = self._step(orthant, scalings, misses, [-scaling.middle for scaling in scalings])
         primal, dual = min(affine.primal_room, 1.0), min(affine.dual_room, 1.0)
-        reached = (self.s + primal * affine.ds) @ (self.z + dual * affine.dz)
-        mu = max(float(np.clip(reached / gap, 0.0, 1.0)) ** 2 * gap, least_gap) / degree
-        targets = [scaling.target(mu, *steps) for scaling, steps in zip(scalings, affine.scaled, strict=True)]
-        step = self._step(orthant, scalings, targets)
-        primal, dual = (min(_STEP_FRACTION * room, 1.0) for room in (step.primal_room, step.dual_room))
-        self.x, self.s, self.z = self.x + primal * step.dx, self.s + primal * step.ds, self.z + dual * step.dz
-
-    def _step(self, orthant: Orthant, scalings: list[_Scaling], targets: list[Any]) -> _Step:
-        """The Newton step with W⁻¹ds + W·dz = target in each cone."""
-        program, system, residual = self.program, self.system, self.current.residual
-        bottom, weighted = -residual, np.zeros(len(residual))
-        for scaling, target, low, out in zip(
-            scalings, targets, self._groups(bottom), self._groups(weighted), strict=True
-        ):
-            out[:] = scaling.unscale_dual(scaling.unscale(low) - target)
-        bottom[program.inequalities] -= (orthant.w * targets[0])[0]
-        dx, kept_dz = system.solve(-self.current.dual_residual, bottom, weighted[system.kept :])
-
-        ds, dz = -residual - program.matrix @ dx, np.empty(len(residual))
-        ds[: program.equality_count], dz[: program.equality_count] = 0.0, kept_dz[: program.equality_count]
-        # Inequalities that stayed in the system keep the dz it solved for, which meets the dual equations.
-        w, aim = orthant.w[0, : system.kept_inequalities], targets[0][0, : system.kept_inequalities]
-        ds[program.equality_count : system.kept] = w * (aim - w * kept_dz[program.equality_count :])
-        scaled = []
-        for scaling, target, step, out in zip(
-            scalings, targets, self._groups(ds), self._groups(dz), strict=True
-        ):
-            scaled_ds = scaling.unscale(step)
-            scaled.append((scaled_ds, target - scaled_ds))
-            out[:] = scaling.unscale_dual(scaled[-1][1])
-        primal, dual = (
-            1
-            / max(
-                1e-9,
-                *(scaling.crowding(steps[side]) for scaling, steps in zip(scalings, scaled, strict=True)),
-            )
-            for side in (0, 1)
+        reached = sum(
+            np.vdot(scaling.middle + primal * ds, scaling.middle + dual * dz).real
+            for scaling, (ds, dz) in zip(scalings, affine.scaled, strict=True)
         )
-        return _Step(dx, ds, dz, scaled, primal, dual)
+        mu = max(float(np.clip(reached / gap, 0.0, 1.0)) ** 3 * gap, least_gap) / degree
+        targets = [scaling.target(mu, *steps) for scaling, steps in zip(scalings, affine.scaled, strict=True)]
+        step = self._step(orthant, scalings, misses, targets)
+        dz = np.empty(len(self.z))
+        dz[: self.program.equality_count] = step.equality_dz
+        for (scaling, out), (_, scaled_dz) in zip(self._each(scalings, dz), step.scaled, strict=True):
+            out[:] = scaling.unscale_dual(scaled_dz)
+        primal, dual = (min(_STEP_FRACTION * room, 1.0) for room in (step.primal_room, step.dual_room))
+        self.x, self.s, self.z = self.x + primal * step.dx, self.s + primal * step.ds, self.z + dual * dz
+
+    def _each(self, scalings: list[_Scaling], values: Floats) -> Iterator[tuple[_Scaling, Floats]]:
+        return zip(scalings, self._groups(values), strict=True)
+
+    def _step(
+        self, orthant: Orthant, scalings: list[_Scaling], misses: list[Any], targets: list[Any]
+    ) -> _Step:
+        """The Newton step with W⁻¹ds + W·dz = target in each cone. `misses` are −W⁻¹·residual."""
+        program, system, residual = self.program, self.system, self.current.residual
+        equalities, weighted = program.equality_count, np.empty(len(residual))
+        for (scaling, out), miss, target in zip(self._each(scalings, weighted), misses, targets, strict=True):
+            out[:] = scaling.unscale_dual(miss - target)
+        w, aim = orthant.w[0, system.long], targets[0][0, system.long]
+        bottom = -residual[system.kept]
+        bottom[equalities:] -= w * aim
+        dx, kept_dz = system.solve(-self.current.dual_residual, bottom, weighted[equalities:])
+
+        ds = np.zeros(len(residual))
+        np.subtract(system.limits @ -dx, residual[equalities:], out=ds[equalities:])
+        # Inequalities that stayed in the system keep the dz it solved for, which meets the dual equations.
+        ds[equalities + system.long] = w * (aim - w * kept_dz[equalities:])
+        scaled_ds = [scaling.unscale(step) for scaling, step in self._each(scalings, ds)]
+        scaled_dz = [target - step for target, step in zip(targets, scaled_ds, strict=True)]
+        primal, dual = (
+            1 / max(1e-9, *(scaling.crowding(step) for scaling, step in zip(scalings, steps, strict=True)))
+            for steps in (scaled_ds, scaled_dz)
+        )
+        return _Step(dx, ds, kept_dz[:equalities], list(zip(scaled_ds, scaled_dz, strict=True)), primal, dual)

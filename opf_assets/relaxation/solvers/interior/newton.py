@@ -3,24 +3,25 @@
     [P  Aᵀ ] [dx]   [top   ]
     [A  −W²] [dz] = [bottom]
 
-Each cone and each simple bound touches only a few variables, so their rows are eliminated into P
-beforehand. What remains is quasi-definite, and QDLDL factorises it without pivoting.
+Cones and short inequalities touch only a few variables, so their rows are eliminated into P
+beforehand. What remains is quasi-definite, so any order of pivots will do.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import qdldl
-from scipy.sparse import csc_matrix, csr_array
+from scipy.sparse import csc_array, csr_array
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.relaxation.solvers.conic_form import ConicProgram
+from opf_assets.relaxation.solvers.interior.condensed import CondensedSystem
 from opf_assets.relaxation.solvers.interior.cones import Orthant, SecondOrder, reflected
 from opf_assets.relaxation.solvers.interior.hermitian import Semidefinite
 
 # Makes the matrix quasi-definite. The steps are then those of a proximal method, with the same solution.
 _SHIFT = 1e-8
+_SHORT_ROW = 5  # entries: as many as a link has variables
 
 
 class _ConeBlock:
@@ -29,15 +30,17 @@ class _ConeBlock:
     def __init__(self, matrix: csr_array, rows: Ints) -> None:
         dimension, count = rows.shape
         entries = matrix[rows.ravel()].tocoo()
-        component, cone = np.divmod(entries.row.astype(np.int64), max(count, 1))
-        touched, entry_of = np.unique(cone * matrix.shape[1] + entries.col, return_inverse=True)
-        starts = np.searchsorted(touched, np.arange(count + 1) * matrix.shape[1])
-        widths = np.diff(starts)
+        component, cone = np.divmod(entries.row, max(count, 1))
+        touched = csr_array((np.ones(entries.nnz, dtype=bool), (cone, entries.col)), (count, matrix.shape[1]))
+        starts, widths = touched.indptr[:-1], np.diff(touched.indptr)
         # A cone with fewer columns than the widest repeats its last one, with no weight.
-        slots = np.minimum(np.arange(widths.max(initial=0))[:, None], widths - 1)
-        self.columns = touched[starts[:-1] + slots] % matrix.shape[1]
+        self.columns = touched.indices[
+            starts + np.minimum(np.arange(widths.max(initial=0))[:, None], widths - 1)
+        ]
         self.weights = np.zeros((dimension, *self.columns.shape))
-        self.weights[component, entry_of - starts[cone], cone] = entries.data
+        if count:
+            touched.data = np.arange(touched.nnz) - np.repeat(starts, widths)
+            self.weights[component, touched[cone, entries.col], cone] = entries.data
         self.first, self.second = np.triu_indices(len(self.columns))
 
     def curvature(self, cones: SecondOrder | Semidefinite) -> Floats:
@@ -62,51 +65,58 @@ class NewtonSystem:
     def __init__(self, program: ConicProgram) -> None:
         matrix, self.program = program.matrix, program
         self.variable_count = count = matrix.shape[1]
-        longer = np.flatnonzero(np.diff(matrix.indptr)[program.inequalities] != 1)
-        self.kept_inequalities = int(longer.max(initial=-1)) + 1
-        self.kept = program.equality_count + self.kept_inequalities
-        self.eliminated_transposed = matrix[self.kept :].T
-        bounds = matrix[self.kept : program.inequalities.stop]
-        self.bound_squares = bounds.data**2
+        inequalities = matrix[program.inequalities]
+        lengths = np.diff(inequalities.indptr)
+        self.long = np.flatnonzero(lengths > _SHORT_ROW)  # the inequalities that stay in the system
+        self.kept = np.concatenate([np.arange(program.equality_count), program.equality_count + self.long])
+        self.limits = matrix[program.equality_count :]
+        self.limits_transposed = self.limits.T
         self.blocks = [_ConeBlock(matrix, rows) for rows in program.cone_rows()]
 
-        size = count + self.kept
-        kept, diagonal = matrix[: self.kept].tocoo(), np.arange(size)
-        rows = [kept.col, diagonal, bounds.indices, *(b.columns[b.first].ravel() for b in self.blocks)]
-        columns = [
-            kept.row + count,
-            diagonal,
-            bounds.indices,
-            *(b.columns[b.second].ravel() for b in self.blocks),
+        kept, diagonal = matrix[self.kept].tocoo(), np.arange(count + len(self.kept))
+        first, second, starts = _entry_pairs(inequalities.indptr[:-1], lengths * (lengths <= _SHORT_ROW))
+        entries = [
+            (kept.col, kept.row + count),
+            (inequalities.indices[first], inequalities.indices[second]),
+            (diagonal, diagonal),
+            *(
+                (block.columns[block.first].ravel(), block.columns[block.second].ravel())
+                for block in self.blocks
+            ),
         ]
-        entries, places = np.unique(
-            np.concatenate(columns) * size + np.concatenate(rows), return_inverse=True
-        )
-        self.constant = np.bincount(places[: kept.nnz], kept.data, len(entries))
-        self.places = places[kept.nnz :]
-        starts = np.searchsorted(entries, np.arange(size + 1) * size)
-        self.upper = csc_matrix((self.constant.copy(), entries % size, starts), shape=(size, size))
-        self.shift = np.concatenate([np.full(count, _SHIFT), np.full(self.kept, -_SHIFT)])
-        self.factors: qdldl.Solver | None = None
+        rows, columns = (np.concatenate(side) for side in zip(*entries, strict=True))
+        links = np.vstack([program.link_columns, count + program.link_rows])
+        self.condensed = system = CondensedSystem(len(diagonal), rows, columns, links)
+        of_kept, of_short, self.places = np.split(system.places, np.cumsum([kept.nnz, len(first)]))
+        self.constant = np.bincount(of_kept, kept.data, system.place_count)
+        products = inequalities.data[first] * inequalities.data[second]
+        self.outer_products = csc_array((products, of_short, starts), (system.place_count, len(lengths)))
 
     def factorise(self, orthant: Orthant, cones: Sequence[SecondOrder | Semidefinite], give: float) -> None:
         """A step may miss an equality by `give` times the change in its multiplier."""
-        on_kept, on_bounds = np.split(orthant.w[0] ** 2, [self.kept_inequalities])
-        diagonal = [self.program.curvature, np.full(self.program.equality_count, -give), -on_kept]
-        values = [
-            np.concatenate(diagonal) + self.shift,
-            self.bound_squares / on_bounds,
+        squares = orthant.w[0] ** 2
+        terms = [
+            self.program.curvature + _SHIFT,
+            np.full(self.program.equality_count, -give - _SHIFT),
+            -squares[self.long] - _SHIFT,
             *(block.curvature(group) for block, group in zip(self.blocks, cones, strict=True)),
         ]
-        self.upper.data = self.constant + np.bincount(self.places, np.concatenate(values), len(self.constant))
-        if self.factors is None:
-            self.factors = qdldl.Solver(self.upper, upper=True)
-        else:
-            self.factors.update(self.upper, upper=True)
+        values = self.outer_products @ (1 / squares)
+        values += self.constant
+        np.add.at(values, self.places, np.concatenate(terms))
+        self.condensed.factorise(values)
 
     def solve(self, top: Floats, bottom: Floats, weighted: Floats) -> tuple[Floats, Floats]:
-        """dx, and dz on the kept rows. `weighted` is W⁻²·bottom on the eliminated rows."""
-        assert self.factors is not None
-        right = np.concatenate([top + self.eliminated_transposed @ weighted, bottom[: self.kept]])
-        solution = self.factors.solve(right)
+        """dx, and dz on the kept rows. `bottom` is of those; `weighted` is W⁻²·bottom of the limits."""
+        weighted[self.long] = 0.0
+        solution = self.condensed.solve(np.concatenate([top + self.limits_transposed @ weighted, bottom]))
         return solution[: self.variable_count], solution[self.variable_count :]
+
+
+def _entry_pairs(starts: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each two entries of each row, an entry with itself too; and where each row's pairs begin."""
+    counts = lengths * (lengths + 1) // 2
+    edges = np.concatenate([[0], np.cumsum(counts)])
+    within, offset = np.arange(edges[-1]) - np.repeat(edges[:-1], counts), np.repeat(starts, counts)
+    first, second = np.tril_indices(_SHORT_ROW)
+    return offset + first[within], offset + second[within], edges
