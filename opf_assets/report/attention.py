@@ -30,6 +30,7 @@ def notices(facts: CaseFacts, options: PipelineOptions, now: datetime) -> list[N
     """The most urgent first. Periods with one kind of trouble share one notice."""
     found = [
         *_about_results(facts, options),
+        *_about_given(facts),
         *_about_studies(facts),
         *_about_freshness(facts, options, now),
     ]
@@ -68,6 +69,16 @@ def _about_results(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notic
     if blocked := [row for row in facts.history.outages if row["status"] == "infeasible"]:
         text = f"Proved infeasible with equipment switched off: {counted(len(blocked), 'result')}."
         yield Notice(CHECK, text, blocked[-1]["bound_id"])
+
+
+def _about_given(facts: CaseFacts) -> Iterator[Notice]:
+    for level, status, trouble in (
+        (ACT, "unrepaired", "Your dispatch does not work {}, and no repair was found."),
+        (CHECK, "repaired", "Your dispatch needs repair {}."),
+    ):
+        if rows := [row for row in facts.history.broken[::-1] if row["given_status"] == status]:
+            where = _where(rows, facts.history.rated, "most" if status == "repaired" else "last")
+            yield Notice(level, trouble.format(where), rows[-1]["bound_id"])
 
 
 def _where(rows: list[Row], current: list[Row], which: str) -> str:

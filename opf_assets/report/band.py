@@ -82,26 +82,19 @@ def _has_relief(table: pd.DataFrame) -> bool:
 def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     heights = [0.22, 3, 1, *[1.4] * _has_relief(table)]
     strip, cost, gap, *relief = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    x, lower, upper = (outline(table, column) for column in ("", "lower_bound", "upper_bound"))
+    x = outline(table, "")
     if "least" in table:
         least, most = outline(table, "least"), outline(table, "most")
         cost.fill_between(x, least, most, color="#e3e6ea", linewidth=0, label="Range of periods")
-    cost.fill_between(x, lower, upper, color=PALE, linewidth=0)
-    cost.plot(x, upper, color=ORANGE, label="Upper bound")
-    cost.plot(x, lower, color=BLUE, label="Lower bound")
+    draw_bounds(cost, table)
     gap.fill_between(x, 0, outline(table, "gap_percent"), facecolor=PALE, edgecolor=BLUE, linewidth=0.6)
-    _draw_outcomes(strip, table)
+    draw_strip(strip, table, drawing.OUTCOMES)
     for axes in relief:
         _draw_relief(axes, table)
-    cost.margins(y=0.1)
-    cost.set_ylabel("Cost, $/h")
     gap.set_ylabel("Gap, %")
     gap.set_ylim(bottom=0)
     gap.set_xlim(table["left"].min(), table["right"].max())
-    drawing.plain_numbers(cost.yaxis, ticks=7)
     drawing.plain_numbers(gap.yaxis, ticks=4)
-    if table["lower_bound"].isna().all() and table["upper_bound"].isna().all():
-        cost.set_yticks([])
     if table["gap_percent"].isna().all():
         gap.set_yticks([])
     figure.align_ylabels()
@@ -118,9 +111,21 @@ def outline(table: pd.DataFrame, column: str) -> Floats:
     return np.asarray(corners[kept])
 
 
-def _draw_outcomes(axes: Axes, table: pd.DataFrame) -> None:
+def draw_bounds(axes: Axes, table: pd.DataFrame) -> None:
+    x, lower, upper = (outline(table, column) for column in ("", "lower_bound", "upper_bound"))
+    axes.fill_between(x, lower, upper, color=PALE, linewidth=0)
+    axes.plot(x, upper, color=ORANGE, label="Upper bound")
+    axes.plot(x, lower, color=BLUE, label="Lower bound")
+    axes.margins(y=0.1)
+    axes.set_ylabel("Cost, $/h")
+    drawing.plain_numbers(axes.yaxis, ticks=7)
+    if np.isnan([lower, upper]).all():
+        axes.set_yticks([])
+
+
+def draw_strip(axes: Axes, table: pd.DataFrame, outcomes: dict[str, tuple[str, str]]) -> None:
     """Where a step has several outcomes, the most urgent is drawn last."""
-    for outcome, (label, colour) in drawing.OUTCOMES.items():
+    for outcome, (label, colour) in outcomes.items():
         if table[outcome].any():
             height = outline(table.assign(height=table[outcome].astype(float)), "height")
             axes.fill_between(outline(table, ""), 0, height, color=colour, linewidth=0, label=label)

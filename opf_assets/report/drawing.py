@@ -28,6 +28,7 @@ OUTCOMES = {
     "needs_relief": ("Needs relief", "#f2b134"),
     "infeasible": ("Proved infeasible", RED),
 }
+MAGENTA = "#c51b8a"  # the user's own dispatch
 HALF, FULL, PHONE = 5.0, 10.6, 4.0  # widths, inches
 
 _STYLE: dict[Any, Any] = {

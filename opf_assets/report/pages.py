@@ -11,7 +11,7 @@ import filelock
 import jinja2
 from markupsafe import Markup
 
-from opf_assets.report import atlas, band, calendar, charts, output, picture, wording
+from opf_assets.report import atlas, band, calendar, charts, given, output, picture, wording
 from opf_assets.report.attention import Notice, notices
 from opf_assets.report.downloads import csv_address, json_address
 from opf_assets.store.file.files import replacing
@@ -19,7 +19,7 @@ from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline_options import PipelineOptions
-from opf_assets.workflows.report import MOST_ROWS, SHOWN, CaseFacts, case_facts
+from opf_assets.workflows.report import MOST_ROWS, RECENT, SHOWN, CaseFacts, case_facts, rating
 
 _CASE_PAGE = re.compile(r"[\w-]*-[0-9a-f]{10}\.html")
 
@@ -35,6 +35,7 @@ class Headline:
     widest: Row | None
     day_before: Row | None
     notices: list[Notice]
+    rated_day: Row | None  # the latest
 
     @property
     def urgency(self) -> int:
@@ -86,7 +87,16 @@ def _headline(facts: CaseFacts, options: PipelineOptions, now: datetime) -> Head
     name, history = facts.case["case_name"], facts.history
     found = notices(facts, options, now)
     periods = sum(row["period"] is not None for row in history.current)
-    return Headline(name, page_name(name), periods, history.latest, history.widest, history.day_before, found)
+    return Headline(
+        name,
+        page_name(name),
+        periods,
+        history.latest,
+        history.widest,
+        history.day_before,
+        found,
+        next(iter(history.rated_days), None),
+    )
 
 
 def _write(target: Path, template: str, **values: object) -> None:
@@ -110,7 +120,8 @@ def _templates() -> jinja2.Environment:
     templates.globals.update(
         atlas=atlas, band=band, calendar=calendar, charts=charts, output=output, picture=picture
     )
-    templates.globals.update(SHOWN=SHOWN, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
+    templates.globals.update(given=given, rating=rating)
+    templates.globals.update(SHOWN=SHOWN, RECENT=RECENT, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
     return templates
 
 

@@ -107,9 +107,10 @@ def _buses(
     branches: list[Row],
 ) -> list[Row]:
     """The marked ones last, so that they lie on top."""
-    labelled = set(at) if len(at) <= _ALL_LABELLED else _with_room(marked.tolist(), at)
     lines = [sorted(branch["ends"], key=lambda end: -end[1]) for branch in branches if branch["state"]]
     lower_ends = [low for low, high in lines if low[1] - high[1] > 1]  # a label above would hide the line
+    label_at = {row: [x, y + 10 * ([x, y] in lower_ends)] for row, (x, y) in at.items()}
+    labelled = set(at) if len(at) <= _ALL_LABELLED else _with_room(marked.tolist(), label_at)
     relief, parts = marks.relief, _price_parts(scene)
     return [
         {
@@ -164,8 +165,26 @@ def bus_name(scene: Scene, row: int) -> str:
 
 
 def units_off(scene: Scene) -> list[str]:
+    return [_unit_name(scene, row) for row in scene.of["units_off"]]
+
+
+def broken_limit(scene: Scene, violation: Row) -> str:
+    row, bus = violation["file_row"], violation["bus"]
+    match violation["element"]:
+        case "bus":
+            where = bus_name(scene, row - 1)
+        case "branch":
+            where = f"branch {row}, bus {bus} to bus {violation['to_bus']}"
+        case "generator":
+            where = f"{_unit_name(scene, row)} at bus {bus}"
+        case _:
+            where = f"DC line {row} at bus {bus}"
+    return f"{where}: {violation['kind'].replace('_', ' ')}"
+
+
+def _unit_name(scene: Scene, file_row: int) -> str:
     names = scene.network.gen_names
-    return [(names and names[row - 1].strip()) or f"generator {row}" for row in scene.of["units_off"]]
+    return (names and names[file_row - 1].strip()) or f"generator {file_row}"
 
 
 def _by_price(scene: Scene) -> list[int]:

@@ -77,6 +77,28 @@ def relief(result: Row, where: bool = True) -> str:
     ) + f" Where: {result['relief_where']}." * where
 
 
+def hours(count: float) -> str:
+    return number(count, 2).rstrip("0").removesuffix(".")
+
+
+def day_rated(day: Row) -> str:
+    """Sentences on a row of `rating.rated_days`."""
+    when = f"On {day['day'].day} {day['day']:%b %Y} your" if day["day"] else "Your"
+    states = {"feasible": "works as given", "repaired": "needs repair", "unrepaired": "could not be repaired"}
+    parts = [f"{state} in {day[status]:,}" for status, state in states.items() if day[status]]
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    said = f"{when} dispatch {listed} of {counted(day['periods'], 'period')}."
+    if day["cost_usd"] is None:
+        return said
+    said += f" Over {hours(day['hours_costed'])} h it costs {upper(day['cost_usd'])} $"
+    said += ", with repairs." if day["repaired"] else "."
+    if day["saving_usd"] is not None:
+        said += f" Ours saves {lower(day['saving_usd'])} $."
+    if day["most_saving_usd"] is not None:
+        said += f" No dispatch could save more than {upper(day['most_saving_usd'])} $."
+    return said
+
+
 def signed(value: float, places: int) -> str:
     return ("+" if round(value, places) > 0 else "") + number(value, places)
 
@@ -149,6 +171,8 @@ FILTERS: dict[str, Callable[..., object]] = {
     "lower_cost": lower,
     "upper_cost": upper,
     "gap": gap,
+    "hours": hours,
+    "day_rated": day_rated,
     "signed": signed,
     "power": power,
     "proved": proved,

@@ -71,6 +71,8 @@ def test_the_reader_chooses_the_period_of_the_picture(browser, solved):
     WebDriverWait(browser, 30, 0.05).until(lambda _: "18:00 UTC gap" in one(browser, "#scene").text)
     assert "branch 6, bus 4 to bus 5 240.0 MVA" in one(browser, "#scene").text
     assert not browser.find_elements(By.CSS_SELECTOR, "#scene circle.relief")
+    browser.find_element(By.XPATH, "//*[@class='bus'][starts-with(., 'bus 3,')]").click()
+    assert one(browser, ".pointed").text.startswith("bus 3, 30.00 $/MWh: energy")
 
 
 def test_a_phone_needs_no_zoom(browser, solved):

@@ -2,7 +2,8 @@
 SELECT
     b.bound_id, b.case_name, b.period, b.outage, b.status, b.outcome, b.lower_bound, b.upper_bound,
     b.gap_percent, b.relief_mva, b.relief_floor_mva, b.shed_mw, b.surplus_mw, b.relief_where, b.decommit,
-    b.units_off,
+    b.units_off, b.given_status, b.given_cost, b.given_gap_percent, b.given_saving, b.given_moved_mw,
+    b.given_violations, b.given_message,
     round(b.total_load_mw, 3) AS total_load_mw, b.method, b.start, b.primal_status, b.message, b.interrupted,
     b.cuts_loaded, b.cuts_stored,
     round(b.lower_seconds, 4) AS lower_seconds, round(b.upper_seconds, 4) AS upper_seconds,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from opf_assets.arrays import Floats, positions
+from opf_assets.arrays import Floats
 from opf_assets.formats.grids.geography import DEGREES, PLANE, column_role, on_a_plane, out_of_range
 from opf_assets.formats.matlab import Cell, Matrix, Value, column_names
 
@@ -44,7 +44,7 @@ def read_field(value: Value, roles: list[str | None], bus_numbers: Floats) -> Fl
     if len(np.unique(buses)) < len(buses) or not np.isin(buses, bus_numbers).all():
         raise UnusableCoordinates("it lists a bus twice, or one that the case lacks")
     places = np.full((len(bus_numbers), 2), np.nan)
-    places[positions(buses, bus_numbers)] = given
+    places[np.argsort(bus_numbers)[np.searchsorted(np.sort(bus_numbers), buses)]] = given
     return on_a_plane(places, axes)
 
 

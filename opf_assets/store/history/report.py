@@ -52,6 +52,10 @@ def prices(db: Session, bound_id: str) -> list[Row]:
     return _rows(db, "prices", id=bound_id)
 
 
+def violations(db: Session, bound_ids: list[str], most: int) -> list[Row]:
+    return _rows(db, "violations", ids=tuple(bound_ids), most=most) if bound_ids else []
+
+
 def loosest(db: Session, bound_id: str) -> list[Row]:
     return _rows(db, "loosest", id=bound_id)
 

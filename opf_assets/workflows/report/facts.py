@@ -12,7 +12,7 @@ from opf_assets.store.history import report as stored
 from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.report.clock import with_times
-from opf_assets.workflows.report.history import SHOWN, History
+from opf_assets.workflows.report.history import RECENT, SHOWN, History
 from opf_assets.workflows.report.scenes import Coordinates, Scene, case_coordinates, read_scenes
 
 MOST_ROWS = 20_000  # of a download that grows without end, so that a page can still be mailed
@@ -53,6 +53,7 @@ class CaseFacts:
     studies: list[Study]  # the newest first
     output: list[Row]  # by kind of unit, in the recent periods
     switched_off: list[Row]
+    violations: list[Row]  # of the given dispatch, in the recent periods
     prices: Detail = field(default_factory=Detail)
     limits: Detail = field(default_factory=Detail)
     scenes: dict[str, Scene] = field(default_factory=dict)  # of the history's choices, by bound id
@@ -91,6 +92,7 @@ def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
             studies=studies,
             output=stored.output(db, recent),
             switched_off=stored.switched_off(db, recent),
+            violations=stored.violations(db, [row["bound_id"] for row in history.rated[-RECENT:]], MOST_ROWS),
         )
     return _with_scenes(home, facts)
 

@@ -1,5 +1,6 @@
 """A case's results, sorted in the ways that the report asks about them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -7,6 +8,7 @@ from itertools import zip_longest
 from math import inf
 
 from opf_assets.store.file.session import Row
+from opf_assets.workflows.report import rating
 
 SHOWN = 10  # rows of a table on a page; its download has the others
 RECENT = 168  # periods that are drawn close up
@@ -46,11 +48,10 @@ class History:
     def undispatched(self) -> list[Row]:
         """Where a dispatch was sought or ruled out, and there is none. The largest relief of each outcome
         comes first, then the second largest of each, so that no outcome crowds out another."""
-        ranked = [
+        return _by_turns(
             sorted(self.having(outcome), key=lambda row: row["relief_mva"] or 0)[::-1]
             for outcome in ("infeasible", "needs_relief", "unknown")
-        ]
-        return [row for rows in zip_longest(*ranked) for row in rows if row]
+        )
 
     @cached_property
     def by_gap(self) -> list[Row]:
@@ -60,13 +61,29 @@ class History:
 
     @cached_property
     def timed(self) -> list[Row]:
-        return sorted((row for row in self.current if row["period_time"]), key=lambda row: row["period_time"])
+        return _timed(self.current)
 
     @cached_property
     def labelled(self) -> list[Row]:
-        """The periods with no time, in the order of their forecasts."""
-        rows = (row for row in self.current if row["period"] is not None and not row["period_time"])
-        return sorted(rows, key=lambda row: (row["forecast_source"] or "", row["period_index"] or 0))
+        return _labelled(self.current)
+
+    @cached_property
+    def rated(self) -> list[Row]:
+        """The newest result of each period that rates a given dispatch, even if a later one has none."""
+        rows = _newest([row for row in self.intact if row["given_status"]])
+        return [*_labelled(rows), *_timed(rows)] or rows
+
+    @cached_property
+    def rated_days(self) -> list[Row]:
+        return rating.rated_days(self.rated)
+
+    @cached_property
+    def broken(self) -> list[Row]:
+        """Where the given dispatch breaks limits: by turns, those not repaired and those that moved most."""
+        rows = sorted(self.rated, key=lambda row: row["given_moved_mw"] or 0)[::-1]
+        return _by_turns(
+            [row for row in rows if row["given_status"] == status] for status in ("unrepaired", "repaired")
+        )
 
     @property
     def recent(self) -> list[Row]:
@@ -78,6 +95,7 @@ class History:
         day = [row for row in self.timed if row["local_time"].date() == self.timed[-1]["local_time"].date()]
         return {
             "No dispatch": self.undispatched[:SHOWN],
+            "Your dispatch breaks limits": self.broken[: SHOWN // 2],
             "Solved last": self.current[-1:],
             "Widest gaps": [row for row in self.by_gap[: SHOWN // 2] if row["gap_percent"] is not None],
             "The latest day" if day else "The last periods": day[-MOST_OF_A_DAY:] or self.labelled[-24:],
@@ -101,6 +119,20 @@ class History:
 
     def newest_with(self, column: str) -> Row | None:
         return next((row for row in reversed(self.current) if row[column] is not None), None)
+
+
+def _by_turns(rankings: Iterable[list[Row]]) -> list[Row]:
+    return [row for rows in zip_longest(*rankings) for row in rows if row]
+
+
+def _timed(results: list[Row]) -> list[Row]:
+    return sorted((row for row in results if row["period_time"]), key=lambda row: row["period_time"])
+
+
+def _labelled(results: list[Row]) -> list[Row]:
+    """The periods with no time, in the order of their forecasts."""
+    rows = (row for row in results if row["period"] is not None and not row["period_time"])
+    return sorted(rows, key=lambda row: (row["forecast_source"] or "", row["period_index"] or 0))
 
 
 def _newest(results: list[Row]) -> list[Row]:

@@ -31,7 +31,7 @@ class Scene:
     price: Floats  # by bus row; NaN where there is none
     price_is_ac: bool  # or else the relaxation's
     limits: list[Binding]  # of the dispatch, or of the point with relief
-    violations: list[Row] = field(default_factory=list)  # of the given dispatch, the worst first
+    violations: list[Row]  # of the given dispatch, the worst of each kind first
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,11 @@ def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
             except archive.ArchiveMissing:
                 continue
             instance, upper, relaxed = stored.solution(whole, result["bound_id"], networks)
+            violations = (
+                stored.violations(whole, [result["bound_id"]], count)
+                if (count := result["given_violations"])
+                else []
+            )
         point = operating_point(upper)
         instance = instance.committed(point.units_off) if point else instance
         instance = upper.relief.applied(instance) if upper.relief else instance
@@ -74,6 +79,7 @@ def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
             price,
             ac is not None,
             limits,
+            violations,
         )
     return scenes
 
