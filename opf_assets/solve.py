@@ -17,9 +17,8 @@ from opf_assets.primal.given.completion import complete
 from opf_assets.primal.given.repair import no_dearer_than, repaired
 from opf_assets.primal.given.results import Rating
 from opf_assets.primal.price_parts import with_price_parts
-from opf_assets.primal.process import UpperProcess
-from opf_assets.primal.results import NOT_REQUESTED, Dispatch, UpperResult
-from opf_assets.primal.upper import solve_relief, solve_upper
+from opf_assets.primal.process import UpperProcess, solve_upper_in_time
+from opf_assets.primal.results import NOT_REQUESTED, PrimalPoint, UpperResult
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.methods.relief import with_relief_floor
 from opf_assets.relaxation.results import LowerResult, WarmStart
@@ -37,7 +36,7 @@ def solve(
     warm: WarmStart | None,
     settings: Settings,
     watch: Watch | None = None,
-    primal_start: Dispatch | None = None,
+    primal_start: PrimalPoint | None = None,
 ) -> Result:
     """Bound the instance from both sides. When time is up, or on an interrupt, return the best so far."""
     watch = (watch or Watch()).limited_to(settings.time_limit)
@@ -47,7 +46,7 @@ def solve(
     with _thread_pools().limit(limits=1, user_api="blas"):
         bounds = partial(_both_sides, instance, warm, settings, primal_start)
         found = _rated(instance, instance.given, settings, watch, bounds) if instance.given else bounds(watch)
-        upper = with_price_parts(instance, found.upper)
+        upper = found.upper if watch.expired() else with_price_parts(instance, found.upper)
     return reconciled(instance, _with_advice(instance, found.lower), upper, found.given)
 
 
@@ -73,7 +72,7 @@ def _both_sides(
     instance: Instance,
     warm: WarmStart | None,
     settings: Settings,
-    primal_start: Dispatch | None,
+    primal_start: PrimalPoint | None,
     watch: Watch,
 ) -> Result:
     with _second_process(instance, settings, watch, primal_start) as process:
@@ -100,7 +99,7 @@ class _UpperSide:
     """The best dispatch so far. Under decommitment the lower side asks for it, and proposes better ones."""
 
     def __init__(
-        self, instance: Instance, watch: Watch, start: Dispatch | None, process: UpperProcess | None
+        self, instance: Instance, watch: Watch, start: PrimalPoint | None, process: UpperProcess | None
     ) -> None:
         self._instance, self._watch, self._start, self._process = instance, watch, start, process
         self._best: UpperResult | None = None
@@ -112,9 +111,7 @@ class _UpperSide:
             if self._process:
                 self._best = self._process.relief() if infeasible else self._process.result()
             else:
-                self._best = (solve_relief if infeasible else solve_upper)(
-                    self._instance, self._watch, self._start
-                )
+                self._best = solve_upper_in_time(self._instance, self._watch, self._start, infeasible)
             self.seconds += time.perf_counter() - began
         return self._best
 
@@ -160,7 +157,7 @@ def reconciled(
 
 
 def _second_process(
-    instance: Instance, settings: Settings, watch: Watch, start: Dispatch | None
+    instance: Instance, settings: Settings, watch: Watch, start: PrimalPoint | None
 ) -> AbstractContextManager[UpperProcess | None]:
     """Ipopt under way in another process, where that pays and the system grants one."""
     wanted = settings.primal and settings.parallel_sides and settings.method != "replay"

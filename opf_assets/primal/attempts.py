@@ -13,7 +13,7 @@ from opf_assets.primal.ipopt import run_ipopt
 from opf_assets.primal.newton import Newton
 from opf_assets.primal.polar import PolarModel
 from opf_assets.primal.relief import needs, relief_at
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.results import PrimalPoint, Relief, UpperResult
 from opf_assets.primal.runs import GiveUp, Run, Solver
 from opf_assets.primal.starts import flat_start, levelled_start, stored_start
 from opf_assets.primal.variables import Variables
@@ -54,6 +54,9 @@ RELIEF_ATTEMPTS = tuple(
     replace(attempt, relief=True) for attempt in (Attempt(levelled_start, NEWTON_FLAT), *FLAT_ATTEMPTS)
 )
 NEWTON_NEARBY = Newton(barrier=0.01, iteration_limit=60)
+NEWTON_RESUMED = Newton(barrier=0.01, iteration_limit=80, resuming=True)
+_RELIEF_NEARBY = Newton(barrier=0.01, iteration_limit=150)
+_RELIEF_RESUMED = Newton(barrier=1e-3, iteration_limit=80, resuming=True)
 # Ipopt would otherwise push a nearly optimal point far from its limits before the first step.
 IPOPT_NEARBY = ipopt(
     mu_strategy="adaptive",
@@ -63,8 +66,13 @@ IPOPT_NEARBY = ipopt(
 )
 
 
-def attempt_from(dispatch: Dispatch, solver: Solver, start: str) -> Attempt:
-    return Attempt(partial(stored_start, dispatch=dispatch), solver, start=start)
+def attempt_from(point: PrimalPoint, solver: Solver, start: str) -> Attempt:
+    return Attempt(partial(stored_start, stored=point), solver, start=start)
+
+
+def relief_from(stored: PrimalPoint) -> Attempt:
+    solver = _RELIEF_RESUMED if isinstance(stored, Relief) else _RELIEF_NEARBY
+    return replace(attempt_from(stored, solver, "nearest"), relief=True)
 
 
 def checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:

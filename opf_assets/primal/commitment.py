@@ -20,7 +20,7 @@ from opf_assets.primal.newton import Iterate
 from opf_assets.primal.polar import PolarModel
 from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.primal.runs import never
-from opf_assets.primal.starts import levelled_start
+from opf_assets.primal.starts import levelled_start, stored_start
 from opf_assets.watch import Watch
 
 
@@ -46,10 +46,13 @@ def with_units_off(result: UpperResult, off: tuple[int, ...]) -> UpperResult:
     return replace(result, dispatch=replace(result.dispatch, units_off=off)) if result.dispatch else result
 
 
-def dive(instance: Instance, watch: Watch, relief: bool) -> tuple[UpperResult, tuple[int, ...] | None]:
+def dive(
+    instance: Instance, watch: Watch, relief: bool, near: Dispatch | None = None
+) -> tuple[UpperResult, tuple[int, ...] | None]:
     """The checked end of a dive for the least cost or relief, and the generators off, if it got so far."""
     model = PolarModel(instance.grid, screen=True, relief=relief)
-    start = levelled_start(model.grid, model.variables)
+    grid, variables = model.grid, model.variables
+    start = stored_start(grid, variables, near) if near else levelled_start(grid, variables)
     root = Iterate(model, start, NEWTON_FLAT.barrier)
     run = NEWTON_FLAT.finish(root, watch, roughness=ROUGHNESS)
     iterations = run.iterations

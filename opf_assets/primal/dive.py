@@ -201,7 +201,7 @@ class Dive:
 
     def _confirmed(self, node: Node) -> bool:
         """Rough tolerances, summed over many buses, can hide that a whole commitment is a little short."""
-        if np.isnan(node.decided).any() or node.point.model.relief or self._watch.expired():
+        if np.isnan(node.decided).any() or node.point.model.relief:
             return True
         self.confirming_iterations += _RESTART.finish(node.point, self._watch).iterations
         if node.point.violation < FEASIBILITY_TOLERANCE / 10:

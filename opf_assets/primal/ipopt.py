@@ -14,6 +14,7 @@ from opf_assets.watch import Watch
 Options = Mapping[str, str | int | float]
 
 _JAMMED_STEPS = 15
+_RUN_OFF = 1e10  # a dual residual at which MUMPS begins to slow, with or without regularisation
 
 OPTIONS: Options = {
     "print_level": 0,
@@ -78,7 +79,7 @@ class _Monitor:
         strained = mode == 0 and regularisation >= 1e4 and dual_violation >= 1e6
         self._strained = [*self._strained, violation] if strained else []
         self._progress(iteration, objective, violation)
-        self.gave_up = self._give_up(mode == 1 or strained)
+        self.gave_up = self._give_up(mode == 1 or strained or dual_violation >= _RUN_OFF)
         return not (self._watch.expired() or self.jammed or self.overshot or self.gave_up)
 
 

@@ -31,6 +31,9 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e8
 _RUNAWAY_PRICE = 1e5  # as a multiple of the typical marginal cost
 # The search for relief settles after this many iterations, or once `_PATIENCE` of them gain next to nothing.
 _SETTLING_FROM, _PATIENCE, _LEAST_GAIN = 60, 10, 1e-4
+# One that is resumed has had that search. It is damped this much, and settles once a step gains this share.
+_RESUMED_DAMPING, _RESUMED_GAIN = 4.0, 0.1
+_BINDING_SLACK, _BINDING_BARRIER = 1e-4, 1e-6  # weights that tell binding limits from the others
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,11 @@ class Newton:
     barrier: float  # at the start, for costs whose typical slope is 1
     iteration_limit: int
     below: float = np.inf  # give up once the cost is plainly going to be no less
+    resuming: bool = False  # the start is an optimum of the same problem under other conditions
 
     def __call__(self, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
-        return self.finish(Iterate(model, start, self.barrier), watch, give_up)
+        point = Iterate(model, start, self.barrier)
+        return self.finish(point.resumed(self.barrier) if self.resuming else point, watch, give_up)
 
     def finish(self, point: "Iterate", watch: Watch, give_up: GiveUp = never, roughness: float = 1.0) -> Run:
         """Move the point until it converges, to tolerances that are `roughness` times the usual."""
@@ -102,7 +107,7 @@ class Iterate:
         slopes = np.abs(model.gradient(start))
         slopes = slopes[slopes > 1]  # 1 is that of a curve that costs nothing
         self.scale = 1 / float(np.median(slopes)) if len(slopes) else 1.0
-        self.x, self.y = start, np.zeros(len(model.row_lower))
+        self.x, self.y, self._resumed = start, np.zeros(len(model.row_lower)), False
         margin = self._impose(model.limits())
         self._slack = np.maximum(margin, np.minimum(_FIRST_SLACK, self._limits.width / 2))
         self._z = barrier / self._slack
@@ -118,6 +123,24 @@ class Iterate:
         point._z = np.maximum(z, barrier / point._slack)
         point._evaluate()
         return point
+
+    @np.errstate(all="ignore")
+    def resumed(self, barrier: float) -> "Iterate":
+        """With the multipliers that make the point stationary on the limits that it touches.
+
+        One factorisation recovers them, so none need be stored.
+        """
+        point, limits = copy(self), self.model.limits()
+        point._slack = np.maximum(point._impose(limits), _BINDING_SLACK)
+        point._z = _BINDING_BARRIER / point._slack
+        point._evaluate()
+        point._mismatch[:], point._slack_error[:] = 0.0, 0.0  # the point's own conditions were met
+        if not (len(point.x) and point._factorise()):
+            return self
+        step = point._step(np.zeros(len(point._z)), refinements=1)
+        point.y, point._z, point._resumed = point.y + step.y, np.maximum(point._z + step.z, 0.0), True
+        point = point.within(limits, barrier)
+        return self if point.diverged else point
 
     def _impose(self, limits: Floats) -> Floats:
         """Begin a search within these limits, and return the point's margin to each."""
@@ -202,13 +225,11 @@ class Iterate:
         seen = self._objectives
         seen.append(self.objective)
         creeping = len(seen) > _PATIENCE and abs(seen[-_PATIENCE] - seen[-1]) < _LEAST_GAIN * seen[-1]
+        if self._resumed and not self._pull and len(seen) > 1:
+            creeping |= max(abs(seen[-2] - seen[-1]), self._gap / self.scale) < _RESUMED_GAIN * seen[-1]
         if creeping or len(seen) > (2 * _PATIENCE if self._pull else _SETTLING_FROM):
-            self._anchor, self._pull, self._damping, self._objectives = (
-                self.x,
-                max(4 * self._pull, 1.0),
-                0.0,
-                [],
-            )
+            self._pull = max(4 * self._pull, 2 * _RESUMED_DAMPING if self._resumed else 1.0)
+            self._anchor, self._damping, self._objectives = self.x, 0.0, []
             self._evaluate()
 
     def _damped(self, move: Floats) -> Floats:
@@ -224,6 +245,8 @@ class Iterate:
         self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
         if self._damping < _LEAST_DAMPING / 100:
             self._damping = 0.0
+        if self._resumed and self.model.relief and not self._pull:
+            self._damping = max(self._damping, _RESUMED_DAMPING)
         while not self._system.factorise(self._damping + self._pull):
             self._damping = max(3 * self._damping, _LEAST_DAMPING)
             if self._damping > _MOST_DAMPING:

@@ -34,19 +34,24 @@ class NewtonSystem:
         self._lower = self._upper.T  # it shares the values
         self._diagonal = self._slot[-size:]
         self._damping = np.bincount(self._slot[: len(later)], model.damping(), len(distinct))
+        self._fixed: Bools = np.zeros(0, np.bool_)
         self._factors: qdldl.Solver | None = None
 
     def fill(self, hessian: Floats, jacobian: Floats, weight: Floats, inverse: Floats, fixed: Bools) -> None:
         """`fixed` marks the unknowns that stay as they are."""
-        self._fixed, held = fixed, np.append(fixed, np.zeros(len(inverse), np.bool_))
-        self._kept = ~(held[self._row] | held[self._column]) | (self._row == self._column)
+        if fixed is not self._fixed:
+            self._fixed, held = fixed, np.append(fixed, np.zeros(len(inverse), np.bool_))
+            self._cleared = np.flatnonzero(
+                (held[self._row] | held[self._column]) & (self._row != self._column)
+            )
         own = np.where(fixed, _HELD, weight + _REGULARISATION)
         self._undamped = np.bincount(self._slot, np.concatenate([hessian, jacobian, own, -inverse]))
 
     def factorise(self, damping: float) -> bool:
         """Whether the damping is enough."""
         values, rows = self._upper.data, self._diagonal[len(self._fixed) :]
-        values[:] = self._kept * (self._undamped + damping * self._damping)
+        values[:] = self._undamped + damping * self._damping if damping else self._undamped
+        values[self._cleared] = 0.0
         values[rows] -= _REGULARISATION
         try:
             if self._factors is None:

@@ -18,8 +18,8 @@ from opf_assets.primal.results import Dispatch, UpperResult
 
 
 def with_price_parts(instance: Instance, upper: UpperResult) -> UpperResult:
-    """Unchanged where there are no prices, or where the power flow is singular at the dispatch."""
-    if upper.dispatch is None or upper.price_p is None:
+    """Unchanged where no prices are left to split, or where the power flow is singular at the dispatch."""
+    if upper.dispatch is None or upper.price_p is None or upper.price_energy is not None:
         return upper
     off = upper.dispatch.units_off
     grid = (instance.committed(off) if off else instance).grid

@@ -30,6 +30,12 @@ def without_units(grid: LiveGrid) -> Bools:
     return ~np.isin(grid.buses.island, grid.buses.island[grid.units.bus])
 
 
+def persists(earlier: Relief, later: Relief) -> bool:
+    """Whether most of the later relief is at buses, and of the kind and sign, that the earlier one had."""
+    before, now = (np.array([relief.change_mw, relief.change_mvar]) for relief in (earlier, later))
+    return bool(np.abs(now[before * now > 0]).sum() > later.mva / 2)
+
+
 def relief_at(instance: Instance, variables: Variables, x: Floats) -> Relief:
     """Not yet checked. An island without units is switched off where that takes no more relief."""
     grid, loads, dispatch = instance.grid, instance.loads, variables.dispatch(instance, x)

@@ -64,12 +64,22 @@ class Relief(Frozen):
     def surplus_mw(self) -> float:
         return float(np.maximum(self.change_mw, 0.0).sum())
 
+    def fits(self, network: Network) -> bool:
+        changes = (self.change_mw, self.change_mvar)
+        return self.dispatch.fits(network) and all(
+            change.shape == self.dispatch.vm_pu.shape and np.isfinite(change).all() for change in changes
+        )
+
     def applied(self, instance: Instance) -> Instance:
         loads = instance.loads
         return replace(instance, loads=Loads(loads.pd_mw + self.change_mw, loads.qd_mvar + self.change_mvar))
 
 
 PrimalPoint = Dispatch | Relief  # what one solve leaves for the next to start from
+
+
+def dispatch_of(point: PrimalPoint) -> Dispatch:
+    return point.dispatch if isinstance(point, Relief) else point
 
 
 @dataclass(frozen=True, eq=False)

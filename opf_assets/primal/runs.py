@@ -9,12 +9,30 @@ from opf_assets.primal.polar import PolarModel
 from opf_assets.watch import Watch
 
 PROGRESS_SECONDS = 2.0
+_HEAD_START, _STEP_ALLOWANCE = 200, 10  # in steps of Newton's method; a sound one of Ipopt takes four or five
+_LEAST_SECONDS = 3.0  # so that no result on a small grid depends on a clock
 
 GiveUp = Callable[[bool], bool]  # asked at each iteration, and told whether the run shows signs of failing
 
 
 def never(failing: bool) -> bool:
     return False
+
+
+class Crawling:
+    """Gives up a run of Ipopt that is far slower than the grid's size explains, or that takes too many steps.
+
+    Where multipliers run off, MUMPS delays its pivots, and a step takes up to a hundred times as long.
+    """
+
+    def __init__(self, newton_step_seconds: float, most_steps: int) -> None:
+        self._unit, self._most_steps = newton_step_seconds, most_steps
+        self._began, self._steps = time.thread_time(), 0
+
+    def __call__(self, failing: bool) -> bool:
+        self._steps += 1
+        allowed = max(self._unit * (_HEAD_START + _STEP_ALLOWANCE * self._steps), _LEAST_SECONDS)
+        return self._steps > self._most_steps or time.thread_time() - self._began > allowed
 
 
 @dataclass(frozen=True, eq=False)

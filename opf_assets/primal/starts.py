@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spsolve
 
 from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.grid import LiveGrid
-from opf_assets.primal.results import Dispatch
+from opf_assets.primal.results import PrimalPoint, Relief, dispatch_of
 from opf_assets.primal.variables import Variables
 
 # How firmly levelling holds a bus at its flat value, as an admittance in per unit.
@@ -44,12 +44,17 @@ def levelled_start(grid: LiveGrid, variables: Variables) -> Floats:
     return _point(grid, variables, angle, magnitude, x[variables.output])
 
 
-def stored_start(grid: LiveGrid, variables: Variables, dispatch: Dispatch) -> Floats:
-    """The dispatch within today's limits. Buses that it left without power start at |V| = 1."""
-    buses, units = grid.buses.rows, grid.units.rows
+def stored_start(grid: LiveGrid, variables: Variables, stored: PrimalPoint) -> Floats:
+    """The point within today's limits. Buses that it left without power start at |V| = 1."""
+    buses, units, dispatch = grid.buses.rows, grid.units.rows, dispatch_of(stored)
     magnitude = np.where(dispatch.vm_pu[buses] > 0, dispatch.vm_pu[buses], 1.0)
     outputs = np.concatenate([dispatch.p_mw[units], dispatch.q_mvar[units]]) / grid.base_mva
-    return _point(grid, variables, np.radians(dispatch.va_deg[buses]), magnitude, outputs)
+    x = _point(grid, variables, np.radians(dispatch.va_deg[buses]), magnitude, outputs)
+    if isinstance(stored, Relief) and len(variables.relief):
+        change = np.append(stored.change_mw[buses], stored.change_mvar[buses]) / grid.base_mva
+        x[variables.relief] = np.maximum(np.append(change, -change), 0.0)
+    x[variables.share] = ~np.isin(units[variables.shares.units] + 1, dispatch.units_off)
+    return x
 
 
 def phasor_start(grid: LiveGrid, variables: Variables, voltage: Complexes, outputs: Floats) -> Floats:

@@ -3,9 +3,10 @@ from itertools import combinations
 
 import pytest
 
-from opf_assets.grid import Loads
-from opf_assets.primal.commitment import try_commitment
+from opf_assets.grid import Instance, Loads
+from opf_assets.primal.commitment import dive, try_commitment
 from opf_assets.primal.feasibility import check_dispatch
+from opf_assets.primal.results import UpperResult
 from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
 from tests.primal.networks import library, random_case, random_features
@@ -45,6 +46,24 @@ def test_the_dive_finds_the_best_of_all_commitments(seed):
 def test_relief_is_that_of_the_best_commitment(demand, relief, off):
     found = solve_upper(replace(one_bus(demand, 0), decommit=True), Watch()).relief
     assert (found.mva, found.dispatch.units_off) == (pytest.approx(relief), off)
+
+
+def test_a_commitment_that_is_short_by_a_hair_is_not_taken():
+    """The cheap unit falls 0.002 MW short, which rough tolerances hide. Of the two others, one is enough."""
+    network = one_bus(0, 0).network
+    gen, gencost = network.gen.repeat(3, axis=0), network.gencost.repeat(3, axis=0)
+    gencost[:, -2] = 10, 20, 90
+    instance = Instance(replace(network, gen=gen, gencost=gencost), Loads([520.002], [0]), decommit=True)
+    result, off = dive(instance, Watch(), relief=False)
+    assert (off, result.upper_bound) == ((3,), pytest.approx(420.002 * 10 + 100 * 20))
+
+
+def test_a_commitment_chosen_for_relief_alone_is_improved_for_cost(monkeypatch):
+    def failing_from_flat(instance, watch, relief, near):
+        return dive(instance, watch, relief, near) if relief or near else (UpperResult("failed", 0.0), None)
+
+    monkeypatch.setattr("opf_assets.primal.upper.dive", failing_from_flat)
+    assert solve_upper(scaled(library("24_ieee_rts"), 0.8), Watch()).upper_bound <= 26870.5213  # runuopf's
 
 
 def test_a_try_ends_early_when_it_cannot_beat_the_cost_asked_for():

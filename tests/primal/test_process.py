@@ -3,10 +3,15 @@ import signal
 import subprocess
 import sys
 import textwrap
+import time
 
 import pytest
 
-from opf_assets.primal.process import UpperProcess
+from opf_assets.primal import process as processing
+from opf_assets.primal import upper
+from opf_assets.primal.process import UpperProcess, in_time
+from opf_assets.settings import Settings
+from opf_assets.solve import solve
 from opf_assets.watch import Watch
 from tests.primal.networks import library
 
@@ -84,6 +89,39 @@ def test_a_child_that_does_not_answer_in_time_is_ended(monkeypatch):
         assert process.result().status == "time limit: Ipopt was stopped before it could answer"
     with pytest.raises(ProcessLookupError):
         os.kill(process.pid, 0)
+
+
+def stuck(watch):
+    """As MUMPS is: the interrupt that it provokes goes unheeded."""
+    watch.progress("stuck")
+    time.sleep(150)
+
+
+def seek_then_stick(instance, start, infeasible, line):
+    upper.solve_upper(instance, line.watch, offer=line.offer)
+    stuck(line.watch)
+
+
+def test_taking_turns_a_large_grid_still_gets_a_process_whose_best_survives_a_kill(monkeypatch):
+    monkeypatch.setattr(processing, "SLOW_BUSES", 5)
+    monkeypatch.setattr(processing, "_seek", seek_then_stick)
+    watch = Watch(progress=lambda message: message == "stuck" and watch.interrupt.set())
+    result = solve(library("5_pjm"), None, Settings(parallel_sides=False), watch)
+    assert watch.interrupt.is_set() and result.gap_percent == pytest.approx(14.55, abs=0.02)  # PGLib's
+
+
+def test_other_work_is_killed_too(monkeypatch):
+    monkeypatch.setattr(processing, "SLOW_BUSES", 5)
+    watch = Watch(progress=lambda message: watch.interrupt.set())
+    assert in_time(stuck, library("5_pjm"), watch) is None and watch.interrupt.is_set()
+
+
+def test_a_stored_start_needs_no_process_under_a_tight_limit(monkeypatch):
+    monkeypatch.setattr(processing, "WORST_STEP_SECONDS", 1e3)
+    monkeypatch.setattr(processing, "Child", lambda: pytest.fail("a process was started"))
+    stored = upper.solve_upper(library("5_pjm"), Watch()).point
+    found = processing.solve_upper_in_time(library("5_pjm", 1.03), Watch().limited_to(100), stored)
+    assert (found.status, found.start) == ("feasible", "nearest")
 
 
 def test_progress_comes_back_and_an_interrupt_goes_out():

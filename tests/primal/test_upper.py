@@ -1,9 +1,11 @@
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from opf_assets.grid import Instance, Loads
+from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.primal import attempts, ipopt, runs, upper
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.polar import PolarModel
@@ -101,9 +103,64 @@ def test_phasors_are_a_start_however_they_are_turned(seed):
 
 def test_ipopt_takes_over_from_a_warm_start_that_fails(monkeypatch):
     instance, known = random_case(0)
-    monkeypatch.setattr(upper, "NEWTON_NEARBY", replace(attempts.NEWTON_NEARBY, iteration_limit=1))
+    monkeypatch.setattr(upper, "NEWTON_RESUMED", replace(attempts.NEWTON_RESUMED, iteration_limit=1))
+    result, flat = solve_upper(instance, Watch(), known), solve_upper(instance, Watch())
+    assert (result.start, result.upper_bound, flat.fallback) == ("flat", flat.upper_bound, None)
+    assert result.fallback.startswith("Newton's method reached its iteration limit")
+
+
+def test_ipopt_takes_over_from_a_warm_start_that_raises(monkeypatch):
+    instance, known = random_case(0)
+    monkeypatch.setattr(upper, "NEWTON_RESUMED", lambda *_: 1 / 0)
     result = solve_upper(instance, Watch(), known)
-    assert (result.start, result.upper_bound) == ("flat", solve_upper(instance, Watch()).upper_bound)
+    assert result.status == "feasible" and "ZeroDivisionError" in result.fallback
+
+
+def test_a_run_of_periods_stays_off_ipopt_into_relief_and_out_of_it():
+    """The units of this case can give 1,530 MW, and its demand is 1,000."""
+    point = solve_upper(library("5_pjm"), Watch()).point
+    for scale in (1.1, 1.6, 1.7, 1.65, 1.2, 1.15):
+        instance = library("5_pjm", scale)
+        near, flat = solve_upper(instance, Watch(), point), solve_upper(instance, Watch())
+        assert (near.start, near.fallback) == ("nearest", None)
+        if scale > 1.53:
+            assert near.relief.mva == pytest.approx(flat.relief.mva, rel=1e-2)
+            assert check_dispatch(near.relief.applied(instance), near.relief.dispatch).feasible
+        else:
+            assert near.upper_bound == pytest.approx(flat.upper_bound, rel=1e-6)
+        point = near.point
+
+
+def test_relief_that_nothing_foretold_is_put_to_ipopt():
+    """With this branch out bus 2 is fed by one line, too weak for it. No balance of totals shows that."""
+    short = replace(library("5_pjm", 1.4), outage=Outage(branches=(4,)))
+    assert solve_upper(short, Watch(), solve_upper(library("5_pjm"), Watch()).point).fallback
+    first = solve_upper(short, Watch()).relief
+    assert solve_upper(short, Watch(), first).fallback is None
+    elsewhere = replace(first, change_mw=np.roll(first.change_mw, 2), change_mvar=0 * first.change_mvar)
+    assert solve_upper(short, Watch(), elsewhere).fallback.startswith("no dispatch found without")
+
+
+def test_polishing_is_capped_and_keeps_the_dispatch_in_hand(monkeypatch):
+    never_done = attempts.ipopt(tol=1e-300, acceptable_iter=0, tiny_step_tol=0.0, max_iter=3000)
+    failing = upper.Attempt(flat_start, attempts.ipopt(max_iter=2))
+    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (failing, upper.Attempt(flat_start, never_done)))
+    monkeypatch.setattr(upper, "NEWTON_NEARBY", replace(attempts.NEWTON_NEARBY, iteration_limit=0))
+    monkeypatch.setattr(upper, "IPOPT_NEARBY", never_done)
+    monkeypatch.setattr(upper, "_POLISHING_STEPS", 5)
+    offers = []
+    result = solve_upper(library("5_pjm"), Watch(), offer=offers.append)
+    in_hand = next(offer for offer in offers if offer.dispatch)
+    assert result.iterations == in_hand.iterations + 5
+    assert result.upper_bound <= in_hand.upper_bound
+
+
+@pytest.mark.parametrize(("newton_steps_each", "steps"), [(5, 600), (110, 3)])
+def test_only_a_crawling_run_is_given_up_early(monkeypatch, newton_steps_each, steps):
+    clock = count(0, newton_steps_each)
+    monkeypatch.setattr(runs, "time", SimpleNamespace(thread_time=lambda: next(clock)))
+    crawling = runs.Crawling(1.0, 599)
+    assert next(step for step in count(1) if crawling(False)) == steps
 
 
 def test_levelling_stops_the_current_through_a_transformer():

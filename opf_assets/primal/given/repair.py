@@ -1,6 +1,7 @@
 """The feasible dispatch nearest to a given one, and what either means for our own upper bound."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from opf_assets.primal.commitment import try_commitment
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
 from opf_assets.primal.given.completion import complete, units_off
 from opf_assets.primal.given.results import Rating
+from opf_assets.primal.process import in_time
 from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
@@ -23,7 +25,7 @@ def repaired(
     instance: Instance, given: SetPoints, rating: Rating, ours: Dispatch | None, watch: Watch
 ) -> Rating:
     """With the feasible dispatch that was found to move the fewest MW. Voltages are free to change."""
-    point = _nearest(instance, given, rating.completed, ours, watch)
+    point = in_time(partial(_nearest, instance, given, rating.completed, ours), instance, watch)
     if point is None:
         why = f"{watch.reason()} before a repair was found" if watch.expired() else "no repair was found"
         return replace(rating, message=f"{rating.message}; {why}")
