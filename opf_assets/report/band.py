@@ -97,7 +97,6 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     drawing.plain_numbers(gap.yaxis, ticks=4)
     if table["gap_percent"].isna().all():
         gap.set_yticks([])
-    figure.align_ylabels()
     label_periods(figure.axes[-1], rows)
 
 

@@ -88,9 +88,11 @@ def pool(cut_sets: list[Row]) -> Markup:
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        kept = means["cuts"] - means["added"]
-        axes.stairs(kept, edges, fill=True, color=PALE, label="Kept from earlier solves")
-        axes.stairs(means["cuts"], edges, baseline=kept, fill=True, color=BLUE, label="New")
+        whole, kept = np.repeat([means["cuts"], means["cuts"] - means["added"]], 2, axis=1)
+        corners = np.repeat(edges, 2)[1:-1]
+        axes.fill_between(corners, 0, kept, color=PALE, linewidth=0, label="Kept from earlier solves")
+        axes.fill_between(corners, kept, whole, color=BLUE, linewidth=0, label="New")
+        axes.set_ylim(bottom=0)
         grouped = ", as means of groups" if len(means) < len(sets) else ""
         axes.set(xlabel=f"Changes of the pool in order{grouped}", ylabel="Cuts", xlim=(edges[0], edges[-1]))
         drawing.plain_numbers(axes.xaxis, whole=True)

@@ -30,6 +30,7 @@ OUTCOMES = {
 }
 MAGENTA = "#c51b8a"  # the user's own dispatch
 HALF, FULL, PHONE = 5.0, 10.6, 4.0  # widths, inches
+_LETTER, _LINE = 0.078, 0.16  # the width of a digit and the height of text, inches
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -41,6 +42,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.left": False,
     "axes.edgecolor": "#aab2bc",
     "axes.labelcolor": GREY,
+    "axes.titley": 1.0,  # spares the search for room for a title
     "axes.grid": True,
     "axes.grid.axis": "y",
     "axes.axisbelow": True,
@@ -71,9 +73,9 @@ def svg(description: str, draw: Callable[[Figure], None], width: float = HALF, h
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser sets the text, in its own fonts
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE | {"svg.hashsalt": salt, "timezone": "UTC"})
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(width, height))
         draw(figure)
-        _add_legend(figure)
+        _set_margins(figure, _add_legend(figure))
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     head, body = text.getvalue().partition("<svg")[2].split(">", 1)
     body = re.sub(r'<g id="[^"]*"', "<g", body)
@@ -98,11 +100,29 @@ def dates(axes: Axes, most: int, zone: tzinfo | None) -> None:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone, formats, offsets, zeros))
 
 
-def _add_legend(figure: Figure) -> None:
+def _add_legend(figure: Figure) -> int:
+    """Returns its number of rows."""
     named: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         named |= dict(zip(labels, handles, strict=True))
+    columns = (7 if len("".join(named)) < 70 else 5) if figure.get_figwidth() == FULL else 2
     if named:
-        columns = (7 if len("".join(named)) < 70 else 5) if figure.get_figwidth() == FULL else 2
-        figure.legend(named.values(), list(named), loc="outside upper left", ncols=columns, handlelength=1.4)
+        figure.legend(named.values(), list(named), loc="upper left", ncols=columns, handlelength=1.4)
+    return -(-len(named) // columns)
+
+
+def _set_margins(figure: Figure, legend_rows: int) -> None:
+    """In inches, from counts of letters and lines. Matplotlib's own layout would double the time."""
+    shown = [axes for axes in figure.axes if axes.axison]
+    ticks = [text for axes in shown for text in axes.yaxis.major.formatter.format_ticks(axes.get_yticks())]  # type: ignore[union-attr]
+    beside = 0.14 + _LETTER * max(map(len, ticks), default=0)
+    left = 0.04 + beside + _LINE * max(axes.get_ylabel().count("\n") + 1 for axes in shown)
+    width, height = figure.get_size_inches()
+    top, bottom = height - 0.14 - 1.25 * _LINE * legend_rows, 0.2 + 2 * _LINE
+    between = 0.17 * len(figure.axes) / (top - bottom)
+    figure.subplots_adjust(left / width, bottom / height, 1 - 0.25 / width, top / height, hspace=between)
+    for axes in shown:
+        box = axes.get_position()
+        axes.yaxis.set_label_coords(-beside / width / box.width, 0.5)
+        axes.xaxis.set_label_coords(0.5, -(0.14 + _LINE) / height / box.height)

@@ -54,5 +54,4 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     drawing.plain_numbers(saving.yaxis, ticks=4)
     if table["most"].isna().all():
         saving.set_yticks([])
-    figure.align_ylabels()
     band.label_periods(saving, rows)

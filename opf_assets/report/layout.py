@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.spatial.distance import cdist
 
 from opf_assets.arrays import Floats
 
@@ -60,6 +61,6 @@ def _spread(hops: Floats) -> Floats:
     weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / count)
     for _ in range(_STEPS):
-        pull = weight * hops / np.maximum(np.hypot(*(places[:, None] - places).T), 1e-9)
+        pull = weight * hops / np.maximum(cdist(places, places), 1e-9)
         places = inverse @ (pull.sum(axis=1)[:, None] * places - pull @ places)
     return np.asarray(places - places.min(axis=0))

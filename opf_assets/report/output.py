@@ -77,5 +77,4 @@ def _draw(periods: list[Row], steps: pd.DataFrame, table: pd.DataFrame, figure: 
         axes.set_ylabel("Units off")
         axes.set_ylim(bottom=0)
         drawing.plain_numbers(axes.yaxis, whole=True, ticks=3)
-    figure.align_ylabels()
     band.label_periods(figure.axes[-1], periods)

@@ -32,6 +32,8 @@ FAMILIES = {
 def number(value: float | None, places: int = 0, rounding: str = ROUND_HALF_EVEN) -> str:
     if value is None or not isfinite(value):
         return NONE
+    if rounding == ROUND_HALF_EVEN:  # most numbers, and the quick way
+        return f"{value:z,.{places}f}".replace("-", "−")
     rounded = Decimal(str(value)).quantize(Decimal(10) ** -places, rounding, Context(prec=400))
     return f"{rounded if rounded else abs(rounded):,f}".replace("-", "−")
 

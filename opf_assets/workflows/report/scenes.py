@@ -1,5 +1,6 @@
 """The state of the network in one result, and where its buses stand."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from opf_assets.arrays import Floats, Ints, positions
 from opf_assets.errors import InputError
 from opf_assets.formats.coordinates import read_coordinates
 from opf_assets.formats.messages import listed, warn
-from opf_assets.grid import Network
+from opf_assets.grid import Instance, Network
 from opf_assets.primal.binding import Binding, binding_limits
 from opf_assets.primal.results import UpperResult
 from opf_assets.store.file.database import Database
@@ -49,39 +50,29 @@ class Coordinates:
 
 def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
     """By bound id. A pruned result whose archive has been moved away has none."""
-    scenes, networks = {}, dict[str, Network]()
-    for result in {row["bound_id"]: row for row in results}.values():
-        with database.read() as db:
-            try:
-                whole = archive.session_of(db, result["bound_id"])
-            except archive.ArchiveMissing:
-                continue
-            instance, upper, relaxed = stored.solution(whole, result["bound_id"], networks)
-            violations = (
-                stored.violations(whole, [result["bound_id"]], count)
-                if (count := result["given_violations"])
-                else []
-            )
-        point = operating_point(upper)
-        instance = instance.committed(point.units_off) if point else instance
-        instance = upper.relief.applied(instance) if upper.relief else instance
-        grid, price = instance.grid, np.full(len(instance.network.bus), np.nan)
-        ac = upper.price_p if upper.price_p is not None and np.isfinite(upper.price_p).any() else None
-        if (known := relaxed if ac is None else ac) is not None:
-            price[grid.buses.rows] = known[grid.buses.rows]
-        limits = binding_limits(instance, point) if point else []
-        scenes[result["bound_id"]] = Scene(
-            result,
-            instance.network,
-            grid.buses.rows,
-            grid.branches.rows,
-            upper,
-            price,
-            ac is not None,
-            limits,
-            violations,
-        )
-    return scenes
+    found, networks = {}, dict[str, Network]()
+    with database.read() as db:
+        for bound_id, result in {row["bound_id"]: row for row in results}.items():
+            with suppress(archive.ArchiveMissing):
+                whole, count = archive.session_of(db, bound_id), result["given_violations"]
+                violations = stored.violations(whole, [bound_id], count) if count else []
+                found[bound_id] = result, *stored.solution(whole, bound_id, networks), violations
+    return {bound_id: _scene(*parts) for bound_id, parts in found.items()}
+
+
+def _scene(
+    result: Row, instance: Instance, upper: UpperResult, relaxed: Floats | None, violations: list[Row]
+) -> Scene:
+    point = operating_point(upper)
+    instance = instance.committed(point.units_off) if point else instance
+    instance = upper.relief.applied(instance) if upper.relief else instance
+    grid, price = instance.grid, np.full(len(instance.network.bus), np.nan)
+    ac = upper.price_p if upper.price_p is not None and np.isfinite(upper.price_p).any() else None
+    if (known := relaxed if ac is None else ac) is not None:
+        price[grid.buses.rows] = known[grid.buses.rows]
+    limits = binding_limits(instance, point) if point else []
+    rows = grid.buses.rows, grid.branches.rows
+    return Scene(result, instance.network, *rows, upper, price, ac is not None, limits, violations)
 
 
 def case_coordinates(folder: Path, network: Network) -> Coordinates:
