@@ -3,21 +3,25 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import time, timedelta, tzinfo
-from functools import cached_property
-from itertools import pairwise, permutations
+from datetime import timedelta, tzinfo
+from itertools import permutations
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts.options import map_flag
 from opf_assets.formats.forecasts.tables import Table
+from opf_assets.formats.forecasts.time_columns import (
+    REPEAT_MARK,
+    WHOLE,
+    WHOLE_HOUR,
+    TimeColumn,
+    divides,
+    is_hhmm,
+    restates,
+)
 from opf_assets.formats.forecasts.time_headings import TimeHeading
-from opf_assets.formats.forecasts.timestamps import parse_serial, parse_stamp, split_spans
+from opf_assets.formats.forecasts.timestamps import parse_stamp
 from opf_assets.formats.messages import quoted
 
-_REPEAT_MARK = re.compile(r"(?<=\d) ?(?:\(?DST\)?|\*)$|(?:(?<=^\d)|(?<=^\d\d))X$", re.IGNORECASE)
-_WHOLE_HOUR = re.compile(r"(?:HE? ?)?(\d{1,2})(?::00){0,2}", re.IGNORECASE | re.ASCII)
-_WHOLE = re.compile(r"\d{1,6}", re.ASCII)
-_SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+0\d", re.ASCII)
 _MIDNIGHT = re.compile(r"[T ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 _FLAGS = {
     **dict.fromkeys(("y", "yes", "true", "t", "1", "dst", "*", "x"), True),
@@ -64,67 +68,6 @@ class Dial:
     spans: Sequence[tuple[str, str]] = ()  # the start and end of each row, where it has both
 
 
-@dataclass(frozen=True, eq=False)
-class _Column:
-    name: str
-    heading: TimeHeading
-    texts: list[str]
-
-    @cached_property
-    def spans(self) -> list[tuple[str, str]] | None:
-        return split_spans(self.texts)
-
-    @cached_property
-    def starts(self) -> list[str]:
-        """Without the end of a span, or the mark of a repeated hour."""
-        texts = [start for start, _ in self.spans] if self.spans else self.texts
-        return [_spelled_out(_REPEAT_MARK.sub("", text)) for text in texts]
-
-    @cached_property
-    def dated(self) -> bool:
-        if self.heading.part not in ("time", "date", "day", "hour", "period", "label"):
-            return False
-        return any(map(parse_stamp, self.starts[:50])) or all(map(parse_serial, self.starts))
-
-    @cached_property
-    def times_of_day(self) -> list[time | None]:
-        stamps = {text: parse_stamp(text) or parse_serial(text) for text in set(self.starts) if self.dated}
-        walls = {text: wall for text, at in stamps.items() if at for wall in at.readings.values()}
-        return [walls[text].time() if text in walls else None for text in self.starts]
-
-    @cached_property
-    def clocked(self) -> bool:
-        """Whether it has dates with a time of day."""
-        return any(at not in (None, time()) for at in self.times_of_day)
-
-    def follows(self, stamps: "_Column") -> bool:
-        """Whether its numbers count those stamps' hours, from 0 or 1, allowing for a change of the clocks."""
-        pairs = zip(
-            self.numbers(_WHOLE_HOUR) or self.numbers(_WHOLE) or (), stamps.times_of_day, strict=False
-        )
-        return all(at is None or number == 25 or (number - at.hour + 1) % 24 < 4 for number, at in pairs)
-
-    @property
-    def fixed(self) -> bool:
-        """Whether its times have one offset from UTC or their own, so that none is in doubt."""
-        stamp, zone = parse_stamp(self.starts[0]), self.heading.zone
-        return bool(stamp and stamp.offset) or (zone is not None and zone.utcoffset(None) is not None)
-
-    @property
-    def rank(self) -> tuple[bool, ...]:
-        """The least is the plainest statement of when a period starts."""
-        return (
-            not self.fixed,
-            self.heading.ending,
-            self.heading.part != "time",
-            self.name.lower() != self.heading.part,
-        )
-
-    def numbers(self, pattern: re.Pattern[str]) -> list[int] | None:
-        found = [pattern.fullmatch(text) for text in self.starts]
-        return [int(match[match.lastindex or 0]) for match in found if match] if all(found) else None
-
-
 def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment], Dial]:
     """A moment for each entry. Some columns only restate the chosen ones, as local time does UTC."""
     reader = _Reader(table, written)
@@ -147,16 +90,16 @@ class _Reader:
     def __init__(self, table: Table, written: Sequence[Written]) -> None:
         self.table, self.lines = table, [entry.line for entry in written]
         columns = [
-            _Column(table.layout.names[column], heading, [entry.cells[at] for entry in written])
+            TimeColumn(table.layout.names[column], heading, [entry.cells[at] for entry in written])
             for at, (column, heading) in enumerate(table.layout.time.items())
         ]
         self.columns = [column for column in columns if any(column.texts)]
         self.clocks = self.undated("time", "hour", "period", "minute", "label")
 
-    def undated(self, *parts: str) -> list[_Column]:
+    def undated(self, *parts: str) -> list[TimeColumn]:
         return [column for column in self.columns if column.heading.part in parts and not column.dated]
 
-    def best(self, columns: Sequence[_Column]) -> _Column | None:
+    def best(self, columns: Sequence[TimeColumn]) -> TimeColumn | None:
         if not columns:
             return None
         chosen, *others = sorted(columns, key=lambda column: column.rank)
@@ -165,50 +108,50 @@ class _Reader:
                 raise self.clash(chosen, other)
         return chosen
 
-    def clash(self, chosen: _Column, other: _Column) -> InputError:
+    def clash(self, chosen: TimeColumn, other: TimeColumn) -> InputError:
         return InputError(
             f"{self.table.path}, in the header: the columns {quoted(chosen.name)}, {quoted(other.name)} "
             f"cannot be used together. Leave one out, as with {map_flag(other.name, 'skip')}."
         )
 
-    def filled(self, column: _Column) -> list[str]:
+    def filled(self, column: TimeColumn) -> list[str]:
         for line, text in zip(self.lines, column.starts, strict=True):
             if not text:
                 raise InputError(f"{self.table.at(line)}: the time is empty")
         return column.starts
 
-    def whole(self, column: _Column, below: int) -> list[int]:
+    def whole(self, column: TimeColumn, below: int) -> list[int]:
         for line, text in zip(self.lines, self.filled(column), strict=True):
-            if not _WHOLE.fullmatch(text) or int(text) >= below:
+            if not WHOLE.fullmatch(text) or int(text) >= below:
                 cause = f"{quoted(column.name)} is {quoted(text)}, not a whole number below {below}"
                 raise InputError(f"{self.table.at(line)}: {cause}")
         return [int(text) for text in column.starts]
 
-    def minutes(self, column: _Column, below: int) -> list[float]:
+    def minutes(self, column: TimeColumn, below: int) -> list[float]:
         second = self.best(self.undated("second"))
         seconds = self.whole(second, 60) if second else [0] * len(self.lines)
         return [whole + part / 60 for whole, part in zip(self.whole(column, below), seconds, strict=True)]
 
-    def moments(self, column: _Column, texts: Sequence[str] = ()) -> list[Moment]:
+    def moments(self, column: TimeColumn, texts: Sequence[str] = ()) -> list[Moment]:
         """With the marks of a repeated hour that this column has."""
-        marks = [bool(_REPEAT_MARK.search(text)) for text in column.texts]
+        marks = [bool(REPEAT_MARK.search(text)) for text in column.texts]
         marked = any(marks)
         return [
             Moment(text, line, repeated=mark if marked else None)
             for text, line, mark in zip(texts or self.filled(column), self.lines, marks, strict=True)
         ]
 
-    def day(self, stamps: Sequence[_Column]) -> _Column | None:
+    def day(self, stamps: Sequence[TimeColumn]) -> TimeColumn | None:
         parts = [self.best(self.undated(part)) for part in ("year", "month", "day")]
         if all(parts):
             cells = zip(*(self.filled(part) for part in parts if part), strict=True)
-            return _Column("day", TimeHeading("date"), ["-".join(three) for three in cells])
+            return TimeColumn("day", TimeHeading("date"), ["-".join(three) for three in cells])
         for column in self.undated("date", "day") if self.clocks else ():
             if all(re.fullmatch(r"(19|20)\d{6}", text) for text in column.texts):
                 return replace(column, texts=[f"{at[:4]}-{at[4:6]}-{at[6:]}" for at in column.texts])
         return None if any(column.clocked for column in stamps) else self.best(stamps)
 
-    def from_stamp(self, stamps: Sequence[_Column]) -> tuple[list[Moment], Dial]:
+    def from_stamp(self, stamps: Sequence[TimeColumn]) -> tuple[list[Moment], Dial]:
         clocked = [one for one in stamps if one.clocked or one.heading.part in ("time", "hour")]
         chosen = self.best(clocked or stamps)
         assert chosen is not None
@@ -224,8 +167,8 @@ class _Reader:
             if hour.heading.zone == chosen.heading.zone and not chosen.fixed and not hour.follows(chosen):
                 raise self.clash(chosen, hour)
         if not any(at and at.minute for at in chosen.times_of_day):
-            period = self.best([one for one in self.undated("period") if one.numbers(_WHOLE)])
-            if period and _divides(period, chosen):
+            period = self.best([one for one in self.undated("period") if one.numbers(WHOLE)])
+            if period and divides(period, chosen):
                 moments = _with(moments, "period", self.whole(period, 10**6))
             elif minute := self.best(self.undated("minute")):
                 moments = _with(moments, "minute", self.minutes(minute, 60))
@@ -233,7 +176,7 @@ class _Reader:
         ending = heading.ending and not chosen.spans and (chosen.clocked or heading.part != "date")
         return moments, Dial(chosen.name, heading.zone, ending, heading.hourly)
 
-    def require_near(self, chosen: _Column, other: _Column) -> None:
+    def require_near(self, chosen: TimeColumn, other: TimeColumn) -> None:
         """A second clock differs from the first by its zone, and at most a period."""
         for texts in zip(chosen.starts, other.starts, strict=True):
             first, second = (stamp.readings.values() if (stamp := parse_stamp(at)) else () for at in texts)
@@ -241,8 +184,8 @@ class _Reader:
             if gaps and min(gaps) > timedelta(hours=38):
                 raise self.clash(chosen, other)
 
-    def from_day_and_clock(self, day: _Column) -> tuple[list[Moment], Dial]:
-        numbered = [one for one in self.undated("period") if one.numbers(_WHOLE) and not _is_hhmm(one.starts)]
+    def from_day_and_clock(self, day: TimeColumn) -> tuple[list[Moment], Dial]:
+        numbered = [one for one in self.undated("period") if one.numbers(WHOLE) and not is_hhmm(one.starts)]
         period = self.best(numbered)
         clocks = [one for one in self.undated("time", "hour", "period", "label") if one not in numbered]
         clock = self.best([one for one in clocks if one.heading.zone == day.heading.zone] or clocks)
@@ -252,23 +195,25 @@ class _Reader:
             moments, dial = self.moments(day, days), Dial((period or day).name, day.heading.zone)
         else:
             moments, dial = self.with_clock(days, clock, day.heading.zone)
-        within_hour = clock is None or all(_WHOLE_HOUR.fullmatch(text) for text in clock.starts)
-        if period and within_hour and (clock is None or not _restates(period, clock)):
+        within_hour = clock is None or all(WHOLE_HOUR.fullmatch(text) for text in clock.starts)
+        if period and within_hour and (clock is None or not restates(period, clock)):
             moments = _with(moments, "period", self.whole(period, 10**6))
         elif minute and within_hour:
             moments = _with(moments, "minute", self.minutes(minute, 60 if clock else 1440))
         return moments, dial
 
-    def with_clock(self, days: list[str], clock: _Column, zone: tzinfo | None) -> tuple[list[Moment], Dial]:
+    def with_clock(
+        self, days: list[str], clock: TimeColumn, zone: tzinfo | None
+    ) -> tuple[list[Moment], Dial]:
         heading, texts = clock.heading, list(self.filled(clock))
-        if heading.part == "period" and any(map(_WHOLE.fullmatch, texts)):
+        if heading.part == "period" and any(map(WHOLE.fullmatch, texts)):
             self.whole(clock, 10**6)
         for line, text in zip(self.lines, texts, strict=True) if heading.part == "hour" else ():
-            if not _WHOLE_HOUR.fullmatch(text) and not parse_stamp(f"2000-01-01 {text}"):
+            if not WHOLE_HOUR.fullmatch(text) and not parse_stamp(f"2000-01-01 {text}"):
                 raise InputError(
                     f"{self.table.at(line)}: {quoted(clock.name)} is {quoted(text)}, not an hour"
                 )
-        hours = clock.numbers(_WHOLE_HOUR)
+        hours = clock.numbers(WHOLE_HOUR)
         ending = heading.ending or bool(hours and heading.counted and min(hours) > 0)
         ending = not clock.spans and (ending or bool(hours and texts[0].upper().startswith("HE")))
         dial = Dial(clock.name, heading.zone or zone, ending, heading.hourly or texts[0][0] in "Hh")
@@ -342,36 +287,3 @@ class _Reader:
 
 def _with(moments: list[Moment], name: str, values: Sequence[object]) -> list[Moment]:
     return [replace(at, **{name: value}) for at, value in zip(moments, values, strict=True)]  # type: ignore[arg-type]
-
-
-def _spelled_out(text: str) -> str:
-    """13 for the 1.30E+01 of a spreadsheet's scientific format."""
-    return f"{float(text.replace(',', '.')):.12g}" if _SCIENTIFIC.fullmatch(text) else text
-
-
-def _is_hhmm(texts: Sequence[str]) -> bool:
-    """0030, or 100, 200 and so on, are times of day under any heading."""
-    numbers = {int(text) for text in texts}
-    on_the_clock = (
-        len(numbers) > 1 and max(numbers) >= 1000 and all(at % 100 in (0, 15, 30, 45) for at in numbers)
-    )
-    return on_the_clock or (all(len(text) == 4 for text in texts) and all(at % 5 == 0 for at in numbers))
-
-
-def _divides(period: _Column, stamps: _Column) -> bool:
-    """Whether the numbers are parts of each stamp's hour or day, rather than a count of the stamps."""
-    numbers = period.numbers(_WHOLE) or []
-    if max(numbers) <= 1:
-        return False
-    if 2 * len(set(stamps.starts)) <= len(numbers):
-        return True
-    counts = len(numbers) > 1 and all(abs(later - earlier) == 1 for earlier, later in pairwise(numbers))
-    return not counts and max(numbers) <= 12 and not period.follows(stamps)
-
-
-def _restates(period: _Column, clock: _Column) -> bool:
-    """Whether the numbers only count the hours, rather than divide them."""
-    pairs = zip(period.numbers(_WHOLE) or (), clock.numbers(_WHOLE_HOUR) or (), strict=True)
-    return set(period.starts) == {"0"} or (
-        len(set(clock.starts)) > 1 and {number - hour for number, hour in pairs} in ({0}, {1})
-    )
