@@ -25,6 +25,8 @@ from opf_assets.workflows.ingest import find_case, register_cases
 from opf_assets.workflows.prune import Pruning, prune
 from opf_assets.workflows.verify import verify
 
+_UNIT_ORDER = "kind <> 'generator', kind, file_row"
+
 
 class Warehouse:
     """The warehouse of a working folder: `folder`, else $OPF_HOME, else the current directory.
@@ -76,13 +78,19 @@ class Warehouse:
         return self._of_result("prices", bound_id, "source, bus")
 
     def dispatch(self, bound_id: str) -> pd.DataFrame:
-        return self._of_result("dispatch", bound_id, "kind <> 'generator', kind, file_row")
+        return self._of_result("dispatch", bound_id, _UNIT_ORDER)
 
     def voltages(self, bound_id: str) -> pd.DataFrame:
         return self._of_result("voltages", bound_id, "bus")
 
     def relief(self, bound_id: str) -> pd.DataFrame:
         return self._of_result("relief", bound_id, "bus")
+
+    def violations(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("violations", bound_id, "excess_pu DESC NULLS FIRST")
+
+    def given_dispatch(self, bound_id: str) -> pd.DataFrame:
+        return self._of_result("given_dispatch", bound_id, _UNIT_ORDER)
 
     def unit_limits(self, bound_id: str) -> pd.DataFrame:
         return self._of_result("unit_limits", bound_id, "generator_row")

@@ -89,6 +89,12 @@ def test_a_pruned_rating_keeps_its_figures_and_verifies(stored, tmp_path):
     assert warehouse.sql("SELECT given_cost FROM bounds").given_cost[0] == stored.found.given_cost
     for table in ("violations", "given_dispatch", "history.set_points", "history.given_states"):
         assert warehouse.sql(f"FROM {table}").empty
+    for view in ("violations", "given_dispatch"):
+        archived, before = (
+            getattr(one, view)(stored.found.bound_id) for one in (warehouse, stored.warehouse)
+        )
+        pd.testing.assert_frame_equal(archived, before)
+        assert len(archived) > 0
     found = warehouse.verify(stored.found.bound_id)
     assert found.verified
     assert {"given_power_flow", "given_violations", "given_dispatch"} <= {
