@@ -66,6 +66,7 @@ class Settings:
     decommit: bool = False  # generators that no commitment fixes may be switched off
     relief: bool = True  # where no dispatch is found, find the least change of demand that admits one
     cores: int | None = None  # the most to use; None for all that the machine grants
+    clique_seconds: float | None = None  # the most that a bound spends on a tightened case's cliques
 
     def __post_init__(self) -> None:
         for name, choices in (("method", get_args(Method)), ("primal_start", get_args(PrimalStart))):
@@ -75,6 +76,10 @@ class Settings:
             raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit!r}")
         if self.time_limit is not None:
             object.__setattr__(self, "time_limit", float(self.time_limit))
+        if (seconds := self.clique_seconds) is not None:
+            if not (_is_number(seconds) and seconds >= 0):
+                raise InputError(f"clique_seconds must be a number of seconds, zero or more, not {seconds!r}")
+            object.__setattr__(self, "clique_seconds", float(seconds))
         if self.cores is not None:
             if not (_is_number(self.cores) and self.cores >= 1 and self.cores % 1 == 0):
                 raise InputError(f"cores must be a whole number, at least 1, not {self.cores!r}")

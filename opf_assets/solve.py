@@ -89,9 +89,8 @@ def _both_sides(
         if not settings.relief:
             upper = replace(upper, relief=None)
         elif settings.primal and upper.dispatch is None:
-            # A relaxation that was solved has a point that needs no relief, so no solve could find a floor.
-            in_doubt = lower.cone_slack is None and settings.method != "replay"
-            lower = with_relief_floor(instance, lower, watch, solve=in_doubt)
+            stored = WarmStart() if warm is None or settings.cold else warm
+            lower = with_relief_floor(instance, lower, stored.cuts.cliques, settings, watch)
     return Result(lower, upper)
 
 

@@ -23,7 +23,17 @@ CaseLike = str | Path | Network
 ForecastLike: TypeAlias = str | Path | pd.DataFrame
 TablesLike: TypeAlias = ForecastLike | Sequence[ForecastLike] | None
 
-_SETTINGS = ("method", "cold", "primal", "primal_start", "time_limit", "decommit", "relief", "cores")
+_SETTINGS = (
+    "method",
+    "cold",
+    "primal",
+    "primal_start",
+    "time_limit",
+    "decommit",
+    "relief",
+    "cores",
+    "clique_seconds",
+)
 _FORECAST_OPTIONS = ("keep_power_factor", "map", "where", "period_minutes")
 
 
@@ -53,6 +63,7 @@ class Options(Reading, total=False):
     decommit: bool
     relief: bool
     cores: int | None
+    clique_seconds: float | None
     branch_off: Iterable[int]
     gen_off: Iterable[int]
     cuts: CutSettings

@@ -2,13 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from opf_assets.api import frames
-from opf_assets.api.arguments import CaseLike, ForecastLike, Options, forecast_for, job_for, required
+from opf_assets.api.arguments import (
+    CaseLike,
+    ForecastLike,
+    Options,
+    Reading,
+    forecast_for,
+    job_for,
+    require_known,
+    required,
+)
 from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.errors import InputError
 from opf_assets.grid import Conditions, Instance, Loads, Outage
@@ -19,7 +28,7 @@ from opf_assets.store.commit import commit
 from opf_assets.store.records import ForecastPeriod, Summary
 from opf_assets.workflows import bound as workflow
 from opf_assets.workflows.forecasts import OpenForecast
-from opf_assets.workflows.tighten import tighten_case
+from opf_assets.workflows.tighten import tighten_case, tighten_forecast
 
 
 @dataclass(frozen=True)
@@ -113,12 +122,21 @@ def tighten(
     time_limit: float = TIGHTEN_SECONDS,
     max_clique: int = MAX_CLIQUE,
     primal: bool = True,
-    costs: ForecastLike | None = None,
+    loads: ForecastLike | None = None,
+    periods: Iterable[str] = (),
+    decommit: bool | None = None,
+    clique_seconds: float | None = None,
+    **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Store stronger cuts, which later bounds in that warehouse reuse. Returns a row for each step."""
-    job = job_for(
-        warehouse.home, warehouse.database, case, {"time_limit": time_limit, "primal": primal, "costs": costs}
-    )
+    require_known(reading, Reading)
+    options: Any = {"time_limit": time_limit, "primal": primal, "decommit": decommit, **reading}
+    job = job_for(warehouse.home, warehouse.database, case, options | {"clique_seconds": clique_seconds})
+    labels = [periods] if isinstance(periods, str) else list(periods)
+    forecast = forecast_for(warehouse.home, warehouse.database, job.case, loads, reading)
+    if forecast or labels:
+        forecast = required(forecast)
+        return _frame(tighten_forecast(job, forecast, forecast.periods(labels), max_clique))
     return _frame(tighten_case(job, max_clique))
 
 

@@ -10,6 +10,7 @@ from opf_assets.cli.flags import cut_flags, forecast_flags, table_flags
 from opf_assets.cli.output import note, print_json
 from opf_assets.cli.parameters import (
     CaseArgument,
+    CliqueSecondsOption,
     ColdOption,
     CoresOption,
     CostsOption,
@@ -54,6 +55,7 @@ def command(
     primal: Annotated[bool | None, Option(help="Look for an AC-feasible dispatch too. Default: yes.")] = None,
     primal_start: Annotated[PrimalStart | None, Option(help="Where Ipopt starts. Default: flat.")] = None,
     time_limit: TimeLimitOption = None,
+    clique_seconds: CliqueSecondsOption = None,
     cores: CoresOption = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object per instance.")] = False,
     *,
@@ -70,7 +72,13 @@ def command(
     home = home.of_case(found.network.name)
     chosen = {"method": method, "cold": cold, "primal": primal, "primal_start": primal_start}
     settings = home.settings(
-        cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief, cores=cores
+        cuts,
+        **chosen,
+        time_limit=time_limit,
+        decommit=decommit,
+        relief=relief,
+        cores=cores,
+        clique_seconds=clique_seconds,
     )
     forecast = read_inputs(home, home.database, found, inputs, reading)
     periods = forecast.periods(period or ()) if forecast else []

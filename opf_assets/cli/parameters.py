@@ -24,3 +24,9 @@ PeriodOption = Annotated[
 CoresOption = Annotated[int | None, typer.Option(metavar="N", help="The most cores to use. Default: all.")]
 ColdOption = Annotated[bool | None, typer.Option("--cold/--warm", help="Ignore or use what is stored.")]
 TimeLimitOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="For each instance.")]
+CliqueSecondsOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="The most that a bound spends on what `opf tighten` stored; 0 for none."
+    ),
+]

@@ -9,6 +9,7 @@ from opf_assets.cli.flags import cut_flags, forecast_flags, table_flags
 from opf_assets.cli.output import note, print_json, print_table
 from opf_assets.cli.parameters import (
     CaseArgument,
+    CliqueSecondsOption,
     ColdOption,
     CoresOption,
     CostsOption,
@@ -79,6 +80,7 @@ def command(
     method: Annotated[Method | None, Option(help="How to get the lower bounds. Default: auto.")] = None,
     cold: ColdOption = None,
     time_limit: TimeLimitOption = None,
+    clique_seconds: CliqueSecondsOption = None,
     cores: CoresOption = None,
     fresh: Annotated[bool, Option("--fresh", help="Begin a new study instead of resuming.")] = False,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try failed instances again.")] = False,
@@ -97,7 +99,13 @@ def command(
     home = home.of_case(found.network.name)
     chosen = {"method": method, "cold": cold, "primal": primal}
     settings = home.settings(
-        cuts, **chosen, time_limit=time_limit, decommit=decommit, relief=relief, cores=cores
+        cuts,
+        **chosen,
+        time_limit=time_limit,
+        decommit=decommit,
+        relief=relief,
+        cores=cores,
+        clique_seconds=clique_seconds,
     )
     forecast = read_inputs(home, home.database, found, inputs, reading)
     scope = Scope(forecast, period or (), first, last, n_1, contingencies)

@@ -4,13 +4,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from opf_assets.grid import Instance
-from opf_assets.relaxation.methods.conic import conic
+from opf_assets.relaxation.methods.conic import conic, keep
 from opf_assets.relaxation.methods.infeasibility import check_islands
 from opf_assets.relaxation.methods.replay import concluded, replay
-from opf_assets.relaxation.model.model import model_with
+from opf_assets.relaxation.methods.restart import restart_from
+from opf_assets.relaxation.methods.stored_cliques import on_stored_cliques
+from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.proof.outcome import result_of
-from opf_assets.relaxation.proof.search import Search
+from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
@@ -31,23 +33,37 @@ def solve_lower(
     if settings.method == "replay":
         return replay(instance, warm, search)
 
-    model = model_with(instance, warm.cuts)
+    model = Model(instance)
     check_islands(model, search)
     method = "cuts" if settings.method == "cuts" else "conic"
     if len(instance.grid.buses) == 0:  # nothing is energised, so there is nothing for a solver to do
         search.record("nothing energised", "Solved", prove(model, model.no_multipliers()), 0)
         return result_of(search, method)
     if method == "conic" and not search.infeasible:
-        solution = conic(model, warm.cuts, warm.restart, settings, search)
+        solution = conic(model, warm.restart, search)
         if settings.method == "auto" and solution is None and not search.over:
             method = "cuts"
-        elif solution is not None and instance.decommit and not search.over:
-            from opf_assets.relaxation.methods.decommitment import decommit  # most solves need no HiGHS
-
-            decommit(solution, search, incumbent)
+        elif solution is not None:
+            _go_on_from(solution, warm, settings, search, incumbent)
     if method == "cuts" and not search.infeasible:
         from opf_assets.relaxation.methods.cutting_plane import cutting_planes
 
-        cutting_planes(model, warm.cuts, settings.cuts, search)
+        cutting_planes(model, warm.cuts, settings, search)
     result = concluded(model, warm if settings.method == "auto" else WarmStart(), search, method)
     return result if settings.update_cuts else replace(result, cuts=None)
+
+
+def _go_on_from(
+    plain: Solution, warm: WarmStart, settings: Settings, search: Search, incumbent: "Incumbent | None"
+) -> None:
+    tight = on_stored_cliques(plain, warm, settings, search)
+    if tight:
+        search.note_slack(tight.solution)
+    if settings.update_cuts:
+        keep(tight.solution if tight else plain, warm.cuts, warm.cuts.cliques, search)
+    if settings.update_cuts or settings.keep_restart:
+        search.restart = restart_from(plain, tight)
+    if plain.proof.model.instance.decommit and not search.over:
+        from opf_assets.relaxation.methods.decommitment import decommit  # most solves need no HiGHS
+
+        decommit(plain, tight, search, incumbent)

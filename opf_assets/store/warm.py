@@ -1,6 +1,7 @@
 """Gathering what the warehouse knows that can help with a new instance."""
 
 import json
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from opf_assets.grid import Instance, Network
 from opf_assets.primal.results import PrimalPoint
 from opf_assets.relaxation.results import AffineBound, Certificate, Restart, WarmStart
 from opf_assets.settings import Settings
-from opf_assets.store.file.database import Database
+from opf_assets.store.file.database import Database, Unavailable
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import pool
 from opf_assets.store.history.cache import CaseCache, Place
@@ -60,6 +61,14 @@ def read_start(
     # With no pool to start from, the cuts merge as a cold solve's, so parallel first runs do not pile up.
     parent = Parent(head.cut_set_id, pool.cut_ids(cuts)) if head.cut_set_id else None
     return Start(warm, parent, dispatch)
+
+
+def keep_restart(database: Database, instance: Instance, restart: Restart) -> None:
+    """For a solve that stores no result. The warehouse's lock keeps the cache to one writer."""
+    with suppress(Unavailable), database.write(database.brief_patience):
+        CaseCache(database, instance.network.name).keep_restart(
+            instance.id, place_of(instance), restart.arrays
+        )
 
 
 def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> AffineBound | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import filelock
 
@@ -15,7 +16,7 @@ from opf_assets.store.commit import take_in_spool
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.forecasts import period_conditions
 from opf_assets.store.history.results import read_summaries
-from opf_assets.store.records import Case, ForecastPeriod, Origin, Summary
+from opf_assets.store.records import Case, ForecastPeriod, Origin, Summary, now
 from opf_assets.watch import Watch
 from opf_assets.workflows.bound import Job, bound_instance, bound_periods
 from opf_assets.workflows.folder import CaseFolder
@@ -24,7 +25,10 @@ from opf_assets.workflows.ingest import ingest_case
 from opf_assets.workflows.many import bound_many
 from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
 from opf_assets.workflows.plan import Plan, make_plan
+from opf_assets.workflows.span import spanning
 from opf_assets.workflows.tighten import tighten_case
+
+_TIGHTENED_DAYS = 15  # the nearest to today that have periods: a week back and a week ahead
 
 # Solves and commits periods, as `bound_periods` does.
 PeriodSolver = Callable[
@@ -79,11 +83,21 @@ def bound_day(
 
 
 def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> Iterator[Summary]:
-    """Tighten a registered case for as long as opf.toml allows."""
+    """Tighten a registered case for its recent and coming periods, for as long as opf.toml allows."""
     options = PipelineOptions.of(home)
     case = ingest_case(home.database, CaseFolder.of(home, name).registered)
     settings = home.of_case(name).settings(None, time_limit=options.tighten_seconds)
-    return tighten_case(Job(home.database, case, settings, watch=watch, origin=origin), options.max_clique)
+    job, plan = Job(home.database, case, settings, watch=watch, origin=origin), make_plan(home, name)
+    today = options.day_of(None, now())
+    ready = {
+        day: [s.period for s in one.slots if s.period and not s.waiting] for day, one in plan.days.items()
+    }
+    nearest = sorted(filter(ready.get, ready), key=lambda day: abs(day - today))[:_TIGHTENED_DAYS]
+    with home.database.read() as db:
+        span = spanning(
+            case.network, [one for day in nearest for one in ready[day]], partial(period_conditions, db)
+        )
+    return tighten_case(job, options.max_clique, span=span)
 
 
 def bound_on_cluster(

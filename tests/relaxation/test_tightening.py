@@ -9,7 +9,8 @@ from benchmarks.instances import perturbed
 from opf_assets.grid import Outage
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.cuts.cliques.elimination import as_sets, cliques_up_to, elimination_cliques
-from opf_assets.relaxation.cutset import CliqueCuts
+from opf_assets.relaxation.cutset import CliqueCuts, CutSet
+from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.methods import tightening
 from opf_assets.relaxation.methods.restart import restored
 from opf_assets.relaxation.methods.tightening import tighten
@@ -17,6 +18,8 @@ from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.model import model_with
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.relaxation.solvers.highs import QuietHighs
+from opf_assets.settings import Settings
+from opf_assets.solve import solve
 from opf_assets.watch import Watch
 from tests.primal.networks import library, random_case
 from tests.relaxation.support import lower, random_voltages, stop_after, variables_at, warm_from
@@ -65,25 +68,89 @@ def test_later_bounds_keep_most_of_the_gain(change):
     assert warm.lower_bound <= solve_upper(moved, Watch()).upper_bound
 
 
-def test_later_bounds_add_clique_cuts_and_retire_idle_ones():
-    result, rng = steps(library("118_ieee"))[-1], np.random.default_rng(0)
-    useful = result.cuts.cliques
-    buses = np.repeat(useful.buses[:1], 50, axis=0)
-    idle = CliqueCuts(buses, rng.uniform(1, 2, buses.shape) * (buses != 0) + 0j)
-    crowded = replace(result, cuts=replace(result.cuts, cliques=idle.joined(useful)))
-    kept = set(lower(library("118_ieee", 0.7), crowded).cuts.cliques.ids)
-    assert len(kept & set(idle.ids)) < 3 * buses.shape[1]
-    assert set(useful.ids) <= kept
-    assert kept - set(useful.ids) - set(idle.ids)
+def bound_after(instance, stored, watch=None, **settings):
+    return solve_lower(instance, warm_from(stored), Settings(primal=False, **settings), watch or Watch())
 
 
-def test_a_second_call_goes_on_from_the_first():
-    instance = library("57_ieee")
+@pytest.fixture(scope="module")
+def tightened_57():
+    return steps(library("57_ieee"))[-1]
+
+
+@pytest.mark.parametrize("share", [0.9, 0.6])
+def test_the_gain_lasts_as_demand_falls_and_the_pool_keeps_its_cliques(tightened_57, share):
+    instance = library("57_ieee", share)
+    cost, plain = solve_upper(instance, Watch()).upper_bound, lower(instance).lower_bound
+    result = bound_after(instance, tightened_57)
+    assert 0 <= cost - result.lower_bound < 0.2 * (cost - plain)
+    assert set(result.cuts.cliques.ids) == set(tightened_57.cuts.cliques.ids)
+
+
+@pytest.mark.parametrize("method", ["conic", "cuts"])
+def test_the_plain_bound_is_in_hand_before_the_cliques_begin(tightened_57, method):
+    instance = library("57_ieee", 0.7)
+    plain = bound_after(instance, tightened_57, method=method, clique_seconds=0)
+    assert plain.lower_bound == pytest.approx(lower(instance).lower_bound, rel=1e-4)
+    assert len(plain.certificate.cliques) == 0
+    reports = []
+    bound_after(instance, tightened_57, Watch(progress=reports.append), method=method, clique_seconds=0)
+    for more in (1, 4):
+        stopped = bound_after(instance, tightened_57, stop_after(len(reports) + more), method=method)
+        assert stopped.lower_bound >= plain.lower_bound
+
+
+def test_too_little_time_for_the_cliques_is_said(tightened_57):
+    result = bound_after(library("57_ieee"), tightened_57, clique_seconds=1e-4)
+    assert "too little time" in result.message
+    assert result.lower_bound == pytest.approx(lower(library("57_ieee")).lower_bound, rel=2e-5)
+
+
+def test_loop_cliques_stand_in_for_stored_ones_that_are_too_large():
+    instance = library("118_ieee")
+    buses = np.sort(instance.network.bus_numbers[:80].reshape(2, 40))
+    useless = CutSet(cliques=CliqueCuts(buses, np.ones(buses.shape, dtype=complex)))
+    assert bound_after(instance, WarmStart(useless)).lower_bound > 0.998 * 97214  # PGLib's AC cost
+
+
+def test_cliques_prove_a_shortfall_that_the_cones_miss():
+    cuts, instance = steps(library("5_pjm"))[-1].cuts, library("5_pjm", 1.47)
+    plain, tight = (solve(instance, warm, Settings()) for warm in (None, WarmStart(cuts)))
+    assert (plain.lower.status, plain.lower.relief_floor_mva) == ("bounded", 0)
+    assert tight.lower.status == "infeasible"
+    assert 0.5 * tight.upper.relief.mva < tight.lower.relief_floor_mva <= tight.upper.relief.mva
+
+
+def test_cliques_help_under_decommitment(tightened_57):
+    instance = replace(library("57_ieee", 0.8), decommit=True)
+    cost = solve_upper(instance, Watch()).upper_bound
+    assert (
+        0
+        <= cost - bound_after(instance, tightened_57).lower_bound
+        < 0.3 * (cost - lower(instance).lower_bound)
+    )
+
+
+def test_a_second_call_with_larger_cliques_gains_more():
+    instance = library("118_ieee")
     first = steps(instance, max_clique=3)[-1]
     assert first.cuts.cliques.buses.shape[1] == 3
-    second = steps(instance, first, max_clique=6)
+    second = steps(instance, WarmStart(first.cuts, first.restart, first.affine), max_clique=6)
     assert second[0].lower_bound == pytest.approx(first.lower_bound, rel=5e-5)
-    assert second[-1].lower_bound > first.lower_bound + 10
+    assert second[-1].lower_bound > first.lower_bound + 1
+
+
+def test_a_forecast_is_tightened_at_its_highest_feasible_period_and_for_the_others(opf, tmp_path):
+    totals = [200, 9000, 283, 150, 200]
+    (tmp_path / "day.csv").write_text(
+        "hour,total_mw\n" + "".join(f"{n},{mw}\n" for n, mw in enumerate(totals, 1))
+    )
+    run = opf("tighten", "pglib_opf_case30_ieee", "--loads", tmp_path / "day.csv", "--json")
+    rows = [json.loads(line) for line in run.out.splitlines()]
+    assert (rows[0]["period"], rows[0]["status"]) == ("2", "infeasible")
+    assert {row["period"] for row in rows[1:]} == {"3"}
+    assert "for 2 other periods" in rows[-1]["message"]
+    day = opf("bound", "pglib_opf_case30_ieee", "--loads", tmp_path / "day.csv", "--period", 4, "--json")
+    assert json.loads(day.out)["gap_percent"] < 0.02
 
 
 def test_an_interrupted_step_leaves_the_bound_no_worse():
@@ -125,7 +192,7 @@ def test_a_short_budget_goes_to_the_cliques_that_gain_most():
     )
     others = candidates[[frozenset(row) - {-1} not in as_sets(chosen) for row in candidates.tolist()]]
     gains = [
-        tightening.solve_cliques(members, places, solution, tightening.Search(Watch())).proof.value
+        tightening.solve_cliques(members, places, solution, tightening.Search(Watch())).solution.proof.value
         - first.lower_bound
         for members in (chosen, others)
     ]

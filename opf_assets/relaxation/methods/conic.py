@@ -2,62 +2,49 @@
 
 import numpy as np
 
-from opf_assets.relaxation.cuts.cliques.separation import refreshed_cliques
 from opf_assets.relaxation.cuts.harvest import refreshed
 from opf_assets.relaxation.cuts.pool import placed, storable
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.methods.infeasibility import seek_ray_nearby
 from opf_assets.relaxation.methods.interior_conic import solve_interior
-from opf_assets.relaxation.methods.restart import restart_from, restored
-from opf_assets.relaxation.model import clique
+from opf_assets.relaxation.methods.restart import restored
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.results import Restart
 from opf_assets.relaxation.solvers import clarabel
 from opf_assets.relaxation.solvers.conic_form import ConicForm
-from opf_assets.settings import Settings
 
 # The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
 _WARM_HULL_BUSES = 300
 _CLARABEL_BUSES = 200  # below this, NumPy's overhead makes Clarabel the quicker from a cold start
 
 
-def conic(
-    model: Model, stored: CutSet, restart: Restart | None, settings: Settings, search: Search
-) -> Solution | None:
-    search.cuts_loaded = len(model.cliques)
-    search.warm |= len(model.cliques) > 0
+def conic(model: Model, restart: Restart | None, search: Search) -> Solution | None:
     if len(model.variables.shared) and len(model.grid.buses) < _WARM_HULL_BUSES:
         restart = None
     solution = solve_model(model, None if restart is None else restored(model, restart), search)
-    if solution is None:
-        return None
-    search.note_slack(solution)
-    if settings.update_cuts:
-        keep(solution, stored, refreshed_cliques(solution), search)
-    elif settings.keep_restart:
-        search.restart = restart_from(solution)
+    if solution is not None:
+        search.note_slack(solution)
     return solution
 
 
 def keep(solution: Solution, stored: CutSet, cliques: CliqueCuts, search: Search) -> None:
-    """Leave the search with what later solves start from. `cliques` replace the stored ones that apply."""
+    """Leave the search with the pool for later solves: these clique cuts, and refreshed ones on elements."""
     model = solution.proof.model
     pool, waiting = placed(model, stored.elements)
-    waiting_cliques = stored.cliques.select(~clique.applies(model.instance, stored.cliques))
     updated, added = refreshed(pool, solution.proof)
-    added += int((~np.isin(cliques.ids, stored.cliques.ids)).sum())
+    if cliques is not stored.cliques:
+        added += int((~np.isin(cliques.ids, stored.cliques.ids)).sum())
     search.cuts_loaded += len(pool) if search.warm else 0
-    search.cuts = CutSet(storable(model, updated, waiting), cliques.joined(waiting_cliques))
-    search.restart = restart_from(solution)
+    search.cuts = CutSet(storable(model, updated, waiting), cliques)
     search.count_cuts(added=added, dropped=len(stored) + added - len(search.cuts), active=len(search.cuts))
 
 
 def solve_model(model: Model, start: Solution | None, search: Search) -> Solution | None:
     """Warm if there is a start, then cold, then on Clarabel."""
     form = ConicForm(model)
-    attempts = [("warm interior point", start)] if start else []
+    attempts: list[tuple[str, Solution | None]] = [("warm interior point", start)] if start else []
     if len(model.grid.buses) >= _CLARABEL_BUSES:
         attempts.append(("interior point", None))
     for engine, begin in attempts:
@@ -77,6 +64,9 @@ def solve_model(model: Model, start: Solution | None, search: Search) -> Solutio
 
 
 def _solve_on_clarabel(form: ConicForm, search: Search) -> Solution | None:
+    if not clarabel.can_begin(form.program, search.watch):
+        search.notes.append("too little time was left for Clarabel")
+        return None
     outcome = clarabel.solve(form.program, search.watch)
     if "Solved" not in outcome.status:
         search.offer(prove(form.model, form.multipliers(outcome.point.z), ray=True))

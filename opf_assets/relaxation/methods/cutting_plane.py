@@ -9,17 +9,29 @@ from opf_assets.relaxation.cuts.pool import FAMILIES, Pool, placed, storable
 from opf_assets.relaxation.cutset import CutSet, Family
 from opf_assets.relaxation.methods.infeasibility import seek_ray
 from opf_assets.relaxation.methods.restart import restart_from
-from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.methods.stored_cliques import allowed_seconds
+from opf_assets.relaxation.model.model import Model, model_with
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.solvers import highs
 from opf_assets.relaxation.solvers.linear_program import LinearProgram, linear_program
-from opf_assets.settings import CutSettings
+from opf_assets.settings import CutSettings, Settings
 
 
-def cutting_planes(model: Model, stored: CutSet, settings: CutSettings, search: Search) -> None:
+def cutting_planes(plain: Model, stored: CutSet, settings: Settings, search: Search) -> None:
+    """To the plain bound first. Then, for the time allowed, with the stored clique cuts as rows."""
+    _rounds(plain, stored, settings.cuts, search)
+    seconds = allowed_seconds(plain.grid, settings, search.watch)
+    if search.cuts and len(stored.cliques) and seconds and not search.over:
+        restart = search.restart
+        with search.limited_to(seconds):
+            _rounds(model_with(plain.instance, stored), search.cuts, settings.cuts, search)
+        search.restart = restart
+
+
+def _rounds(model: Model, stored: CutSet, settings: CutSettings, search: Search) -> None:
     pool, waiting = placed(model, stored.elements)
-    search.cuts_loaded = len(pool) + len(model.cliques)
+    search.cuts_loaded = len(model.cliques) + (search.cuts_loaded if len(model.cliques) else len(pool))
     search.warm |= search.cuts_loaded > 0
     pool += _first_cost_cuts(model, pool)
     age = np.zeros(len(pool), dtype=np.int64)

@@ -12,7 +12,7 @@ from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.certificate import carried_over
 from opf_assets.relaxation.proof.lagrangian import Proof
-from opf_assets.relaxation.proof.search import Search, Solution
+from opf_assets.relaxation.proof.search import Search, Solution, Tight
 from opf_assets.relaxation.proof.tree import with_tree
 
 # Effort is counted in steps, so that a result does not depend on the machine.
@@ -35,7 +35,9 @@ class Incumbent(Protocol):
         """Seek a cheaper dispatch with these generators off."""
 
 
-def decommit(root: Solution, search: Search, incumbent: Incumbent | None) -> None:
+def decommit(root: Solution, tight: Tight | None, search: Search, incumbent: Incumbent | None) -> None:
+    """`tight` is the root with the stored cliques, if the case has any."""
+
     def enough(gap: float) -> float:
         cost = incumbent.cost() if incumbent else np.inf
         return cost - gap * abs(cost) if np.isfinite(cost) else np.inf
@@ -44,8 +46,12 @@ def decommit(root: Solution, search: Search, incumbent: Incumbent | None) -> Non
         return
     tree = Branching(root.proof)
     tree.grow(enough(_GOOD_GAP), _MIXES // 4)
-    if tree.bound < enough(_GOOD_GAP) and (stronger := _with_cliques(root, search)):
-        tree = Branching(stronger)
+    if not tight and tree.bound < enough(_GOOD_GAP):
+        tight = _with_loops(root, search)
+    if tight:
+        if np.isfinite(tree.bound):
+            search.offer(tree.proof())
+        tree = Branching(tight.solution.proof)
     usual = min(_SOLVED_BUSES // len(tree.model.grid.buses), _MOST_SOLVES)
     solved: dict[Case, float] = {}  # the relaxation's value of each; the tree can never pass the least
     while not search.over:
@@ -68,7 +74,7 @@ def decommit(root: Solution, search: Search, incumbent: Incumbent | None) -> Non
             search.offer(_as_ray(proof))
 
 
-def _with_cliques(root: Solution, search: Search) -> Proof | None:
+def _with_loops(root: Solution, search: Search) -> Tight | None:
     """Few running units lean on the grid's loops for voltage, and second-order cones do not see loops."""
     grid = root.proof.model.grid
     if len(grid.buses) > _MOST_CLIQUE_BUSES or search.over:
@@ -76,7 +82,7 @@ def _with_cliques(root: Solution, search: Search) -> Proof | None:
     places = electrical_places(grid)
     members = loop_cliques(grid, _CLIQUE, places)
     found = solve_cliques(members, places, root, search, _CLIQUE_TOLERANCE) if len(members) else None
-    return found.proof if found and found.proof.value > root.proof.value else None
+    return found if found and found.solution.proof.value > root.proof.value else None
 
 
 def _solve_case(model: Model, case: Case, search: Search) -> Proof | None:

@@ -51,7 +51,7 @@ def solve_interior(form: ConicForm, start: Solution | None, search: Search) -> O
             previous, point = point, Point(iterate.point.x, np.zeros(len(rows)))
             point.z[rows] = iterate.point.z
             estimate, running_off = iterate.complementarity / form.size(point.x), False
-            if estimate < _WORTH_PROVING or _dual_excess(form, iterate) > _RUNNING_OFF:
+            if estimate < _WORTH_PROVING or iterate.excess > _RUNNING_OFF * form.size(point.x):
                 latest, running_off = _checked(form, point, previous, search)
                 proof = max(proof, latest, key=lambda candidate: candidate.value)
                 estimate = abs(form.cost_at(point.x) - proof.value) / form.cost_scale(point.x)
@@ -84,18 +84,10 @@ def _flat(form: ConicForm) -> _Start:
 
 
 def _near(form: ConicForm, start: Solution) -> _Start:
-    """The further the instance has moved, the further from the cones' boundaries to begin."""
     program, point = form.program, form.point(start.x / form.scaling.columns, start.proof)
-    imbalance = np.abs(program.matrix @ point.x - program.limit)[: program.equality_count]
-    moved, worst = np.abs(point.z[: len(imbalance)]) @ imbalance, imbalance.max(initial=0.0)
-    mu = float(np.clip(2 * moved / program.degree + 3e-4 * worst**2 / (1 + worst), 1e-5, 0.1))
+    (moved, worst), mu = program.imbalance(point), program.centring(point)
     far = moved > _SMALL_MOVE_COST * form.size(point.x) or worst > _SMALL_MOVE_POWER
     return _Start(point, mu, _WARM_GIVE, WorkingSet(form, None if far else Solution(point.x, start.proof)))
-
-
-def _dual_excess(form: ConicForm, iterate: Iterate) -> float:
-    """By what share of the cost the multipliers seem to prove more than the point costs."""
-    return float(iterate.point.z @ iterate.residual - iterate.complementarity) / form.size(iterate.point.x)
 
 
 def _checked(form: ConicForm, point: Point, previous: Point, search: Search) -> tuple[Proof, bool]:

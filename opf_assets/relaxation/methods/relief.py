@@ -5,37 +5,45 @@ over that price is a floor, and the best ray is that of the relaxation with elas
 """
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
+from opf_assets.arrays import Floats
 from opf_assets.grid import Instance, LiveGrid
+from opf_assets.relaxation.cutset import CliqueCuts
+from opf_assets.relaxation.methods import semidefinite
+from opf_assets.relaxation.methods.stored_cliques import allowed_seconds, chosen_cliques
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.certificate import certificate_of, reprove
 from opf_assets.relaxation.proof.explanation import explain
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.results import LowerResult, Round
 from opf_assets.relaxation.solvers import clarabel
-from opf_assets.relaxation.solvers.conic_form import ConicForm
+from opf_assets.relaxation.solvers.clique_form import CliqueForm
+from opf_assets.relaxation.solvers.conic_form import ConicForm, Point
+from opf_assets.relaxation.solvers.interior.method import InteriorPoint
+from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
+_TOLERANCE, _MOST_ITERATIONS = 1e-3, 50  # of the semidefinite solve
 _INWARD = 1 - 1e-9  # more than the rounding of a sum over buses and a quotient
 
 
 def with_relief_floor(
-    instance: Instance, lower: LowerResult, watch: Watch, solve: bool = True
+    instance: Instance, lower: LowerResult, cliques: CliqueCuts, settings: Settings, watch: Watch
 ) -> LowerResult:
     """The result with its floor. A positive one proves the instance infeasible, and its ray is the proof."""
     began, rounds, rays = time.perf_counter(), lower.rounds, []
     if lower.status == "infeasible" and lower.certificate and not lower.certificate.has_tree:
         rays.append(reprove(instance, lower.certificate, instance.network))
-    if solve and not watch.expired() and len(instance.grid.buses):
-        ray, outcome = _best_ray(Model(instance), watch)
-        rays.append(ray)
-        seconds = lower.seconds + time.perf_counter() - began
-        rounds += (
-            Round(len(rounds) + 1, "clarabel on relief", outcome.status, None, seconds, outcome.iterations),
-        )
+    if settings.method != "replay" and len(instance.grid.buses):
+        for engine, status, iterations, ray in _best_rays(instance, lower, cliques, settings, watch):
+            rays.append(ray)
+            seconds = lower.seconds + time.perf_counter() - began
+            rounds += (Round(len(rounds) + 1, f"{engine} on relief", status, None, seconds, iterations),)
     best = max(rays, key=_floor, default=None)
     lower = replace(lower, rounds=rounds, seconds=lower.seconds + time.perf_counter() - began)
     if best is None or (floor := _floor(best)) == 0:
@@ -51,16 +59,60 @@ def with_relief_floor(
     )
 
 
-def _best_ray(model: Model, watch: Watch) -> tuple[Proof, clarabel.Outcome]:
-    form = ConicForm(model)
-    kept = np.ones(len(form.program.limit), dtype=bool)
-    kept[form.model_rows][model.row_blocks["branch.spur"].span] = False  # relief may put demand on a spur
-    balances = np.arange(len(kept))[form.model_rows][model.prices]
-    program = form.program.restricted(kept).elastic(balances, 1 / form.row_factors[model.prices])
-    outcome = clarabel.solve(program, watch)
-    z = np.zeros(len(kept))
-    z[kept] = np.delete(outcome.point.z, program.inequalities.stop - 1 - np.arange(2 * len(balances)))
-    return prove(model, form.multipliers(z), ray=True), outcome
+def _best_rays(
+    instance: Instance, lower: LowerResult, cuts: CliqueCuts, settings: Settings, watch: Watch
+) -> Iterator[tuple[str, str, int, Proof]]:
+    """Of the cones, then of the stored cliques. A relaxation that was solved needs no relief, so has none."""
+    statuses = {one.engine: one.solver_status for one in lower.rounds}
+    if not watch.expired() and lower.cone_slack is None and semidefinite.ENGINE not in statuses:
+        elastic = _Elastic(form := ConicForm(Model(instance)))
+        if clarabel.can_begin(elastic.program, watch):
+            outcome = clarabel.solve(elastic.program, watch)
+            ray = prove(form.model, form.multipliers(elastic.own(outcome.point.z)), ray=True)
+            yield "clarabel", outcome.status, outcome.iterations, ray
+    seconds = allowed_seconds(instance.grid, replace(settings, primal=False), watch)
+    if statuses.get(semidefinite.ENGINE) != "Solved" and (
+        chosen := chosen_cliques(instance, cuts, settings, seconds)
+    ):
+        form = CliqueForm(instance, *chosen, np.ones(len(instance.grid.buses)))
+        yield semidefinite.ENGINE, *_on_cliques(form, watch.limited_to(seconds))
+
+
+def _on_cliques(form: CliqueForm, watch: Watch) -> tuple[str, int, Proof]:
+    elastic = _Elastic(form)
+    program, margin = elastic.program, form.scaling.margin
+    program.cost[: len(margin)] -= margin
+    x = np.zeros(len(program.cost))
+    x[form.model.variables.voltages] = 1.0
+    solver = InteriorPoint(program, Point(x, np.zeros(len(program.limit))), mu=0.1, give=0.01)
+    status, iterations = "Stopped", 0
+    for iterate in islice(solver.iterates(lambda _: 0.0, watch), _MOST_ITERATIONS):
+        iterations += 1
+        if iterate.complementarity + abs(iterate.excess) < _TOLERANCE * (
+            program.cost @ iterate.point.x + 0.1
+        ):
+            status = "Solved"
+            break
+    return status, iterations, prove(*form.with_cuts(elastic.own(solver.current.point.z)), ray=True)
+
+
+class _Elastic:
+    """A form's program with no cost but that of missing the balances."""
+
+    def __init__(self, form: ConicForm) -> None:
+        model, self._kept = form.model, np.ones(len(form.program.limit), dtype=bool)
+        self._kept[form.model_rows][model.row_blocks["branch.spur"].span] = False  # relief may load a spur
+        balances = np.arange(len(self._kept))[form.model_rows][model.prices]
+        self.program = form.program.restricted(self._kept).elastic(
+            balances, 1 / form.row_factors[model.prices]
+        )
+        self._signs = self.program.inequalities.stop - 1 - np.arange(2 * len(balances))
+
+    def own(self, z: Floats) -> Floats:
+        """The multipliers of the form's rows."""
+        values = np.zeros(len(self._kept))
+        values[self._kept] = np.delete(z, self._signs)
+        return values
 
 
 def _floor(ray: Proof) -> float:

@@ -1,8 +1,10 @@
 """A solution kept as the starting point of later solves."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from opf_assets.arrays import Ints, positions, row_ids
+from opf_assets.arrays import Floats, Ints, positions, row_ids
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.model.tables import (
     gather,
@@ -13,13 +15,14 @@ from opf_assets.relaxation.model.tables import (
     spread_multipliers,
 )
 from opf_assets.relaxation.proof.lagrangian import prove
-from opf_assets.relaxation.proof.search import Solution
+from opf_assets.relaxation.proof.search import Solution, Tight
 from opf_assets.relaxation.results import Restart
 
+_TIGHT = "tight/"  # before the names of the semidefinite solution's arrays
 _KEY_BITS = 24  # as many as a float32 holds exactly
 
 
-def restart_from(solution: Solution) -> Restart:
+def restart_from(solution: Solution, tight: Tight | None = None) -> Restart:
     x, proof = solution
     model = proof.model
     values = spread(model, model.column_blocks.values(), x)
@@ -29,7 +32,31 @@ def restart_from(solution: Solution) -> Restart:
     for table, keys in _own_keys(model).items():
         if len(keys):
             arrays[f"{table}.key_high"], arrays[f"{table}.key_low"] = np.divmod(keys, 2**_KEY_BITS)
+    if tight is not None:
+        own = restart_from(tight.solution).arrays
+        own = {name: array for name, array in own.items() if not name.startswith("clique.")}
+        own |= {
+            "members": tight.members.ravel(),
+            "duals": tight.duals,
+            "cone_weights": tight.solution.proof.tangent_weights,
+        }
+        arrays |= {_TIGHT + name: array for name, array in own.items()}
     return Restart(model.instance.network, {name: array.astype(np.float32) for name, array in arrays.items()})
+
+
+def tight_start(model: Model, members: Ints, restart: Restart) -> tuple[Solution, Floats] | None:
+    """The stored semidefinite solution and its dual matrices, if it was on these very cliques."""
+    own = {name.removeprefix(_TIGHT): a for name, a in restart.arrays.items() if name.startswith(_TIGHT)}
+    if not np.array_equal(own.get("members", ()), members.ravel()):
+        return None
+    x, proof = restored(model, Restart(restart.network, own))
+    # The proof lacks the cliques' part, so the tangents that it implies are not those of the solution.
+    links, same = model.links, len(own["cone_weights"]) == len(model.links)
+    tangents = (links.p.at(x) + 1j * links.q.at(x)) / links.u.at(x)
+    weights = own["cone_weights"].astype(np.float64) if same else np.zeros(len(links))
+    return Solution(x, replace(proof, tangents=tangents, tangent_weights=weights)), own["duals"].astype(
+        np.float64
+    )
 
 
 def restored(model: Model, restart: Restart) -> Solution:

@@ -2,26 +2,24 @@
 
 import numpy as np
 
-from opf_assets.arrays import Complexes, Floats, Ints, positions
-from opf_assets.relaxation.cuts.cliques.matrices import CliqueGroup, clique_groups
-from opf_assets.relaxation.cutset import CliqueCuts
-from opf_assets.relaxation.methods.restart import restart_from, restored
-from opf_assets.relaxation.model.clique import member_pairs
-from opf_assets.relaxation.model.links import pairs_joining, potentials
-from opf_assets.relaxation.model.model import Model, Multipliers
-from opf_assets.relaxation.proof.lagrangian import Proof, prove
-from opf_assets.relaxation.proof.search import Search, Solution
-from opf_assets.relaxation.solvers.conic_form import ConeGroup, ConicForm, ConicProgram, Point
-from opf_assets.relaxation.solvers.interior.hermitian import as_matrices
+from opf_assets.arrays import Complexes, Floats, Ints
+from opf_assets.relaxation.methods.restart import restart_from, restored, tight_start
+from opf_assets.relaxation.model.links import potentials
+from opf_assets.relaxation.proof.search import Search, Solution, Tight
+from opf_assets.relaxation.results import Restart
+from opf_assets.relaxation.solvers.clique_form import CliqueForm
+from opf_assets.relaxation.solvers.conic_form import Point
 from opf_assets.relaxation.solvers.interior.method import InteriorPoint
 
-_FIRST_MU = 0.1
+ENGINE = "semidefinite interior point"
+_COLD_MU, _LEAST_MU = 0.1, 1e-4
 _GIVE = 0.01
 _TOLERANCE = 3e-5  # relative
-_WORTH_PROVING = 3e-3  # relative gap from which each iterate's multipliers are turned into cuts and checked
+_RUNNING_OFF = (
+    0.02  # share of the cost by which multipliers seem to exceed it, before they are tried as a ray
+)
 _MOST_ITERATIONS = 80
 _PATIENCE = 5  # checked iterates without a better proof
-_LEAST_EIGENVALUE = 1e-8
 
 
 def fitted_voltages(solution: Solution) -> Complexes:
@@ -34,66 +32,61 @@ def fitted_voltages(solution: Solution) -> Complexes:
 
 
 def solve_cliques(
-    members: Ints, places: Floats, start: Solution, search: Search, tolerance: float = _TOLERANCE
-) -> Solution | None:
+    members: Ints,
+    places: Floats,
+    start: Solution,
+    search: Search,
+    tolerance: float = _TOLERANCE,
+    restart: Restart | None = None,
+) -> Tight | None:
     """The best point reached, with a proof on a model whose clique cuts are the dual eigenvectors."""
-    instance = start.proof.model.instance
-    row, first, second = member_pairs(members)
-    model = Model(instance, pairs=pairs_joining(instance.grid, members[row, first], members[row, second]))
-    form, voltages = ConicForm(model), fitted_voltages(start)
-    groups = clique_groups(members, places, np.abs(voltages) ** 2)
-    program = form.program.extended(
-        [
-            (ConeGroup(g.size**2, len(g.members), hermitian=True), g.entries(model, form.scaling.columns))
-            for g in groups
-        ]
-    )
-    # Products of true voltages agree with one another. A relaxed point's would start far outside the cones.
-    x, proof = restored(model, restart_from(start))
-    x[: model.variables.outputs.start] = model.links.lifted(voltages)
-    point = form.point(x / form.scaling.columns, proof)
-    z = np.pad(point.z, (0, len(program.limit) - len(point.z)))
-
-    size = form.cost_scale(point.x) / form.scaling.money
-    best: Solution | None = None
+    model = start.proof.model
+    form = CliqueForm(model.instance, members, places, np.maximum(start.x[model.variables.voltages], 1e-6))
+    point, mu = _warm(form, members, restart) or _cold(form, start)
+    best: Tight | None = None
     iterations, fruitless, status = 0, 0, "NumericalError"
-    solver = InteriorPoint(program, Point(point.x, z), _FIRST_MU, _GIVE)
+
+    def check(point: Point) -> float:
+        """The relative distance from the best proof to the point's cost."""
+        nonlocal best, fruitless
+        proof, fruitless = form.proof(point.z, search.offer), fruitless + 1
+        if best is None or proof.value > best.solution.proof.value:
+            solution = Solution(point.x * form.scaling.columns, proof)
+            best, fruitless = Tight(solution, members, point.z[form.clique_rows] * form.scaling.money), 0
+        return abs(form.cost_at(point.x) - best.solution.proof.value) / form.cost_scale(point.x)
+
+    solver = InteriorPoint(form.program, point, mu, _GIVE)
     for iterations, iterate in enumerate(
-        solver.iterates(lambda _: 0.2 * tolerance * size, search.watch), start=1
+        solver.iterates(lambda x: 0.2 * tolerance * form.size(x), search.watch), start=1
     ):
-        gap, x = iterate.complementarity / size, iterate.point.x
-        search.watch.progress(
-            f"cliques of up to {members.shape[1]}, iteration {iterations}: relative gap {gap:.1e}"
-        )
-        ending = iterations == _MOST_ITERATIONS or search.watch.expired()
-        if gap < (_WORTH_PROVING if tolerance <= _TOLERANCE else 2 * tolerance) or ending:
-            proof = _proof(form, program, groups, iterate.point.z, search)
-            fruitless += 1
-            if best is None or proof.value > best.proof.value:
-                best, fruitless = Solution(x * form.scaling.columns, proof), 0
-            if abs(form.cost_at(x) - best.proof.value) < tolerance * form.cost_scale(x):
-                status = "Solved"
-                break
-        if ending or fruitless == _PATIENCE or search.infeasible:
-            status = "Stopped" if search.over else "InsufficientProgress"
+        gap = iterate.complementarity / form.size(iterate.point.x)
+        search.watch.progress(f"cliques of up to {members.shape[1]}, iteration {iterations}: gap {gap:.1e}")
+        running_off = iterate.excess > _RUNNING_OFF * form.size(iterate.point.x) and iterations % 3 == 0
+        if (gap < 1.5 * tolerance or running_off) and check(iterate.point) < tolerance:
+            status = "Solved"
             break
-    search.record("semidefinite interior point", status, best.proof if best else None, iterations)
+        if iterations == _MOST_ITERATIONS or fruitless == _PATIENCE or search.infeasible:
+            status = "InsufficientProgress"
+            break
+    if status != "Solved" and iterations and not search.infeasible:
+        check(solver.current.point)
+    if status != "Solved" and search.over:
+        status = "Infeasible" if search.infeasible else "Stopped"
+    search.record(ENGINE, status, best.solution.proof if best else None, iterations)
     return best
 
 
-def _proof(
-    form: ConicForm, program: ConicProgram, groups: list[CliqueGroup], z: Floats, search: Search
-) -> Proof:
-    """A dual matrix is a sum of eigenvalue·y·yᴴ, so each eigenvector is a cut with that multiplier."""
-    model, cuts, ids, weights = form.model, CliqueCuts(), [], []
-    for group, duals in zip(groups, program.by_cone(z)[len(form.program.cone_groups) :], strict=True):
-        values, vectors = np.linalg.eigh(as_matrices(duals))
-        new = group.cuts(model, vectors, values > _LEAST_EIGENVALUE)
-        cuts = cuts.joined(new)
-        ids.append(new.ids)
-        weights.append(values[values > _LEAST_EIGENVALUE] * form.scaling.money)
-    on_cuts = np.bincount(positions(np.concatenate(ids), cuts.ids), np.concatenate(weights), len(cuts))
-    plain, with_cuts = form.multipliers(z), Model(model.instance, cuts, model.links.pairs)
-    multipliers = Multipliers(np.concatenate([plain.rows, on_cuts]), plain.thermal)
-    search.offer(prove(with_cuts, multipliers, ray=True))
-    return prove(with_cuts, multipliers)
+def _cold(form: CliqueForm, start: Solution) -> tuple[Point, float]:
+    """Products of true voltages agree with one another. A relaxed point's would lie far outside the cones."""
+    model = form.model
+    x, proof = restored(model, restart_from(start))
+    x[: model.variables.outputs.start] = model.links.lifted(fitted_voltages(start))
+    return form.point(x / form.scaling.columns, proof), _COLD_MU
+
+
+def _warm(form: CliqueForm, members: Ints, restart: Restart | None) -> tuple[Point, float] | None:
+    if restart is None or (stored := tight_start(form.model, members, restart)) is None:
+        return None
+    (x, proof), duals = stored
+    point = form.point(x / form.scaling.columns, proof, duals / form.scaling.money)
+    return point, max(form.program.centring(point), _LEAST_MU)

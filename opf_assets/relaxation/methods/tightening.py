@@ -1,12 +1,18 @@
-"""Tightening: semidefinite solves on ever larger cliques, each leaving linear cuts for later bounds."""
+"""Tightening: semidefinite solves on ever larger cliques. Those that a bound can afford leave cuts."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints
-from opf_assets.grid import Instance
+from opf_assets.grid import Instance, LiveGrid
+from opf_assets.relaxation.cuts.cliques.choice import (
+    loops_within,
+    nominal_seconds,
+    planned_seconds,
+    work,
+)
+from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
 from opf_assets.relaxation.cuts.cliques.elimination import (
     as_sets,
     cliques_up_to,
@@ -17,86 +23,80 @@ from opf_assets.relaxation.cuts.cliques.elimination import (
 from opf_assets.relaxation.methods.conic import conic, keep
 from opf_assets.relaxation.methods.infeasibility import check_islands
 from opf_assets.relaxation.methods.replay import concluded
-from opf_assets.relaxation.methods.restart import restart_from, restored
+from opf_assets.relaxation.methods.restart import restart_from
 from opf_assets.relaxation.methods.semidefinite import fitted_voltages, solve_cliques
+from opf_assets.relaxation.model.clique import applies
 from opf_assets.relaxation.model.links import electrical_places
-from opf_assets.relaxation.model.model import Model, model_with
-from opf_assets.relaxation.proof.outcome import result_of
+from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.results import LowerResult, WarmStart
-from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
-_SIZES = (5, 8, 12, 16, 20, 24, 32)
-_LIGHTER = 0.9
-_TIME_MARGIN = 0.45  # share of the remaining time that a step is planned to take
+_LARGER_SIZES = (12, 16, 20, 24, 32)
+_TIME_MARGIN = 0.3  # share of the remaining time that a step is planned to take
 _LEAST_GROWTH = 1.2  # a step that could add less work than this is not worth taking
 
 
 def tighten(
-    instance: Instance, warm: WarmStart | None, max_clique: int, watch: Watch
+    instance: Instance,
+    warm: WarmStart | None,
+    max_clique: int,
+    watch: Watch,
+    clique_seconds: float | None = None,
 ) -> Iterator[LowerResult]:
-    """The bound with what is stored, then a better one for each step that finds it."""
-    warm, search = warm or WarmStart(), Search(watch)
-    model = model_with(instance, warm.cuts)
+    """The plain bound, or a stored one that is better; then one for each step that gains on the last."""
+    warm, search, grid = warm or WarmStart(), Search(watch), instance.grid
+    model, cuts = Model(instance), warm.cuts
     check_islands(model, search)
-    solution = None if search.over else conic(model, warm.cuts, warm.restart, Settings(), search)
-    result = concluded(model, warm, search, "conic")
-    yield result
-    if solution is None:
+    plain = None if search.over else conic(model, warm.restart, search)
+    if plain is not None:
+        keep(plain, cuts, cuts.cliques, search)
+        cuts = search.cuts or cuts
+        search.restart = warm.restart if len(cuts.cliques) else restart_from(plain)
+    restart = search.restart
+    yield concluded(model, warm, search, "conic")
+    if plain is None or watch.expired():
         return
 
-    places, eliminated = electrical_places(instance.grid), elimination_cliques(instance.grid)
-    members = padded(maximal(as_sets(model.clique_members)))
-    seconds_per_work = search.seconds / work(members).sum() if len(members) else 0.0
-    for size in _sizes(members.shape[1], min(max_clique, max(map(len, eliminated)))):
+    places, solution = electrical_places(grid), plain
+    daily, larger = _steps(grid, max_clique, places, planned_seconds(grid, clique_seconds))
+    members, seconds_per_work = daily[:0], 0.0
+    for candidates in filter(len, (daily, *larger)):
         budget = _TIME_MARGIN * watch.remaining() / seconds_per_work if seconds_per_work else np.inf
-        chosen = affordable(members, cliques_up_to(eliminated, size, places), solution, budget)
+        chosen = affordable(members, candidates, solution, budget) if len(members) else candidates
         if watch.expired() or chosen is None:
-            break
-        search = Search(watch, warm=True, cuts_loaded=len(solution.proof.model.cliques))
-        found = solve_cliques(chosen, places, solution, search)
+            continue
+        search = Search(watch, warm=True)
+        tight = solve_cliques(chosen, places, solution, search, restart=warm.restart)
         if search.infeasible:
-            yield result_of(search, "tighten")
+            yield concluded(model, warm, search, "tighten")
             return
-        if found is not None and found.proof.value > solution.proof.value:
-            solution, members, seconds_per_work = found, chosen, search.seconds / work(chosen).sum()
-            search.note_slack(solution)
-            keep(solution, result.cuts or warm.cuts, solution.proof.model.cliques, search)
-            search.notes.append(f"{len(members):,} cliques of up to {members.shape[1]} buses")
-            result = result_of(search, "tighten")
-            yield result
-    if result.method == "tighten" and watch.remaining() > result.seconds:
-        yield from _for_lighter_load(members, places, solution, result, watch)
+        members, seconds_per_work = chosen, search.seconds / work(chosen).sum()
+        if tight is None or (tight.solution.proof.value <= solution.proof.value and candidates is not daily):
+            continue
+        search.offer(solution.proof)
+        solution, cliques = tight.solution, cuts.cliques
+        if candidates is daily:
+            cliques = solution.proof.model.cliques.joined(cliques.select(~applies(instance, cliques)))
+            restart = restart_from(plain, tight)
+        search.restart = restart
+        search.note_slack(solution)
+        keep(solution, cuts, cliques, search)
+        cuts = search.cuts or cuts
+        search.notes.append(f"{len(members):,} cliques of up to {members.shape[1]} buses")
+        yield concluded(model, warm, search, "tighten")
 
 
-def _for_lighter_load(
-    members: Ints, places: Floats, solution: Solution, result: LowerResult, watch: Watch
-) -> Iterator[LowerResult]:
-    """The same bound, with cuts found at less demand too: those of one level alone fade as loads move."""
-    model, side = solution.proof.model, Search(watch)
-    instance = model.instance
-    lighter = replace(instance, loads=replace(instance.loads, pd_mw=_LIGHTER * instance.loads.pd_mw))
-    start = restored(Model(lighter, pairs=model.links.pairs), restart_from(solution))
-    found = solve_cliques(members, places, start, side)
-    if found is not None and not side.over and result.cuts is not None:
-        cuts = replace(result.cuts, cliques=result.cuts.cliques.joined(found.proof.model.cliques))
-        added = len(cuts) - len(result.cuts)
-        message = f"the same bound, with {added:,} more cuts for {_LIGHTER:.0%} of the demand"
-        yield replace(
-            result, cuts=cuts, cuts_loaded=len(result.cuts), seconds=side.seconds, rounds=(), message=message
-        )
-
-
-def _sizes(stored: int, most: int) -> list[int]:
-    """Sizes past those of the stored cuts; the largest again if there are none, as loads may have moved."""
-    return [*(size for size in _SIZES if stored < size < most), most] if most >= 3 else []
-
-
-def work(members: Ints) -> Floats:
-    """Roughly proportional to the time that each clique adds to an iteration."""
-    sizes = (members >= 0).sum(axis=1)
-    return 1000.0 + sizes**4.5
+def _steps(grid: LiveGrid, most: int, places: Floats, daily_seconds: float) -> tuple[Ints, list[Ints]]:
+    """The cliques that later bounds are to solve, and those of each step after them."""
+    eliminated = elimination_cliques(grid)
+    most = min(most, max(map(len, eliminated)))
+    loops = loop_cliques(grid, min(most, _LARGER_SIZES[0]), places)
+    sizes = [*(size for size in _LARGER_SIZES if size < most), most]
+    wholes = [padded(maximal(as_sets(loops) | as_sets(cliques_up_to(eliminated, s, places)))) for s in sizes]
+    if nominal_seconds(wholes[0]) <= daily_seconds:
+        return wholes[0], wholes[1:]
+    return loops_within(grid, max(most, 3), places, daily_seconds), [loops, *wholes]
 
 
 def affordable(held: Ints, candidates: Ints, solution: Solution, budget: float) -> Ints | None:
@@ -107,7 +107,7 @@ def affordable(held: Ints, candidates: Ints, solution: Solution, budget: float) 
         chosen = padded(maximal(as_sets(held) | as_sets(ranked[:count])))
         total = work(chosen).sum()
         if total <= budget:
-            return chosen if count == len(candidates) or total > _LEAST_GROWTH * work(held).sum() else None
+            return chosen if total > _LEAST_GROWTH * work(held).sum() else None
         count -= max(int(np.searchsorted(np.cumsum(work(ranked[:count])[::-1]), total - budget)), 1)
     return None
 

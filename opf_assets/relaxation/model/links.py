@@ -124,13 +124,13 @@ def pair_codes(first: Ints, second: Ints) -> Ints:
     return np.minimum(first, second) << 32 | np.maximum(first, second)
 
 
-def pairs_joining(grid: LiveGrid, first: Ints, second: Ints) -> Pairs:
+def pairs_joining(grid: LiveGrid, first: Ints, second: Ints, places: Floats | None = None) -> Pairs:
     """A pair for each two buses given that no branch joins."""
     if len(first) == 0:
         return Pairs()
     codes = np.setdiff1d(pair_codes(first, second), pair_codes(grid.branches.from_bus, grid.branches.to_bus))
     from_bus, to_bus = codes >> 32, codes & 0xFFFFFFFF
-    place = electrical_places(grid)
+    place = electrical_places(grid) if places is None else places
     return Pairs(from_bus, to_bus, electrical_distance(place[from_bus], place[to_bus]))
 
 

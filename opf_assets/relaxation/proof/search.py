@@ -1,12 +1,14 @@
 """The running record of one search for a lower bound: its rounds, and the best proof so far."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Floats, Ints
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.proof.lagrangian import Proof
 from opf_assets.relaxation.results import Restart, Round
@@ -16,6 +18,14 @@ from opf_assets.watch import Watch
 class Solution(NamedTuple):
     x: Floats  # a relaxed point, in per unit
     proof: Proof
+
+
+class Tight(NamedTuple):
+    """The solution of a semidefinite solve."""
+
+    solution: Solution
+    members: Ints  # of its cliques
+    duals: Floats  # the entries of their dual matrices, in $/h
 
 
 @dataclass
@@ -42,6 +52,14 @@ class Search:
     @property
     def over(self) -> bool:
         return self.infeasible or self.watch.expired()
+
+    @contextmanager
+    def limited_to(self, seconds: float) -> Iterator[None]:
+        whole, self.watch = self.watch, self.watch.limited_to(seconds)
+        try:
+            yield
+        finally:
+            self.watch = whole
 
     def offer(self, proof: Proof) -> None:
         """Keep the proof if it proves more than the best so far. Nothing outranks a ray."""

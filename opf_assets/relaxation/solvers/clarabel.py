@@ -10,6 +10,8 @@ from scipy.sparse import csc_matrix, diags_array
 from opf_assets.relaxation.solvers.conic_form import ConicProgram, Point
 from opf_assets.watch import Watch
 
+_SET_UP_SECONDS_PER_ROW = 4e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -21,6 +23,11 @@ class Outcome:
     @property
     def suggests_infeasibility(self) -> bool:
         return "PrimalInfeasible" in self.status
+
+
+def can_begin(program: ConicProgram, watch: Watch) -> bool:
+    """Whether there is time for its set-up, which cannot be interrupted."""
+    return watch.remaining() > _SET_UP_SECONDS_PER_ROW * len(program.limit)
 
 
 def solve(program: ConicProgram, watch: Watch) -> Outcome:

@@ -58,6 +58,16 @@ class ConicProgram:
     def cone_rows(self) -> list[Ints]:
         return self.by_cone(np.arange(len(self.limit)))
 
+    def imbalance(self, point: "Point") -> tuple[float, float]:
+        """What the equalities' residuals are worth at the point's prices, and the largest of them."""
+        missed = np.abs(self.matrix @ point.x - self.limit)[: self.equality_count]
+        return float(np.abs(point.z[: len(missed)]) @ missed), float(missed.max(initial=0.0))
+
+    def centring(self, point: "Point") -> float:
+        """The μ of a warm start: the further the instance has moved, the deeper inside the cones."""
+        moved, worst = self.imbalance(point)
+        return float(np.clip(2 * moved / self.degree + 3e-4 * worst**2 / (1 + worst), 1e-5, 0.1))
+
     def rows_within(self, columns: Bools) -> Bools:
         """The rows and whole cones that involve no other variables."""
         rows: Bools = abs(self.matrix) @ ~columns == 0
@@ -202,10 +212,15 @@ class ConicForm:
         sparse, full = (prove(self.model, self.multipliers(values)) for values in (z, point.z))
         return sparse if sparse.value >= full.value - 1e-8 * abs(full.value) else full
 
-    def point(self, x: Floats, proof: Proof) -> Point:
-        """x with the multipliers of a proof, and those that it implies for the cones and the bounds."""
+    def point(self, x: Floats, proof: Proof, further: Floats | None = None) -> Point:
+        """x with the multipliers of a proof, and those that it implies for the cones and the bounds.
+
+        `further` are the multipliers of the cones by which the program was extended.
+        """
         program, model, money = self.program, self.model, self.scaling.money
-        z, (link_rows, thermal_rows, *square_rows) = np.zeros(len(program.limit)), program.cone_rows()
+        z, (link_rows, thermal_rows, *other_rows) = np.zeros(len(program.limit)), program.cone_rows()
+        if further is not None:
+            z[-len(further) :] = further
         z[self.model_rows] = proof.multipliers.rows / (self.row_factors * money)
         thermal = -(proof.multipliers.thermal * model.links.rating[model.rated]).ravel() / money
         z[thermal_rows] = np.abs(thermal), thermal.real, thermal.imag
@@ -215,7 +230,7 @@ class ConicForm:
         )
         square = np.abs(tangent) ** 2
         z[link_rows] = weight * np.array([square + 1, square - 1, -2 * tangent.real, -2 * tangent.imag])
-        for rows in square_rows:
+        for rows in other_rows[: len(model.variables.squared) > 0]:
             weight, best = program.cost[model.variables.squares], proof.outputs[model.variables.squared]
             z[rows] = weight * np.array([best**2 + 1, best**2 - 1, -2 * best])
         gradient = program.curvature * x + program.cost + program.matrix.T @ z

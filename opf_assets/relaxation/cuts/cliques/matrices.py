@@ -48,17 +48,6 @@ class CliqueGroup:
         matrix.data *= columns[matrix.indices]
         return matrix
 
-    def matrices(self, model: Model, x: Floats) -> Complexes:
-        """At a point in per unit."""
-        first, second = np.triu_indices(self.size, 1)
-        products = model.links.product_of(self.members[:, first].ravel(), self.members[:, second].ravel()).at(
-            x
-        )
-        plain = x[self.members][:, :, None] * np.eye(self.size, dtype=np.complex128)
-        plain[:, first, second] = products.reshape(len(plain), -1)
-        plain[:, second, first] = plain[:, first, second].conj()
-        return self.basis @ plain @ self.basis.mT
-
     def cuts(self, model: Model, vectors: Complexes, chosen: Bools) -> CliqueCuts:
         """yᴴ·matrix·y ≥ 0 for the chosen columns y of each clique's `vectors`."""
         clique, column = np.nonzero(chosen)

@@ -35,6 +35,11 @@ class Iterate:
     residual: Floats  # Ax + s − b
     dual_residual: Floats  # Px + q + Aᵀz
 
+    @property
+    def excess(self) -> float:
+        """By how much the multipliers seem to prove more than the point costs, as they do along a ray."""
+        return float(self.point.z @ self.residual - self.complementarity)
+
 
 @dataclass(frozen=True, eq=False)
 class _Step:
