@@ -33,6 +33,7 @@ LAYERS = {
         {"proof"},
         {"model"},
         {"results"},
+        {"chain"},
         {"cutset"},
     ],
     "opf_assets.store": [{"*"}, {"history"}, {"file", "records"}, {"versions"}],

@@ -9,6 +9,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, content_id
 from opf_assets.grid import Loads, Network
+from opf_assets.relaxation.chain import Chain, without_chain
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 
 Status = Literal["bounded", "infeasible", "failed"]
@@ -29,6 +30,8 @@ class Certificate:
     A proof over commitments may add a tree, and further sets of multipliers named `set2/…`, `set3/…`.
     `tree.nodes` lists it from the root, the "off" side of each choice before its "on" side: a generator's
     row from 1, or 0 for a leaf. `tree.mixes` has, leaf after leaf, a factor on each set.
+
+    A proof within narrowed ranges adds the arrays of a `Chain`, named `chain.…`, `range1/…`, `range2/…`.
     """
 
     kind: Literal["bound", "ray"]
@@ -39,6 +42,20 @@ class Certificate:
     @property
     def has_tree(self) -> bool:
         return "tree.nodes" in self.multipliers
+
+    @property
+    def has_chain(self) -> bool:
+        return "chain.cutoff" in self.multipliers
+
+    @property
+    def limits_currents(self) -> bool:
+        """Whether it rests on the buses' currents or on narrowed ranges, and so on its own loads."""
+        return any(name.startswith(("bus.injection_", "chain.")) for name in self.multipliers)
+
+    def unchained(self) -> tuple["Certificate", Chain | None]:
+        """The multipliers that prove the bound, and the narrowed ranges within which they do."""
+        arrays, chain = without_chain(self.multipliers)
+        return replace(self, multipliers=arrays), chain
 
     def split(self) -> tuple[list["Certificate"], Floats, Floats]:
         """Each set of multipliers as a certificate of its own; then the tree's nodes and mixes."""
@@ -69,12 +86,15 @@ class AffineBound:
     price_p: Floats  # $/MWh by bus row; 0 where not energised
     price_q: Floats  # $/MVArh
     unloaded: Bools  # by bus row: the spurs that the proof takes to have no demand
+    load_id: str | None = None  # the only loads that it holds for, if it rests on them
 
     def at(self, loads: Loads) -> float:
         """constant + Σ terms − REPLAY_ALLOWANCE·Σ|terms|, the terms being each price times its load.
 
         It is −inf for loads that the proof does not cover.
         """
+        if self.load_id is not None and self.load_id != loads.id:
+            return -np.inf
         if loads.pd_mw[self.unloaded].any() or loads.qd_mvar[self.unloaded].any():
             return -np.inf
         terms = np.concatenate([self.price_p * loads.pd_mw, self.price_q * loads.qd_mvar])

@@ -58,7 +58,9 @@ _CHOICES = {
         SELECT affine_key FROM gone EXCEPT SELECT affine_key FROM kept
         EXCEPT SELECT max(affine_key) FROM history.affine_bounds
             GROUP BY case_name, replayable AND outage = '' AND changes_id = ''
-        EXCEPT SELECT max(affine_key) FROM history.results WHERE method = 'tighten' GROUP BY case_name
+        EXCEPT SELECT max(affine_key) FROM history.affine_bounds
+            SEMI JOIN (FROM history.results WHERE method = 'tighten') USING (affine_key)
+            GROUP BY case_name, replayable
     """,
     "archived_certificate_key": """
         SELECT certificate_key FROM history.certificates SEMI JOIN old USING (certificate_id)

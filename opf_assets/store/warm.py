@@ -14,7 +14,7 @@ from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import pool
 from opf_assets.store.history.cache import CaseCache, Place
 from opf_assets.store.history.cases import read_network
-from opf_assets.store.history.certificates import read_affine_bound, read_certificate
+from opf_assets.store.history.certificates import PORTABLE_CERTIFICATES, read_affine_bound, read_certificate
 from opf_assets.store.history.results import read_primal_point
 from opf_assets.store.history.sketches import place_of
 from opf_assets.store.records import Parent, Start, outage_text
@@ -72,7 +72,10 @@ def keep_restart(database: Database, instance: Instance, restart: Restart) -> No
 
 
 def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> AffineBound | None:
-    """The one that proves most at these loads, of those made for this very version, outage and changes."""
+    """The one that proves most at these loads, of those made for this very version, outage and changes.
+
+    One that rests on its own loads counts only if tightening made it for these very ones.
+    """
     if instance.decommit:
         return None
     loads, count = instance.loads, len(instance.network.bus)
@@ -80,11 +83,15 @@ def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> 
         f"""
         SELECT affine_key FROM history.affine_bounds
         WHERE case_name = $case AND case_version = $version AND outage = $outage AND changes_id = $changes
-            AND replayable
+            AND (replayable OR affine_key IN (
+                SELECT affine_key FROM history.results JOIN history.load_vectors USING (load_key)
+                WHERE method = 'tighten' AND NOT decommit AND load_id = $loads
+            ))
         QUALIFY $of_all OR row_number() OVER (ORDER BY affine_key DESC) <= $recent
             OR row_number() OVER (ORDER BY {_DISTANCE}, affine_key DESC) <= $near
             OR affine_key IN (SELECT affine_key FROM history.results WHERE method = 'tighten')
         """,
+        loads=loads.id,
         of_all=of_all,
         recent=_FLOOR_PRICES // count,
         near=_FLOOR_NEAREST,
@@ -95,14 +102,14 @@ def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> 
     db.lend("demand", bus_row=np.arange(1, count + 1, dtype=np.int32), pd=loads.pd_mw, qd=loads.qd_mvar)
     head = db.row(
         """
-        SELECT affine_key, certificate_id, constant,
+        SELECT affine_key, certificate_id, constant, replayable,
             replayed_bound(constant, price_p, price_q, unloaded, pd, qd, $count) AS proved
         FROM (
             SELECT * FROM history.affine_prices
             WHERE affine_key IN (SELECT unnest($keys::JSON::INTEGER[]))
         )
         JOIN history.affine_bounds USING (affine_key) JOIN demand USING (bus_row)
-        GROUP BY affine_key, certificate_id, constant
+        GROUP BY affine_key, certificate_id, constant, replayable
         HAVING proved IS NOT NULL
         ORDER BY proved DESC, affine_key
         LIMIT 1
@@ -110,14 +117,14 @@ def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> 
         keys=json.dumps(keys),
         count=count,
     )
-    return None if head is None else read_affine_bound(db, head, count)
+    return None if head is None else read_affine_bound(db, head, count, loads.id)
 
 
 def _nearest_certificate(db: Session, network: Network, wanted: Row) -> tuple[Certificate, Network] | None:
     row = db.row(
         f"""
         SELECT certificate_id, case_version FROM (
-            SELECT * FROM history.affine_bounds SEMI JOIN history.certificates USING (certificate_id)
+            SELECT * FROM history.affine_bounds SEMI JOIN ({PORTABLE_CERTIFICATES}) USING (certificate_id)
             WHERE case_name = $case ORDER BY affine_key DESC LIMIT $newest
         )
         ORDER BY case_version <> $version, {_NEAREST_FIRST}, affine_key DESC

@@ -88,9 +88,10 @@ def check_cuts(cuts: CutSet) -> Check:
 def check_proof(
     instance: Instance, lower: LowerResult, certificate: Certificate, least: Minimum
 ) -> Iterator[Check]:
-    yield Check.unless(
-        "multipliers", list(least.faults), "each has its sign and stands on a valid constraint"
-    )
+    detail = "each has its sign and stands on a valid constraint"
+    if narrowed := len(certificate.multipliers.get("chain.limit", ())):
+        detail += f", and each of {narrowed:,} narrowed ranges follows from those before it"
+    yield Check.unless("multipliers", list(least.faults), detail)
     if certificate.kind == "ray":
         detail = f"the ray's least value is {least.value!r}; above 0, it proves that no dispatch exists"
         yield Check("infeasibility", least.value > 0, detail)
@@ -112,6 +113,8 @@ def check_proof(
                 faults.append(f"the tree gives {least.value!r} $/h, not the stored bound")
             if lower.replayable and instance.decommit:
                 faults.append("a bound over commitments is marked as holding for other loads")
+            if lower.replayable and certificate.limits_currents:
+                faults.append("a bound that rests on its own loads is marked as holding for others")
             yield Check.unless("replay", faults, "the stored prices and constant follow from the certificate")
 
 
@@ -123,7 +126,7 @@ def _scope(
     Those may leave an island without units dead, and may put demand on any bus that is not `unloaded`.
     """
     island, units = instance.grid.buses.island, instance.grid.units
-    if not replayable:
+    if not replayable or certificate.limits_currents:
         return instance, least
     if not np.isin(island, island[units.bus]).all():
         nothing = np.zeros(len(instance.network.bus))

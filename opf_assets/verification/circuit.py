@@ -10,8 +10,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints, positions
-from opf_assets.grid import Instance
+from opf_assets.arrays import Bools, Floats, Ints, positions
+from opf_assets.grid import LiveGrid, Network
 from opf_assets.verification.interval import Interval, Operand, between, cos_sin, exact, modulus, sum_by_group
 from opf_assets.verification.multipliers import Multipliers
 
@@ -23,9 +23,9 @@ Quantity = Literal["P_from", "Q_from", "P_to", "Q_to", "I2_from", "I2_to", "c", 
 class Circuit:
     """The live branches, then a certificate's pairs."""
 
-    def __init__(self, instance: Instance, multipliers: Multipliers) -> None:
-        self.buses, branches = instance.grid.buses, instance.grid.branches
-        self.numbers = instance.network.bus_numbers[self.buses.rows]
+    def __init__(self, network: Network, grid: LiveGrid, multipliers: Multipliers) -> None:
+        self.buses, branches = grid.buses, grid.branches
+        self.numbers = network.bus_numbers[self.buses.rows]
         start, end = (self.buses_numbered(multipliers.free(f"pair.{side}")) for side in ("from", "to"))
         reactance = multipliers.free("pair.reactance")
         real = (start >= 0) & (end >= 0) & (reactance != 0)
@@ -58,6 +58,12 @@ class Circuit:
         known, links = np.unique(codes(self.start, self.end), return_index=True)
         return np.append(links, -1)[positions(codes(first, second), known)]
 
+    def all_linked(self, members: Ints) -> Bools:
+        """For each row of buses, padded with −1: whether a link joins every two of them."""
+        row, i, j = _pairs_in_rows(members)
+        missing = self.first_link(members[row, i], members[row, j]) < 0
+        return np.bincount(row, missing, len(members)) == 0
+
     def most_squared_current(self) -> Floats:
         """|I| ≤ (|V′| + |V_t|)/|z| by Ohm's law, and |I| ≤ rating/|V′| + |y_from|·|V′| by Kirchhoff's."""
         inner = between(self.buses.vmin, self.buses.vmax)[self.start] / self.tap
@@ -86,6 +92,18 @@ class Combination:
         self.add("c", links, on_real)
         self.add("s", links[forward], weight[forward])
         self.add("s", links[~forward], -weight[~forward])
+
+    def add_squares(self, members: Ints, real: Interval, imag: Interval, weights: Interval) -> None:
+        """|Σ wᵢVᵢ|² = Σ|wᵢ|²|Vᵢ|² + 2·Σ_{i<j} Re(wᵢwⱼ*·VᵢVⱼ*), for rows of buses that are all linked."""
+        own = np.nonzero(members >= 0)
+        self.add("v", members[own], (real[own].squared() + imag[own].squared()) * weights[own[0]])
+        row, i, j = _pairs_in_rows(members)
+        first, twice = members[row, i], (weights + weights)[row]
+        real_i, imag_i, real_j, imag_j = real[row, i], imag[row, i], real[row, j], imag[row, j]
+        on_real, on_imag = real_i * real_j + imag_i * imag_j, real_i * imag_j - imag_i * real_j
+        self.add_product(
+            self.circuit.first_link(first, members[row, j]), first, twice * on_real, twice * on_imag
+        )
 
     def on_outputs(self) -> Interval:
         """Added one constraint at a time, which keeps a sum exact where it is."""
@@ -121,3 +139,10 @@ class Combination:
         on_ell = ell + on_losses + i2_from + i2_to - circuit.z_squared * (half_a + drop)
         on_v = sum_by_group([*self._terms["v"], (circuit.end, on_v_to)], len(circuit.buses))
         return on_v, on_u, on_p, on_q, on_ell
+
+
+def _pairs_in_rows(members: Ints) -> tuple[Ints, Ints, Ints]:
+    """The row and the two columns of every two entries of a row, leaving out the padding of −1."""
+    left, right = np.triu_indices(members.shape[1], 1)
+    row, pair = np.nonzero((members[:, left] >= 0) & (members[:, right] >= 0))
+    return row, left[pair], right[pair]

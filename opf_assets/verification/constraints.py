@@ -133,26 +133,13 @@ def unit_couplings(total: Combination, grid: LiveGrid, multipliers: Multipliers)
 
 
 def clique_cuts(total: Combination, cuts: CliqueCuts, weights: Floats, multipliers: Multipliers) -> None:
-    """−|Σ wᵢVᵢ|² = −Σ|wᵢ|²|Vᵢ|² − 2·Σ_{i<j} Re(wᵢwⱼ*·VᵢVⱼ*) ≤ 0."""
-    circuit, used = total.circuit, cuts.buses != 0
-    bus = circuit.buses_numbered(cuts.buses.ravel()).reshape(cuts.buses.shape)
-    left, right = np.triu_indices(cuts.buses.shape[1], 1)
-    cut, pair = np.nonzero(used[:, left] & used[:, right])
-    i, j = left[pair], right[pair]
-    link = circuit.first_link(bus[cut, i], bus[cut, j])
-
-    holds = well_formed_cliques(cuts) & ((bus >= 0) | ~used).all(axis=1)
-    holds[cut[link < 0]] = False
+    """−|Σ wᵢVᵢ|² ≤ 0."""
+    used = cuts.buses != 0
+    bus = total.circuit.buses_numbered(cuts.buses.ravel()).reshape(cuts.buses.shape)
+    members = np.where(used, bus, -1)
+    holds = well_formed_cliques(cuts) & ((bus >= 0) | ~used).all(axis=1) & total.circuit.all_linked(members)
     usable = np.isfinite(weights) & (weights >= 0)
     multipliers.refuse("the clique multiplier", ~usable, "is negative or not finite")
     multipliers.refuse("the clique cut", ~holds, "is malformed, or its buses are not energised and linked")
-    kept = holds & usable
-
-    real, imag = cuts.weights.real, cuts.weights.imag
-    own = np.nonzero(used & kept[:, None])
-    total.add("v", bus[own], -(exact(real[own]).squared() + exact(imag[own]).squared()) * weights[own[0]])
-    cut, i, j, link = (values[kept[cut]] for values in (cut, i, j, link))
-    twice = (exact(weights) + weights)[cut]
-    real_i, imag_i, real_j, imag_j = exact(real[cut, i]), exact(imag[cut, i]), real[cut, j], imag[cut, j]
-    on_real, on_imag = -(real_i * real_j + imag_i * imag_j), imag_i * real_j - real_i * imag_j
-    total.add_product(link, bus[cut, i], twice * on_real, twice * on_imag)
+    members[~(holds & usable)] = -1
+    total.add_squares(members, exact(cuts.weights.real), exact(cuts.weights.imag), exact(-weights))

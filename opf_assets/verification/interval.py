@@ -26,7 +26,9 @@ class Interval:
     # Makes `array * interval` call __rmul__ instead of broadcasting.
     __array_ufunc__ = None
 
-    def __getitem__(self, which: Ints | Bools | slice) -> "Interval":
+    def __getitem__(self, which: Ints | Bools | slice | tuple[Ints, ...]) -> "Interval":
+        if self.low is self.high:
+            return exact(self.low[which])
         return Interval(self.low[which], self.high[which])
 
     def __neg__(self) -> "Interval":

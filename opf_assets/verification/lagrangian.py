@@ -9,13 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats
-from opf_assets.grid import Instance
+from opf_assets.grid import Instance, LiveGrid
+from opf_assets.relaxation.chain import Chain, Narrowing
 from opf_assets.relaxation.results import Certificate
 from opf_assets.verification import constraints
+from opf_assets.verification.chain import BrokenChain, proved_ranges
 from opf_assets.verification.circuit import Circuit, Combination
+from opf_assets.verification.injection import injections
 from opf_assets.verification.interval import Interval, between, exact, least_total, modulus, sum_by_group
 from opf_assets.verification.multipliers import Multipliers
 from opf_assets.verification.outputs import least_running, output_ranges
+from opf_assets.verification.ranges import Ranges, add_quantity
 from opf_assets.verification.tree import BrokenTree, least_leaf
 
 
@@ -45,13 +49,15 @@ class _Need:
 def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None = None) -> Minimum:
     """With `unloaded`, by bus row, the proof may rest on no demand but the lack of it at those buses."""
     grid, ray, faults = instance.grid, certificate.kind == "ray", list[str]()
+    if certificate.limits_currents and unloaded is not None:
+        faults.append("limits on buses' currents, and narrowed ranges, hold for their own loads only")
+        certificate = Certificate(certificate.kind, {})
+    certificate, chain = certificate.unchained()
+    within, cutoff = _narrowed(instance, chain, ray, faults)
     parts, nodes, mixes = certificate.split()
-    needs = [_need(instance, part, unloaded, faults) for part in parts]
-    root = needs[0]
-    unlimited = np.isinf([grid.units.lower, grid.units.upper]).any()
-    ranges = output_ranges(grid, _most_injected(root.circuit) if unlimited and unloaded is None else None)
-    running = least_running(grid, root.weights, ranges, ray)
-    constant = least_total(root.constant, np.where(grid.units.optional, np.minimum(running, 0.0), running))
+    needs = [_need(instance, within, part, unloaded, faults) for part in parts]
+    root, ranges = needs[0], _output_ranges(grid, needs[0], by_demand=unloaded is None)
+    constant = _with_units(grid, root, ranges, ray)
     value = least_total(constant, root.loads)
 
     def terms(mix: tuple[float, ...]) -> tuple[float, Floats]:
@@ -65,14 +71,55 @@ def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None
             value = max(value, least_leaf(grid.units, nodes, mixes, len(needs), terms))
         except BrokenTree as fault:
             faults.append(f"the tree of commitments {fault}")
-    return Minimum(value, constant, *root.prices, tuple(faults))
+    # Of a dispatch outside the ranges, all that is known is that it costs more than the cut-off.
+    return Minimum(min(value, cutoff), constant, *root.prices, tuple(faults))
 
 
-def _need(instance: Instance, certificate: Certificate, unloaded: Bools | None, faults: list[str]) -> _Need:
+def _narrowed(instance: Instance, chain: Chain | None, ray: bool, faults: list[str]) -> tuple[Ranges, float]:
+    """Ranges that hold every dispatch up to some cost, and that cost. A broken chain narrows nothing."""
     grid = instance.grid
+
+    def tilted(within: Ranges, one: Narrowing, bus: int) -> float:
+        own = Certificate("bound", one.multipliers, one.cliques, np.ones(len(one.cliques)))
+        weights = np.where(np.arange(len(grid.buses)) == bus, one.weight, 0.0)
+        need = _need(instance, within, own, None, faults, (one.quantity, weights))
+        return least_total(_with_units(grid, need, _output_ranges(grid, need, True), False), need.loads)
+
+    if chain and ray:
+        faults.append("ranges that were narrowed with a cut-off cannot prove that no dispatch exists")
+    elif chain:
+        try:
+            return proved_ranges(instance, chain, tilted), chain.cutoff
+        except BrokenChain as fault:
+            faults.append(str(fault))
+    return Ranges.of(grid), np.inf
+
+
+def _output_ranges(grid: LiveGrid, need: _Need, by_demand: bool) -> Interval:
+    unlimited = np.isinf([grid.units.lower, grid.units.upper]).any()
+    return output_ranges(grid, _most_injected(need.circuit) if unlimited and by_demand else None)
+
+
+def _with_units(grid: LiveGrid, need: _Need, ranges: Interval, ray: bool) -> float:
+    running = least_running(grid, need.weights, ranges, ray)
+    return least_total(need.constant, np.where(grid.units.optional, np.minimum(running, 0.0), running))
+
+
+def _need(
+    instance: Instance,
+    within: Ranges,
+    certificate: Certificate,
+    unloaded: Bools | None,
+    faults: list[str],
+    tilt: tuple[int, Floats] | None = None,
+) -> _Need:
+    """`tilt` adds to the cost: a quantity, and a weight on it for each bus."""
+    grid = within.applied(instance.grid)
     unloaded = np.ones(len(instance.network.bus), dtype=bool) if unloaded is None else unloaded
     multipliers = Multipliers(instance, certificate.multipliers)
-    total = Combination(Circuit(instance, multipliers), 2 * len(grid.units))
+    total = Combination(Circuit(instance.network, grid, multipliers), 2 * len(grid.units))
+    if tilt:
+        add_quantity(total, grid, tilt[0], exact(tilt[1]))
     price_p, price_q = multipliers.free("bus.balance_p"), multipliers.free("bus.balance_q")
     constraints.power_balance(total, grid, price_p, price_q)
     constraints.voltage_drops(total, multipliers)
@@ -82,6 +129,7 @@ def _need(instance: Instance, certificate: Certificate, unloaded: Bools | None, 
     constraints.spurs(total, grid, multipliers, unloaded[grid.buses.rows])
     constraints.angle_limits(total, grid, multipliers)
     constraints.unit_couplings(total, grid, multipliers)
+    injections(total, grid, within, multipliers)
     constraints.clique_cuts(total, certificate.cliques, certificate.clique_multipliers, multipliers)
     multipliers.refuse_unread()
     faults += multipliers.faults

@@ -53,14 +53,17 @@ def _write_program(stored: StoredResult, path: Path) -> None:
         "infeasible": "It is proved infeasible, and so is this LP.",
         "failed": "It has no lower bound, so this LP holds only the stored cuts.",
     }[lower.status]
-    has_tree = lower.certificate is not None and lower.certificate.has_tree
-    if has_tree:
+    certificate, proves_less = lower.certificate, True
+    if certificate is not None and certificate.has_tree:
         about = "Its proof branches on commitments. This LP is their convex hull, which proves less."
-    if lower.status != "bounded" or has_tree:
+    elif certificate is not None and certificate.has_chain:
+        about = "Its proof narrows ranges with a cut-off. This LP has the case's own ranges, and proves less."
+        certificate = certificate.unchained()[0]
+    else:
+        proves_less = False
+    if lower.status != "bounded" or proves_less:
         warnings.warn(f"result {stored.bound_id}: {about}", InputWarning, stacklevel=3)
-    write_program(
-        proving_program(stored.instance, stored.cuts, lower.certificate), path, _heading(stored, about)
-    )
+    write_program(proving_program(stored.instance, stored.cuts, certificate), path, _heading(stored, about))
 
 
 def _heading(stored: StoredResult, about: str) -> str:

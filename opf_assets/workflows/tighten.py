@@ -20,11 +20,13 @@ from opf_assets.store.commit import commit
 from opf_assets.store.history.pool import cut_ids, read_head
 from opf_assets.store.records import Entry, ForecastPeriod, Parent, Summary
 from opf_assets.store.warm import keep_restart
+from opf_assets.workflows.closing import closer_results
 from opf_assets.workflows.forecasts import OpenForecast, ingest_forecast
 from opf_assets.workflows.solving import Job, warm_start
 from opf_assets.workflows.span import Situation, lighter, spanning
 
 _PRIMAL_SHARE = 0.25  # of the time limit
+_LARGER_SHARE = 0.08  # of the time limit, after which closing the gap takes over from larger cliques
 _OTHERS_SHARE = 0.4  # of the time left after the steps
 _KEPT_SHARE = 0.3  # of the cuts found at each other condition: those that its proof leans on most
 
@@ -64,6 +66,8 @@ def _tighten(job: Job, max_clique: int, span: Sequence[Situation]) -> Iterator[S
             result = yield from run.steps(max_clique)
             if result.lower.status == "bounded":
                 yield from run.for_others(result, span[at + 1 :])
+                if run.closes(result):
+                    yield from map(run.stored, closer_results(run.instance, result, max_clique, job.watch))
                 return
 
 
@@ -74,14 +78,15 @@ class _Run:
         # Cuts hold whichever units run, but a forecast's night may have no dispatch with all of them on.
         self._others, self._period = job, situation.period
         self._job = job if situation.period else replace(job, settings=replace(job.settings, decommit=False))
-        self._instance = self._job.instance(situation.conditions)
+        self.instance = self._job.instance(situation.conditions)
         floored = replace(self._job.settings, method="auto")
-        self._start = warm_start(job.database, self._instance, floored)
+        self._start = warm_start(job.database, self.instance, floored)
         self._parent = self._start.parent
 
     def steps(self, max_clique: int) -> Generator[Summary, None, Result]:
-        settings, watch, instance = self._job.settings, self._job.watch, self._instance
+        settings, watch, instance = self._job.settings, self._job.watch, self.instance
         upper: UpperResult | None = None
+        enough = watch.limited_to(_LARGER_SHARE * watch.remaining())
         for lower in tighten(instance, self._start.warm, max_clique, watch, settings.clique_seconds):
             if upper is not None:
                 upper = replace(upper, seconds=0.0)
@@ -92,7 +97,14 @@ class _Run:
             yield self.stored(result := reconciled(instance, lower, upper))
             if result.lower.status != "bounded":
                 break
+            # Later steps leave no cuts, and gain less in their time than closing the gap does.
+            if lower.method == "tighten" and self.closes(result) and enough.expired():
+                break
         return result
+
+    def closes(self, result: Result) -> bool:
+        """Whether proofs for this one instance are to follow. They would not serve a forecast's periods."""
+        return self._period is None and result.upper.upper_bound is not None
 
     def for_others(self, result: Result, others: Sequence[Situation]) -> Iterator[Summary]:
         """The same bound, with the cuts of the other conditions. Each leaves a restart point too."""
@@ -130,7 +142,7 @@ class _Run:
         job = self._job
         origin, interrupted = job.origin, job.watch.interrupt.is_set()
         entry = Entry(
-            job.case, self._instance, job.settings, result, self._parent, self._period, origin, interrupted
+            job.case, self.instance, job.settings, result, self._parent, self._period, origin, interrupted
         )
         (summary,) = commit(job.database, [entry])
         if result.lower.cuts is not None:

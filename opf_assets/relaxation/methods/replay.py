@@ -26,7 +26,8 @@ def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
         and not instance.decommit
         and np.isfinite(value := warm.affine.at(instance.loads))
     ):
-        return LowerResult("bounded", "replay", "warm", search.seconds, value, affine=warm.affine)
+        result = LowerResult("bounded", "replay", "warm", search.seconds, value, affine=warm.affine)
+        return replace(result, replayable=warm.affine.load_id is None)
     if warm.nearest is None:
         search.notes.append("no certificate of this case is stored; bound it once with another method")
     else:

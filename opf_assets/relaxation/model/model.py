@@ -14,7 +14,9 @@ from opf_assets.arrays import Bools, Complexes, Floats, Ints
 from opf_assets.grid import Instance
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.model import clique, constraints, hull
+from opf_assets.relaxation.model.injection import injection_limits
 from opf_assets.relaxation.model.links import Links, Pairs, pairs_joining
+from opf_assets.relaxation.model.ranges import Ranges
 from opf_assets.relaxation.model.spurs import Spurs
 from opf_assets.relaxation.model.variables import Variables
 
@@ -42,11 +44,18 @@ class Multipliers:
 
 class Model:
     def __init__(
-        self, instance: Instance, cliques: CliqueCuts | None = None, pairs: Pairs | None = None
+        self,
+        instance: Instance,
+        cliques: CliqueCuts | None = None,
+        pairs: Pairs | None = None,
+        ranges: Ranges | None = None,
     ) -> None:
-        """`cliques` must all apply to the instance. `pairs`, if given, must cover them."""
-        grid = instance.grid
-        self.instance, self.grid = instance, grid
+        """`cliques` must all apply to the instance. `pairs`, if given, must cover them.
+
+        With `ranges`, it is a model of the dispatches within them, and it limits the buses' currents.
+        """
+        grid = instance.grid if ranges is None else ranges.applied(instance.grid)
+        self.instance, self.grid, self.ranges = instance, grid, ranges
         self.cliques = CliqueCuts() if cliques is None else cliques
         self.clique_members = members = clique.live_members(instance, self.cliques)
         if pairs is None:
@@ -68,6 +77,7 @@ class Model:
             *(constraints.unit_coupling(grid, coupling, variables) for coupling in grid.units.couplings),
             constraints.cost_segments(grid, variables),
             *(hull.share_limits(grid, variables) if len(variables.shared) else ()),
+            *(() if ranges is None else injection_limits(grid, ranges, links, variables)),
             clique.rows(members, self.cliques.weights, links, variables),
         )
 

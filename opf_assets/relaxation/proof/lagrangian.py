@@ -4,11 +4,12 @@ The multipliers are forced into their cones, and the Lagrangian is minimised in 
 variable bounds and the link cones. With the cost left out, a positive minimum proves infeasibility.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from opf_assets.arrays import Complexes, Floats, Ints
+from opf_assets.relaxation.chain import Chain
 from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.proof.outputs import least_running
 from opf_assets.relaxation.proof.repair import repaired
@@ -38,6 +39,15 @@ class Proof:
     outputs: Floats  # where the Lagrangian is least
     need: Need
     tree: "Tree | None" = None  # raises `value` above what these multipliers alone prove
+    chain: Chain | None = None  # proves the model's ranges, where they are narrowed
+
+    def resting_on(self, chain: Chain) -> "Proof":
+        """Of a dispatch outside the chain's ranges, all that is known is that it exceeds the cut-off."""
+        if not chain.narrowings:
+            return self
+        rounding = 16 * _UNIT_ROUNDOFF * (abs(self.value) + abs(self.constant) + abs(chain.cutoff))
+        excess = max(self.value - chain.cutoff + rounding, 0.0) if self.value > -np.inf else 0.0
+        return replace(self, value=self.value - excess, constant=self.constant - excess, chain=chain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +59,16 @@ class Tree:
     mixes: Floats
 
 
-def prove(model: Model, multipliers: Multipliers, ray: bool = False) -> Proof:
+def prove(model: Model, multipliers: Multipliers, ray: bool = False, tilt: Floats | None = None) -> Proof:
+    """With `tilt`, a weight on each voltage and output, it bounds the cost plus that weighted sum."""
     variables, limits = model.variables, slice(model.prices.stop, None)
     with np.errstate(all="ignore"):
         multipliers = repaired(model, multipliers, ray)
         rows, thermal = multipliers.rows * model.proving, multipliers.thermal.ravel()
         thermal_parts = np.concatenate([thermal.real, thermal.imag])
         reduced = model.transposed @ np.concatenate([rows, thermal_parts])
+        tilt = np.zeros(variables.count) if tilt is None else tilt
+        reduced += tilt
         tangents, weights, current_terms = _minimise_links(model, reduced)
         terms = np.concatenate(
             [
@@ -69,6 +82,7 @@ def prove(model: Model, multipliers: Multipliers, ray: bool = False) -> Proof:
         size = (
             np.abs(terms).sum()
             + np.abs(rows) @ model.magnitude
+            + np.abs(tilt) @ variables.reach
             + np.abs(thermal_parts) @ model.end_flow_magnitude
             + weights @ (np.abs(tangents) ** 2 * model.links.u.magnitude(variables.reach))
             + weights @ variables.reach[model.links.l_columns]

@@ -27,13 +27,14 @@ def result_of(search: Search, method: str) -> LowerResult:
     certificate = certificate_of(proof)
     if proof.is_ray:
         return replace(result, status="infeasible", certificate=certificate, message=explain(proof))
+    replayable = _holds_for_any_loads(proof.model)
     return replace(
         result,
         status="bounded",
         lower_bound=proof.value,
         certificate=certificate,
-        affine=affine_bound(proof, certificate),
-        replayable=_holds_for_any_loads(proof.model),
+        affine=affine_bound(proof, certificate, replayable),
+        replayable=replayable,
         cuts=search.cuts,
         restart=search.restart,
         cone_slack=search.cone_slack,
@@ -41,7 +42,8 @@ def result_of(search: Search, method: str) -> LowerResult:
 
 
 def _holds_for_any_loads(model: Model) -> bool:
-    """Not where other loads could leave an island dark, or would imply other limits for an output."""
+    """Not where other loads could leave an island dark, or imply other limits on outputs or currents."""
     grid = model.grid
     lit = np.isin(grid.buses.island, grid.buses.island[grid.units.bus]).all()
-    return bool(lit and not model.instance.decommit and not model.variables.limited_by_demand)
+    on_own_loads = model.instance.decommit or model.variables.limited_by_demand or model.ranges is not None
+    return bool(lit and not on_own_loads)

@@ -17,6 +17,9 @@ from opf_assets.store.history.cuts import add_clique_cuts, read_clique_cuts
 from opf_assets.store.history.sketches import sketch
 from opf_assets.store.records import outage_text
 
+# Limits on buses' currents have large multipliers, which prove next to nothing on another instance.
+PORTABLE_CERTIFICATES = "FROM history.certificates WHERE NOT contains(parts, 'bus.injection_')"
+
 
 def add_certificates(db: Session, certificates: Sequence[Certificate]) -> None:
     """Store those that are new, with the clique cuts that they rest on."""
@@ -99,13 +102,14 @@ def add_affine_bounds(db: Session, solved: Sequence[tuple[Instance, LowerResult]
     return keys
 
 
-def read_affine_bound(db: Session, head: Row, bus_count: int) -> AffineBound:
-    """`head` is a row of history.affine_bounds. A price whose row is missing comes back as NaN."""
+def read_affine_bound(db: Session, head: Row, bus_count: int, load_id: str) -> AffineBound:
+    """`head` is a row of history.affine_bounds, made for those loads. A missing price comes back as NaN."""
     rows = db.arrays("SELECT * FROM history.affine_prices WHERE affine_key = $key", key=head["affine_key"])
     price_p, price_q = np.full((2, bus_count), np.nan)
     unloaded, at = np.zeros(bus_count, dtype=bool), rows["bus_row"] - 1
     price_p[at], price_q[at], unloaded[at] = rows["price_p"], rows["price_q"], rows["unloaded"]
-    return AffineBound(head["certificate_id"], head["constant"], price_p, price_q, unloaded)
+    only_for = None if head["replayable"] else load_id
+    return AffineBound(head["certificate_id"], head["constant"], price_p, price_q, unloaded, only_for)
 
 
 def _restore_certificates(db: Session, ids: Collection[str]) -> None:

@@ -141,7 +141,7 @@ def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
         seconds=row["lower_seconds"],
         lower_bound=row["lower_bound"],
         certificate=read_certificate(db, row["certificate_id"]) if row["certificate_id"] else None,
-        affine=read_affine_bound(db, heads[0], bus_count) if heads else None,
+        affine=read_affine_bound(db, heads[0], bus_count, row["load_id"]) if heads else None,
         replayable=all(head["replayable"] for head in heads),
         cuts=cuts,
         cuts_loaded=row["cuts_loaded"],

@@ -1,6 +1,7 @@
 """Cliques of a chordal extension of the grid, by minimum-degree elimination."""
 
 import heapq
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -10,8 +11,8 @@ from opf_assets.grid import LiveGrid
 from opf_assets.relaxation.model.links import electrical_distance
 
 
-def elimination_cliques(grid: LiveGrid) -> list[list[int]]:
-    """Each bus, followed by the neighbours that it has when it is eliminated."""
+def elimination_cliques(grid: LiveGrid, joined: Iterable[tuple[int, int]] = ()) -> list[list[int]]:
+    """Each bus, followed by the neighbours that it has when it is eliminated. `joined` are neighbours too."""
     neighbours: list[set[int]] = [set() for _ in range(len(grid.buses))]
     # The angle between two reference buses counts only where a clique holds both.
     fixed, island = np.flatnonzero(~np.isnan(grid.buses.fixed_angle)).tolist(), grid.buses.island.tolist()
@@ -21,6 +22,7 @@ def elimination_cliques(grid: LiveGrid) -> list[list[int]]:
     for start, end in [
         *zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True),
         *tied,
+        *joined,
     ]:
         neighbours[start].add(end)
         neighbours[end].add(start)

@@ -1,7 +1,8 @@
 """Mehrotra's predictor-corrector steps from a given point."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -70,6 +71,13 @@ class InteriorPoint:
             difference = s - z
             s[:], z[:] = centred(difference, mu), centred(-difference, mu)
         self.current = self._measured()
+
+    def with_cost(self, cost: Floats) -> "InteriorPoint":
+        """A solver that goes on from this point with another linear cost. The two share one factorisation."""
+        other = copy(self)
+        other.program = replace(self.program, cost=cost)
+        other.current = other._measured()
+        return other
 
     def iterates(self, least_gap: Callable[[Floats], float], watch: Watch) -> Iterator[Iterate]:
         """Each new point, until the arithmetic breaks down or time is up.

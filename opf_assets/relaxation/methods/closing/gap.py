@@ -1,0 +1,131 @@
+"""The way in: ever larger cliques with limits on currents, then narrowed ranges, while a gap is left."""
+
+import time
+from collections.abc import Iterator
+from typing import Protocol
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.grid import Instance
+from opf_assets.relaxation.cuts.cliques.elimination import as_sets
+from opf_assets.relaxation.cuts.cliques.stars import star_cliques
+from opf_assets.relaxation.methods.closing.narrowing import MIDWAY, narrow
+from opf_assets.relaxation.methods.closing.program import OperatingPoint, Solved, StarProgram
+from opf_assets.relaxation.methods.semidefinite import fitted_voltages
+from opf_assets.relaxation.model.links import electrical_places
+from opf_assets.relaxation.model.ranges import Ranges
+from opf_assets.relaxation.proof.outcome import result_of
+from opf_assets.relaxation.proof.search import Search, Solution
+from opf_assets.relaxation.results import LowerResult
+from opf_assets.watch import Watch
+
+CLOSED = 1e-4  # the relative gap at which nothing more is sought
+_SIZES = (6, 8, 12, 16, 20, 24, 32)
+_TIME_SHARE = 0.8  # of the time left, that a step is planned to take at most
+_SOLVES_TO_NARROW = 6  # the time that a stage takes
+_UPPER_SHARE = 0.15  # of the time so far, for seeking cheaper dispatches
+
+
+class Incumbent(Protocol):
+    """The cheapest checked dispatch so far."""
+
+    def cost(self) -> float: ...
+    def point(self) -> OperatingPoint: ...
+    def attempt(self, near: OperatingPoint, watch: Watch) -> None: ...
+
+
+def close_gap(
+    instance: Instance, bound: float, incumbent: Incumbent, max_clique: int, watch: Watch
+) -> Iterator[LowerResult]:
+    """Ever better results above `bound`. They leave no cuts, and hold for this instance alone."""
+    return _Closing(instance, bound, incumbent, watch).results(max_clique)
+
+
+class _Closing:
+    def __init__(self, instance: Instance, bound: float, incumbent: Incumbent, watch: Watch) -> None:
+        self.instance, self.bound, self.incumbent, self.watch = instance, bound, incumbent, watch
+        self.began, self.upper_seconds = time.perf_counter(), 0.0
+
+    @property
+    def gap(self) -> float:
+        return self.incumbent.cost() - self.bound
+
+    @property
+    def closed(self) -> float:
+        return CLOSED * max(abs(self.incumbent.cost()), 1.0)
+
+    @property
+    def over(self) -> bool:
+        return self.gap <= self.closed or self.watch.expired()
+
+    def results(self, max_clique: int) -> Iterator[LowerResult]:
+        if self.over:
+            return
+        grid = self.instance.grid
+        places, ranges = electrical_places(grid), Ranges.of(grid)
+        best: tuple[StarProgram, Solved, float] | None = None
+        members, seconds = None, 0.0
+        for size in (*(size for size in _SIZES if size < max_clique), max_clique):
+            search, candidates = Search(self.watch, warm=True), star_cliques(grid, size, places)
+            if members is not None and best is not None:
+                budget = _TIME_SHARE * self.watch.remaining() / seconds * (1 + _work(members).sum())
+                candidates = _affordable(members, candidates, best[1].solution, budget)
+                if as_sets(candidates) == as_sets(members):
+                    break
+            members = candidates
+            program = StarProgram(self.instance, members, places, ranges, self.incumbent.point())
+            solved = program.solve(
+                max(0.2 * self.closed, 0.005 * self.gap), self._cutoff(), MIDWAY * self.gap, self.watch
+            )
+            if solved is None:
+                break
+            seconds, proof = search.seconds, solved.solution.proof
+            search.record("semidefinite, with currents", solved.status, proof, solved.iterations)
+            if best is None or proof.value > best[1].solution.proof.value:
+                best = program, solved, seconds
+                self._seek_dispatch(solved.solution)
+            note = f"limits on currents, with {len(members):,} cliques of up to {members.shape[1]} buses"
+            yield from self._if_better(solved.solution, search, note)
+            if self.over:
+                return
+        if best is not None and self.watch.remaining() > _SOLVES_TO_NARROW * best[2]:
+            yield from self._narrowed(*best)
+
+    def _narrowed(self, program: StarProgram, solved: Solved, seconds: float) -> Iterator[LowerResult]:
+        """One result, since each would store the whole chain again."""
+        search, best = Search(self.watch, warm=True), None
+        for solution in narrow(program, solved, seconds, self._cutoff, search):
+            best = solution if best is None or solution.proof.value > best.proof.value else best
+            self._seek_dispatch(solution)
+            if self.incumbent.cost() - best.proof.value <= self.closed:
+                break
+        if best is not None and best.proof.chain is not None:
+            note = f"{len(best.proof.chain.narrowings):,} narrowed ranges"
+            yield from self._if_better(best, search, note)
+
+    def _cutoff(self) -> float:
+        return self.incumbent.cost() - 0.5 * self.closed
+
+    def _if_better(self, solution: Solution, search: Search, note: str) -> Iterator[LowerResult]:
+        if solution.proof.value > self.bound:
+            self.bound = solution.proof.value
+            search.note_slack(solution)
+            search.notes.append(note)
+            yield result_of(search, "tighten")
+
+    def _seek_dispatch(self, solution: Solution) -> None:
+        """The upper bound may be the weak side."""
+        began = time.perf_counter()
+        wide = self.incumbent.cost() - solution.proof.value > self.closed
+        if wide and self.upper_seconds <= _UPPER_SHARE * (began - self.began) and not self.watch.expired():
+            outputs = solution.x[solution.proof.model.variables.outputs]
+            watch = self.watch.limited_to(_UPPER_SHARE * self.watch.remaining())
+            self.incumbent.attempt(OperatingPoint(fitted_voltages(solution), outputs), watch)
+            self.upper_seconds += time.perf_counter() - began
+
+
+def _work(members: Ints) -> Floats:
+    return 300.0 + (members >= 0).sum(axis=1) ** 4.0
+
+
+def _affordable(held: Ints, candidates: Ints, solution: Solution, budget: float) -> Ints:
+    return candidates if _work(candidates).sum() <= budget else held

@@ -1,0 +1,148 @@
+"""The semidefinite relaxation with limits on buses' currents, and the proofs that its iterates give."""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from opf_assets.arrays import Complexes, Floats, Ints
+from opf_assets.grid import Instance
+from opf_assets.relaxation.cuts.cliques.matrices import CliqueGroup, clique_groups
+from opf_assets.relaxation.cutset import CliqueCuts
+from opf_assets.relaxation.model.clique import member_pairs
+from opf_assets.relaxation.model.injection import PLANES
+from opf_assets.relaxation.model.links import pairs_joining
+from opf_assets.relaxation.model.model import Model, Multipliers
+from opf_assets.relaxation.model.ranges import Ranges
+from opf_assets.relaxation.proof.lagrangian import Proof, prove
+from opf_assets.relaxation.proof.search import Solution
+from opf_assets.relaxation.solvers.conic_form import ConeGroup, ConicForm, Point
+from opf_assets.relaxation.solvers.interior.hermitian import as_matrices
+from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
+from opf_assets.watch import Watch
+
+_ROOM = 1e-6  # on each scaled limit, for the solver alone: a bus that injects nothing leaves no interior
+_FIRST_MU, _GIVE = 1.0, 0.01
+_MOST_ITERATIONS = 70
+_PATIENCE = 4  # checked iterates without a better proof
+
+
+class OperatingPoint(NamedTuple):
+    """In per unit, and in the order of the instance's grid."""
+
+    voltages: Complexes
+    outputs: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    solution: Solution
+    iterations: int
+    status: str
+    midway: InteriorPoint  # the solver when it was still far enough from the boundary to turn to other costs
+
+
+class StarProgram:
+    def __init__(
+        self, instance: Instance, members: Ints, places: Floats, ranges: Ranges, start: OperatingPoint
+    ) -> None:
+        """`start` is a dispatch. From elsewhere, currents on short branches would begin far too large."""
+        self.members, self.places, self.ranges, self.start = members, places, ranges, start
+        row, first, second = member_pairs(members)
+        pairs = pairs_joining(instance.grid, members[row, first], members[row, second])
+        self.model = model = Model(instance, pairs=pairs, ranges=ranges)
+        self.form = form = ConicForm(model)
+        self.groups = clique_groups(members, places, np.maximum(np.abs(start.voltages) ** 2, 1e-6))
+        self.conic = form.program.extended(
+            [
+                (ConeGroup(g.size**2, len(g.members), hermitian=True), g.entries(model, form.scaling.columns))
+                for g in self.groups
+            ]
+        )
+        for name in PLANES:
+            self.conic.limit[form.model_rows][model.row_blocks[name].span] += _ROOM
+
+    def within(self, ranges: Ranges) -> "StarProgram":
+        return StarProgram(self.model.instance, self.members, self.places, ranges, self.start)
+
+    def solve(self, tolerance: float, enough: float, midway: float, watch: Watch) -> Solved | None:
+        """To within `tolerance`, or until it proves `enough`. `midway` is an error. All three are in $/h."""
+        solver = saved = self._solver()
+        best: Solution | None = None
+        status, fruitless, count, last = "InsufficientProgress", 0, 0, None
+        for count, iterate in enumerate(self.iterates(solver, tolerance, watch), start=1):
+            error, cost = self.error(iterate), self.form.cost_at(iterate.point.x)
+            watch.progress(f"currents, cliques of up to {self.members.shape[1]}: iteration {count}")
+            saved = copy(solver) if saved is solver and error < midway else saved
+            last = iterate
+            if error < 2 * tolerance or cost - error > enough:
+                found, last = self._solution(iterate), None
+                gain = np.inf if best is None else found.proof.value - best.proof.value
+                best, fruitless = found if gain > 0 else best, 0 if gain > 0.1 * tolerance else fruitless + 1
+                if found.proof.value >= min(enough, cost - tolerance):
+                    status = "Solved"
+                    break
+            if fruitless == _PATIENCE or count == _MOST_ITERATIONS:
+                break
+        if last is not None:
+            best = max(filter(None, (best, self._solution(last))), key=lambda found: found.proof.value)
+        status = "Stopped" if status != "Solved" and watch.expired() else status
+        return None if best is None else Solved(best, count, status, saved)
+
+    def iterates(self, solver: InteriorPoint, tolerance: float, watch: Watch) -> Iterator[Iterate]:
+        return solver.iterates(lambda _: 0.2 * tolerance / self.form.scaling.money, watch)
+
+    def error(self, iterate: Iterate) -> float:
+        """An estimate of the distance from the optimum, in $/h."""
+        x, z = iterate.point.x, iterate.point.z
+        priced = abs(z @ iterate.residual) + abs(x @ iterate.dual_residual)
+        return float(self.form.scaling.money * (iterate.complementarity + priced))
+
+    def proof(self, z: Floats, tilt: Floats | None = None) -> Proof:
+        form, model = self.form, self.model
+        duals = self.conic.by_cone(z * form.scaling.money)[len(form.program.cone_groups) :]
+        parts = [
+            _cuts(model, group, as_matrices(dual)) for group, dual in zip(self.groups, duals, strict=True)
+        ]
+        cuts = _stacked([CliqueCuts(), *parts])
+        plain, with_cuts = form.multipliers(z), Model(model.instance, cuts, model.links.pairs, self.ranges)
+        rows = np.concatenate([plain.rows, np.ones(len(cuts))])
+        return prove(with_cuts, Multipliers(rows, plain.thermal), tilt=tilt)
+
+    def _solution(self, iterate: Iterate) -> Solution:
+        return Solution(iterate.point.x * self.form.scaling.columns, self.proof(iterate.point.z))
+
+    def _solver(self) -> InteriorPoint:
+        model, costs = self.model, self.model.grid.costs
+        x, outputs = np.zeros(model.variables.count), model.variables.outputs
+        x[: outputs.start], x[outputs] = model.links.lifted(self.start.voltages), self.start.outputs
+        x[model.variables.curves] = costs.on_curves(self.start.outputs[None, costs.curve_outputs])[0]
+        point = Point(x / self.form.scaling.columns, np.zeros(len(self.conic.limit)))
+        return InteriorPoint(self.conic, point, _FIRST_MU, _GIVE)
+
+
+def _cuts(model: Model, group: CliqueGroup, duals: Complexes) -> CliqueCuts:
+    """A dual matrix is U·Uᴴ with U upper triangular, and column k of U is a cut on k buses.
+
+    That stores half of what eigenvectors would. The cut on one bus follows from its voltage limits.
+    """
+    values, vectors = np.linalg.eigh(duals[:, ::-1, ::-1])
+    root = np.sqrt(np.maximum(values, 0.0))[:, :, None] * vectors.conj().mT
+    weights = (np.linalg.qr(root, mode="r")[:, ::-1, ::-1] @ group.basis)[:, 1:].reshape(-1, group.size)
+    used = np.logical_or.accumulate(group.basis != 0, axis=1)[:, 1:].reshape(-1, group.size)
+    numbers = model.instance.network.bus_numbers[model.grid.buses.rows[group.members]]
+    numbers = np.repeat(numbers, group.size - 1, axis=0)
+    order = np.argsort(np.where(used, numbers, np.iinfo(np.int64).max), axis=1)
+    return CliqueCuts(*(np.take_along_axis(values * used, order, 1) for values in (numbers, weights)))
+
+
+def _stacked(parts: list[CliqueCuts]) -> CliqueCuts:
+    """Unlike `joined`, it keeps equal cuts, so that all proofs of a program have the same buses."""
+    width = max(part.buses.shape[1] for part in parts)
+    pads = [((0, 0), (0, width - part.buses.shape[1])) for part in parts]
+    return CliqueCuts(
+        np.concatenate([np.pad(part.buses, pad) for part, pad in zip(parts, pads, strict=True)]),
+        np.concatenate([np.pad(part.weights, pad) for part, pad in zip(parts, pads, strict=True)]),
+    )
