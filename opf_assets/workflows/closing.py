@@ -9,7 +9,7 @@ from opf_assets.grid import Instance
 from opf_assets.primal.results import UpperResult
 from opf_assets.primal.upper import solve_upper_near
 from opf_assets.relaxation.methods.closing.gap import close_gap
-from opf_assets.relaxation.methods.closing.program import OperatingPoint
+from opf_assets.relaxation.methods.closing.star_form import OperatingPoint
 from opf_assets.result import Result
 from opf_assets.solve import reconciled
 from opf_assets.watch import Watch

@@ -11,6 +11,7 @@ from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.model.clique import member_pairs
 from opf_assets.relaxation.model.links import pairs_joining
 from opf_assets.relaxation.model.model import Model, Multipliers
+from opf_assets.relaxation.model.ranges import Ranges
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.solvers.conic_form import ConeGroup, ConicForm
 from opf_assets.relaxation.solvers.interior.hermitian import as_matrices
@@ -19,10 +20,17 @@ _LEAST_EIGENVALUE = 1e-8
 
 
 class CliqueForm(ConicForm):
-    def __init__(self, instance: Instance, members: Ints, places: Floats, squared_voltages: Floats) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        members: Ints,
+        places: Floats,
+        squared_voltages: Floats,
+        ranges: Ranges | None = None,
+    ) -> None:
         row, first, second = member_pairs(members)
         pairs = pairs_joining(instance.grid, members[row, first], members[row, second], places)
-        super().__init__(Model(instance, pairs=pairs))
+        super().__init__(Model(instance, pairs=pairs, ranges=ranges))
         self.groups = clique_groups(members, places, squared_voltages)
         self.clique_rows = slice(len(self.program.limit), None)
         self.program = self.program.extended(
@@ -47,7 +55,7 @@ class CliqueForm(ConicForm):
         on_cuts = np.bincount(positions(np.concatenate(ids), cuts.ids), np.concatenate(weights), len(cuts))
         plain = self.multipliers(z)
         multipliers = Multipliers(np.concatenate([plain.rows, on_cuts]), plain.thermal)
-        return Model(model.instance, cuts, model.links.pairs), multipliers
+        return Model(model.instance, cuts, model.links.pairs, model.ranges), multipliers
 
     def proof(self, z: Floats, offer_ray: Callable[[Proof], None]) -> Proof:
         model, multipliers = self.with_cuts(z)

@@ -9,7 +9,7 @@ from opf_assets.grid import Instance
 from opf_assets.relaxation.cuts.cliques.elimination import as_sets
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.methods.closing.narrowing import MIDWAY, narrow
-from opf_assets.relaxation.methods.closing.program import OperatingPoint, Solved, StarProgram
+from opf_assets.relaxation.methods.closing.star_form import OperatingPoint, Solved, StarForm
 from opf_assets.relaxation.methods.semidefinite import fitted_voltages
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.ranges import Ranges
@@ -62,7 +62,7 @@ class _Closing:
             return
         grid = self.instance.grid
         places, ranges = electrical_places(grid), Ranges.of(grid)
-        best: tuple[StarProgram, Solved, float] | None = None
+        best: tuple[StarForm, Solved, float] | None = None
         members, seconds = None, 0.0
         for size in (*(size for size in _SIZES if size < max_clique), max_clique):
             search, candidates = Search(self.watch, warm=True), star_cliques(grid, size, places)
@@ -72,8 +72,8 @@ class _Closing:
                 if as_sets(candidates) == as_sets(members):
                     break
             members = candidates
-            program = StarProgram(self.instance, members, places, ranges, self.incumbent.point())
-            solved = program.solve(
+            form = StarForm(self.instance, members, places, ranges, self.incumbent.point())
+            solved = form.solve(
                 max(0.2 * self.closed, 0.005 * self.gap), self._cutoff(), MIDWAY * self.gap, self.watch
             )
             if solved is None:
@@ -81,7 +81,7 @@ class _Closing:
             seconds, proof = search.seconds, solved.solution.proof
             search.record("semidefinite, with currents", solved.status, proof, solved.iterations)
             if best is None or proof.value > best[1].solution.proof.value:
-                best = program, solved, seconds
+                best = form, solved, seconds
                 self._seek_dispatch(solved.solution)
             note = f"limits on currents, with {len(members):,} cliques of up to {members.shape[1]} buses"
             yield from self._if_better(solved.solution, search, note)
@@ -90,10 +90,10 @@ class _Closing:
         if best is not None and self.watch.remaining() > _SOLVES_TO_NARROW * best[2]:
             yield from self._narrowed(*best)
 
-    def _narrowed(self, program: StarProgram, solved: Solved, seconds: float) -> Iterator[LowerResult]:
+    def _narrowed(self, form: StarForm, solved: Solved, seconds: float) -> Iterator[LowerResult]:
         """One result, since each would store the whole chain again."""
         search, best = Search(self.watch, warm=True), None
-        for solution in narrow(program, solved, seconds, self._cutoff, search):
+        for solution in narrow(form, solved, seconds, self._cutoff, search):
             best = solution if best is None or solution.proof.value > best.proof.value else best
             self._seek_dispatch(solution)
             if self.incumbent.cost() - best.proof.value <= self.closed:

@@ -12,11 +12,11 @@ import numpy as np
 
 from opf_assets.arrays import Floats
 from opf_assets.relaxation.chain import Chain, Narrowing
-from opf_assets.relaxation.methods.closing.program import Solved, StarProgram
+from opf_assets.relaxation.methods.closing.star_form import Solved, StarForm
 from opf_assets.relaxation.methods.closing.worth import range_worth
 from opf_assets.relaxation.model.ranges import LOW, proved_limit, quantity_form, quantity_forms
 from opf_assets.relaxation.proof.certificate import certificate_of
-from opf_assets.relaxation.proof.lagrangian import Proof
+from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.proof.search import Search, Solution
 
 MIDWAY = 3.0  # the error of the iterate that probes start from, over the distance to the cut-off
@@ -31,7 +31,7 @@ _MOST_RETREATS = 4
 
 
 def narrow(
-    program: StarProgram,
+    form: StarForm,
     solved: Solved,
     solve_seconds: float,
     highest_cutoff: Callable[[], float],
@@ -43,22 +43,22 @@ def narrow(
     retreats towards the bound when the stages stall, or when time or room would run out before they reach it.
     """
     watch, chain = search.watch, Chain(highest_cutoff(), ())
-    hope = np.ones(program.ranges.limits.shape)  # by side, quantity and bus: how well its last probe went
+    hope = np.ones(form.ranges.limits.shape)  # by side, quantity and bus: how well its last probe went
     bound, numbers, retreats = solved.solution.proof.value, 0, 0
     while numbers < _MOST_NUMBERS and retreats <= _MOST_RETREATS and watch.remaining() > 2 * solve_seconds:
         chain = replace(chain, cutoff=min(chain.cutoff, highest_cutoff()))
         began, gap = time.perf_counter(), chain.cutoff - bound
-        stage = _Stage(program, solved, chain.cutoff, search, 1.5 * solve_seconds)
+        stage = _Stage(form, solved, chain.cutoff, search, 1.5 * solve_seconds)
         found = list(stage.narrowings(hope, len(search.rounds)))
         added = sum(map(_numbers, found))
         gain, numbers = 0.0, numbers + added
         if found:
-            chain, program = (
+            chain, form = (
                 replace(chain, narrowings=(*chain.narrowings, *found)),
-                program.within(stage.ranges),
+                form.within(stage.ranges),
             )
             solving = time.perf_counter()
-            again = program.solve(0.02 * gap, chain.cutoff, MIDWAY * gap, watch)
+            again = form.solve(0.02 * gap, chain.cutoff, MIDWAY * gap, watch)
             if again is None:
                 return
             solved, solve_seconds, (x, proof) = again, time.perf_counter() - solving, again.solution
@@ -84,18 +84,16 @@ def _numbers(narrowing: Narrowing) -> int:
 class _Stage:
     """Probes of one program. `ranges` are its own, less what they have ruled out."""
 
-    def __init__(
-        self, program: StarProgram, solved: Solved, cutoff: float, search: Search, reserve: float
-    ) -> None:
-        self.program, self.solved, self.cutoff, self.ranges = program, solved, cutoff, program.ranges
+    def __init__(self, form: StarForm, solved: Solved, cutoff: float, search: Search, reserve: float) -> None:
+        self.form, self.solved, self.cutoff, self.ranges = form, solved, cutoff, form.ranges
         self.watch = search.watch.limited_to(max(search.watch.remaining() - reserve, 0.0))
         self.bound = solved.solution.proof.value
-        self.forms = quantity_forms(program.model.grid, program.model.variables)
+        self.forms = quantity_forms(form.model.grid, form.model.variables)
         self.values = np.clip(self._values(solved.solution.x), *self.ranges.of_forms)
         self.distance = np.abs(self.ranges.of_forms - self.values)
 
     def narrowings(self, hope: Floats, stage: int) -> Iterator[Narrowing]:
-        model, distance = self.program.model, self.distance
+        model, distance = self.form.model, self.distance
         worth = range_worth(self.solved.solution.proof, self.ranges, self.values)
         usable = (distance > _LEAST_DISTANCE) & np.isfinite(distance).all(axis=0)
         distance = np.where(usable, distance, _LEAST_DISTANCE)
@@ -128,19 +126,19 @@ class _Stage:
 
         The best weight makes the solution cost just the cut-off, so the first iterations steer it there.
         """
-        program, form, gap = self.program, self.program.form, self.cutoff - self.bound
+        form, gap = self.form, self.cutoff - self.bound
         sign, distance = 1.0 if side == LOW else -1.0, self.distance[side, quantity, bus]
-        direction = sign * quantity_form(program.model.grid, program.model.variables, quantity, bus)
+        direction = sign * quantity_form(form.model.grid, form.model.variables, quantity, bus)
         on_cost = direction * form.scaling.columns / form.scaling.money
         weight, reach = 4 * gap / distance, np.zeros(self.values.shape)
-        solver = self.solved.midway.with_cost(program.conic.cost + weight * on_cost)
+        solver = self.solved.midway.with_cost(form.program.cost + weight * on_cost)
         for count in range(1, _PROBE_ITERATIONS + 1):
-            iterate = next(program.iterates(solver, _PROBE_TOLERANCE * gap, self.watch), None)
+            iterate = next(form.iterates(solver, _PROBE_TOLERANCE * gap, self.watch), None)
             if iterate is None:
                 break
             move = self._values(iterate.point.x * form.scaling.columns) - self.values
             spent = max((form.cost_at(iterate.point.x) - self.bound) / gap, 1e-3)
-            reach, error = move / max(spent, 1.0), program.error(iterate)
+            reach, error = move / max(spent, 1.0), form.error(iterate)
             if -sign * reach[quantity, bus] > (1 - 2 * _LEAST_CUT) * distance:
                 break
             at_stake = gap + weight * max(-sign * move[quantity, bus], 0.0)
@@ -149,9 +147,9 @@ class _Stage:
             )
             if steerable and not 0.4 < spent < 2.5:
                 weight *= float(np.clip(spent**-0.7, 0.3, 3.0))
-                solver = solver.with_cost(program.conic.cost + weight * on_cost)
+                solver = solver.with_cost(form.program.cost + weight * on_cost)
             elif error < _PROBE_TOLERANCE * at_stake or count == _PROBE_ITERATIONS:
-                return sign * weight, program.proof(iterate.point.z, weight * direction), reach
+                return sign * weight, prove(*form.with_cuts(iterate.point.z), tilt=weight * direction), reach
         return sign * weight, None, reach
 
     def _values(self, x: Floats) -> Floats:

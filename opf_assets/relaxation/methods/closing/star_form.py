@@ -9,16 +9,15 @@ import numpy as np
 
 from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.grid import Instance
-from opf_assets.relaxation.cuts.cliques.matrices import CliqueGroup, clique_groups
+from opf_assets.relaxation.cuts.cliques.matrices import CliqueGroup
 from opf_assets.relaxation.cutset import CliqueCuts
-from opf_assets.relaxation.model.clique import member_pairs
 from opf_assets.relaxation.model.injection import PLANES
-from opf_assets.relaxation.model.links import pairs_joining
 from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.model.ranges import Ranges
-from opf_assets.relaxation.proof.lagrangian import Proof, prove
+from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.proof.search import Solution
-from opf_assets.relaxation.solvers.conic_form import ConeGroup, ConicForm, Point
+from opf_assets.relaxation.solvers.clique_form import CliqueForm
+from opf_assets.relaxation.solvers.conic_form import Point
 from opf_assets.relaxation.solvers.interior.hermitian import as_matrices
 from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
 from opf_assets.watch import Watch
@@ -44,28 +43,18 @@ class Solved:
     midway: InteriorPoint  # the solver when it was still far enough from the boundary to turn to other costs
 
 
-class StarProgram:
+class StarForm(CliqueForm):
     def __init__(
         self, instance: Instance, members: Ints, places: Floats, ranges: Ranges, start: OperatingPoint
     ) -> None:
         """`start` is a dispatch. From elsewhere, currents on short branches would begin far too large."""
         self.members, self.places, self.ranges, self.start = members, places, ranges, start
-        row, first, second = member_pairs(members)
-        pairs = pairs_joining(instance.grid, members[row, first], members[row, second])
-        self.model = model = Model(instance, pairs=pairs, ranges=ranges)
-        self.form = form = ConicForm(model)
-        self.groups = clique_groups(members, places, np.maximum(np.abs(start.voltages) ** 2, 1e-6))
-        self.conic = form.program.extended(
-            [
-                (ConeGroup(g.size**2, len(g.members), hermitian=True), g.entries(model, form.scaling.columns))
-                for g in self.groups
-            ]
-        )
+        super().__init__(instance, members, places, np.maximum(np.abs(start.voltages) ** 2, 1e-6), ranges)
         for name in PLANES:
-            self.conic.limit[form.model_rows][model.row_blocks[name].span] += _ROOM
+            self.program.limit[self.model_rows][self.model.row_blocks[name].span] += _ROOM
 
-    def within(self, ranges: Ranges) -> "StarProgram":
-        return StarProgram(self.model.instance, self.members, self.places, ranges, self.start)
+    def within(self, ranges: Ranges) -> "StarForm":
+        return StarForm(self.model.instance, self.members, self.places, ranges, self.start)
 
     def solve(self, tolerance: float, enough: float, midway: float, watch: Watch) -> Solved | None:
         """To within `tolerance`, or until it proves `enough`. `midway` is an error. All three are in $/h."""
@@ -73,7 +62,7 @@ class StarProgram:
         best: Solution | None = None
         status, fruitless, count, last = "InsufficientProgress", 0, 0, None
         for count, iterate in enumerate(self.iterates(solver, tolerance, watch), start=1):
-            error, cost = self.error(iterate), self.form.cost_at(iterate.point.x)
+            error, cost = self.error(iterate), self.cost_at(iterate.point.x)
             watch.progress(f"currents, cliques of up to {self.members.shape[1]}: iteration {count}")
             saved = copy(solver) if saved is solver and error < midway else saved
             last = iterate
@@ -92,35 +81,36 @@ class StarProgram:
         return None if best is None else Solved(best, count, status, saved)
 
     def iterates(self, solver: InteriorPoint, tolerance: float, watch: Watch) -> Iterator[Iterate]:
-        return solver.iterates(lambda _: 0.2 * tolerance / self.form.scaling.money, watch)
+        return solver.iterates(lambda _: 0.2 * tolerance / self.scaling.money, watch)
 
     def error(self, iterate: Iterate) -> float:
         """An estimate of the distance from the optimum, in $/h."""
         x, z = iterate.point.x, iterate.point.z
         priced = abs(z @ iterate.residual) + abs(x @ iterate.dual_residual)
-        return float(self.form.scaling.money * (iterate.complementarity + priced))
+        return float(self.scaling.money * (iterate.complementarity + priced))
 
-    def proof(self, z: Floats, tilt: Floats | None = None) -> Proof:
-        form, model = self.form, self.model
-        duals = self.conic.by_cone(z * form.scaling.money)[len(form.program.cone_groups) :]
-        parts = [
+    def with_cuts(self, z: Floats) -> tuple[Model, Multipliers]:
+        """The cuts have the same buses for every z, and each has a multiplier of 1."""
+        model, plain = self.model, self.multipliers(z)
+        by_group = self.program.by_cone(z * self.scaling.money)
+        duals = by_group[len(by_group) - len(self.groups) :]
+        parts = (
             _cuts(model, group, as_matrices(dual)) for group, dual in zip(self.groups, duals, strict=True)
-        ]
+        )
         cuts = _stacked([CliqueCuts(), *parts])
-        plain, with_cuts = form.multipliers(z), Model(model.instance, cuts, model.links.pairs, self.ranges)
-        rows = np.concatenate([plain.rows, np.ones(len(cuts))])
-        return prove(with_cuts, Multipliers(rows, plain.thermal), tilt=tilt)
+        multipliers = Multipliers(np.concatenate([plain.rows, np.ones(len(cuts))]), plain.thermal)
+        return Model(model.instance, cuts, model.links.pairs, self.ranges), multipliers
 
     def _solution(self, iterate: Iterate) -> Solution:
-        return Solution(iterate.point.x * self.form.scaling.columns, self.proof(iterate.point.z))
+        return Solution(iterate.point.x * self.scaling.columns, prove(*self.with_cuts(iterate.point.z)))
 
     def _solver(self) -> InteriorPoint:
         model, costs = self.model, self.model.grid.costs
         x, outputs = np.zeros(model.variables.count), model.variables.outputs
         x[: outputs.start], x[outputs] = model.links.lifted(self.start.voltages), self.start.outputs
         x[model.variables.curves] = costs.on_curves(self.start.outputs[None, costs.curve_outputs])[0]
-        point = Point(x / self.form.scaling.columns, np.zeros(len(self.conic.limit)))
-        return InteriorPoint(self.conic, point, _FIRST_MU, _GIVE)
+        point = Point(x / self.scaling.columns, np.zeros(len(self.program.limit)))
+        return InteriorPoint(self.program, point, _FIRST_MU, _GIVE)
 
 
 def _cuts(model: Model, group: CliqueGroup, duals: Complexes) -> CliqueCuts:
