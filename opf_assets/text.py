@@ -18,5 +18,5 @@ def counted(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
 
 
-def money(amount: float) -> str:
-    return f"{amount:,.{2 if abs(amount) >= 100 else 6}f} $/h"
+def money(amount: float, part_of: float = 0.0) -> str:
+    return f"{amount:,.{2 if max(abs(amount), abs(part_of)) >= 100 else 6}f} $/h"

@@ -25,7 +25,7 @@ from opf_assets.settings import Method
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import studies
 from opf_assets.store.query import reading as reading_from
-from opf_assets.text import terminal_text
+from opf_assets.text import counted, terminal_text
 from opf_assets.workflows.bound import Job
 from opf_assets.workflows.forecasts import Inputs, read_inputs
 from opf_assets.workflows.home import Home
@@ -119,6 +119,7 @@ def command(
         state = studies.read_study(db, study.id)
         lines = studies.read_ranking(db, study.id, None if json else top)
         sections, base = studies.count_sections(db, study.id), _base_cases_in_words(db, state)
+        base += _ratings_in_words(studies.count_ratings(db, study.id))
     if json:
         for _, line in lines:
             print_json(line)
@@ -150,6 +151,11 @@ def _base_cases_in_words(db: Session, state: Row) -> str:
         if reliefs := [row["relief_mva"] for row in lacking if row["relief_mva"] is not None]:
             text += f". It needs up to {max(reliefs):,.2f} MVA of relief."
     return text
+
+
+def _ratings_in_words(counts: dict[str, int]) -> str:
+    found = ", ".join(f"{status} in {counted(count, 'instance')}" for status, count in counts.items())
+    return found and f"\nThe given dispatch is {found}. The view violations lists what it breaks."
 
 
 def _print_ranking(sections: dict[str, int], lines: Sequence[tuple[str, Row]]) -> None:

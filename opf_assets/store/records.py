@@ -194,14 +194,15 @@ class Summary:
         if self.given_status is None:
             return {}
         facts = {"given": f"{self.given_status}: {self.given_message}"}
-        if self.given_cost is not None:
-            facts["given cost"] = f"{money(self.given_cost)}, with {self.given_moved_mw:,.2f} MW moved"
-        savings = [f"our dispatch saves {money(self.given_saving)}"] if self.given_saving is not None else []
-        if self.given_cost is not None and self.lower_bound is not None:
+        if (cost := self.given_cost) is None:
+            return facts
+        savings = (
+            [] if self.given_saving is None else [f"our dispatch saves {money(self.given_saving, cost)}"]
+        )
+        if self.lower_bound is not None:
             share = "" if self.given_gap_percent is None else f" ({self.given_gap_percent:.4f} %)"
-            savings.append(
-                f"none can save more than {money(max(self.given_cost - self.lower_bound, 0))}{share}"
-            )
+            savings.append(f"none can save more than {money(max(cost - self.lower_bound, 0), cost)}{share}")
+        facts["given cost"] = f"{money(cost)}, with {self.given_moved_mw:,.2f} MW moved"
         return facts | ({"saving": "; ".join(savings)} if savings else {})
 
     def relief_in_words(self) -> dict[str, str]:

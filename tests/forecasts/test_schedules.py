@@ -109,12 +109,17 @@ def test_branches_that_are_not_listed_keep_the_case(tmp_path, table, text):
 @pytest.mark.parametrize(
     "text", ["gen,p_mw,vm_pu\nPump,-5,\n1,400,1.02", "COAL_1,COAL_1 V (p.u.),Pump\n400,1.02,-5"]
 )
-def test_a_dispatch_changes_no_conditions(table, text):
+def test_a_dispatch_changes_no_limits(table, text):
     timeline = Timeline(CASE, None, [table("dispatch", text)])
     given = timeline.dispatch(Period("any"))
     np.testing.assert_equal((given.p_mw, given.vm_pu), ([400, np.nan, -5], [1.02, np.nan, np.nan]))
     assert not timeline.conditions(0).changes
     assert Timeline(CASE).dispatch(Period(None)) is None
+
+
+def test_a_unit_at_zero_may_have_zero_for_no_voltage(table):
+    found = table("dispatch", "gen,p_mw,vm_pu\n1,0,0\n2,0,1.01")
+    np.testing.assert_equal(found.values["vm_pu"], [np.nan, 1.01])
 
 
 @pytest.mark.parametrize(

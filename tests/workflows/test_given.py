@@ -6,7 +6,11 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from opf_assets import InputError, Warehouse, bound, bound_forecast, study
+from opf_assets import InputError, Warehouse, bound, bound_forecast
+from opf_assets.grid import Instance
+from opf_assets.result import Result
+from opf_assets.store.file import codec
+from opf_assets.store.records import given_figures
 from tests.verification.test_stored import failures, tampered
 
 CASE9_OPTIMUM = 5296.69  # $/h, from MATPOWER's runopf
@@ -103,6 +107,17 @@ def test_a_pruned_rating_keeps_its_figures_and_verifies(stored, tmp_path):
     assert warehouse.verify(bound("case9", dispatch=TOO_HIGH, warehouse=warehouse).bound_id).verified
 
 
+def test_a_rating_survives_the_spool(stored, tmp_path):
+    found = stored.found
+    codec.write(tmp_path / "spooled", (found.instance, found.result))
+    instance, result = codec.read(tmp_path / "spooled", tuple[Instance, Result])
+    assert given_figures(instance, result) == given_figures(found.instance, found.result)
+    assert (instance.given_id, result.given.violations) == (
+        found.instance.given_id,
+        found.result.given.violations,
+    )
+
+
 def test_only_units_that_run_must_be_listed():
     with pytest.raises(InputError, match=r"the dispatch for .* leaves out gen 3"):
         bound("case9", dispatch=RUNPF[:2])
@@ -134,6 +149,11 @@ def test_a_dispatch_that_does_not_fit_is_refused(case, options, message):
         bound_forecast(case, **options)
 
 
-def test_a_study_rates_the_dispatch_under_each_outage():
-    found = study("case9", dispatch=RUNPF, n_1=True).bounds.set_index("outage").given_status
-    assert (found[""], found["branch 7"]) == ("feasible", "unrepaired")  # it strands generator 2
+def test_a_study_rates_the_dispatch_under_each_outage(opf):
+    arguments = ("study", "case9", "--dispatch", "case9", "--n-1")
+    assert "unrepaired in 3 instances" in opf(*arguments).out  # three branches each strand a generator
+    found = {
+        row["outage"]: row["given_status"]
+        for row in map(json.loads, opf(*arguments, "--json").out.splitlines())
+    }
+    assert (found["branch 3"], found["branch 7"]) == ("feasible", "unrepaired")

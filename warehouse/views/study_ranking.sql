@@ -6,7 +6,7 @@ WITH newest AS (
     SELECT
         study_id, bound_id, case_name, contingency, outage, period, period_time, total_load_mw, status,
         lower_bound, upper_bound, message, outcome, relief_mva, relief_floor_mva, shed_mw, surplus_mw,
-        relief_where, units_off
+        relief_where, units_off, given_status, given_cost, given_moved_mw, given_violations
     FROM bounds
     WHERE study_id IS NOT NULL
     QUALIFY sequence = max(sequence) OVER (PARTITION BY study_id, contingency, period)
@@ -53,5 +53,6 @@ SELECT
     message,
     bound_id,
     base_bound_id, -- The result of the same period with nothing off
-    outcome, relief_mva, relief_floor_mva, shed_mw, surplus_mw, relief_where, units_off
+    outcome, relief_mva, relief_floor_mva, shed_mw, surplus_mw, relief_where, units_off,
+    given_status, given_cost, given_moved_mw, given_violations
 FROM compared;

@@ -28,6 +28,8 @@ def read_entries(table: Table, kind: Kind, elements: Elements, options: Forecast
     contents = Contents.read(table, elements, options, optional)
     keys, lines, values = _entries(contents)
     limits.enforce(table.path, len(keys), limits.MAX_VALUES, "values (periods × listed elements)")
+    if {"p_mw", "vm_pu"} <= values.keys():  # a unit that stands still often has 0 for no voltage
+        values["vm_pu"][(values["p_mw"] == 0) & (values["vm_pu"] == 0)] = np.nan
     times = contents.times
     found = Schedule(
         kind.name, table.path, "", contents.periods, keys >> 32, (keys & 2**32 - 1) + 1, lines, values,

@@ -81,6 +81,17 @@ def read_ranking(db: Session, study_id: str, each_section: int | None = None) ->
     return [(row.pop("section"), row) for row in rows]
 
 
+def count_ratings(db: Session, study_id: str) -> dict[str, int]:
+    """The number of instances with each given_status."""
+    rows = db.run(
+        "SELECT given_status, count(*) FROM (FROM bounds WHERE study_id = $id "
+        "QUALIFY sequence = max(sequence) OVER (PARTITION BY contingency, period)) "
+        "WHERE given_status IS NOT NULL GROUP BY 1 ORDER BY 1",
+        id=study_id,
+    )
+    return dict(rows.fetchall())
+
+
 def read_base_cases(db: Session, study_id: str) -> list[Row]:
     """The newest result of each period with nothing off."""
     return db.rows(
