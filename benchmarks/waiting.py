@@ -18,6 +18,7 @@ import tarfile
 import time
 from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import product
 from pathlib import Path
 
 import duckdb
@@ -29,7 +30,7 @@ from opf_assets.workflows.home import Home
 
 RELEASE = "25353b0"
 CASE, SCENARIOS = "case_ACTIVSg2000", "scenarios_ACTIVSg2000"
-FIRST_HOURS = {"peak": 5353, "ordinary": 2521}  # of the year's peak day, and of 15 April
+FIRST_HOURS = {"peak": 5353, "ordinary": 361}  # of the days with the highest hour, and the median one
 PARTS = ("start", *FIRST_HOURS, "history")
 NEAREST = '[bound]\nprimal_start = "nearest"\n'
 OURS, TODAY = HERE.parent, date.today()
@@ -55,7 +56,11 @@ def opf(source: Path, home: Path, *arguments: str) -> float:
 
 
 def compared(work: str, seconds: float, against: float, target: float, note: str = "") -> Row:
-    figures = {"seconds": round(seconds, 2), "against": round(against, 2), "ratio": round(seconds / against, 3)}
+    figures = {
+        "seconds": round(seconds, 2),
+        "against": round(against, 2),
+        "ratio": round(seconds / against, 3),
+    }
     return {"work": work, **figures, "target": target, "note": note}
 
 
@@ -108,22 +113,23 @@ def one_day(old: Path, part: str, hours: int) -> Iterator[Row]:
 
 def history(hours: int, days: int) -> Iterator[Row]:
     """Medians of three new hours. The year is copies of the day, with a forecast file for each."""
-    homes = WORK / "waiting-year", WORK / "waiting-day"
-    for home in homes:
-        solved_day(OURS, home.name, FIRST_HOURS["peak"], hours, NEAREST)
-        (home / "opf.toml").write_text("")
-    fill(Home.at(homes[0]), CASE, TODAY, days)
-    seconds = {(work, home): [] for work in ("bound", "refresh") for home in homes}
-    for number in range(3):
-        day = TODAY + timedelta(number + 1)
-        for home in homes:
-            (alone := home / "hour.csv").write_text(hours_as_csv(FIRST_HOURS["peak"] + 36 + number, 1, day))
-            seconds["bound", home].append(opf(OURS, home, "bound", CASE, "--loads", str(alone)))
-            arriving = home / "forecasts" / CASE / f"{day}.csv"
-            arriving.write_text(hours_as_csv(FIRST_HOURS["peak"] + 39 + number, 1, day))
-            seconds["refresh", home].append(opf(OURS, home, "refresh"))
+    home, kept = WORK / "waiting", (empty_home("waiting-year"), empty_home("waiting-day"))
+    solved_day(OURS, home.name, FIRST_HOURS["peak"], hours, NEAREST)
+    (home / "opf.toml").write_text("")
+    shutil.copytree(home, kept[1], dirs_exist_ok=True)
+    fill(Home.at(home), CASE, TODAY, days)
+    home.replace(kept[0])
+    seconds = {(work, one): [] for work in ("bound", "refresh") for one in kept}
+    for number, one in product(range(3), kept):
+        one.replace(home)  # a forecast is known by its path
+        day, hour = TODAY + timedelta(number + 1), FIRST_HOURS["peak"] + 36 + number
+        (alone := home / "hour.csv").write_text(hours_as_csv(hour, 1, day))
+        seconds["bound", one].append(opf(OURS, home, "bound", CASE, "--loads", str(alone)))
+        (home / "forecasts" / CASE / f"{day}.csv").write_text(hours_as_csv(hour + 3, 1, day))
+        seconds["refresh", one].append(opf(OURS, home, "refresh"))
+        home.replace(one)
     for work in ("bound", "refresh"):
-        medians = (statistics.median(seconds[work, home]) for home in homes)
+        medians = (statistics.median(seconds[work, one]) for one in kept)
         yield compared(f"opf {work} of one hour after {days} days, against after one", *medians, 1.2)
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from opf_assets.cluster.connecting import check_cluster
@@ -59,19 +60,23 @@ class PipelineOptions:
     def daily_time(self) -> time:
         return datetime.strptime(self.daily_at, "%H:%M").time()
 
-    @property
+    @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
 
-    @property
+    @cached_property
     def start(self) -> date:
         return date.fromisoformat(str(self.first_day))
 
+    @cached_property
+    def _last_day(self) -> date:
+        """As of its first use, so make new options for a new plan."""
+        return self._day(now()) + timedelta(self.days_ahead)
+
     def day_of(self, moment: datetime | None, arrived: datetime) -> date:
         """The day of that moment. With none, or one outside the calendar, the day on which it arrived."""
-        last = self._day(now()) + timedelta(self.days_ahead)
-        if moment and 1 < moment.year < 9999 and self.start <= self._day(moment) <= last:
-            return self._day(moment)
+        if moment and 1 < moment.year < 9999 and self.start <= (day := self._day(moment)) <= self._last_day:
+            return day
         return max(self._day(arrived), self.start)
 
     def _day(self, moment: datetime) -> date:

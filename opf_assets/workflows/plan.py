@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from opf_assets.arrays import content_id
@@ -22,6 +23,8 @@ from opf_assets.workflows.forecasts import options_text
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline_options import PipelineOptions
 
+_parsed = lru_cache(json.loads)  # most periods of a year name the same files
+
 
 @dataclass(frozen=True)
 class Slot:
@@ -37,7 +40,7 @@ class Slot:
 
     def tables(self, kind: str) -> dict[str, str]:
         """The SHA-256 of each table of that kind that speaks of it, by source."""
-        files = json.loads(self.period.condition_files) if self.period else []
+        files = _parsed(self.period.condition_files) if self.period else []
         return {file["source"]: file["sha256"] for file in files if file["kind"] == kind}
 
     @property
@@ -58,7 +61,7 @@ class Day:
         """Whether none of its periods can be bounded yet."""
         return bool(self.slots) and all(slot.waiting for slot in self.slots)
 
-    @property
+    @cached_property
     def loads_version(self) -> str:
         return content_id(*sorted(f"{slot.load_id} {slot.label}" for slot in self.slots))
 
@@ -83,7 +86,7 @@ class Plan:
     unread: list[Path]  # the case's files, forecasts and tables, where the warehouse lacks what they now say
     days: dict[date, Day]
 
-    @property
+    @cached_property
     def version(self) -> str:
         """Of what all the days rest on."""
         return content_id(self.case_file["case_version"], settings_id(self.settings))
@@ -127,19 +130,23 @@ def _forecast_slots(
     calendar: PipelineOptions,
     only: date | None,
 ) -> Iterator[tuple[date, Slot]]:
-    ids = pipeline.period_ids(db, present)
-    for forecast in present:
-        periods = forecasts.stored_periods(db, forecast)
-        dated = [(calendar.day_of(period.time, forecast.created_at), period) for period in periods]
+    dated = [
+        (day, period, ids)
+        for period, ids in forecasts.periods_with_ids(db, present)
+        if only in (None, day := calendar.day_of(period.time, period.forecast.created_at))
+    ]
+    wanted = list({period.forecast.source: period.forecast for _, period, _ in dated}.values())
+    answers = dict(zip((one.source for one in wanted), forecasts.answers(db, wanted, settings), strict=True))
+    for day, period, ids in dated:
+        forecast = period.forecast
         outdated = (
             None if forecast.id in readings else "the folder's files have changed, and are not read yet"
         )
-        if wanted := [(day, period) for day, period in dated if only in (None, day)]:
-            answers = forecasts.bounded_periods(db, forecast, settings)
-            for day, period in wanted:
-                answer = answers.get(period.index)
-                waiting = None if answer else outdated or period.waiting
-                yield day, Slot(period, *ids[forecast.id, period.index], forecast.created_at, answer, waiting)
+        answer = answers[forecast.source].get(period.index)
+        yield (
+            day,
+            Slot(period, *ids, forecast.created_at, answer, None if answer else outdated or period.waiting),
+        )
 
 
 def _own_slot(

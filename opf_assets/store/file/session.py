@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from numbers import Integral, Real
 from pathlib import Path
@@ -48,6 +48,11 @@ def literal(value: object) -> str:
         case list():
             return f"[{', '.join(map(literal, value))}]"
     raise TypeError(f"no SQL literal for {type(value).__name__}")
+
+
+def json_rows(rows: Iterable[Mapping[str, object]]) -> str:
+    """For a cast to a list of structs. The SQL parser is slow on many literals."""
+    return json.dumps([{name: _plain(value) for name, value in row.items()} for row in rows])
 
 
 def _plain(value: object) -> object:
@@ -127,7 +132,6 @@ class Session:
     def insert(self, table: str, rows: Sequence[Mapping[str, object]]) -> None:
         """Append rows, all with the same keys, to a table of the history."""
         if rows:
-            # As JSON, since the SQL parser is slow on many literals.
             types = _COLUMN_TYPES.setdefault(table, {})
             if not rows[0].keys() <= types.keys():
                 types |= {
@@ -135,7 +139,7 @@ class Session:
                     for name, kind, *_ in self.run(f"FROM history.{table} LIMIT 0").description
                 }
             struct = ", ".join(f'"{name}" {types[name]}' for name in rows[0])
-            text = json.dumps([{name: _plain(value) for name, value in row.items()} for row in rows])
+            text = json_rows(rows)
             self.run(
                 f"INSERT INTO history.{table} BY NAME "
                 f"SELECT unnest({literal(text)}::JSON::STRUCT({struct})[], max_depth := 2)"

@@ -1,13 +1,13 @@
 """Revisions of forecast files, their periods, and which of those are already bounded."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, fields
 from datetime import UTC, datetime, timedelta, timezone
 from itertools import islice
 
 from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.settings import Settings
-from opf_assets.store.file.session import Session
+from opf_assets.store.file.session import Session, json_rows
 from opf_assets.store.history import archive
 from opf_assets.store.history.changes import add_changes, read_changes
 from opf_assets.store.history.given import add_set_points, read_set_points
@@ -16,6 +16,10 @@ from opf_assets.store.history.settings import settings_id
 from opf_assets.store.records import ForecastPeriod, ForecastVersion, outage_text
 
 _PERIODS_AT_ONCE = 64
+_LISTED = (
+    "SELECT unnest($forecasts::JSON::STRUCT(place INTEGER, forecast_id VARCHAR, source VARCHAR, "
+    "case_version VARCHAR)[], max_depth := 2)"
+)
 
 
 def add_forecast(db: Session, forecast: ForecastVersion) -> int:
@@ -67,15 +71,26 @@ def latest_forecasts(db: Session, case_name: str) -> list[ForecastVersion]:
 
 
 def stored_periods(db: Session, forecast: ForecastVersion) -> list[ForecastPeriod]:
+    return [period for period, _ in periods_with_ids(db, [forecast])]
+
+
+def periods_with_ids(
+    db: Session, forecasts: Sequence[ForecastVersion]
+) -> Iterator[tuple[ForecastPeriod, tuple[str, str, str]]]:
+    """The stored periods of each in turn, with the ids of their loads, changes and given dispatch."""
     rows = db.run(
-        "SELECT period_index, period, period_time, utc_offset_seconds, condition_files, waiting "
-        "FROM history.periods WHERE forecast_id = $id ORDER BY period_index",
-        id=forecast.id,
+        f"""
+        SELECT place, period_index, period, period_time, utc_offset_seconds, condition_files, waiting,
+            load_id, if(waiting IS NULL, changes_id, 'unknown'), given_id
+        FROM ({_LISTED}) JOIN history.periods USING (forecast_id)
+        JOIN history.load_vectors USING (load_key)
+        ORDER BY place, period_index
+        """,
+        forecasts=_listed(forecasts),
     )
-    return [
-        ForecastPeriod(forecast, index, label, _local(time, offset), files, waiting)
-        for index, label, time, offset, files, waiting in rows.fetchall()
-    ]
+    for place, index, label, time, offset, files, waiting, loads, changes, given in rows.fetchall():
+        period = ForecastPeriod(forecasts[place], index, label, _local(time, offset), files, waiting)
+        yield period, (loads, changes, given)
 
 
 def period_conditions(db: Session, period: ForecastPeriod) -> Conditions:
@@ -99,46 +114,67 @@ def period_conditions(db: Session, period: ForecastPeriod) -> Conditions:
 def bounded_periods(
     db: Session, forecast: ForecastVersion, settings: Settings, outage: Outage | None = None
 ) -> dict[int, str]:
-    """The bound_id of each stored period that needs no new solve, by the period's index.
+    """The bound_id of each stored period that needs no new solve, by the period's index."""
+    return answers(db, [forecast], settings, outage)[0]
 
-    That takes an uninterrupted answer for the same case version, label, conditions and settings. An answer
-    that had been superseded when this revision arrived does not count, so that going back to earlier
+
+def answers(
+    db: Session, forecasts: Sequence[ForecastVersion], settings: Settings, outage: Outage | None = None
+) -> list[dict[int, str]]:
+    """`bounded_periods` for each of some forecasts of one case, in one pass over its results.
+
+    A period needs an uninterrupted answer for the same case version, label, conditions and settings. An
+    answer that had been superseded when the revision arrived does not count, so that going back to earlier
     figures brings them back into `latest_bounds`.
     """
+    if not forecasts:
+        return []
     rows = db.run(
-        """
-        WITH revision AS (
-            SELECT max(created_at) AS seen FROM history.forecasts WHERE forecast_id = $id AND source = $source
+        f"""
+        WITH wanted AS ({_LISTED}),
+        revisions AS (
+            SELECT place, forecast_id, w.case_version, max(created_at) AS seen
+            FROM wanted w LEFT JOIN history.forecasts USING (forecast_id, source) GROUP BY ALL
         ),
-        standing AS (
-            SELECT result_key, bound_id, case_version, period, load_key, changes_id, given_id,
-                created_at >= seen AS since
-            FROM history.results, revision
+        answers AS (
+            SELECT result_key, bound_id, case_version, period, load_key, changes_id, given_id, created_at,
+                min(created_at) OVER (
+                    PARTITION BY period ORDER BY result_key ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING
+                ) AS superseded_at
+            FROM history.results
             WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND study_id IS NULL
                 AND forecast_key IS NOT NULL AND status <> 'failed' AND NOT interrupted
-            QUALIFY since OR result_key = max(result_key) OVER (PARTITION BY period, since)
         )
-        SELECT p.period_index, arg_max(s.bound_id, s.result_key)
-        FROM history.periods p
-        JOIN standing s ON s.load_key = p.load_key AND s.changes_id = p.changes_id
-            AND s.given_id = p.given_id AND s.period IS NOT DISTINCT FROM p.period
-        WHERE p.forecast_id = $id AND p.waiting IS NULL AND s.case_version = $version
-        GROUP BY p.period_index
+        SELECT place, p.period_index, arg_max(a.bound_id, a.result_key)
+        FROM revisions r JOIN history.periods p USING (forecast_id)
+        JOIN answers a ON a.load_key = p.load_key AND a.changes_id = p.changes_id AND a.given_id = p.given_id
+            AND a.period IS NOT DISTINCT FROM p.period AND a.case_version = r.case_version
+        WHERE p.waiting IS NULL AND (a.created_at >= seen OR superseded_at IS NULL OR superseded_at >= seen)
+        GROUP BY ALL
         """,
-        id=forecast.id,
-        source=forecast.source,
-        case=forecast.case_name,
-        version=forecast.case_version,
+        forecasts=_listed(forecasts),
+        case=forecasts[0].case_name,
         outage=outage_text(outage or Outage()),
         settings=settings_id(settings),
     )
-    return dict(rows.fetchall())
+    found: list[dict[int, str]] = [{} for _ in forecasts]
+    for place, index, bound_id in rows.fetchall():
+        found[place][index] = bound_id
+    return found
 
 
 def period_time(period: ForecastPeriod) -> datetime | None:
     """The time as it is stored: in UTC where it has an offset, and else as written."""
     time = period.time
     return time.astimezone(UTC).replace(tzinfo=None) if time and time.tzinfo else time
+
+
+def _listed(forecasts: Sequence[ForecastVersion]) -> str:
+    """The value of $forecasts in _LISTED."""
+    return json_rows(
+        {"place": place, "forecast_id": one.id, "source": one.source, "case_version": one.case_version}
+        for place, one in enumerate(forecasts)
+    )
 
 
 def _period_row(period: ForecastPeriod, instance: Instance, load_key: int) -> dict[str, object]:

@@ -61,18 +61,6 @@ def complete_forecasts(db: Session, name: str, case_version: str, options: str) 
     return [ForecastVersion(**row) for row in rows]
 
 
-def period_ids(
-    db: Session, forecasts: Iterable[ForecastVersion]
-) -> dict[tuple[str, int], tuple[str, str, str]]:
-    """The ids of each period's loads, changes and given dispatch, by forecast_id and the period's index."""
-    rows = db.run(
-        "SELECT forecast_id, period_index, load_id, coalesce(changes_id, 'unknown'), given_id "
-        "FROM forecast_periods WHERE forecast_id IN $ids",
-        ids=tuple(forecast.id for forecast in forecasts),
-    )
-    return {row[:2]: row[2:] for row in rows.fetchall()}
-
-
 def readings(db: Session, name: str, tables_id: str) -> dict[str, bool]:
     """The forecasts that were made under these tables, and whether any of the tables was refused."""
     query = "SELECT forecast_id, any_refused FROM history.folder_readings WHERE case_name = $name"
