@@ -6,6 +6,7 @@ from pathlib import Path
 import dagster as dg
 import filelock
 
+from opf_assets.defs.event_files import held_open
 from opf_assets.errors import InputError
 from opf_assets.packaged import packaged
 from opf_assets.store.file.files import replacing
@@ -21,7 +22,8 @@ def dagster_home(home: Home) -> Path:
 def open_instance(home: Home) -> dg.DagsterInstance:
     """It is created on first use, with the packaged settings."""
     settings = dagster_home(home) / "dagster.yaml"
-    with lock(home, "setup"):  # two processes must not both create its tables
+    # Two processes must not both create its tables.
+    with lock(home, "setup"), held_open(settings.parent):
         if not settings.exists():
             with replacing(settings) as draft:
                 shutil.copyfile(packaged("dagster.yaml"), draft)

@@ -10,7 +10,8 @@ import dagster as dg
 
 from opf_assets.defs import jobs, runs
 from opf_assets.defs.assembly import build_definitions
-from opf_assets.defs.instance import lock, open_instance
+from opf_assets.defs.event_files import held_open
+from opf_assets.defs.instance import dagster_home, lock, open_instance
 from opf_assets.defs.metadata import listing
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import BAD_INPUT
@@ -47,20 +48,8 @@ def refresh(home: Home, watch: Watch | None = None) -> Iterator[Outcome]:
     with open_instance(home) as instance, lock(home, "refresh"):
         runs.end_orphans(instance, home)
         forget_old_runs(instance, home)
-        runner = _Runner(home, definitions, instance)
-        names = registrations(home)
-        add_cases(instance, names)
-        for name in names:
-            try:
-                for outcome in runner.refresh_case(name):
-                    yield outcome
-                    if watch.expired():
-                        return
-            except (InputError, OSError) as error:  # such as a mistake in the case's own settings
-                yield Outcome(jobs.read_inputs.name, name, error=InputError(str(error)))
-        missing = not (home.reports / "index.html").exists()
-        if unreported_bounds(instance) or (names and missing):
-            yield runner.run(jobs.write_report.name)
+        with held_open(dagster_home(home)):
+            yield from _Runner(home, definitions, instance).refresh(watch)
 
 
 @dataclass(frozen=True)
@@ -69,9 +58,24 @@ class _Runner:
     definitions: dg.Definitions
     instance: dg.DagsterInstance
 
+    def refresh(self, watch: Watch) -> Iterator[Outcome]:
+        names = registrations(self.home)
+        add_cases(self.instance, names)
+        for name in names:
+            try:
+                for outcome in self.refresh_case(name):
+                    yield outcome
+                    if watch.expired():
+                        return
+            except (InputError, OSError) as error:  # such as a mistake in the case's own settings
+                yield Outcome(jobs.read_inputs.name, name, error=InputError(str(error)))
+        missing = not (self.home.reports / "index.html").exists()
+        if unreported_bounds(self.instance) or (names and missing):
+            yield self.run(jobs.write_report.name)
+
     def refresh_case(self, name: str) -> Iterator[Outcome]:
-        plan = make_plan(self.home, name)
-        if inputs_are_stale(self.instance, plan):
+        plan = make_plan(self.home, name, with_days=False)
+        if plan.unread or inputs_are_stale(self.instance, plan := make_plan(self.home, name)):
             unfinished = list(filter(is_open_for_writing, plan.unread))
             complete = [sha256 for path in plan.unread if path not in unfinished and (sha256 := digest(path))]
             notes = tuple(f"{path} is still being written, and is left for later" for path in unfinished)

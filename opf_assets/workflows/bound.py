@@ -17,6 +17,7 @@ from opf_assets.workflows.solving import Job, solve_instance
 # A commit costs as much as a solve of a small grid. So in a long run, results gather for this share of the
 # time so far, and at most for so many seconds.
 _GATHERING_SHARE, _GATHERING_SECONDS = 0.05, 8.0
+_COMMIT_MULTIPLE, _COMMIT_SECONDS = 10, 2.0  # in a short run: so many times the quickest commit, up to this
 
 
 def bound_instance(
@@ -32,15 +33,17 @@ def bound_periods(
 ) -> Iterator[Summary]:
     """Solve the periods, each warmed by those before it. Yields them in order, once they are committed."""
     began = committed = time.monotonic()
-    run = PeriodRun(job, periods, conditions_of)
+    run, pause = PeriodRun(job, periods, conditions_of), 0.0
     try:
         with run:
             while not run.is_over:
                 run.advance()
                 now = time.monotonic()
-                gathering = min(_GATHERING_SHARE * (now - began), _GATHERING_SECONDS)
+                gathering = min(max(_GATHERING_SHARE * (now - began), pause), _GATHERING_SECONDS)
                 if run.has_results and now - committed >= gathering:
-                    yield from commit(job.database, run.take())
+                    summaries = commit(job.database, run.take())
+                    pause = min(_COMMIT_MULTIPLE * (time.monotonic() - now), pause or _COMMIT_SECONDS)
+                    yield from summaries
                     committed = time.monotonic()
     finally:  # whatever ended the run, finished solves are kept
         rest = commit(job.database, entries) if (entries := run.take(to_the_end=True)) else []

@@ -59,19 +59,20 @@ def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
     options = home.of_case(name).section("forecasts", ForecastOptions)
     settle_seconds = PipelineOptions.of(home).settle_seconds
     _warn_of_misnamed_folders(folder.path)
-    plan = make_plan(home, name)
+    plan = make_plan(home, name, with_days=False)
     unread = [path for path in plan.unread if path not in folder.case_files]
     complete = {*complete, *(forecast.sha256 for forecast in plan.forecasts)}  # read whole before
     unfinished = [p for p in unread if digest(p) not in complete and not is_settled(p, settle_seconds)]
     if not unread or folder.tables.keys() & unfinished:  # no period is known without all the tables
-        return Intake(plan, [], unfinished)
+        return Intake(make_plan(home, name), [], unfinished)
     tables = _Tables(case, options)
     if changed := tables.read(folder):
         return Intake(make_plan(home, name), [], unfinished + changed)
     problems, read = list(tables.problems), [forecast.id for forecast in plan.current]
     stored = {forecast.source: forecast.id for forecast in plan.newest}
+    current = {forecast.source for forecast in plan.current}
     for source, (path, sha256) in sorted(folder.forecasts.items(), key=lambda item: _modified(item[1][0])):
-        if source in {forecast.source for forecast in plan.current} or path in unfinished:
+        if source in current or path in unfinished:
             continue
         try:
             forecast = apart_from_misread(home.database, tables.over(path, source, sha256 or "", folder))

@@ -95,7 +95,7 @@ class Plan:
         return self.days.get(day, Day())
 
 
-def make_plan(home: Home, name: str, only: date | None = None) -> Plan:
+def make_plan(home: Home, name: str, only: date | None = None, with_days: bool = True) -> Plan:
     """From what the warehouse holds for the files now in the folder. No file is parsed."""
     folder, own = CaseFolder.of(home, name), home.of_case(name)
     settings, calendar = own.settings(), PipelineOptions.of(home)
@@ -111,7 +111,7 @@ def make_plan(home: Home, name: str, only: date | None = None) -> Plan:
             if sources
             else _own_slot(db, case_file, settings, calendar)
         )
-        days = _by_day(slots)
+        days = _by_day(slots) if with_days else {}
     newest = [forecast for forecast in present if forecast in latest]
     current = {f.source: f for f in newest if f.sha256 == sources[f.source][1] and f.id in readings}
     unread = [path for source, (path, _) in sources.items() if source not in current and path != folder.path]
@@ -130,6 +130,9 @@ def _forecast_slots(
     calendar: PipelineOptions,
     only: date | None,
 ) -> Iterator[tuple[date, Slot]]:
+    if only:
+        near = forecasts.forecasts_near(db, only)
+        present = [one for one in present if one.id in near or calendar.day_of(None, one.created_at) == only]
     dated = [
         (day, period, ids)
         for period, ids in forecasts.periods_with_ids(db, present)

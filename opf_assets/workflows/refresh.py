@@ -1,6 +1,7 @@
 """The steps of the pipeline: bound what one of a case's days lacks, and tighten the case."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -29,6 +30,7 @@ from opf_assets.workflows.span import spanning
 from opf_assets.workflows.tighten import tighten_case
 
 _TIGHTENED_DAYS = 15  # the nearest to today that have periods: a week back and a week ahead
+_PERIODS_AT_ONCE = 12
 
 # Solves and commits periods, as `bound_periods` does.
 PeriodSolver = Callable[
@@ -117,12 +119,21 @@ def bound_on_cluster(
 
 
 def _solve_pending(job: Job, plan: Plan, day: date, solver: PeriodSolver) -> Iterator[Summary]:
-    def stored(period: ForecastPeriod) -> Conditions:
-        with job.database.read() as db:
-            return period_conditions(db, period)
+    pending, read = plan.day(day).pending, dict[ForecastPeriod, Conditions]()
+    periods = [slot.period for slot in pending if slot.period]
 
-    pending = plan.day(day).pending
-    if periods := [slot.period for slot in pending if slot.period]:
+    def stored(period: ForecastPeriod) -> Conditions:
+        """Opening the warehouse takes longer than reading a period, so those that follow are read too."""
+        if period not in read:
+            first = periods.index(period)
+            with job.database.read() as db:
+                read[period] = period_conditions(db, period)
+                with suppress(OpfError):  # it is raised when that period's turn comes
+                    for later in periods[first + 1 : first + _PERIODS_AT_ONCE]:
+                        read[later] = period_conditions(db, later)
+        return read.pop(period)
+
+    if periods:
         yield from solver(job, periods, stored)
     elif pending:
         yield bound_instance(job)

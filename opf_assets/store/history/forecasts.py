@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, fields
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone
 from itertools import islice
 
 from opf_assets.grid import Conditions, Instance, Outage
@@ -72,6 +72,12 @@ def latest_forecasts(db: Session, case_name: str) -> list[ForecastVersion]:
 
 def stored_periods(db: Session, forecast: ForecastVersion) -> list[ForecastPeriod]:
     return [period for period, _ in periods_with_ids(db, [forecast])]
+
+
+def forecasts_near(db: Session, day: date) -> set[str]:
+    """The ids of those with a period that lies on that day in some time zone."""
+    query = "SELECT DISTINCT forecast_id FROM history.periods WHERE abs(period_time::DATE - $day::DATE) <= 2"
+    return set(db.column(query, day=day.isoformat()))
 
 
 def periods_with_ids(
