@@ -1,7 +1,9 @@
 """Lower bounds through the product's own workflow, warehouse reads included."""
 
 import json
+import math
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -29,12 +31,15 @@ def with_settings(job: Job, **settings: Any) -> Job:
     return replace(job, settings=replace(job.settings, **settings))
 
 
-def opf_bound(home: Path, *arguments: str) -> tuple[Row, int]:
+def opf_bound(home: Path, *arguments: str, ctrl_c_after: float = math.inf) -> tuple[Row, int]:
     """The answer of a new `opf bound` process, and the most bytes that it and its children held at once."""
     command = [sys.executable, "-m", "opf_assets.cli", "bound", *arguments, "--json"]
     process = psutil.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"OPF_HOME": str(home)})
-    peak = 0
+    peak, ctrl_c_at = 0, time.monotonic() + ctrl_c_after
     while process.poll() is None:
+        if time.monotonic() >= ctrl_c_at:
+            process.send_signal(signal.SIGINT)
+            ctrl_c_at = math.inf
         with suppress(psutil.Error):
             peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
         time.sleep(0.1)

@@ -13,7 +13,7 @@ from opf_assets.primal.ipopt import run_ipopt
 from opf_assets.primal.newton import Newton
 from opf_assets.primal.polar import PolarModel
 from opf_assets.primal.relief import needs, relief_at
-from opf_assets.primal.results import PrimalPoint, Relief, UpperResult
+from opf_assets.primal.results import PrimalPoint, UpperResult
 from opf_assets.primal.runs import GiveUp, Run, Solver
 from opf_assets.primal.starts import flat_start, levelled_start, stored_start
 from opf_assets.primal.variables import Variables
@@ -70,8 +70,8 @@ def attempt_from(point: PrimalPoint, solver: Solver, start: str) -> Attempt:
     return Attempt(partial(stored_start, stored=point), solver, start=start)
 
 
-def relief_from(stored: PrimalPoint) -> Attempt:
-    solver = _RELIEF_RESUMED if isinstance(stored, Relief) else _RELIEF_NEARBY
+def relief_from(stored: PrimalPoint, resuming: bool) -> Attempt:
+    solver = _RELIEF_RESUMED if resuming else _RELIEF_NEARBY
     return replace(attempt_from(stored, solver, "nearest"), relief=True)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.grid import Instance, LiveGrid
-from opf_assets.primal.results import Relief
+from opf_assets.primal.results import PrimalPoint, Relief
 from opf_assets.primal.variables import Variables
 
 NEGLIGIBLE = (
     2e-7  # per unit: what an interior-point method leaves of a zero, well within the check's tolerance
 )
+_LARGE = 2e-3  # of the demand
 
 
 def out_of_balance(grid: LiveGrid) -> bool:
@@ -28,6 +29,11 @@ def out_of_balance(grid: LiveGrid) -> bool:
 def without_units(grid: LiveGrid) -> Bools:
     """By live bus: its island has no unit, so that taking all its demand away switches it off."""
     return ~np.isin(grid.buses.island, grid.buses.island[grid.units.bus])
+
+
+def is_large(point: PrimalPoint | None, instance: Instance) -> bool:
+    """Whether it is a relief so large that settling early, some 2e-4 of the demand too high, does no harm."""
+    return isinstance(point, Relief) and point.mva > _LARGE * float(np.abs(instance.loads.pd_mw).sum())
 
 
 def persists(earlier: Relief, later: Relief) -> bool:

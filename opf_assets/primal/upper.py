@@ -22,7 +22,7 @@ from opf_assets.primal.attempts import (
     relief_from,
 )
 from opf_assets.primal.commitment import dive, try_commitment, with_units_off
-from opf_assets.primal.relief import needs, out_of_balance, persists, without_units
+from opf_assets.primal.relief import is_large, needs, out_of_balance, persists, without_units
 from opf_assets.primal.results import Dispatch, PrimalPoint, Relief, UpperResult
 from opf_assets.primal.runs import Crawling, GiveUp, never
 from opf_assets.primal.shares import Shares
@@ -147,7 +147,12 @@ class _Search:
             self.for_optimum([attempt_from(start, NEWTON_RESUMED, "nearest")], lambda failing: short())
             if self.best.dispatch or not short():
                 return self.best.price_p is not None
-        self._until(lambda result: True, [relief_from(start)], never)
+        self._until(
+            lambda result: bool(result.dispatch) or is_large(result.relief, self._instance),
+            [relief_from(start, resuming=True)] * is_large(start, self._instance)
+            + [relief_from(start, False)],
+            never,
+        )
         if relief := self.best.relief:
             return short() or (isinstance(start, Relief) and persists(start, relief))
         if found := self.best.dispatch:

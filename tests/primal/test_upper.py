@@ -131,6 +131,16 @@ def test_a_run_of_periods_stays_off_ipopt_into_relief_and_out_of_it():
         point = near.point
 
 
+def test_a_small_relief_is_not_settled_for_early():
+    stored = solve_upper(library("5_pjm", 1.7), Watch()).relief
+    edge = stored.applied(library("5_pjm", 1.7))  # as much demand as can be served
+    just_short = replace(edge, loads=Loads(edge.loads.pd_mw + 0.2, edge.loads.qd_mvar))
+    offers = []
+    near = solve_upper(just_short, Watch(), stored, offer=offers.append)
+    assert len(offers) == 2 and near.fallback is None
+    assert near.relief.mva == pytest.approx(solve_upper(just_short, Watch()).relief.mva, rel=1e-4)
+
+
 def test_relief_that_nothing_foretold_is_put_to_ipopt():
     """With this branch out bus 2 is fed by one line, too weak for it. No balance of totals shows that."""
     short = replace(library("5_pjm", 1.4), outage=Outage(branches=(4,)))
