@@ -1,5 +1,6 @@
 """The bounds as a band over forecast time, with the outcome above it, and the gap and the relief beneath."""
 
+from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -33,16 +34,17 @@ def bands(history: History) -> list[Chart]:
 
 def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     """A row for each flat step to draw, from `left` to `right`, and its span if it groups periods."""
-    table = pd.DataFrame(rows, columns=["lower_bound", "upper_bound", "gap_percent", *_RELIEF], dtype=float)
+    names = ["lower_bound", "upper_bound", "gap_percent", *_RELIEF]
+    table = pd.DataFrame({name: np.array([row.get(name) for row in rows], dtype=float) for name in names})
     for outcome in drawing.OUTCOMES:
         table[outcome] = [row["outcome"] == outcome for row in rows]
     timed = rows[0]["period_time"] is not None
-    left = date2num([row["period_time"] for row in rows]) if timed else np.arange(len(rows)) - 0.5
+    left = _days([row["period_time"] for row in rows]) if timed else np.arange(len(rows)) - 0.5
     if len(rows) <= MOST_STEPS:
         right = left + (np.array([row["hours"] for row in rows]) / 24 if timed else 1)
         return table.assign(left=left, right=right), ""
     size = max(int(np.ceil((left[-1] - left[0]) / MOST_STEPS)), 1)
-    clock = date2num([row["local_time"].replace(tzinfo=None) for row in rows]) if timed else left
+    clock = _days([row["local_time"].replace(tzinfo=None) for row in rows]) if timed else left
     group = np.floor(clock / size) * size + (left - clock)[-1]  # days are local
     groups = table.groupby(group)
     # Means of the two bounds are comparable only over the same periods.
@@ -58,6 +60,11 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     grouped[_RELIEF] = table.loc[worst, _RELIEF].to_numpy()
     span = f"{size} periods" if not timed else "a day" if size == 1 else f"{size} days"
     return grouped.assign(left=grouped.index, right=grouped.index + size), span
+
+
+def _days(times: list[datetime]) -> Floats:
+    """As Matplotlib counts them. Its own conversion of a list is slow."""
+    return np.asarray(date2num(pd.DatetimeIndex(times).to_numpy()))
 
 
 def _band(title: str, rows: list[Row]) -> Chart:

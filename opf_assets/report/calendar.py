@@ -43,17 +43,16 @@ def calendar_of(periods: list[Row], limit: float) -> Calendar:
     hours = [_hours(row) for row in periods]
     last = max(own[0] for own in hours) // 24
     first = min(day for own in hours if (day := own[0] // 24) > last - MOST_DAYS)
-    cells = np.full((last - first + 1) * 24, EMPTY)
+    cells, rank = [EMPTY] * (last - first + 1) * 24, {kind: place for place, kind in enumerate(key)}
     for row, own in zip(periods, hours, strict=True):
         gap = row["gap_percent"] or 0
         kind = (
             gaps[(gap > limit / 10) + (gap > limit)] if row["outcome"] == "gap" else OUTCOMES[row["outcome"]]
         )
-        if own[0] >= 24 * first:
-            covered = cells[own.start - 24 * first : own.stop - 24 * first]
-            np.maximum(covered, key.index(kind), out=covered)
+        for cell in range(max(own.start - 24 * first, 0), min(own.stop - 24 * first, len(cells))):
+            cells[cell] = max(cells[cell], rank[kind])
     first_day = date.fromordinal(first) if periods[0]["local_time"] else first + 1
-    return Calendar(first_day, cells.reshape(-1, 24), key)
+    return Calendar(first_day, np.reshape(cells, (-1, 24)), key)
 
 
 def _hours(row: Row) -> range:

@@ -94,7 +94,7 @@ def plain_numbers(axis: Axis, whole: bool = False, ticks: int = 5) -> None:
 def dates(axes: Axes, most: int, zone: tzinfo | None) -> None:
     locator = AutoDateLocator(zone, minticks=most // 3, maxticks=most)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
-    zeros = ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    zeros = ["", "%Y" if most < 10 else "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     offsets = ["", "", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone, formats, offsets, zeros))

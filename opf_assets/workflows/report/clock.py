@@ -5,22 +5,25 @@ import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import pairwise
+from operator import itemgetter
 from zoneinfo import ZoneInfo
 
 from opf_assets.store.file.session import Row
 
+_HOUR = timedelta(hours=1)
+_FILE = itemgetter("forecast_source", "forecast_sha256")
+_HAS_OFFSET = re.compile("T.*[Z+-]")
 _LONGEST_HOURS = 25  # a day on which the clocks go back
 
 
 def with_times(results: list[Row], usual_zone: tzinfo) -> list[Row]:
-    """The results, oldest first, each with `local_time` and `hours`."""
+    """Adds `local_time` and `hours` to the results, which are oldest first."""
     zone = _zone(results) or usual_zone
     timed = {row["period_time"]: row for row in results if row["period_time"] and not row["study_id"]}
     hours = _lengths([timed[time] for time in sorted(timed)])
-    return [
-        row | {"local_time": _local(row, zone), "hours": hours.get(row["period_time"]) or _stated_hours(row)}
-        for row in results
-    ]
+    for row in results:
+        row.update(local_time=_local(row, zone), hours=hours.get(row["period_time"]) or _stated_hours(row))
+    return results
 
 
 def _lengths(rows: list[Row]) -> dict[datetime, float]:
@@ -36,9 +39,9 @@ def _lengths(rows: list[Row]) -> dict[datetime, float]:
 
 def _step(row: Row, following: Row) -> float:
     """Periods of one file that were not solved still take their time."""
-    same_file = all(row[name] == following[name] for name in ("forecast_source", "forecast_sha256"))
+    same_file = _FILE(row) == _FILE(following)
     count = (following["period_index"] or 0) - (row["period_index"] or 0) if same_file else 1
-    return float((following["period_time"] - row["period_time"]) / timedelta(hours=1) / max(count, 1))
+    return float((following["period_time"] - row["period_time"]) / _HOUR / max(count, 1))
 
 
 def _stated_hours(row: Row) -> float:
@@ -56,7 +59,7 @@ def _zone(results: list[Row]) -> tzinfo | None:
 def _local(row: Row, zone: tzinfo) -> datetime | None:
     """A time that was stored with no offset stays as it was written."""
     time: datetime | None = row["period_time"]
-    if time is None or not 1 < time.year < 9999 or not re.search(r"T.*[Z+-]", row["period"]):
+    if time is None or not 1 < time.year < 9999 or not _HAS_OFFSET.search(row["period"]):
         return time
     return time.replace(tzinfo=UTC).astimezone(zone)
 
