@@ -1,4 +1,4 @@
-"""Time and size of the report with a year of hourly bounds, and with 70,000 buses.
+"""Time and size of the report with a year of hourly bounds, on a map of 10,000 buses, and with 70,000.
 
 Made-up results stand in for the solves. They are stored as real ones are, and prove nothing.
 """
@@ -14,8 +14,10 @@ from itertools import islice
 import numpy as np
 
 from benchmarks.recording import Table, empty_home, publish
-from opf_assets.grid import Instance, Loads
+from opf_assets.grid import Instance, Loads, SetPoints
 from opf_assets.grid.columns import Bus
+from opf_assets.primal.feasibility import Violation
+from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import Dispatch, Relief, UpperResult
 from opf_assets.relaxation.cutset import CutSet, ElementCuts
 from opf_assets.relaxation.results import AffineBound, LowerResult, Round
@@ -38,7 +40,9 @@ def made_up_hours(case: Case, hours: int, new_cuts: int) -> Iterator[Entry]:
     pool = ElementCuts()
     for hour in range(hours):
         scale = 1 - 0.15 * np.cos(hour * np.pi / 12) + 0.1 * np.cos(hour * np.pi / 2190) + rng.normal(0, 0.01)
-        instance = Instance(network, Loads(base.pd_mw * scale, base.qd_mvar))
+        loads = Loads(base.pd_mw * scale, base.qd_mvar)
+        output = np.full(len(network.unit_keys), loads.pd_mw.sum() / len(network.unit_keys))
+        instance = Instance(network, loads, given=SetPoints(0.99 * output, np.nan * output, np.nan * output))
         moment = FIRST_HOUR + timedelta(hours=hour)
         period = ForecastPeriod(forecast, hour, f"{moment:%Y-%m-%dT%H:%M:%SZ}", moment)
         branches = network.branch_keys[rng.integers(len(network.branch), size=new_cuts)]
@@ -53,6 +57,7 @@ def made_up_hours(case: Case, hours: int, new_cuts: int) -> Iterator[Entry]:
         result = replace(result, lower=lower)
         if scale > 1.268:
             result = _made_up_relief(instance, rng, 2000 * (scale - 1.268))
+        result = replace(result, given=_made_up_rating(result, instance, rng))
         yield Entry(case, instance, Settings(), result, parent, period)
 
 
@@ -90,14 +95,28 @@ def _made_up_relief(instance: Instance, rng: np.random.Generator, shed_mw: float
     return Result(lower, UpperResult("made up", 0.0, relief=Relief(point, change, 0 * change)))
 
 
-def measure(name: str, hours: int, new_cuts: int) -> list[object]:
+def _made_up_rating(result: Result, instance: Instance, rng: np.random.Generator) -> Rating:
+    numbers, upper = instance.network.bus_numbers, result.upper
+    rows = rng.choice(len(numbers), 5, replace=False).tolist()
+    low = tuple(
+        Violation("voltage", "bus", row + 1, int(numbers[row]), None, 0.9 - by, 0.9, "p.u.", by)
+        for row, by in zip(rows, rng.uniform(0, 0.05, 5).tolist(), strict=True)
+    )
+    cost = upper.upper_bound and upper.upper_bound * rng.uniform(1, 1.05)
+    return Rating(upper.dispatch, cost, low, f"it breaks {low[0]}", upper.dispatch, cost)
+
+
+def measure(name: str, hours: int, new_cuts: int, mapped: bool = False) -> list[object]:
     home, case = Home.at(empty_home(f"report-{name}")), read_case(name)
+    if mapped:  # at random, which makes every line long
+        places = np.random.default_rng(0).random((len(case.network.bus), 2))
+        case = replace(case, network=replace(case.network, bus_coordinates=places))
     entries = made_up_hours(case, hours, new_cuts)
     while batch := list(islice(entries, 1000)):
         commit(home.database, batch)
-    began = time.perf_counter()
+    began = time.process_time()
     index = write_report(home)
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     (page,) = (home.reports / "cases").glob("*.html")
     sizes = [f"{path.stat().st_size / 1000:.0f}" for path in (page, index)]
     return [name, len(case.network.bus), hours, new_cuts, f"{seconds:.1f}", *sizes]
@@ -107,10 +126,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tiny", action="store_true", help="a quick trial, which is not published")
     tiny = parser.parse_args().tiny
-    full = [("pglib_opf_case118_ieee", 8760, 200), ("case_ACTIVSg70k", 24, 50_000)]
-    rows = [measure(*size) for size in ([("pglib_opf_case14_ieee", 24, 5)] if tiny else full)]
-    header = ("Case", "Buses", "Hours", "New cuts an hour", "Writing, s", "Case page, kB", "Overview, kB")
-    note = "Made-up results stand in for the solves. Page sizes include the CSV downloads."
+    full = [
+        ("pglib_opf_case118_ieee", 8760, 200, False),
+        ("case_ACTIVSg10k", 24, 10_000, True),
+        ("case_ACTIVSg70k", 24, 50_000, False),
+    ]
+    rows = [measure(*size) for size in ([("pglib_opf_case14_ieee", 24, 5, True)] if tiny else full)]
+    header = ("Case", "Buses", "Hours", "New cuts an hour", "Writing, CPU s", "Case page, kB", "Overview, kB")
+    note = "Made-up results with a rated dispatch stand in for the solves. Sizes include the CSV downloads."
     publish("report_size", "python -m benchmarks.report_size", Table(header, rows), note, trial=tiny)
 
 
