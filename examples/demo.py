@@ -1,4 +1,4 @@
-"""Bound three grids through Dagster, cold and then warm. Then answer a real day, its night hours included."""
+"""Bound three grids through Dagster, cold and then warm. Then answer a real day, and rate a dispatch."""
 
 import sys
 import warnings
@@ -14,6 +14,7 @@ from opf_assets import (
     Network,
     OpfError,
     Warehouse,
+    bound,
     bound_forecast,
     refresh,
     register_cases,
@@ -22,6 +23,7 @@ from opf_assets import (
 CASES = ("pglib_opf_case793_goc", "case_ACTIVSg2000", "case1354pegase")
 DAY_CASE, YEAR = "case_ACTIVSg200", "scenarios_ACTIVSg200"
 DAY = [str(hour) for hour in range(2713, 2737)]  # 24 April
+RATED_CASE = "case118"
 
 RESULTS = """
     SELECT
@@ -48,9 +50,8 @@ def materialize(home: Home) -> None:
 
 
 def show_day(warehouse: Warehouse) -> None:
-    warnings.filterwarnings(
-        "ignore", ".*read as zones", InputWarning
-    )  # the file's areas are the case's zones
+    # The file's areas are the case's zones.
+    warnings.filterwarnings("ignore", ".*read as zones", InputWarning)
     as_it_stands, decommitted = (
         bound_forecast(DAY_CASE, YEAR, periods=DAY, decommit=decommit, warehouse=warehouse)
         for decommit in (False, True)
@@ -60,6 +61,15 @@ def show_day(warehouse: Warehouse) -> None:
     )
     table.columns = ["hour", "MW", "as it stands", "surplus MW", "$/h", "units off", "then $/h", "gap %"]
     print(table.round(2).to_string(index=False, na_rep=""))
+
+
+def show_rating() -> None:
+    rated = bound(RATED_CASE, dispatch=RATED_CASE)
+    print(f"  {rated.given_status}: {rated.given_message}")
+    print(
+        f"  It costs {rated.given_cost:,.0f} $/h. Ours saves {rated.given_saving:,.0f} $/h, "
+        f"and none could save more than {rated.given_gap_percent:.2f} %."
+    )
 
 
 def main(folder: Path) -> None:
@@ -81,6 +91,8 @@ def main(folder: Path) -> None:
 
     print(f"A spring day of {YEAR}: with every unit running, and then with --decommit.")
     show_day(Warehouse(folder))
+    print(f"\nThe dispatch that is stored in {RATED_CASE}, rated as --dispatch rates yours.")
+    show_rating()
     print("\nEach lower bound is certified, and each upper bound is the cost of a checked AC dispatch.")
 
 

@@ -1,4 +1,7 @@
-"""Every example in the README and the docs runs: python and sql blocks, and `$` lines of console blocks."""
+"""Every example in the README and the docs runs: python and sql blocks, and `$` lines of console blocks.
+
+A toml block that starts with `# opf.toml` is saved as that file.
+"""
 
 import os
 import re
@@ -16,7 +19,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|console|sql)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        r"^```(python|console|sql|toml(?=\n# opf.toml))\n(.*?)^```",
+        page.read_text(),
+        re.DOTALL | re.MULTILINE,
+    )
 
 
 def run_line(line, opf):
@@ -36,6 +43,8 @@ def test_examples_run(page, opf, tmp_path, monkeypatch):
     for language, text in blocks(page):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
+        elif language == "toml":
+            Path("opf.toml").write_text(text)
         elif language == "sql":
             if not (tmp_path / "warehouse/opf.duckdb").exists():
                 run_line("opf bound case9", opf)
