@@ -13,7 +13,7 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.recording import Table, empty_home, publish
+from benchmarks.recording import WORK, Table, empty_home, publish
 from opf_assets.grid import Instance, Loads, SetPoints
 from opf_assets.grid.columns import Bus
 from opf_assets.primal.feasibility import Violation
@@ -25,6 +25,7 @@ from opf_assets.report import write_report
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.store.commit import commit
+from opf_assets.store.query import reading
 from opf_assets.store.records import Case, Entry, ForecastPeriod, ForecastVersion, Parent
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import read_case
@@ -106,12 +107,16 @@ def _made_up_rating(result: Result, instance: Instance, rng: np.random.Generator
     return Rating(upper.dispatch, cost, low, f"it breaks {low[0]}", upper.dispatch, cost)
 
 
-def measure(name: str, hours: int, new_cuts: int, mapped: bool = False) -> list[object]:
-    home, case = Home.at(empty_home(f"report-{name}")), read_case(name)
+def measure(name: str, hours: int, new_cuts: int, mapped: bool, fresh: bool) -> list[object]:
+    """Storing a year takes minutes, so it goes on from the hours that are stored."""
+    folder = WORK / f"report-{name}"
+    home, case = Home.at(empty_home(folder.name) if fresh or not folder.exists() else folder), read_case(name)
+    with reading(home.database) as db:
+        stored = db.value("SELECT count(*) FROM bounds")
     if mapped:  # at random, which makes every line long
         places = np.random.default_rng(0).random((len(case.network.bus), 2))
         case = replace(case, network=replace(case.network, bus_coordinates=places))
-    entries = made_up_hours(case, hours, new_cuts)
+    entries = islice(made_up_hours(case, hours, new_cuts), stored, None)
     while batch := list(islice(entries, 1000)):
         commit(home.database, batch)
     began = time.process_time()
@@ -125,13 +130,17 @@ def measure(name: str, hours: int, new_cuts: int, mapped: bool = False) -> list[
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tiny", action="store_true", help="a quick trial, which is not published")
-    tiny = parser.parse_args().tiny
+    parser.add_argument("--fresh", action="store_true", help="store the results anew")
+    given = parser.parse_args()
+    tiny = given.tiny
     full = [
         ("pglib_opf_case118_ieee", 8760, 200, False),
         ("case_ACTIVSg10k", 24, 10_000, True),
         ("case_ACTIVSg70k", 24, 50_000, False),
     ]
-    rows = [measure(*size) for size in ([("pglib_opf_case14_ieee", 24, 5, True)] if tiny else full)]
+    rows = [
+        measure(*size, given.fresh) for size in ([("pglib_opf_case14_ieee", 24, 5, True)] if tiny else full)
+    ]
     header = ("Case", "Buses", "Hours", "New cuts an hour", "Writing, CPU s", "Case page, kB", "Overview, kB")
     note = "Made-up results with a rated dispatch stand in for the solves. Sizes include the CSV downloads."
     publish("report_size", "python -m benchmarks.report_size", Table(header, rows), note, trial=tiny)

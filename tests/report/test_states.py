@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.report_size import made_up_hours
 from opf_assets.grid import Outage
-from opf_assets.report import band, calendar, charts, write_report
+from opf_assets.report import band, calendar, charts, given, write_report
 from opf_assets.report import pages as writing
 from opf_assets.store.records import Origin
 from opf_assets.workflows.ingest import register_cases
@@ -93,6 +93,7 @@ def test_a_long_history_is_grouped_and_downloads_whole(home, monkeypatch):
     monkeypatch.setattr(band, "MOST_STEPS", 40)
     monkeypatch.setattr(band, "RECENT", 24)
     monkeypatch.setattr(history, "RECENT", 24)
+    monkeypatch.setattr(given, "RECENT", 24)
     monkeypatch.setattr(calendar, "LEAST_DAYS", 3)
     monkeypatch.setattr(charts, "MOST_POINTS", 20)
     _, page = pages(home, made_up_hours(case(SMALL), 60, 1))
