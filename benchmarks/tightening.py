@@ -1,141 +1,139 @@
-"""What `opf tighten` gains, and how much of it a warm bound keeps.
+"""What `opf tighten` leaves for later bounds, and how soon it gains.
 
-python -m benchmarks.tightening pglib    every PGLib case up to 3,000 buses
-python -m benchmarks.tightening reuse    typical ones up to 2,000 buses, at loads that tightening never saw
-python -m benchmarks.tightening large    three cases of about 10,000 buses
+python -m benchmarks.tightening day       a peak day and an April day of ACTIVSg2000
+python -m benchmarks.tightening levels    four PGLib cases at 95 to 65 % of their demand
+python -m benchmarks.tightening large     the time to the bounds of release 0.1.0, against that release's
 """
 
 import argparse
-import time
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from statistics import median
 
-from benchmarks import pglib
-from benchmarks.instances import Baseline, gap_percent, paper_rows, perturbed, pglib_baselines, short
-from benchmarks.recording import Row, Rows, Table, publish
-from benchmarks.running import new_job
+import psutil
+
+from benchmarks.instances import gap_percent, short
+from benchmarks.recording import HERE, Row, Rows, Table, empty_home, publish
+from benchmarks.running import new_job, with_settings
+from opf_assets.api.arguments import forecast_for
 from opf_assets.grid import Conditions, Loads
-from opf_assets.workflows.bound import Job, solve_instance
-from opf_assets.workflows.tighten import tighten_case
+from opf_assets.store.commit import commit
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.solving import Job, solve_instance
+from opf_assets.workflows.tighten import tighten_case, tighten_forecast
 
-LARGE = ("case_ACTIVSg10k", "pglib_opf_case10000_goc__sad", "case9241pegase")
-
-
-def tightened(job: Job, loads: Loads | None = None) -> Row:
-    began = time.perf_counter()
-    steps = list(tighten_case(job, conditions=Conditions(loads) if loads else None))
-    return {
-        "case": job.case.network.name,
-        "before": steps[0].lower_bound,
-        "after": steps[-1].lower_bound,
-        "wall_seconds": time.perf_counter() - began,
-        "seconds": sum(step.lower_seconds for step in steps),
-        "steps": [[step.lower_bound, step.lower_seconds, step.message] for step in steps],
-    }
+DAYS = {"peak": range(5209, 5233), "April": range(2713, 2737)}
+LEVELS = (0.95, 0.85, 0.75, 0.65)
+LEVEL_CASES = [f"pglib_opf_case{name}" for name in ("300_ieee", "1354_pegase", "2869_pegase", "2000_goc")]
+LARGE = ("case_ACTIVSg2000", "case_ACTIVSg10k", "case9241pegase")
 
 
-def on_pglib(rows: Rows, baselines: list[Baseline], time_limit: float) -> tuple[Table, str]:
-    lines, ours, best, uppers = [], [], [], Rows("pglib")
-    worse = above = 0
-    for base in baselines:
-        if (row := rows.find(case=base.case)) is None:
-            rows.add(row := tightened(new_job("tightening", base.case, time_limit=time_limit)))
-        upper = pglib.measured(uppers, base.case)["upper"]
-        ours.append(gap_percent(row["after"], upper))
-        best.append(min(base.soc_gap, base.qc_gap))
-        worse, above = worse + (row["after"] < row["before"]), above + (row["after"] > upper)
-        gaps = (f"{best[-1]:.2f}", f"{gap_percent(row['before'], upper):.3f}", f"{ours[-1]:.3f}")
-        lines.append([short(base.case), *gaps, f"{row['wall_seconds']:.0f}"])
-    counts = "".join(
-        f"{name}: median gap {median(gaps):.3f}%, {sum(gap < 1 for gap in gaps)} of {len(gaps)} under 1%, "
-        f"{sum(gap < 0.1 for gap in gaps)} under 0.1%. "
-        for name, gaps in (("Best of PGLib's SOC and QC", best), ("After opf tighten", ours))
-    )
-    times = median(ours) / median(best)
-    ratio = median(gap / other for gap, other in zip(ours, best, strict=True) if other > 0)
-    return Table(["Case", "Best, %", "Before, %", "After, %", "Seconds"], lines), (
-        f"{counts}The median gap is {times:.2f} times the best's; the median of the cases' "
-        f"ratios is {ratio:.2f}. Cases worse than before tightening: {worse}. Lower bounds above a feasible "
-        f"cost: {above}."
-    )
+def compared(job: Job, conditions: Conditions) -> Row:
+    """One bound on one core, as `opf bound` makes it. Its first round is the plain bound."""
+    entry = solve_instance(with_settings(job, primal=True, parallel_sides=False, time_limit=None), conditions)
+    commit(job.database, [entry])
+    lower, upper = entry.result.lower, entry.result.upper
+    row = {"status": lower.status, "lower_seconds": lower.seconds, "upper_seconds": upper.seconds}
+    if upper.upper_bound is None or lower.lower_bound is None:
+        return row | {"relief_mva": upper.relief and upper.relief.mva, "floor_mva": lower.relief_floor_mva}
+    plain = next(one.lower_bound for one in lower.rounds if one.solver_status == "Solved")
+    before, after = (gap_percent(bound, upper.upper_bound) for bound in (plain, lower.lower_bound))
+    return row | {"plain_gap": before, "gap": after, "gap_ratio": after / before}
 
 
-def reused(case: str, time_limit: float) -> Row:
-    job = new_job("tightening-reuse", case, time_limit=time_limit)
-    tightened(job)
-    own, row = Loads.of(job.case.network), dict[str, object](case=case)
-    for name, loads in (
-        ("perturbed", perturbed(job.case.network)),
-        ("lower", Loads(0.95 * own.pd_mw, own.qd_mvar)),
-    ):
-        warm = solve_instance(job, Conditions(loads)).result.lower
-        anew = tightened(new_job("tightening-anew", case, time_limit=time_limit), loads=loads)
-        row[name] = anew | {"warm": warm.lower_bound, "warm_seconds": warm.seconds}
-    return row
-
-
-def on_reuse(rows: Rows, baselines: list[Baseline], time_limit: float) -> tuple[Table, str]:
-    cases = [base.case for base in baselines if "__" not in base.case and base.buses <= 2000]
-    for case in cases:
-        if rows.find(case=case) is None:
-            rows.add(reused(case, time_limit))
+def on_days(rows: Rows) -> str:
     lines = []
-    for name, title in (("perturbed", "The paper's perturbation"), ("lower", "5% less demand")):
-        runs = [row[name] for row in rows.all() if None not in (row[name]["after"], row[name]["warm"])]
-        runs = [run for run in runs if run["after"] - run["before"] > 1e-4 * abs(run["after"])]
-        kept = [(run["warm"] - run["before"]) / (run["after"] - run["before"]) for run in runs]
-        whole = median(run["warm_seconds"] / run["seconds"] for run in runs)
-        to_bound = median(run["warm_seconds"] / _seconds_to_bound(run) for run in runs)
+    for name, hours in DAYS.items():
+        if rows.find(day=name, hour=hours[-1]) is None:
+            job = new_job("tightening", "case_ACTIVSg2000", time_limit=60.0)
+            home = Home.at(job.database.path.parent.parent)
+            forecast = forecast_for(home, job.database, job.case, "scenarios_ACTIVSg2000", {})
+            periods = forecast.periods(map(str, hours))
+            list(tighten_forecast(job, forecast, periods))
+            for hour, period in zip(hours, periods, strict=True):
+                if rows.find(day=name, hour=hour) is None:
+                    rows.add({"day": name, "hour": hour} | compared(job, forecast.conditions(period)))
+        day = [row for row in rows.all() if row["day"] == name]
+        lower, upper = (sum(row[f"{side}_seconds"] for row in day) for side in ("lower", "upper"))
+        gaps = [row for row in day if "gap" in row]
+        before, after = (median(row[key] for row in gaps) for key in ("plain_gap", "gap"))
         lines.append(
-            [title, len(runs), f"{median(kept):.0%}", f"{min(kept):.0%}", f"{whole:.2f}", f"{to_bound:.2f}"]
+            f"{name} day: the lower side takes {lower / upper:.2f} of the upper's time; "
+            f"on the {len(gaps)} hours with a gap "
+            f"its median is {after:.4f} % against {before:.4f} %, {after / before:.2f} times; "
+            f"{sum(row['status'] == 'infeasible' for row in day)} hours are proved infeasible."
         )
-    header = [
-        "Loads",
-        "Cases",
-        "Gain kept, median",
-        "Least",
-        "Time ÷ tightening anew",
-        "÷ its time to the bound",
-    ]
-    return Table(header, lines), (
-        f"Of {len(cases)} cases, those count that are feasible at the "
-        "loads and gain more than 0.01% from tightening. The last column leaves out the lighter-load step."
+    return " ".join(lines)
+
+
+def on_levels(rows: Rows) -> str:
+    for case in LEVEL_CASES:
+        if rows.find(case=short(case), level=LEVELS[-1]) is None:
+            job = new_job("tightening", case, time_limit=60.0)
+            list(tighten_case(job))
+            own = Loads.of(job.case.network)
+            for level in LEVELS:
+                loads = replace(own, pd_mw=level * own.pd_mw, qd_mvar=level * own.qd_mvar)
+                rows.add({"case": short(case), "level": level} | compared(job, Conditions(loads)))
+    ratios = [(row["gap_ratio"], row["lower_seconds"] / row["upper_seconds"]) for row in rows.all()]
+    gaps, times = zip(*ratios, strict=True)
+    return (
+        f"Gap against plain: median {median(gaps):.2f}, {sum(gap <= 0.35 for gap in gaps)} of {len(gaps)} "
+        f"at most 0.35, worst {max(gaps):.2f}. "
+        f"Time against Ipopt: median {median(times):.2f}, worst {max(times):.2f}."
     )
 
 
-def _seconds_to_bound(run: Row) -> float:
-    return sum(seconds for _, seconds, message in run["steps"] if not message.startswith("the same bound"))
+def on_large(rows: Rows) -> str:
+    from benchmarks.waiting import release
 
-
-def on_large(rows: Rows, time_limit: float) -> tuple[Table, str]:
-    lines, uppers = [], {row["case"]: float(row["upper_bound"]) for row in paper_rows()}
     for case in LARGE:
-        if (row := rows.find(case=case)) is None:
-            rows.add(row := tightened(new_job("tightening-large", case, time_limit=time_limit)))
-        before, after = (gap_percent(row[when], uppers[case]) for when in ("before", "after"))
-        figures = (f"{before:.3f}", f"{after:.3f}", f"{1 - after / before:.1%}", f"{row['wall_seconds']:.0f}")
-        lines.append([short(case), *figures])
-    return Table(["Case", "Gap before, %", "After, %", "Cut by", "Seconds"], lines), ""
+        if rows.find(case=case) is None:
+            old = []
+            for seconds, step in steps_of(case, release()):
+                old.append((step["lower_bound"], -seconds))
+                if "up to 12" in step["message"]:  # what follows gains nothing at these loads
+                    break
+            goal, old_seconds = max(old)[0], -max(old)[1]
+            # The solvers stop within 3e-5 of an optimum, so two solves of one relaxation differ by that much.
+            for seconds, step in steps_of(case, HERE.parent):
+                row = {"seconds": seconds, "bound": step["lower_bound"], "ratio": seconds / old_seconds}
+                if reached := step["lower_bound"] >= goal * (1 - 3e-5):
+                    break
+            rows.add({"case": case, "old_seconds": old_seconds, "old_bound": goal, "reached": reached} | row)
+    return ", ".join(f"{row['case']} {row['ratio']:.2f}" for row in rows.all()) + " of release 0.1.0's time."
+
+
+def steps_of(case: str, source: Path) -> Iterator[tuple[float, Row]]:
+    """Each step of `opf tighten`, after the CPU seconds that the command has taken so far."""
+    command = [sys.executable, "-P", "-m", "opf_assets.cli", "tighten", case, "--no-primal", "--json"]
+    places = {"PYTHONPATH": str(source), "OPF_HOME": str(empty_home("tightening-large"))}
+    process = psutil.Popen(
+        command, env=os.environ | places, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
+    try:
+        for line in process.stdout:
+            yield sum(process.cpu_times()[:2]), json.loads(line)
+    finally:
+        process.kill()
+        process.wait()
 
 
 def main() -> None:
+    parts = {"day": on_days, "levels": on_levels, "large": on_large}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=["pglib", "reuse", "large"])
-    parser.add_argument("--max-buses", type=int, default=pglib.MAX_BUSES)
+    parser.add_argument("part", choices=parts)
     parser.add_argument("--fresh", action="store_true", help="forget the saved rows")
     arguments = parser.parse_args()
-    rows, baselines = (
-        Rows(f"tightening_{arguments.part}", arguments.fresh),
-        pglib_baselines(arguments.max_buses),
-    )
-    if arguments.part == "large":
-        result = on_large(rows, time_limit=900.0)
-    else:
-        result = (on_pglib if arguments.part == "pglib" else on_reuse)(rows, baselines, time_limit=120.0)
-    command, trial = (
-        f"python -m benchmarks.tightening {arguments.part}",
-        arguments.max_buses != pglib.MAX_BUSES,
-    )
-    publish(f"tightening_{arguments.part}", command, *result, trial=trial)
+    rows = Rows(name := f"tightening_{arguments.part}", arguments.fresh)
+    summary = parts[arguments.part](rows)
+    shown = [{k: round(v, 4) if isinstance(v, float) else v for k, v in row.items()} for row in rows.all()]
+    publish(name, f"python -m benchmarks.tightening {arguments.part}", Table.of(shown), summary)
 
 
 if __name__ == "__main__":

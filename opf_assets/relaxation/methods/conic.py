@@ -17,7 +17,7 @@ from opf_assets.relaxation.solvers.conic_form import ConicForm
 
 # The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
 _WARM_HULL_BUSES = 300
-_CLARABEL_BUSES = 200  # below this, NumPy's overhead makes Clarabel the quicker from a cold start
+_CLARABEL_BUSES = 100  # below this, NumPy's overhead makes Clarabel the quicker from a cold start
 
 
 def conic(model: Model, restart: Restart | None, search: Search) -> Solution | None:

@@ -13,8 +13,7 @@ from opf_assets.relaxation.solvers.working_set import WorkingSet
 _TOLERANCE = 1e-5  # estimated relative distance from the certificate to the optimum at which to stop
 _ACCEPTABLE = 5e-5  # the same, once the steps have ceased to make progress
 _WORTH_PROVING = 1e-4  # relative complementarity from which each iterate's multipliers are checked
-_WARM_GIVE = 3.0  # keeps early steps from jamming where a line has just gone out
-_COLD_MU, _COLD_GIVE = 1.0, 0.01
+_COLD_MU = 1.0
 _BALANCED = 2e-5  # p.u. A stall with a larger residual is how a barely infeasible instance looks
 _MOST_ITERATIONS = 120
 _RUNNING_OFF = 0.02  # share of the cost by which a proof exceeds it, before it is tried as a ray
@@ -34,7 +33,6 @@ class Outcome:
 class _Start:
     point: Point
     mu: float
-    give: float
     working: WorkingSet
 
 
@@ -46,7 +44,7 @@ def solve_interior(form: ConicForm, start: Solution | None, search: Search) -> O
     status, errors = None, list[float]()
     while status is None and not search.over:
         rows = working.rows.copy()
-        solver = InteriorPoint(form.program.restricted(rows), Point(point.x, point.z[rows]), mu, begin.give)
+        solver = InteriorPoint(form.program.restricted(rows), Point(point.x, point.z[rows]), mu)
         for iterate in solver.iterates(lambda x: 0.2 * _TOLERANCE * form.size(x), search.watch):
             previous, point = point, Point(iterate.point.x, np.zeros(len(rows)))
             point.z[rows] = iterate.point.z
@@ -80,14 +78,14 @@ def _flat(form: ConicForm) -> _Start:
     x[boxed] = np.clip(
         (np.maximum(lower, -_USUAL_OUTPUT) + np.minimum(upper, _USUAL_OUTPUT)) / 2, lower, upper
     )
-    return _Start(Point(x, np.zeros(len(form.program.limit))), _COLD_MU, _COLD_GIVE, WorkingSet(form))
+    return _Start(Point(x, np.zeros(len(form.program.limit))), _COLD_MU, WorkingSet(form))
 
 
 def _near(form: ConicForm, start: Solution) -> _Start:
     program, point = form.program, form.point(start.x / form.scaling.columns, start.proof)
-    (moved, worst), mu = program.imbalance(point), program.centring(point)
+    (moved, worst), mu = program.imbalance(point), form.centring(point)
     far = moved > _SMALL_MOVE_COST * form.size(point.x) or worst > _SMALL_MOVE_POWER
-    return _Start(point, mu, _WARM_GIVE, WorkingSet(form, None if far else Solution(point.x, start.proof)))
+    return _Start(point, mu, WorkingSet(form, None if far else Solution(point.x, start.proof)))
 
 
 def _checked(form: ConicForm, point: Point, previous: Point, search: Search) -> tuple[Proof, bool]:

@@ -84,7 +84,7 @@ def _on_cliques(form: CliqueForm, watch: Watch) -> tuple[str, int, Proof]:
     program.cost[: len(margin)] -= margin
     x = np.zeros(len(program.cost))
     x[form.model.variables.voltages] = 1.0
-    solver = InteriorPoint(program, Point(x, np.zeros(len(program.limit))), mu=0.1, give=0.01)
+    solver = InteriorPoint(program, Point(x, np.zeros(len(program.limit))), mu=0.1)
     status, iterations = "Stopped", 0
     for iterate in islice(solver.iterates(lambda _: 0.0, watch), _MOST_ITERATIONS):
         iterations += 1

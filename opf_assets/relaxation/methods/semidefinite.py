@@ -13,11 +13,11 @@ from opf_assets.relaxation.solvers.interior.method import InteriorPoint
 
 ENGINE = "semidefinite interior point"
 _COLD_MU, _LEAST_MU = 0.1, 1e-4
-_GIVE = 0.01
 _TOLERANCE = 3e-5  # relative
 _RUNNING_OFF = (
     0.02  # share of the cost by which multipliers seem to exceed it, before they are tried as a ray
 )
+_USUAL_GAIN = 0.02  # relative; no larger gain loosens the tolerance further
 _MOST_ITERATIONS = 80
 _PATIENCE = 5  # checked iterates without a better proof
 
@@ -38,8 +38,12 @@ def solve_cliques(
     search: Search,
     tolerance: float = _TOLERANCE,
     restart: Restart | None = None,
+    forgone: float = 0.0,
 ) -> Tight | None:
-    """The best point reached, with a proof on a model whose clique cuts are the dual eigenvectors."""
+    """The best point reached, with a proof on a model whose clique cuts are the dual eigenvectors.
+
+    It ends within `tolerance` of the optimum, or within the share `forgone` of what it gains on `start`.
+    """
     model = start.proof.model
     form = CliqueForm(model.instance, members, places, np.maximum(start.x[model.variables.voltages], 1e-6))
     point, mu = _warm(form, members, restart) or _cold(form, start)
@@ -55,14 +59,16 @@ def solve_cliques(
             best, fruitless = Tight(solution, members, point.z[form.clique_rows] * form.scaling.money), 0
         return abs(form.cost_at(point.x) - best.solution.proof.value) / form.cost_scale(point.x)
 
-    solver = InteriorPoint(form.program, point, mu, _GIVE)
+    solver = InteriorPoint(form.program, point, mu)
     for iterations, iterate in enumerate(
         solver.iterates(lambda x: 0.2 * tolerance * form.size(x), search.watch), start=1
     ):
         gap = iterate.complementarity / form.size(iterate.point.x)
         search.watch.progress(f"cliques of up to {members.shape[1]}, iteration {iterations}: gap {gap:.1e}")
         running_off = iterate.excess > _RUNNING_OFF * form.size(iterate.point.x) and iterations % 3 == 0
-        if (gap < 1.5 * tolerance or running_off) and check(iterate.point) < tolerance:
+        gain = (form.cost_at(iterate.point.x) - start.proof.value) / form.cost_scale(iterate.point.x)
+        enough = max(tolerance, forgone * min(gain, _USUAL_GAIN))
+        if (gap < 1.2 * enough or running_off) and check(iterate.point) < enough:
             status = "Solved"
             break
         if iterations == _MOST_ITERATIONS or fruitless == _PATIENCE or search.infeasible:
@@ -89,4 +95,4 @@ def _warm(form: CliqueForm, members: Ints, restart: Restart | None) -> tuple[Poi
         return None
     (x, proof), duals = stored
     point = form.point(x / form.scaling.columns, proof, duals / form.scaling.money)
-    return point, max(form.program.centring(point), _LEAST_MU)
+    return point, max(form.centring(point), _LEAST_MU)

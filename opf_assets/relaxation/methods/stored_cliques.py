@@ -15,7 +15,7 @@ from opf_assets.relaxation.results import WarmStart
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
-_TOLERANCE = 5e-5
+_FORGONE = 0.025  # share of the gain. The last of it takes a fifth of the iterations
 _OVERRUN = 10  # times its plan, at which a default solve is stopped
 _BEFORE_IPOPT = 0.5  # share of the time left, when a dispatch is still to be found
 
@@ -46,7 +46,7 @@ def on_stored_cliques(plain: Solution, warm: WarmStart, settings: Settings, sear
     seconds = allowed_seconds(instance.grid, settings, search.watch)
     with search.limited_to(seconds):
         chosen = chosen_cliques(instance, cuts, settings, seconds)
-        tight = chosen and solve_cliques(*chosen, plain, search, _TOLERANCE, warm.restart)
+        tight = chosen and solve_cliques(*chosen, plain, search, restart=warm.restart, forgone=_FORGONE)
         if chosen:
             search.warm, search.cuts_loaded = True, search.cuts_loaded + len(cuts)
         if len(cuts) and seconds and (search.watch.expired() or not chosen):

@@ -13,6 +13,8 @@ from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.solvers.scaling import Scaling, scaled_rows
 
+_SMALL_MOVE = 0.025  # share of the cost
+
 
 @dataclass(frozen=True)
 class ConeGroup:
@@ -62,11 +64,6 @@ class ConicProgram:
         """What the equalities' residuals are worth at the point's prices, and the largest of them."""
         missed = np.abs(self.matrix @ point.x - self.limit)[: self.equality_count]
         return float(np.abs(point.z[: len(missed)]) @ missed), float(missed.max(initial=0.0))
-
-    def centring(self, point: "Point") -> float:
-        """The μ of a warm start: the further the instance has moved, the deeper inside the cones."""
-        moved, worst = self.imbalance(point)
-        return float(np.clip(2 * moved / self.degree + 3e-4 * worst**2 / (1 + worst), 1e-5, 0.1))
 
     def rows_within(self, columns: Bools) -> Bools:
         """The rows and whole cones that involve no other variables."""
@@ -238,6 +235,14 @@ class ConicForm:
         on_bounds = np.concatenate([-gradient[self.capped], gradient[self.floored]])
         z[self.model_rows.stop : program.inequalities.stop] = np.maximum(on_bounds, 0.0)
         return Point(x, z)
+
+    def centring(self, point: Point) -> float:
+        """The μ of a warm start: the further the instance has moved, the deeper inside the cones."""
+        moved, worst = self.program.imbalance(point)
+        far = np.clip(moved / (_SMALL_MOVE * self.size(point.x)), 1.0, 5.0) ** 2
+        return float(
+            np.clip(2 * far * moved / self.program.degree + 3e-4 * worst**2 / (1 + worst), 1e-5, 0.5)
+        )
 
     def cost_at(self, x: Floats) -> float:
         """The program's objective at a scaled point, in $/h."""

@@ -25,7 +25,7 @@ def nominal_seconds(members: Ints) -> float:
 
 def planned_seconds(grid: LiveGrid, clique_seconds: float | None) -> float:
     """What a bound's cliques may nominally take. By default, about as long as Ipopt."""
-    return 0.3 + 1e-3 * len(grid.buses) if clique_seconds is None else clique_seconds / 2
+    return 0.03 + 7.5e-4 * len(grid.buses) if clique_seconds is None else clique_seconds / 2
 
 
 def loops_within(grid: LiveGrid, most: int, places: Floats, seconds: float) -> Ints:

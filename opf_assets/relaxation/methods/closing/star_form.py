@@ -23,7 +23,7 @@ from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
 from opf_assets.watch import Watch
 
 _ROOM = 1e-6  # on each scaled limit, for the solver alone: a bus that injects nothing leaves no interior
-_FIRST_MU, _GIVE = 1.0, 0.01
+_FIRST_MU = 1.0
 _MOST_ITERATIONS = 70
 _PATIENCE = 4  # checked iterates without a better proof
 
@@ -110,7 +110,7 @@ class StarForm(CliqueForm):
         x[: outputs.start], x[outputs] = model.links.lifted(self.start.voltages), self.start.outputs
         x[model.variables.curves] = costs.on_curves(self.start.outputs[None, costs.curve_outputs])[0]
         point = Point(x / self.scaling.columns, np.zeros(len(self.program.limit)))
-        return InteriorPoint(self.program, point, _FIRST_MU, _GIVE)
+        return InteriorPoint(self.program, point, _FIRST_MU)
 
 
 def _cuts(model: Model, group: CliqueGroup, duals: Complexes) -> CliqueCuts:

@@ -15,6 +15,7 @@ from opf_assets.relaxation.solvers.interior.newton import NewtonSystem
 from opf_assets.watch import Watch
 
 _STEP_FRACTION = 0.93  # stopping well short of the boundary keeps later steps long
+_GIVE = 0.01  # a step may miss an equality by this, times μ, times the change in its multiplier
 _BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, RuntimeError)  # the last is a zero pivot
 
 
@@ -53,12 +54,9 @@ class _Step:
 
 
 class InteriorPoint:
-    def __init__(self, program: ConicProgram, start: Point, mu: float, give: float) -> None:
-        """Begin near `start`, with each slack and multiplier moved to where their product is `mu`.
-
-        Equalities are elastic: a step may miss one by `give`·μ times the change in its multiplier.
-        """
-        self.program, self.system, self.give = program, NewtonSystem(program), give
+    def __init__(self, program: ConicProgram, start: Point, mu: float) -> None:
+        """Begin near `start`, with each slack and multiplier moved to where their product is `mu`."""
+        self.program, self.system = program, NewtonSystem(program)
         self.transposed = program.matrix.T
         self.kinds: list[type[SecondOrder] | type[Semidefinite]] = [
             Semidefinite if group.hermitian else SecondOrder for group in program.cone_groups
@@ -108,7 +106,7 @@ class InteriorPoint:
         orthant = Orthant(slacks[0], multipliers[0])
         cones = [kind(s, z) for kind, s, z in zip(self.kinds, slacks[1:], multipliers[1:], strict=True)]
         gap, degree = self.current.complementarity, self.program.degree
-        self.system.factorise(orthant, cones, self.give * gap / degree)
+        self.system.factorise(orthant, cones, _GIVE * gap / degree)
         scalings: list[_Scaling] = [orthant, *cones]
         misses = [scaling.unscale(-part) for scaling, part in self._each(scalings, self.current.residual)]
 
