@@ -33,9 +33,9 @@ def _summary(rows: list[Row]) -> Table:
     lines = [
         ["Cold bound at least the paper's", f"{tighter} of {len(rows)}"],
         ["The paper's cold time ÷ ours", f"{speed_up:.1f}"],
-        ["Cold time", f"{geometric_mean(ratio(row['cold']) for row in rows):.2f}×"],
-        ["Warm, perturbed loads", _warm_summary([row["loads"] for row in rows])],
-        ["Warm, line out", _warm_summary([row["outage"] for row in rows])],
+        ["Cold", _run_summary([row["cold"] for row in rows])],
+        ["Warm, perturbed loads", _run_summary([row["loads"] for row in rows])],
+        ["Warm, line out", _run_summary([row["outage"] for row in rows])],
         ["The paper's infeasible outages, proved", f"{proved} of {len(known)}"],
         ["Replay, perturbed loads", f"{geometric_mean(replays):.4f}×; median shortfall {median(missed):.1e}"],
         [f"Peak memory, at {largest['buses']:,} buses", f"{largest['peak_bytes'] / 1e9:.2f} GB"],
@@ -43,13 +43,13 @@ def _summary(rows: list[Row]) -> Table:
     return Table(["What", "Measured; × is the geometric mean of the ratio to cold Clarabel"], lines)
 
 
-def _warm_summary(runs: list[Row]) -> str:
+def _run_summary(runs: list[Row]) -> str:
     bounded = [run for run in runs if run["status"] == "bounded"]
     gaps = [gap for run in bounded if (gap := shortfall(run["bound"], run)) is not None]
     return (
-        f"{geometric_mean(map(ratio, runs)):.2f}× ({geometric_mean(map(ratio, bounded)):.2f}× on the "
+        f"{geometric_mean(map(ratio, runs)):.3f}× ({geometric_mean(map(ratio, bounded)):.3f}× on the "
         f"{len(bounded)} not proved infeasible); slowest {max(map(ratio, runs)):.2f}×; "
-        f"largest shortfall {max(gaps):.1e}"
+        f"largest shortfall {max(gaps):.1e} in {len(gaps)}; {sum(map(_fell_back, runs))} fell back"
     )
 
 
@@ -58,8 +58,11 @@ def _cold(rows: list[Row]) -> Table:
     for row in rows:
         run, paper = row["cold"], papers[row["case"]]
         ours = [_bound(run), f"{run['seconds']:.1f}", f"{ratio(run):.2f}", f"{row['peak_bytes'] / 1e9:.2f}"]
+        ours.append(_small(shortfall(run["bound"], run)))
         lines.append([short(row["case"]), *ours, paper["lower_bound"], paper["seconds"]])
-    return Table(["Case", "Bound, $/h", "Seconds", "×", "Peak GB", "Paper, $/h", "Paper, s"], lines)
+    return Table(
+        ["Case", "Bound, $/h", "Seconds", "×", "Peak GB", "Shortfall", "Paper, $/h", "Paper, s"], lines
+    )
 
 
 def _loads(rows: list[Row]) -> Table:
@@ -95,7 +98,7 @@ _WARM_HEADER = [
 
 def _warm(case: str, run: Row, papers: dict[str, Row]) -> list[str]:
     paper = papers[case]
-    fell_back = " (fell back)" * any(engine == "clarabel" for engine, *_ in run["rounds"])
+    fell_back = " (fell back)" * _fell_back(run)
     ours = [
         _bound(run),
         f"{run['seconds']:.2f}{fell_back}",
@@ -104,6 +107,11 @@ def _warm(case: str, run: Row, papers: dict[str, Row]) -> list[str]:
     ]
     theirs = [paper["last_round_bound"], paper["first_round_seconds"], paper["last_round_seconds"]]
     return [short(case), *ours, *theirs]
+
+
+def _fell_back(run: Row) -> bool:
+    """Whether the first solve gave no answer."""
+    return len(run["rounds"]) > 1
 
 
 def _bound(run: Row) -> str:

@@ -38,6 +38,7 @@ class PeriodRun:
         self._begun = self._released = 0  # counts of periods
         self._ended: dict[int, Entry] = {}  # by place in the run, until they are taken
         self._next: Prepared | None = None  # read while the workers are busy
+        self._last: Prepared | None = None  # that was begun
         self._unseen: dict[int, Entry] = {}  # which the warehouse lacked at that reading
         self._last_cuts: CutSet | None = None  # of the entries that were taken
         self._loaded_cliques: dict[int, Ints] = {}  # ids, for the periods that workers solved
@@ -106,13 +107,16 @@ class PeriodRun:
 
     def _upcoming(self) -> Prepared:
         if self._next is None:
-            period, self._unseen = self._periods[self._begun], dict(self._ended)
-            self._next = prepare(self._job, self._conditions_of(period), period)
+            period = self._periods[self._begun]
+            conditions = self._conditions_of(period)
+            self._next = self._last and self._last.carried_to(conditions, period)
+            if self._next is None:
+                self._unseen, self._next = dict(self._ended), prepare(self._job, conditions, period)
         return self._next
 
     def _begin(self) -> tuple[int, Prepared]:
         prepared = self._upcoming().continued([self._unseen[place] for place in sorted(self._unseen)])
-        self._next, self._begun = None, self._begun + 1
+        self._next, self._last, self._unseen, self._begun = None, prepared, {}, self._begun + 1
         return self._begun - 1, prepared
 
     def _receive(self, place: int, prepared: Prepared, answer: tuple[Result, bool] | Lost) -> None:

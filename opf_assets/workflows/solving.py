@@ -27,6 +27,8 @@ from opf_assets.store.records import (
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
 
+_READ_BUSES = 600  # on smaller grids, reading a start takes about as long as a cold solve
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -78,6 +80,20 @@ class Prepared:
             if settings.primal_start == "nearest":
                 start = replace(start, dispatch=entry.result.upper.point or start.dispatch)
         return replace(self, start=start)
+
+    def carried_to(self, conditions: Conditions, period: ForecastPeriod) -> "Prepared | None":
+        """Another period from the same start, where reading a new one would take longer than it saves.
+
+        Stored certificates are then no floor, which matters only if they may prove more than a whole solve.
+        """
+        settings, warm = self.job.settings, self.start.warm
+        ends_at_optimum = settings.method in ("auto", "conic") and settings.time_limit is None
+        if len(self.instance.network.bus) >= _READ_BUSES or not (ends_at_optimum and warm and warm.restart):
+            return None
+        if len(warm.cuts.cliques):
+            return None
+        start = replace(self.start, warm=WarmStart(warm.cuts, warm.restart))
+        return Prepared(self.job, self.job.instance(conditions), period, start, 0.0)
 
     def solved(self) -> Entry:
         start, watch = self.start, self.job.watch.limited_to(self.time_limit)

@@ -9,8 +9,9 @@ from opf_assets.grid.columns import Branch, Gen
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.cutset import Family
 from opf_assets.relaxation.methods.infeasibility import seek_ray_nearby
+from opf_assets.relaxation.methods.interior_conic import solve_interior
 from opf_assets.relaxation.model.model import Model
-from opf_assets.relaxation.proof.certificate import reprove
+from opf_assets.relaxation.proof.certificate import certificate_of, reprove
 from opf_assets.relaxation.proof.search import Search
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.relaxation.solvers import highs
@@ -61,7 +62,7 @@ def test_a_warm_conic_solve_reaches_the_cold_bound(name, change):
 
 
 def test_a_useless_restart_falls_back_to_a_cold_solve_and_says_so():
-    instance = library("30_ieee")
+    instance = library("73_ieee_rts")
     first = lower(instance)
     arrays = {name: np.full_like(array, np.nan) for name, array in first.restart.arrays.items()}
     result = lower(instance, WarmStart(restart=replace(first.restart, arrays=arrays)))
@@ -167,12 +168,14 @@ def test_infeasibility_is_proved_by_a_ray_and_explained(method):
     assert "the rating of branch" in result.message
 
 
-def test_a_stalled_warm_solve_finds_its_ray_nearby():
-    base, heavier = library("240_pserc__api"), library("240_pserc__api", 1.007)
-    result = lower(heavier, lower(base))
-    assert [one.engine for one in result.rounds] == ["warm interior point", "clarabel on 30 buses"]
-    assert minimum(heavier, result.certificate).value > 0
-    assert np.count_nonzero(result.certificate.multipliers["bus.balance_p"]) < 60
+def test_a_ray_is_found_near_the_bus_that_a_solve_leaves_unbalanced():
+    heavier = library("240_pserc__api", 1.007)
+    form, search = ConicForm(Model(heavier)), Search(Watch())
+    seek_ray_nearby(form, solve_interior(form, None, Search(Watch())).solution.x, search)
+    assert [one.engine for one in search.rounds] == ["clarabel on 30 buses"]
+    certificate = certificate_of(search.best)
+    assert minimum(heavier, certificate).value > 0
+    assert np.count_nonzero(certificate.multipliers["bus.balance_p"]) < 60
     assert lower(heavier).status == "infeasible"
 
 

@@ -17,7 +17,8 @@ from opf_assets.relaxation.solvers.conic_form import ConicForm
 
 # The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
 _WARM_HULL_BUSES = 300
-_CLARABEL_BUSES = 100  # below this, NumPy's overhead makes Clarabel the quicker from a cold start
+# Below these sizes, NumPy's overhead makes Clarabel quicker than our cold solve, and than our warm one.
+_COLD_BUSES, _WARM_BUSES = 100, 60
 
 
 def conic(model: Model, restart: Restart | None, search: Search) -> Solution | None:
@@ -44,13 +45,15 @@ def keep(solution: Solution, stored: CutSet, cliques: CliqueCuts, search: Search
 def solve_model(model: Model, start: Solution | None, search: Search) -> Solution | None:
     """Warm if there is a start, then cold, then on Clarabel."""
     form = ConicForm(model)
-    attempts: list[tuple[str, Solution | None]] = [("warm interior point", start)] if start else []
-    if len(model.grid.buses) >= _CLARABEL_BUSES:
+    attempts: list[tuple[str, Solution | None]] = []
+    if start is not None:
+        search.warm = True
+        search.offer(start.proof)
+    if start is not None and len(model.grid.buses) >= _WARM_BUSES:
+        attempts.append(("warm interior point", start))
+    if len(model.grid.buses) >= _COLD_BUSES:
         attempts.append(("interior point", None))
     for engine, begin in attempts:
-        if begin is not None:
-            search.warm = True
-            search.offer(begin.proof)
         outcome = solve_interior(form, begin, search)
         search.record(engine, outcome.status, outcome.solution.proof, outcome.iterations)
         if outcome.status == "Solved":
