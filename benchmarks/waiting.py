@@ -100,7 +100,7 @@ def solved_day(source: Path, name: str, first: int, hours: int, settings: str = 
     (home / "forecasts" / CASE / "day.csv").write_text(hours_as_csv(first, hours, TODAY))
     seconds = opf(source, home, "refresh")
     with duckdb.connect(home / "warehouse" / "opf.duckdb", read_only=True) as db:
-        stored, gaps = db.sql("SELECT count(*), count(gap_percent) FROM bounds").fetchone()
+        stored, gaps = db.execute("SELECT count(*), count(gap_percent) FROM bounds").fetchone()
     return seconds, f"{gaps} gaps in {stored} hours"
 
 
