@@ -15,6 +15,7 @@ import sys
 import threading
 import traceback
 import warnings
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
@@ -48,21 +49,22 @@ class Line:
     words: set[str] = field(default_factory=set)  # that the parent has told it so far
 
 
+_Calls = SimpleQueue[tuple[bytes, Line | None]]  # with no line, the bytes are of objects to share
+
+
 class Child:
-    """Starts at once, or raises OSError. Leaving the `with` block ends it, whatever it is doing.
+    """Starts at once, or raises OSError. Leaving the `with` block ends it, whatever it is doing."""
 
-    The `shared` objects are sent once, and keep their identity in all calls and answers.
-    """
-
-    def __init__(self, shared: Sequence[object] = ()) -> None:
+    def __init__(self) -> None:
         self.offered: Any = None  # by the present call
-        self._shared, self._watch = tuple(shared), Watch()
-        self._answer: Future[Any] = Future()
+        self._watch = Watch()
+        self._answer: Future[Any] = Future()  # of the last call
+        self._awaited: deque[Future[Any]] = deque()
         self._warnings: list[Warning] = []
         self._outbox: SimpleQueue[bytes] = SimpleQueue()
         self._ending = threading.Lock()
         self._death: ChildDied | None = None
-        self._outbox.put(pickle.dumps(("share", pickle.dumps(self._shared))))
+        self.share(())
         started: Future[subprocess.Popen[bytes]] = Future()
         self._listener = threading.Thread(target=self._listen, args=(started,), daemon=True)
         self._listener.start()
@@ -84,13 +86,20 @@ class Child:
         """Without waiting for the system to clear up after it."""
         self._process.kill()
 
+    def share(self, objects: Sequence[object]) -> None:
+        """These are sent once, and keep their identity in the calls and answers that follow."""
+        self._shared = tuple(objects)
+        self._outbox.put(pickle.dumps(("share", pickle.dumps(self._shared))))
+
     def call(self, function: Callable[[Line], Value], watch: Watch) -> Future[Value]:
-        """The last call must have ended. The function is pickled, and learns the deadline of `watch`."""
+        """It waits its turn. The function is pickled, and learns the deadline of `watch`."""
         message = pickle.dumps(("call", (watch.deadline, _packed(function, self._shared))))
         with self._ending:
             self._answer, self._watch, self.offered = Future(), watch, None
             if self._death:
                 self._answer.set_exception(self._death)
+            else:
+                self._awaited.append(self._answer)
             self._outbox.put(message)
             return self._answer
 
@@ -109,7 +118,7 @@ class Child:
         return bool(wait([self._answer], grace_seconds).done)
 
     def result(self) -> Any:
-        """Of a call that has ended. Its warnings and its error are raised here, and so is ChildDied."""
+        """Of the last call, once it has ended. Raises its warnings, and its error or ChildDied."""
         while self._warnings:
             warnings.warn(self._warnings.pop(0), stacklevel=2)
         return self._answer.result(timeout=0)
@@ -136,8 +145,8 @@ class Child:
                 death = ChildDied(process.wait())
                 with self._ending:
                     self._death = death
-                    if not self._answer.done():
-                        self._answer.set_exception(death)
+                    while self._awaited:
+                        self._awaited.popleft().set_exception(death)
 
     def _take(self, kind: str, value: Any) -> None:
         if kind == "progress":
@@ -148,7 +157,8 @@ class Child:
         elif kind == "warning":
             self._warnings.append(value)
         else:
-            (self._answer.set_exception if kind == "error" else self._answer.set_result)(value)
+            answer = self._awaited.popleft()
+            (answer.set_exception if kind == "error" else answer.set_result)(value)
 
     def _speak(self, pipe: IO[bytes]) -> None:
         with suppress(OSError), pipe:  # the child has ended
@@ -201,7 +211,7 @@ def serve() -> None:
         sys.platform == "linux"
     ):  # a solver may hold the interpreter for minutes, and so not see the input close
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    answers, calls = os.fdopen(os.dup(1), "wb"), SimpleQueue[tuple[bytes, Line]]()
+    answers, calls = os.fdopen(os.dup(1), "wb"), _Calls()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # whatever a library prints must not mix with the answers
     sending, shared = threading.Lock(), list[object]()
 
@@ -214,26 +224,29 @@ def serve() -> None:
         except OSError:  # the parent has ended
             os._exit(1)
 
-    startup.collect_less()
+    startup.claim_process()
     startup.load_solvers()
-    with suppress(EOFError, pickle.UnpicklingError):
-        shared += pickle.loads(pickle.load(sys.stdin.buffer)[1])
     threading.Thread(target=_follow_parent, args=(calls, send), daemon=True).start()
     warnings.showwarning = lambda message, *_, **__: send("warning", message)
     while True:
-        function, line = calls.get()
+        data, line = calls.get()
+        if line is None:
+            shared[:] = pickle.loads(data)
+            continue
         try:
-            send("answer", _unpacked(function, shared)(line))
+            send("answer", _unpacked(data, shared)(line))
         except Exception as error:
             send("error", _portable(error))
 
 
-def _follow_parent(calls: SimpleQueue[tuple[bytes, Line]], send: Callable[[str, object], None]) -> None:
+def _follow_parent(calls: _Calls, send: Callable[[str, object], None]) -> None:
     line = None
     try:
         while True:
             kind, value = pickle.load(sys.stdin.buffer)
-            if kind == "call":
+            if kind == "share":
+                calls.put((value, None))
+            elif kind == "call":
                 deadline, function = value
                 watch = Watch(deadline, progress=lambda message: send("progress", message))
                 line = Line(watch, lambda answer: send("offer", answer))

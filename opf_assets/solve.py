@@ -37,14 +37,19 @@ def solve(
     settings: Settings,
     watch: Watch | None = None,
     primal_start: PrimalPoint | None = None,
+    *,
+    on_lower: Callable[[LowerResult], None] | None = None,
 ) -> Result:
-    """Bound the instance from both sides. When time is up, or on an interrupt, return the best so far."""
+    """Bound the instance from both sides. When time is up, or on an interrupt, return the best so far.
+
+    `on_lower` gets the lower side as soon as it ends, for other solves to start from.
+    """
     watch = (watch or Watch()).limited_to(settings.time_limit)
     if settings.decommit and not instance.decommit:
         instance = replace(instance, decommit=True)
     # The matrices are sparse: more BLAS threads would only spin on cores that other solves need.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        bounds = partial(_both_sides, instance, warm, settings, primal_start)
+        bounds = partial(_both_sides, instance, warm, settings, primal_start, on_lower)
         found = _rated(instance, instance.given, settings, watch, bounds) if instance.given else bounds(watch)
         upper = found.upper if watch.expired() else with_price_parts(instance, found.upper)
     return reconciled(instance, _with_advice(instance, found.lower), upper, found.given)
@@ -73,6 +78,7 @@ def _both_sides(
     warm: WarmStart | None,
     settings: Settings,
     primal_start: PrimalPoint | None,
+    on_lower: Callable[[LowerResult], None] | None,
     watch: Watch,
 ) -> Result:
     with _second_process(instance, settings, watch, primal_start) as process:
@@ -80,6 +86,8 @@ def _both_sides(
         share = watch if process else _lower_share(watch, settings)
         lower = solve_lower(instance, warm, settings, share, side if settings.primal else None)
         lower = replace(lower, seconds=lower.seconds - side.seconds)
+        if on_lower:
+            on_lower(lower)
         if not settings.primal:
             upper = UpperResult(NOT_REQUESTED, 0.0)
         elif lower.status == "infeasible" and not settings.relief:

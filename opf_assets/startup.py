@@ -13,9 +13,13 @@ from importlib.util import LazyLoader, find_spec, module_from_spec
 # SciPy touches every name in NumPy, and so would load these.
 _UNUSED_IN_NUMPY = ("f2py", "testing", "ma", "polynomial")
 
+is_ours = False  # whether this process is one of those
 
-def collect_less() -> None:
+
+def claim_process() -> None:
     """Imports make many objects and no garbage, and at the exit the system frees all."""
+    global is_ours
+    is_ours = True
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

@@ -46,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _show_input_warnings()
         try:
             if is_program:
-                startup.collect_less()
+                startup.claim_process()
                 if _named(arguments) in _SOLVING:
                     _prepare_to_solve()
             _application(arguments)(arguments, prog_name="opf")

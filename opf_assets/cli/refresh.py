@@ -1,13 +1,17 @@
 """opf refresh"""
 
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import typer
 
+from opf_assets import startup
 from opf_assets.cli.output import note
 from opf_assets.cli.watching import watching
+from opf_assets.defs.errands import spares_for
 from opf_assets.errors import InputError
 from opf_assets.text import counted, terminal_text
+from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.home import Home
 
 if TYPE_CHECKING:
@@ -23,19 +27,19 @@ _COUNTED = {
 
 def command() -> None:
     """Materialize, through Dagster, whatever is out of date."""
-    from opf_assets.defs.refresh import refresh  # `opf --help` should not wait for Dagster
-    from opf_assets.workflows.folder import registrations
-
     home, status, runs = Home.at(), 0, 0
     if not registrations(home):
         print("No case is registered: use `opf add CASE`.")
         return
-    with watching() as watch:
-        for outcome in refresh(home, watch):
-            runs += 1
-            _show(outcome)
-            if outcome.error:
-                status = max(status, 2 if isinstance(outcome.error, InputError) else 1)
+    with spares_for(home) if startup.is_ours else nullcontext():
+        from opf_assets.defs.refresh import refresh  # Dagster loads while the spares get ready
+
+        with watching() as watch:
+            for outcome in refresh(home, watch):
+                runs += 1
+                _show(outcome)
+                if outcome.error:
+                    status = max(status, 2 if isinstance(outcome.error, InputError) else 1)
     if not runs:
         print("Everything is up to date.")
     raise typer.Exit(status or int(watch.expired()))

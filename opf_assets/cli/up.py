@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import note
+from opf_assets.defs.assembly import build_definitions
+from opf_assets.defs.server import serve
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.workflows.home import Home
 
@@ -15,9 +17,6 @@ def command(
     port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="On 127.0.0.1.")] = 3000,
 ) -> None:
     """Run the Dagster UI and daemon, which bound each forecast that arrives."""
-    from opf_assets.defs.assembly import build_definitions  # `opf --help` should not wait for Dagster
-    from opf_assets.defs.server import serve
-
     home, stop = Home.at(), threading.Event()
     # A mistake in opf.toml is told here, and not from inside Dagster.
     home.settings()

@@ -9,6 +9,7 @@ from itertools import takewhile
 from opf_assets.cluster.pool import Lost, Pool
 from opf_assets.cluster.tasks import Backlog, Finished, Task
 from opf_assets.cluster.worker import Problem, Shared, Solved, failure, prepare, solve_in_turn
+from opf_assets.processes import Line
 from opf_assets.watch import Watch
 
 _Pool = Pool[list[Task], list[Solved]]
@@ -62,7 +63,7 @@ def _here(shared: Shared, backlog: Backlog, pool: _Pool, watch: Watch) -> Genera
         began = time.monotonic()
 
 
-def _in_full(shared: Shared, problems: Sequence[Problem], watch: Watch, cores: int) -> list[Solved]:
+def _in_full(shared: Shared, problems: Sequence[Problem], line: Line, cores: int) -> list[Solved]:
     """The solves that end before the watch expires."""
     problems = [replace(one, settings=replace(one.settings, cores=cores)) for one in problems]
-    return list(takewhile(lambda _: not watch.expired(), solve_in_turn(shared, problems, watch)))
+    return list(takewhile(lambda _: not line.watch.expired(), solve_in_turn(shared, problems, line.watch)))

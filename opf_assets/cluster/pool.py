@@ -1,5 +1,7 @@
 """Worker processes on this machine's cores, started only once they will save time."""
 
+import ctypes
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +12,7 @@ from functools import partial
 from statistics import median_low
 from typing import Any, Generic, Self, TypeVar
 
+from opf_assets.cluster import spares
 from opf_assets.machine import free_memory, peak_memory, usable_cores
 from opf_assets.processes import POLL_SECONDS, Child, ChildDied, Line
 from opf_assets.settings import Settings
@@ -24,6 +27,7 @@ _WRITER_SECONDS = 0.02  # that a result takes of this process at least, which li
 _FAILED_STARTS = 3  # after which no more are tried
 _WORKER_BYTES, _BYTES_A_BUS = 200e6, 40e3  # until a worker says that it took more
 _MEMORY_SHARE = 0.8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Lost:
 @dataclass(eq=False)
 class _Work(Generic[Key]):
     key: Key
-    function: Callable[[Watch, int], object]
+    function: Callable[[Line, int], object]
     solves: int
     time_limit: float | None
     is_retry: bool = False
@@ -70,10 +74,12 @@ class Pool(Generic[Key, Value]):
         return self
 
     def __exit__(self, *_: object) -> None:
-        for worker in self._workers:
+        ending = [one for one in self._workers if one.work or not spares.give_back(one.child)]
+        for worker in ending:
             worker.child.kill()
-        for worker in list(self._workers):
+        for worker in ending:
             self._end(worker)
+        self._workers.clear()
 
     def __len__(self) -> int:
         """The pieces of work that are under way."""
@@ -94,6 +100,11 @@ class Pool(Generic[Key, Value]):
         alone = self._retries or any(worker.work and worker.work.is_retry for worker in self._workers)
         return not alone and any(worker.answer is None for worker in self._workers)
 
+    @property
+    def offers(self) -> list[tuple[Key, Any]]:
+        """What the work under way has offered so far."""
+        return [(one.work.key, one.child.offered) for one in self._workers if one.work and one.child.offered]
+
     def note(self, seconds: float) -> None:
         """Say how long a solve took."""
         self._seconds.append(seconds)
@@ -113,9 +124,9 @@ class Pool(Generic[Key, Value]):
             self._end(idle)
 
     def submit(
-        self, key: Key, function: Callable[[Watch, int], Value], solves: int, time_limit: float | None = None
+        self, key: Key, function: Callable[[Line, int], Value], solves: int, time_limit: float | None = None
     ) -> None:
-        """Only while it `has_room`. The function is called with a watch, and the cores that it may use."""
+        """Only while it `has_room`. The function is called with its line, and the cores that it may use."""
         idle = self._idle()
         assert idle
         self._hand(idle, _Work(key, function, solves, time_limit))
@@ -150,11 +161,12 @@ class Pool(Generic[Key, Value]):
     def _grow(self, count: int) -> None:
         while self.size < count and self._failed_starts < _FAILED_STARTS and not self._watch.expired():
             try:
-                child = Child(self._shared)
+                child = spares.take() or Child()
             except OSError:
                 self._failed_starts += 1
             else:
-                self._workers.append(_Worker(child, child.call(_get_ready, Watch())))
+                child.share(self._shared)
+                self._workers.append(_Worker(child, child.call(_started, Watch())))
 
     def _hand(self, worker: _Worker[Key], work: _Work[Key]) -> None:
         worker.work, worker.watch, worker.kill_at = work, self._watch.limited_to(work.time_limit), None
@@ -196,12 +208,21 @@ class Pool(Generic[Key, Value]):
         worker.child.__exit__()
 
 
-def _get_ready(line: Line) -> int:
+def get_ready() -> None:
+    """In a worker."""
     import opf_assets.cluster.worker  # noqa: F401  (and with it the solvers)
 
+    # Each iteration frees large arrays, which glibc would hand back to the system and then fault in again.
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        tune(_M_MMAP_THRESHOLD, 32 << 20)
+        tune(_M_TRIM_THRESHOLD, 128 << 20)
+
+
+def _started(line: Line) -> int:
+    get_ready()
     return peak_memory()
 
 
-def _measured(function: Callable[[Watch, int], Value], cores: int, line: Line) -> tuple[Value, float, int]:
+def _measured(function: Callable[[Line, int], Value], cores: int, line: Line) -> tuple[Value, float, int]:
     began = time.perf_counter()
-    return function(line.watch, cores), time.perf_counter() - began, peak_memory()
+    return function(line, cores), time.perf_counter() - began, peak_memory()

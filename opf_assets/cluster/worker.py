@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from opf_assets.errors import OpfError
 from opf_assets.grid import Conditions, Instance, Network
 from opf_assets.primal.results import PrimalPoint, UpperResult
+from opf_assets.processes import Line
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
@@ -73,11 +74,14 @@ def solve_started(
     warm: WarmStart | None,
     dispatch: PrimalPoint | None,
     settings: Settings,
-    watch: Watch,
+    offers_lower: bool,
+    line: Line,
     cores: int,
 ) -> tuple[Result, bool]:
     """One solve that brings its own start. Returns also whether it was interrupted."""
-    return solve(instance, warm, replace(settings, cores=cores), watch, dispatch), watch.interrupt.is_set()
+    on_lower = line.offer if offers_lower else None
+    result = solve(instance, warm, replace(settings, cores=cores), line.watch, dispatch, on_lower=on_lower)
+    return result, line.watch.interrupt.is_set()
 
 
 def failure(problem: Problem, reason: str) -> Solved:

@@ -1,11 +1,13 @@
 """The assets. Those that go by day are made by functions, because opf.toml sets their calendar."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import dagster as dg
 
-from opf_assets.defs import metadata
+from opf_assets.cluster import spares
+from opf_assets.defs import errands, metadata
 from opf_assets.defs.checks import check_bounds, check_inputs, check_specs, errors
 from opf_assets.defs.partitions import CASES, case_and_day_of, case_of, day_key
 from opf_assets.defs.resources import SolverCluster, WorkingFolder
@@ -148,10 +150,9 @@ def clique_cuts(
 @dg.asset(deps=["gaps"], group_name=_GROUP, kinds={"html"}, code_version=CODE_VERSION)
 def report(context: dg.AssetExecutionContext, folder: WorkingFolder) -> dg.MaterializeResult:
     """The HTML report on all cases."""
-    from opf_assets.report import write_report  # only this step pays for its libraries
-
     with folder.step(context) as home:
-        return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(write_report(home))})
+        index = spares.begin(partial(errands.write_report, home.root))()
+        return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(index)})
 
 
 def _record_changed_days(

@@ -105,6 +105,12 @@ def _write(target: Path, template: str, **values: object) -> None:
         draft.write_text(page, encoding="utf-8")
 
 
+def load_templates() -> None:
+    """Compile them beforehand."""
+    for name in _templates().list_templates():
+        _templates().get_template(name)
+
+
 @cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(

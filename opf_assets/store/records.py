@@ -24,6 +24,10 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
+def new_bound_id() -> str:
+    return uuid.uuid4().hex[:16]
+
+
 def outage_text(outage: Outage) -> str:
     """The outage in words. Stored results are matched by this text, so it never changes."""
     named = [f"branch {row}" for row in outage.branches] + [f"generator {row}" for row in outage.generators]
@@ -118,7 +122,7 @@ class Entry:
     period: ForecastPeriod | None = None
     origin: Origin = field(default_factory=Origin)
     interrupted: bool = False
-    bound_id: str = field(default_factory=lambda: uuid.uuid4().hex[:16])  # an id is stored once only
+    bound_id: str = field(default_factory=new_bound_id)  # an id is stored once only
     created_at: datetime = field(default_factory=now)
     code_version: str = field(default_factory=code_version)
     solver_versions: str = field(default_factory=solver_versions)

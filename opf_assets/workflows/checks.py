@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 
+from opf_assets.cluster import spares
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
@@ -32,7 +34,14 @@ class Findings:
 
 
 def recheck(database: Database, network: Network, answers: Sequence[Summary]) -> Findings:
-    """Evaluate each stored certificate and each stored dispatch anew."""
+    """Evaluate each stored certificate and each stored dispatch anew, half of them in a spare process."""
+    middle = (len(answers) + 1) // 2
+    elsewhere = spares.begin(partial(_recheck, database, network, answers[middle:]))
+    first, second = _recheck(database, network, answers[:middle]), elsewhere()
+    return Findings(first.certificate + second.certificate, first.dispatch + second.dispatch)
+
+
+def _recheck(database: Database, network: Network, answers: Sequence[Summary]) -> Findings:
     findings = Findings()
     for answer, evidence in _evidence(database, answers, max(min(_BUSES_AT_ONCE // len(network.bus), 24), 1)):
         try:

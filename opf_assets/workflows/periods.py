@@ -12,6 +12,7 @@ from opf_assets.arrays import Ints
 from opf_assets.cluster.pool import Lost, Pool
 from opf_assets.cluster.worker import failed, solve_started
 from opf_assets.grid import Conditions
+from opf_assets.primal.results import UpperResult
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
@@ -42,6 +43,9 @@ class PeriodRun:
         self._unseen: dict[int, Entry] = {}  # which the warehouse lacked at that reading
         self._last_cuts: CutSet | None = None  # of the entries that were taken
         self._loaded_cliques: dict[int, Ints] = {}  # ids, for the periods that workers solved
+        # In a new case the others wait for the first period, or for its lower side, so that they are warm.
+        self._has_no_start = False
+        self._early: list[Entry] = []  # that lower side, until its period ends
         self._error: Exception | None = None
 
     def __enter__(self) -> Self:
@@ -68,11 +72,12 @@ class PeriodRun:
             raise self._error
 
     def _advance(self) -> None:
-        pool, left = self._pool, len(self._periods) - self._begun
+        pool, settings, left = self._pool, self._job.settings, len(self._periods) - self._begun
         upcoming = self._upcoming() if self._may_begin else None
-        # The first solve of a case goes alone, so that all the others are warm.
-        goes_alone = upcoming and self._begun == 0 and not (upcoming.start.warm or self._job.settings.cold)
-        pool.expect(left + len(pool) - bool(goes_alone))
+        if upcoming and self._begun == 0:
+            self._has_no_start = not (upcoming.start.warm or settings.cold)
+        pool.expect(left + len(pool))
+        goes_alone = self._has_no_start and settings.primal_start == "nearest"  # all need its dispatch
         if upcoming and not len(pool) and (goes_alone or not pool.is_ready):
             began = time.monotonic()
             place, prepared = self._begin()
@@ -81,10 +86,13 @@ class PeriodRun:
             return
         for (place, prepared), answer in pool.collect():
             self._receive(place, prepared, answer)
+        for (_, prepared), lower in pool.offers if self._has_no_start else ():
+            self._early = [prepared.entry(Result(lower, UpperResult("under way", 0.0)), interrupted=False)]
+            self._has_no_start = False
         while self._may_begin and pool.has_room:
             place, prepared = self._begin()
-            start = prepared.start
-            work = partial(solve_started, prepared.instance, start.warm, start.dispatch, self._job.settings)
+            start, offers = prepared.start, self._has_no_start
+            work = partial(solve_started, prepared.instance, start.warm, start.dispatch, settings, offers)
             pool.submit((place, prepared), work, 1, prepared.time_limit)
 
     def take(self, to_the_end: bool = False) -> list[Entry]:
@@ -103,7 +111,7 @@ class PeriodRun:
     def _may_begin(self) -> bool:
         under_way = set(range(self._released, self._begun)) - self._ended.keys()
         ahead = self._begun - min(under_way, default=self._begun)
-        return self._has_more and ahead < _LEAD * max(self._pool.size, 1)
+        return self._has_more and ahead < (1 if self._has_no_start else _LEAD * max(self._pool.size, 1))
 
     def _upcoming(self) -> Prepared:
         if self._next is None:
@@ -115,7 +123,9 @@ class PeriodRun:
         return self._next
 
     def _begin(self) -> tuple[int, Prepared]:
-        prepared = self._upcoming().continued([self._unseen[place] for place in sorted(self._unseen)])
+        upcoming = self._upcoming()
+        unseen = [self._unseen[place] for place in sorted(self._unseen)]
+        prepared = upcoming.continued(self._early + unseen)
         self._next, self._last, self._unseen, self._begun = None, prepared, {}, self._begun + 1
         return self._begun - 1, prepared
 
@@ -128,6 +138,8 @@ class PeriodRun:
 
     def _keep(self, place: int, entry: Entry) -> None:
         self._ended[place] = self._unseen[place] = entry
+        if place == 0:
+            self._has_no_start, self._early = False, []
 
     def _succeeding(self, place: int) -> Entry:
         """Its element cuts replace the last period's, even if it ran beside that. Else the pool grows."""

@@ -23,6 +23,7 @@ from opf_assets.store.records import (
     Origin,
     Parent,
     Start,
+    new_bound_id,
 )
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
@@ -60,6 +61,7 @@ class Prepared:
     period: ForecastPeriod | None
     start: Start
     reading_seconds: float
+    bound_id: str = field(default_factory=new_bound_id)
 
     @property
     def time_limit(self) -> float | None:
@@ -111,6 +113,7 @@ class Prepared:
             self.period,
             job.origin,
             interrupted,
+            self.bound_id,
         )
 
 

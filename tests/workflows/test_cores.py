@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 
 import psutil
@@ -11,6 +12,7 @@ import pytest
 
 from opf_assets import machine
 from opf_assets.cluster import pool as pooling
+from opf_assets.cluster import spares
 from opf_assets.cluster.cores import Cores
 from opf_assets.cluster.pool import Lost, Pool
 from opf_assets.cluster.tasks import Task
@@ -61,7 +63,11 @@ def day(tmp_path):
 
 
 def workers():
-    return [child for child in psutil.Process().children() if "serve()" in " ".join(child.cmdline())]
+    found = []
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):  # it was killed a moment ago
+            found += [child] * ("serve()" in " ".join(child.cmdline()))
+    return found
 
 
 def test_workers_give_one_cores_answers_in_order_though_one_is_killed(day, eager, tmp_path):
@@ -123,6 +129,23 @@ def test_nearest_starts_from_the_last_period_before_that_is_committed(day, monke
     assert starts == [None, *points[:4]]  # and so a small run stays in this process
 
 
+def test_flat_periods_of_a_new_case_start_warm_from_the_first_lower_side(day, eager):
+    job, forecast = day
+    job = replace(job, settings=Settings())
+    with spares.standing_by([pooling.get_ready] * 2):
+        early = {child.pid for child in workers()}
+        found = list(bound_periods(job, forecast.periods()[:3], forecast.conditions))
+        assert spares.begin(os.getpid)() in early == {child.pid for child in workers()}
+        for child in workers():
+            child.kill()
+        assert spares.begin(os.getpid)() == os.getpid()
+    assert [one.start for one in found] == ["cold", "warm", "warm"]
+    with job.database.read() as db:
+        first, second, _ = db.rows("SELECT cut_set_id, parent_cut_set_id FROM bounds ORDER BY sequence")
+    assert second["parent_cut_set_id"] == first["cut_set_id"]
+    assert workers() == []
+
+
 def test_a_study_uses_the_cores_without_dask(day, eager):
     job, forecast = day
     tasks = [Task(forecast.conditions(period), period) for period in forecast.periods()]
@@ -154,7 +177,7 @@ class Calling:
         self.source = source
 
     def __reduce__(self):
-        return eval, (f"lambda watch, cores: {self.source}",)
+        return eval, (f"lambda line, cores: {self.source}",)
 
 
 def test_work_that_fails_kills_or_hangs_its_worker_ends(eager, monkeypatch):
@@ -163,7 +186,7 @@ def test_work_that_fails_kills_or_hangs_its_worker_ends(eager, monkeypatch):
     with Pool(Settings(), 5, (), Watch()) as pool:
         with pytest.raises(ZeroDivisionError):
             answer(pool, Calling("1 / 0"))
-        assert 0 < answer(pool, Calling("watch.remaining()"), time_limit=30) <= 30
+        assert 0 < answer(pool, Calling("line.watch.remaining()"), time_limit=30) <= 30
         assert "two workers died" in answer(pool, Calling(kill.format(signal.SIGKILL.value))).reason
         stopped = answer(pool, Calling(kill.format(signal.SIGSTOP.value)), time_limit=0.05)
         assert stopped == Lost("time limit: its worker did not stop in time")
