@@ -21,8 +21,10 @@ from dagster._core.scheduler.instigation import (
     TickData,
     TickStatus,
 )
+from sqlalchemy import NullPool, create_engine
 
 from opf_assets.defs import runs
+from opf_assets.defs.event_files import held_open
 from opf_assets.defs.instance import lock
 from opf_assets.defs.retention import forget_old_runs, give_space_back
 from tests.pipeline.site import MONDAY, ONE_HOUR, TUESDAY
@@ -140,3 +142,17 @@ def test_old_ticks_of_a_schedule_go_and_their_space_is_given_back(deployed):
     assert file.stat().st_size > 2_000_000
     give_space_back(deployed.home)
     assert file.stat().st_size < 200_000
+
+
+def test_only_dagsters_files_are_held_open_and_they_are_whole_afterwards(tmp_path):
+    (tmp_path / "ours").mkdir()
+    files = [tmp_path / "theirs.db", *(tmp_path / "ours" / f"{number}.db" for number in range(6))]
+    with held_open(tmp_path / "ours"):
+        for file in files:
+            with create_engine(f"sqlite:///{file}", poolclass=NullPool).begin() as connection:
+                connection.exec_driver_sql("CREATE TABLE events AS SELECT 7")
+        assert sorted(path.name for path in tmp_path.rglob("*-wal")) == [f"{n}.db-wal" for n in range(2, 6)]
+    assert sorted(tmp_path.rglob("*.db*")) == sorted(files)
+    for file in files:
+        with closing(sqlite3.connect(file)) as db:
+            assert db.execute("SELECT * FROM events").fetchall() == [(7,)]
