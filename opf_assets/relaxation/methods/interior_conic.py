@@ -12,7 +12,6 @@ from opf_assets.relaxation.solvers.working_set import WorkingSet
 
 _TOLERANCE = 1e-5  # estimated relative distance from the certificate to the optimum at which to stop
 _ACCEPTABLE = 5e-5  # the same, once the steps have ceased to make progress
-_WORTH_PROVING = 1e-4  # relative complementarity from which each iterate's multipliers are checked
 _COLD_MU = 1.0
 _BALANCED = 2e-5  # p.u. A stall with a larger residual is how a barely infeasible instance looks
 _MOST_ITERATIONS = 120
@@ -49,7 +48,7 @@ def solve_interior(form: ConicForm, start: Solution | None, search: Search) -> O
             previous, point = point, Point(iterate.point.x, np.zeros(len(rows)))
             point.z[rows] = iterate.point.z
             estimate, running_off = iterate.complementarity / form.size(point.x), False
-            if estimate < _WORTH_PROVING or iterate.excess > _RUNNING_OFF * form.size(point.x):
+            if estimate < _ACCEPTABLE or iterate.excess > _RUNNING_OFF * form.size(point.x):
                 latest, running_off = _checked(form, point, previous, search)
                 proof = max(proof, latest, key=lambda candidate: candidate.value)
                 estimate = abs(form.cost_at(point.x) - proof.value) / form.cost_scale(point.x)

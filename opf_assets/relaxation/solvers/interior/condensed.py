@@ -11,6 +11,7 @@ from opf_assets.arrays import Floats, Ints
 from opf_assets.relaxation.solvers.interior.factors import Factors
 
 _LEAST_GROUP = 300  # links with as many neighbours; for fewer, NumPy's overhead outweighs the gain
+_WIDEST = 30  # neighbours
 
 
 class _Fronts:
@@ -58,45 +59,46 @@ class CondensedSystem:
     def __init__(self, size: int, rows: Ints, columns: Ints, links: Ints) -> None:
         """Entries of either triangle, which may repeat. A column of `links` lists a link's own unknowns."""
         self.size, self.factors = size, Factors()
-        owner, slot = np.full(size, -1), np.zeros(size, dtype=np.int64)
+        # There are ten million entries on the largest grids, so each array over them is as narrow as can be.
+        owner, slot = np.full(size, -1, dtype=np.int32), np.zeros(size, dtype=np.int16)
         owner[links], slot[links] = np.arange(links.shape[1]), np.arange(len(links))[:, None]
         of_row, of_column = owner[rows], owner[columns]
-        link, other = np.maximum(of_row, of_column), np.minimum(of_row, of_column)
-        outward = np.flatnonzero((link >= 0) & (other != link))
-        turned = of_row[outward] != link[outward]
-        inner, outer = (
-            np.where(turned, a[outward], b[outward]) for a, b in ((columns, rows), (rows, columns))
-        )
-        around = csr_array(
-            (np.ones(len(outward), dtype=bool), (link[outward], outer)), (links.shape[1], size)
-        )
+        link = np.maximum(of_row, of_column)
+        outward = np.flatnonzero(of_row != of_column)
+        of_row, of_column = of_row[outward], of_column[outward]
+        turned, from_link = of_row < of_column, np.maximum(of_row, of_column)
+        outer = np.where(turned, rows[outward], columns[outward])
+        around = csr_array((np.ones(len(outer), dtype=bool), (from_link, outer)), (links.shape[1], size))
         widths = np.diff(around.indptr)
-        joined = outward[other[outward] >= 0]  # as the links of a clique are
-        widths[link[joined]] = widths[other[joined]] = 0
+        joined = np.minimum(of_row, of_column) >= 0  # as the links of a clique are
+        widths[of_row[joined]] = widths[of_column[joined]] = 0
+        first, stride, order = self._group(links, around, widths)
 
+        low, high = slot[rows], slot[columns]
+        if len(outward):
+            starts = np.repeat(around.indptr[:-1], np.diff(around.indptr))
+            around.data = (len(links) + np.arange(around.nnz) - starts).astype(np.int16)
+            low[outward] += high[outward]  # the slot of the link's own unknown, as the other's is 0
+            high[outward] = around[from_link, outer]
+        low, high, orders = np.minimum(low, high), np.maximum(low, high), order[link]
+        self.places = first[link] + stride[link] * (low * (2 * orders - low - 1) // 2 + high)
+        rest, used = np.flatnonzero(orders == 0), self.fronts[-1].places.stop if self.fronts else 0
+        self.shared = np.flatnonzero(order[owner] == 0)
+        self.places[rest] = used + self._lay_out(rows[rest], columns[rest])
+        self.place_count = used + self.upper.nnz
+
+    def _group(self, links: Ints, around: csr_array, widths: Ints) -> tuple[np.ndarray, ...]:
+        """Make the fronts. By link, and last for no link: its first place, their stride, its order."""
         self.fronts: list[_Fronts] = []
-        # By link, and last for no link: its first place, the stride of its places, and its front's order.
-        first, stride, order = np.zeros((3, len(widths) + 1), dtype=np.int64)
-        used = 0
-        for width in 1 + np.flatnonzero(np.bincount(widths)[1:] >= _LEAST_GROUP):
+        first, stride = np.zeros((2, len(widths) + 1), dtype=np.int32)
+        order, used = np.zeros(len(widths) + 1, dtype=np.int16), 0
+        for width in 1 + np.flatnonzero(np.bincount(widths)[1:_WIDEST] >= _LEAST_GROUP):
             group = np.flatnonzero(widths == width)
             neighbours = around.indices[around.indptr[group] + np.arange(width)[:, None]].astype(np.int64)
             self.fronts.append(front := _Fronts(links[:, group], neighbours, used))
             first[group], stride[group], order[group] = used + np.arange(len(group)), len(group), front.order
             used = front.places.stop
-
-        low, high = slot[rows], slot[columns]
-        if len(outward):
-            around.data = (
-                len(links) + np.arange(around.nnz) - np.repeat(around.indptr[:-1], np.diff(around.indptr))
-            )
-            low[outward], high[outward] = slot[inner], around[link[outward], outer]
-        low, high, orders = np.minimum(low, high), np.maximum(low, high), order[link]
-        self.places = first[link] + stride[link] * (low * (2 * orders - low - 1) // 2 + high)
-        rest = np.flatnonzero(orders == 0)
-        self.shared = np.flatnonzero(order[owner] == 0)
-        self.places[rest] = used + self._lay_out(rows[rest], columns[rest])
-        self.place_count = used + self.upper.nnz
+        return first, stride, order
 
     def _lay_out(self, rows: Ints, columns: Ints) -> Ints:
         """Make the pattern of what is left. Returns the places in it of these entries."""

@@ -85,7 +85,10 @@ class InteriorPoint:
         while not watch.expired():
             try:
                 with np.errstate(invalid="raise", divide="raise", over="raise"):
-                    self._advance(least_gap(self.x))
+                    scalings = self._factorised()
+                    if watch.expired():  # on the largest grids, half a step takes half a second
+                        return
+                    self._advance(*scalings, least_gap(self.x))
                     self.current = self._measured()
             except _BREAKDOWNS:
                 return
@@ -101,13 +104,15 @@ class InteriorPoint:
         """Views of the inequalities and of each group of cones."""
         return [values[self.program.inequalities][None, :], *self.program.by_cone(values)]
 
-    def _advance(self, least_gap: float) -> None:
+    def _factorised(self) -> tuple[Orthant, list[_Scaling]]:
         slacks, multipliers = self._groups(self.s), self._groups(self.z)
         orthant = Orthant(slacks[0], multipliers[0])
         cones = [kind(s, z) for kind, s, z in zip(self.kinds, slacks[1:], multipliers[1:], strict=True)]
+        self.system.factorise(orthant, cones, _GIVE * self.current.complementarity / self.program.degree)
+        return orthant, [orthant, *cones]
+
+    def _advance(self, orthant: Orthant, scalings: list[_Scaling], least_gap: float) -> None:
         gap, degree = self.current.complementarity, self.program.degree
-        self.system.factorise(orthant, cones, _GIVE * gap / degree)
-        scalings: list[_Scaling] = [orthant, *cones]
         misses = [scaling.unscale(-part) for scaling, part in self._each(scalings, self.current.residual)]
 
         affine = self._step(orthant, scalings, misses, [-scaling.middle for scaling in scalings])

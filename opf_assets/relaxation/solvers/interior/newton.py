@@ -74,23 +74,24 @@ class NewtonSystem:
         self.blocks = [_ConeBlock(matrix, rows) for rows in program.cone_rows()]
 
         kept, diagonal = matrix[self.kept].tocoo(), np.arange(count + len(self.kept))
-        first, second, starts = _entry_pairs(inequalities.indptr[:-1], lengths * (lengths <= _SHORT_ROW))
+        self.short = np.argsort(lengths, kind="stable")[: len(lengths) - len(self.long)]
+        first, second, products, starts = _entry_pairs(inequalities, self.short)
         entries = [
             (kept.col, kept.row + count),
-            (inequalities.indices[first], inequalities.indices[second]),
+            (first, second),
             (diagonal, diagonal),
             *(
                 (block.columns[block.first].ravel(), block.columns[block.second].ravel())
                 for block in self.blocks
             ),
         ]
-        rows, columns = (np.concatenate(side) for side in zip(*entries, strict=True))
+        rows, columns = (np.concatenate(side, dtype=np.int32) for side in zip(*entries, strict=True))
         links = np.vstack([program.link_columns, count + program.link_rows])
         self.condensed = system = CondensedSystem(len(diagonal), rows, columns, links)
         of_kept, of_short, self.places = np.split(system.places, np.cumsum([kept.nnz, len(first)]))
         self.constant = np.bincount(of_kept, kept.data, system.place_count)
-        products = inequalities.data[first] * inequalities.data[second]
-        self.outer_products = csc_array((products, of_short, starts), (system.place_count, len(lengths)))
+        shape = (system.place_count, len(self.short))
+        self.outer_products = csc_array((products, of_short, starts), shape)
 
     def factorise(self, orthant: Orthant, cones: Sequence[SecondOrder | Semidefinite], give: float) -> None:
         """A step may miss an equality by `give` times the change in its multiplier."""
@@ -101,7 +102,7 @@ class NewtonSystem:
             -squares[self.long] - _SHIFT,
             *(block.curvature(group) for block, group in zip(self.blocks, cones, strict=True)),
         ]
-        values = self.outer_products @ (1 / squares)
+        values = self.outer_products @ (1 / squares[self.short])
         values += self.constant
         np.add.at(values, self.places, np.concatenate(terms))
         self.condensed.factorise(values)
@@ -113,10 +114,20 @@ class NewtonSystem:
         return solution[: self.variable_count], solution[self.variable_count :]
 
 
-def _entry_pairs(starts: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints]:
-    """Each two entries of each row, an entry with itself too; and where each row's pairs begin."""
-    counts = lengths * (lengths + 1) // 2
-    edges = np.concatenate([[0], np.cumsum(counts)])
-    within, offset = np.arange(edges[-1]) - np.repeat(edges[:-1], counts), np.repeat(starts, counts)
-    first, second = np.tril_indices(_SHORT_ROW)
-    return offset + first[within], offset + second[within], edges
+def _entry_pairs(matrix: csr_array, rows: Ints) -> tuple[Ints, Ints, Floats, Ints]:
+    """The columns and product of each two entries of these rows, which are in order of length.
+
+    An entry pairs with itself too. Last comes where each row's pairs begin.
+    """
+    lengths, parts = np.diff(matrix.indptr)[rows], []
+    for length in range(_SHORT_ROW + 1):
+        entries = matrix.indptr[rows[lengths == length], None] + np.arange(length)
+        columns, weights, (first, second) = (
+            matrix.indices[entries],
+            matrix.data[entries],
+            np.triu_indices(length),
+        )
+        parts.append((columns[:, first], columns[:, second], weights[:, first] * weights[:, second]))
+    first, second, products = (np.concatenate(side, axis=None) for side in zip(*parts, strict=True))
+    starts = np.concatenate([[0], np.cumsum(lengths * (lengths + 1) // 2)]).astype(np.int32)
+    return first, second, products, starts
