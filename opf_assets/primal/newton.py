@@ -242,7 +242,10 @@ class Iterate:
         self._inverse_weight = np.where(self._equation, 0.0, 1 / np.maximum(on_row, _WEIGHTLESS))
         hessian = self.model.hessian(self.x, self.y, self.scale)
         self._system.fill(hessian, self._jacobian, on_unknown, self._inverse_weight, self._fixed)
-        self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
+        if self._gap < self._enough and self._dual_residual < _DUAL_RESIDUAL * min(_largest(self.y), 1.0):
+            self._damping *= 4  # only the violation is left, and moves that cost nothing would keep it up
+        else:
+            self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
         if self._damping < _LEAST_DAMPING / 100:
             self._damping = 0.0
         if self._resumed and self.model.relief and not self._pull:
