@@ -20,6 +20,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
+from importlib import import_module
 from queue import SimpleQueue
 from typing import IO, Any, Self, TypeVar, cast
 
@@ -225,7 +226,9 @@ def serve() -> None:
             os._exit(1)
 
     startup.claim_process()
-    startup.load_solvers()
+    with startup.importing():
+        startup.load_solvers()
+        import_module("scipy.sparse.linalg")  # the bulk of what any call will load
     threading.Thread(target=_follow_parent, args=(calls, send), daemon=True).start()
     warnings.showwarning = lambda message, *_, **__: send("warning", message)
     while True:

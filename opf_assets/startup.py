@@ -6,7 +6,8 @@ Libraries import much that we never call. None of this is done to a program that
 import atexit
 import gc
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
@@ -17,11 +18,23 @@ is_ours = False  # whether this process is one of those
 
 
 def claim_process() -> None:
-    """Imports make many objects and no garbage, and at the exit the system frees all."""
     global is_ours
     is_ours = True
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # the system frees all, so there is nothing to collect
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Imports make many objects and no garbage, so the collector leaves those alone, now and later."""
+    if not (is_ours and gc.isenabled()):
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def load_solvers() -> None:

@@ -47,9 +47,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             if is_program:
                 startup.claim_process()
-                if _named(arguments) in _SOLVING:
+            with startup.importing():
+                if is_program and _named(arguments) in _SOLVING:
                     _prepare_to_solve()
-            _application(arguments)(arguments, prog_name="opf")
+                application = _application(arguments)
+            application(arguments, prog_name="opf")
         except OpfError as error:
             note(f"error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)

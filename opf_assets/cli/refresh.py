@@ -32,7 +32,8 @@ def command() -> None:
         print("No case is registered: use `opf add CASE`.")
         return
     with spares_for(home) if startup.is_ours else nullcontext():
-        from opf_assets.defs.refresh import refresh  # Dagster loads while the spares get ready
+        with startup.importing():  # Dagster loads while the spares get ready
+            from opf_assets.defs.refresh import refresh
 
         with watching() as watch:
             for outcome in refresh(home, watch):

@@ -34,7 +34,7 @@ def held_open(folder: Path) -> Iterator[None]:
             if file not in held and connection.execute("PRAGMA journal_mode = WAL").fetchall() != [("wal",)]:
                 return
             connection.execute("PRAGMA synchronous = NORMAL")
-            held[file] = held.pop(file, None) or _idle_connection(file)
+            held[file] = held.pop(file) if file in held else _idle_connection(file)
             if len(held) > _HELD:
                 held.pop(next(iter(held))).close()
 
