@@ -47,7 +47,7 @@ def narrowed():
 
 
 def model_with_stars(instance, ranges):
-    members = star_cliques(instance.grid, 12, electrical_places(instance.grid))
+    members = next(star_cliques(instance.grid, 12, electrical_places(instance.grid)))
     row, first, second = member_pairs(members)
     return Model(
         instance, None, pairs_joining(instance.grid, members[row, first], members[row, second]), ranges

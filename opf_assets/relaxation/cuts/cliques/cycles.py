@@ -24,7 +24,7 @@ def loop_cliques(grid: LiveGrid, most: int, places: Floats) -> Ints:
     """
     order = {clique[0]: place for place, clique in enumerate(elimination_cliques(grid))}
     cliques: dict[int, list[frozenset[int]]] = defaultdict(list)
-    for loop in _loops(grid, places):
+    for loop in basis_loops(grid, places):
         for bus in sorted(loop, key=order.__getitem__)[:-2]:
             at = loop.index(bus)
             _join(cliques[bus], frozenset((loop[at - 1], bus, loop[(at + 1) % len(loop)])), most)
@@ -42,7 +42,7 @@ def _join(cliques: list[frozenset[int]], triangle: frozenset[int], most: int) ->
     cliques.append(triangle)
 
 
-def _loops(grid: LiveGrid, places: Floats) -> Iterator[list[int]]:
+def basis_loops(grid: LiveGrid, places: Floats) -> Iterator[list[int]]:
     """One for each branch outside the tree of electrically shortest paths from the middle of its island."""
     branches, island = grid.branches, grid.buses.island
     _, first = np.unique(pair_codes(branches.from_bus, branches.to_bus), return_index=True)

@@ -4,9 +4,8 @@ import time
 from collections.abc import Iterator
 from typing import Protocol
 
-from opf_assets.arrays import Floats, Ints
+from opf_assets.arrays import Ints
 from opf_assets.grid import Instance
-from opf_assets.relaxation.cuts.cliques.elimination import as_sets
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.methods.closing.narrowing import MIDWAY, narrow
 from opf_assets.relaxation.methods.closing.star_form import OperatingPoint, Solved, StarForm
@@ -19,7 +18,8 @@ from opf_assets.relaxation.results import LowerResult
 from opf_assets.watch import Watch
 
 CLOSED = 1e-4  # the relative gap at which nothing more is sought
-_SIZES = (6, 8, 12, 16, 20, 24, 32)
+_SECONDS_PER_WORK = 2e-6  # on a quick machine, until a step has been timed
+_LEAST_GROWTH = 1.1
 _TIME_SHARE = 0.8  # of the time left, that a step is planned to take at most
 _SOLVES_TO_NARROW = 6  # the time that a stage takes
 _UPPER_SHARE = 0.15  # of the time so far, for seeking cheaper dispatches
@@ -63,15 +63,9 @@ class _Closing:
         grid = self.instance.grid
         places, ranges = electrical_places(grid), Ranges.of(grid)
         best: tuple[StarForm, Solved, float] | None = None
-        members, seconds = None, 0.0
-        for size in (*(size for size in _SIZES if size < max_clique), max_clique):
-            search, candidates = Search(self.watch, warm=True), star_cliques(grid, size, places)
-            if members is not None and best is not None:
-                budget = _TIME_SHARE * self.watch.remaining() / seconds * (1 + _work(members).sum())
-                candidates = _affordable(members, candidates, best[1].solution, budget)
-                if as_sets(candidates) == as_sets(members):
-                    break
-            members = candidates
+        steps, work, seconds_per_work = list(star_cliques(grid, max_clique, places)), 0.0, _SECONDS_PER_WORK
+        while steps := _worth_taking(steps, work, _TIME_SHARE * self.watch.remaining() / seconds_per_work):
+            search, members = Search(self.watch, warm=True), steps.pop(0)
             form = StarForm(self.instance, members, places, ranges, self.incumbent.point())
             solved = form.solve(
                 max(0.2 * self.closed, 0.005 * self.gap), self._cutoff(), MIDWAY * self.gap, self.watch
@@ -79,6 +73,8 @@ class _Closing:
             if solved is None:
                 break
             seconds, proof = search.seconds, solved.solution.proof
+            work = _work(members)
+            seconds_per_work = seconds / work
             search.record("semidefinite, with currents", solved.status, proof, solved.iterations)
             if best is None or proof.value > best[1].solution.proof.value:
                 best = form, solved, seconds
@@ -123,9 +119,12 @@ class _Closing:
             self.upper_seconds += time.perf_counter() - began
 
 
-def _work(members: Ints) -> Floats:
-    return 300.0 + (members >= 0).sum(axis=1) ** 4.0
+def _work(members: Ints) -> float:
+    return float(10_000 + (300 + (members >= 0).sum(axis=1) ** 4).sum())
 
 
-def _affordable(held: Ints, candidates: Ints, solution: Solution, budget: float) -> Ints:
-    return candidates if _work(candidates).sum() <= budget else held
+def _worth_taking(steps: list[Ints], done: float, budget: float) -> list[Ints]:
+    """Those that add enough work and fit the budget. The first is left out if that makes room for a later."""
+    steps = [step for step in steps if _LEAST_GROWTH * done < _work(step) <= budget]
+    crowded = done and len(steps) > 1 and _work(steps[0]) + _work(steps[1]) > budget
+    return steps[-1:] if crowded else steps

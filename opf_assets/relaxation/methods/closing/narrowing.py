@@ -16,7 +16,7 @@ from opf_assets.relaxation.methods.closing.star_form import Solved, StarForm
 from opf_assets.relaxation.methods.closing.worth import range_worth
 from opf_assets.relaxation.model.ranges import LOW, proved_limit, quantity_form, quantity_forms
 from opf_assets.relaxation.proof.certificate import certificate_of
-from opf_assets.relaxation.proof.lagrangian import Proof, prove
+from opf_assets.relaxation.proof.lagrangian import Proof
 from opf_assets.relaxation.proof.search import Search, Solution
 
 MIDWAY = 3.0  # the error of the iterate that probes start from, over the distance to the cut-off
@@ -149,7 +149,7 @@ class _Stage:
                 weight *= float(np.clip(spent**-0.7, 0.3, 3.0))
                 solver = solver.with_cost(form.program.cost + weight * on_cost)
             elif error < _PROBE_TOLERANCE * at_stake or count == _PROBE_ITERATIONS:
-                return sign * weight, prove(*form.with_cuts(iterate.point.z), tilt=weight * direction), reach
+                return sign * weight, form.proved(iterate, self.solved.midway, weight * direction), reach
         return sign * weight, None, reach
 
     def _values(self, x: Floats) -> Floats:

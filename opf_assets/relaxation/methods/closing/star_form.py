@@ -1,5 +1,6 @@
 """The semidefinite relaxation with limits on buses' currents, and the proofs that its iterates give."""
 
+from collections import deque
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.model.injection import PLANES
 from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.model.ranges import Ranges
-from opf_assets.relaxation.proof.lagrangian import prove
+from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.proof.search import Solution
 from opf_assets.relaxation.solvers.clique_form import CliqueForm
 from opf_assets.relaxation.solvers.conic_form import Point
@@ -25,7 +26,9 @@ from opf_assets.watch import Watch
 _ROOM = 1e-6  # on each scaled limit, for the solver alone: a bus that injects nothing leaves no interior
 _FIRST_MU = 1.0
 _MOST_ITERATIONS = 70
-_PATIENCE = 4  # checked iterates without a better proof
+_NOISE_FROM = 100  # tolerances: the error below which a growing residual makes an iterate worth checking
+_STEADY = 40  # times the complementarity, at the iterate whose Newton system repairs multipliers
+_PATIENCE = 3  # checked iterates without a better proof
 
 
 class OperatingPoint(NamedTuple):
@@ -58,16 +61,21 @@ class StarForm(CliqueForm):
 
     def solve(self, tolerance: float, enough: float, midway: float, watch: Watch) -> Solved | None:
         """To within `tolerance`, or until it proves `enough`. `midway` is an error. All three are in $/h."""
-        solver = saved = self._solver()
-        best: Solution | None = None
-        status, fruitless, count, last = "InsufficientProgress", 0, 0, None
+        solver = self._solver()
+        earlier, saved, best = deque([copy(solver)]), None, None
+        status, fruitless, count, checked = "InsufficientProgress", 0, 0, True
         for count, iterate in enumerate(self.iterates(solver, tolerance, watch), start=1):
             error, cost = self.error(iterate), self.cost_at(iterate.point.x)
             watch.progress(f"currents, cliques of up to {self.members.shape[1]}: iteration {count}")
-            saved = copy(solver) if saved is solver and error < midway else saved
-            last = iterate
-            if error < 2 * tolerance or cost - error > enough:
-                found, last = self._solution(iterate), None
+            # The dual residual only ever shrinks, until rounding takes over.
+            before, now = (np.abs(one.dual_residual).max() for one in (earlier[-1].current, iterate))
+            noisy = now > before and error < _NOISE_FROM * tolerance
+            earlier.append(copy(solver))
+            while len(earlier) > 2 and earlier[1].current.complementarity > _STEADY * iterate.complementarity:
+                earlier.popleft()
+            saved = saved or (earlier[-1] if error < midway else None)
+            if checked := noisy or error < 2 * tolerance or cost - error > enough:
+                found = self._solution(iterate, earlier[0])
                 gain = np.inf if best is None else found.proof.value - best.proof.value
                 best, fruitless = found if gain > 0 else best, 0 if gain > 0.1 * tolerance else fruitless + 1
                 if found.proof.value >= min(enough, cost - tolerance):
@@ -75,10 +83,20 @@ class StarForm(CliqueForm):
                     break
             if fruitless == _PATIENCE or count == _MOST_ITERATIONS:
                 break
-        if last is not None:
-            best = max(filter(None, (best, self._solution(last))), key=lambda found: found.proof.value)
+        if not checked:
+            found = self._solution(solver.current, earlier[0])
+            best = found if best is None or found.proof.value > best.proof.value else best
         status = "Stopped" if status != "Solved" and watch.expired() else status
-        return None if best is None else Solved(best, count, status, saved)
+        return None if best is None else Solved(best, count, status, saved or earlier[0])
+
+    def proved(self, iterate: Iterate, steady: InteriorPoint, tilt: Floats | None = None) -> Proof:
+        """`steady` is the solver at an earlier iterate, for where rounding has spoilt the multipliers."""
+        proof, x = prove(*self.with_cuts(iterate.point.z), tilt=tilt), iterate.point.x
+        cost = self.cost_at(x) + (0.0 if tilt is None else tilt @ (x * self.scaling.columns))
+        if proof.value >= cost - 1.5 * self.error(iterate):
+            return proof
+        again = prove(*self.with_cuts(steady.balanced(iterate)), tilt=tilt)
+        return again if again.value > proof.value else proof
 
     def iterates(self, solver: InteriorPoint, tolerance: float, watch: Watch) -> Iterator[Iterate]:
         return solver.iterates(lambda _: 0.2 * tolerance / self.scaling.money, watch)
@@ -101,8 +119,8 @@ class StarForm(CliqueForm):
         multipliers = Multipliers(np.concatenate([plain.rows, np.ones(len(cuts))]), plain.thermal)
         return Model(model.instance, cuts, model.links.pairs, self.ranges), multipliers
 
-    def _solution(self, iterate: Iterate) -> Solution:
-        return Solution(iterate.point.x * self.scaling.columns, prove(*self.with_cuts(iterate.point.z)))
+    def _solution(self, iterate: Iterate, steady: InteriorPoint) -> Solution:
+        return Solution(iterate.point.x * self.scaling.columns, self.proved(iterate, steady))
 
     def _solver(self) -> InteriorPoint:
         model, costs = self.model, self.model.grid.costs
@@ -118,7 +136,7 @@ def _cuts(model: Model, group: CliqueGroup, duals: Complexes) -> CliqueCuts:
 
     That stores half of what eigenvectors would. The cut on one bus follows from its voltage limits.
     """
-    values, vectors = np.linalg.eigh(duals[:, ::-1, ::-1])
+    values, vectors = np.linalg.eigh(np.nan_to_num(duals[:, ::-1, ::-1], posinf=0.0, neginf=0.0))
     root = np.sqrt(np.maximum(values, 0.0))[:, :, None] * vectors.conj().mT
     weights = (np.linalg.qr(root, mode="r")[:, ::-1, ::-1] @ group.basis)[:, 1:].reshape(-1, group.size)
     used = np.logical_or.accumulate(group.basis != 0, axis=1)[:, 1:].reshape(-1, group.size)

@@ -1,6 +1,7 @@
 """Mehrotra's predictor-corrector steps from a given point."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -16,6 +17,7 @@ from opf_assets.watch import Watch
 
 _STEP_FRACTION = 0.93  # stopping well short of the boundary keeps later steps long
 _GIVE = 0.01  # a step may miss an equality by this, times μ, times the change in its multiplier
+_CORRECTIONS = 2
 _BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, RuntimeError)  # the last is a zero pivot
 
 
@@ -93,6 +95,25 @@ class InteriorPoint:
             except _BREAKDOWNS:
                 return
             yield self.current
+
+    def balanced(self, later: Iterate) -> Floats:
+        """The multipliers of a later iterate, moved so that they meet the dual equations.
+
+        Near the boundary, rounding in the Newton system leaves a residual there that spoils a proof. The
+        system of this earlier point is accurate enough to remove it.
+        """
+        system, equalities = self.system, self.program.equality_count
+        z, left = later.point.z, later.dual_residual
+        with suppress(*_BREAKDOWNS):
+            scalings = self._factorised()[1]
+            for _ in range(_CORRECTIONS):
+                dx, kept_dz = system.solve(-left, np.zeros(len(system.kept)), np.zeros(len(z) - equalities))
+                dz = self.program.matrix @ dx
+                for scaling, part in self._each(scalings, dz):
+                    part[:] = scaling.unscale_dual(scaling.unscale(part))
+                dz[system.kept] = kept_dz
+                z, left = z + dz, left + self.transposed @ dz
+        return z
 
     def _measured(self) -> Iterate:
         program = self.program
