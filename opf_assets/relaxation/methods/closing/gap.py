@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from opf_assets.arrays import Ints
 from opf_assets.grid import Instance
@@ -17,12 +17,16 @@ from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.results import LowerResult
 from opf_assets.watch import Watch
 
-CLOSED = 1e-4  # the relative gap at which nothing more is sought
+_CLOSED = 1e-4  # the relative gap at which nothing more is sought
+_NEARLY_CLOSED, _BRIEF_SECONDS = 4e-4, 10.0  # a gap below that is worth only so long
 _SECONDS_PER_WORK = 2e-6  # on a quick machine, until a step has been timed
 _LEAST_GROWTH = 1.1
-_TIME_SHARE = 0.8  # of the time left, that a step is planned to take at most
-_SOLVES_TO_NARROW = 6  # the time that a stage takes
-_UPPER_SHARE = 0.15  # of the time so far, for seeking cheaper dispatches
+_TIME_SHARE = 0.9  # of the time left, that a step is planned to take at most
+_SOLVES_TO_NARROW = 8  # the time that a stage takes
+_AS_GOOD = (
+    0.1  # share of the gap by which quicker cliques may fall short, and still be the ones to narrow with
+)
+_UPPER_SHARE = 0.08  # of the time, for seeking cheaper dispatches
 
 
 class Incumbent(Protocol):
@@ -40,66 +44,79 @@ def close_gap(
     return _Closing(instance, bound, incumbent, watch).results(max_clique)
 
 
+class _Step(NamedTuple):
+    form: StarForm
+    solved: Solved
+    seconds: float
+
+    @property
+    def bound(self) -> float:
+        return self.solved.solution.proof.value
+
+
 class _Closing:
     def __init__(self, instance: Instance, bound: float, incumbent: Incumbent, watch: Watch) -> None:
         self.instance, self.bound, self.incumbent, self.watch = instance, bound, incumbent, watch
-        self.began, self.upper_seconds = time.perf_counter(), 0.0
+        self.began, self.upper_seconds, self.brief = (
+            time.perf_counter(),
+            0.0,
+            watch.limited_to(_BRIEF_SECONDS),
+        )
+        self.steps: list[_Step] = []
 
     @property
     def gap(self) -> float:
         return self.incumbent.cost() - self.bound
 
     @property
-    def closed(self) -> float:
-        return CLOSED * max(abs(self.incumbent.cost()), 1.0)
+    def scale(self) -> float:
+        return max(abs(self.incumbent.cost()), 1.0)
 
-    @property
-    def over(self) -> bool:
-        return self.gap <= self.closed or self.watch.expired()
+    def seconds_for(self, bound: float) -> float:
+        """How much more time the gap that this bound leaves is worth."""
+        gap = (self.incumbent.cost() - bound) / self.scale
+        return 0.0 if gap <= _CLOSED else (self.brief if gap <= _NEARLY_CLOSED else self.watch).remaining()
 
     def results(self, max_clique: int) -> Iterator[LowerResult]:
-        if self.over:
-            return
-        grid = self.instance.grid
+        if self.seconds_for(self.bound):
+            yield from self._on_cliques(max_clique)
+        usable = (step for step in self.steps if step.bound >= self.bound - _AS_GOOD * self.gap)
+        if (step := next(usable, None)) and self.seconds_for(self.bound) > _SOLVES_TO_NARROW * step.seconds:
+            yield from self._narrowed(step)
+
+    def _on_cliques(self, max_clique: int) -> Iterator[LowerResult]:
+        grid, work, speed = self.instance.grid, 0.0, 1 / _SECONDS_PER_WORK
         places, ranges = electrical_places(grid), Ranges.of(grid)
-        best: tuple[StarForm, Solved, float] | None = None
-        steps, work, seconds_per_work = list(star_cliques(grid, max_clique, places)), 0.0, _SECONDS_PER_WORK
-        while steps := _worth_taking(steps, work, _TIME_SHARE * self.watch.remaining() / seconds_per_work):
-            search, members = Search(self.watch, warm=True), steps.pop(0)
+        ladder = list(star_cliques(grid, max_clique, places))
+        while ladder := _worth_taking(ladder, work, _TIME_SHARE * self.seconds_for(self.bound) * speed):
+            search, members = Search(self.watch, warm=True), ladder.pop(0)
             form = StarForm(self.instance, members, places, ranges, self.incumbent.point())
-            solved = form.solve(
-                max(0.2 * self.closed, 0.005 * self.gap), self._cutoff(), MIDWAY * self.gap, self.watch
-            )
+            tolerance = max(0.2 * _CLOSED * self.scale, 0.005 * self.gap)
+            solved = form.solve(tolerance, self._cutoff(), MIDWAY * self.gap, self.watch)
             if solved is None:
-                break
-            seconds, proof = search.seconds, solved.solution.proof
-            work = _work(members)
-            seconds_per_work = seconds / work
-            search.record("semidefinite, with currents", solved.status, proof, solved.iterations)
-            if best is None or proof.value > best[1].solution.proof.value:
-                best = form, solved, seconds
-                self._seek_dispatch(solved.solution)
+                return
+            work, speed = _work(members), _work(members) / search.seconds
+            self.steps.append(_Step(form, solved, search.seconds))
+            search.record(
+                "semidefinite, with currents", solved.status, solved.solution.proof, solved.iterations
+            )
+            self._seek_dispatch(solved.solution)
             note = f"limits on currents, with {len(members):,} cliques of up to {members.shape[1]} buses"
             yield from self._if_better(solved.solution, search, note)
-            if self.over:
-                return
-        if best is not None and self.watch.remaining() > _SOLVES_TO_NARROW * best[2]:
-            yield from self._narrowed(*best)
 
-    def _narrowed(self, form: StarForm, solved: Solved, seconds: float) -> Iterator[LowerResult]:
+    def _narrowed(self, step: _Step) -> Iterator[LowerResult]:
         """One result, since each would store the whole chain again."""
         search, best = Search(self.watch, warm=True), None
-        for solution in narrow(form, solved, seconds, self._cutoff, search):
+        for solution in narrow(*step, self._cutoff, search):
             best = solution if best is None or solution.proof.value > best.proof.value else best
             self._seek_dispatch(solution)
-            if self.incumbent.cost() - best.proof.value <= self.closed:
+            if not self.seconds_for(best.proof.value):
                 break
         if best is not None and best.proof.chain is not None:
-            note = f"{len(best.proof.chain.narrowings):,} narrowed ranges"
-            yield from self._if_better(best, search, note)
+            yield from self._if_better(best, search, f"{len(best.proof.chain.narrowings):,} narrowed ranges")
 
     def _cutoff(self) -> float:
-        return self.incumbent.cost() - 0.5 * self.closed
+        return self.incumbent.cost() - 0.5 * _CLOSED * self.scale
 
     def _if_better(self, solution: Solution, search: Search, note: str) -> Iterator[LowerResult]:
         if solution.proof.value > self.bound:
@@ -111,8 +128,9 @@ class _Closing:
     def _seek_dispatch(self, solution: Solution) -> None:
         """The upper bound may be the weak side."""
         began = time.perf_counter()
-        wide = self.incumbent.cost() - solution.proof.value > self.closed
-        if wide and self.upper_seconds <= _UPPER_SHARE * (began - self.began) and not self.watch.expired():
+        if self.seconds_for(solution.proof.value) and self.upper_seconds <= _UPPER_SHARE * (
+            began - self.began
+        ):
             outputs = solution.x[solution.proof.model.variables.outputs]
             watch = self.watch.limited_to(_UPPER_SHARE * self.watch.remaining())
             self.incumbent.attempt(OperatingPoint(fitted_voltages(solution), outputs), watch)
