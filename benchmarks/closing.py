@@ -92,7 +92,8 @@ def report(part: str, results: list[tuple[Row, Baseline]]) -> tuple[Table, str]:
     text = (
         f"Median gap {median(gaps):.3f}% against {median(theirs):.3f}%. Of {len(gaps)} cases, "
         f"{sum(gap > 1 for gap in gaps)} are above 1%, {sum(gap < 0.1 for gap in gaps)} are under 0.1%, and "
-        f"{sum(row['verified'] for row, _ in results)} pass opf verify. Lower bounds above a feasible cost: {above}."
+        f"{sum(row['verified'] for row, _ in results)} pass opf verify. "
+        f"Lower bounds above a feasible cost: {above}."
     )
     if part == "oustry":
         near = sum(ours <= gap + OUSTRY_MARGIN for ours, gap in zip(gaps, theirs, strict=True))
