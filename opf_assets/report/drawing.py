@@ -115,7 +115,11 @@ def _add_legend(figure: Figure) -> int:
 def _set_margins(figure: Figure, legend_rows: int) -> None:
     """In inches, from counts of letters and lines. Matplotlib's own layout would double the time."""
     shown = [axes for axes in figure.axes if axes.axison]
-    ticks = [text for axes in shown for text in axes.yaxis.major.formatter.format_ticks(axes.get_yticks())]  # type: ignore[union-attr]
+    ticks = [
+        text
+        for axes in shown
+        for text in axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
+    ]
     beside = 0.14 + _LETTER * max(map(len, ticks), default=0)
     left = 0.04 + beside + _LINE * max(axes.get_ylabel().count("\n") + 1 for axes in shown)
     width, height = figure.get_size_inches()
