@@ -8,7 +8,17 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-_SOLVERS = ("clarabel", "cyipopt", "cyipopt-wheels", "highspy", "qdldl", "numpy", "scipy", "duckdb")
+_SOLVERS = (
+    "clarabel",
+    "cyipopt",
+    "cyipopt-wheels",
+    "highspy",
+    "qdldl",
+    "py-mkl-pardiso",
+    "numpy",
+    "scipy",
+    "duckdb",
+)
 
 
 @cache

@@ -2,7 +2,7 @@
 
     python -m tests.store.fixture_warehouse
 
-Run it once for each release, and never again for one that is out. It uses only what 0.1.0 has.
+Run it once for each release, and never again for one that is out.
 """
 
 import json
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tarfile
 import warnings
+from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 from unittest.mock import patch
@@ -35,6 +36,18 @@ def write_bounds(warehouse):
         opf.bound_forecast(CASE, forecast, warehouse=warehouse, method="conic", only_changed=True)
     opf.bound(CASE, warehouse=warehouse, method="replay")
     opf.bound(CASE, warehouse=warehouse, gen_off=[3, 5])  # leaves 410 MW for a demand of 1,000
+
+
+def write_conditions(warehouse):
+    """One result of each kind that format 1 lacks."""
+    hour = {"time": ["2027-01-05T03:00+01:00"]}
+    night, wind = pd.DataFrame(hour | {"scale": [0.6]}), pd.DataFrame(hour | {"gen 5": [400.0]})
+    ratings = pd.DataFrame({"branch": [6], "rate_mva": [200.0]})
+    opf.bound_forecast(CASE, night, warehouse=warehouse, availability=wind, branches=ratings, decommit=True)
+    opf.bound(CASE, pd.DataFrame({"scale": [1.5]}), warehouse=warehouse)  # needs relief
+    given = pd.DataFrame({"gen": [1, 2, 3, 4, 5], "p_mw": [40.0, 170.0, 195.0, 0.0, 600.0]})
+    opf.bound(CASE, warehouse=warehouse, dispatch=given)
+    opf.tighten("pglib_opf_case3_lmbd__api", warehouse)  # narrows ranges
 
 
 def write_pipeline_days(warehouse):
@@ -73,6 +86,8 @@ def write(folder):
     """Beside the usual files, `expected.json` has what this release's views show, and the spooled result."""
     warehouse = opf.Warehouse(folder)
     write_bounds(warehouse)
+    warehouse.prune(datetime.now(UTC).isoformat())
+    write_conditions(warehouse)
     write_pipeline_days(warehouse)
     opf.study("case9", n_1=True, warehouse=warehouse)
     names = warehouse.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'")
