@@ -56,7 +56,7 @@ class _Fronts:
 class CondensedSystem:
     """The matrix is given as values at `place_count` places. `places` says where each entry is added."""
 
-    def __init__(self, size: int, rows: Ints, columns: Ints, links: Ints) -> None:
+    def __init__(self, size: int, rows: np.ndarray, columns: np.ndarray, links: Ints) -> None:
         """Entries of either triangle, which may repeat. A column of `links` lists a link's own unknowns."""
         self.size, self.factors = size, Factors()
         # There are ten million entries on the largest grids, so each array over them is as narrow as can be.

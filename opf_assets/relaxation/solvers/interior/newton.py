@@ -114,7 +114,7 @@ class NewtonSystem:
         return solution[: self.variable_count], solution[self.variable_count :]
 
 
-def _entry_pairs(matrix: csr_array, rows: Ints) -> tuple[Ints, Ints, Floats, Ints]:
+def _entry_pairs(matrix: csr_array, rows: Ints) -> tuple[np.ndarray, ...]:
     """The columns and product of each two entries of these rows, which are in order of length.
 
     An entry pairs with itself too. Last comes where each row's pairs begin.
