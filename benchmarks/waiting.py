@@ -44,11 +44,14 @@ def release() -> Path:
     return folder
 
 
-def opf(source: Path, home: Path, *arguments: str) -> float:
+def opf(source: Path, home: Path, *arguments: str, patience: float | None = None) -> float:
     command = [sys.executable, "-P", "-m", "opf_assets.cli", *arguments]
     began = time.perf_counter()
     done = subprocess.run(
-        command, env=os.environ | {"PYTHONPATH": str(source), "OPF_HOME": str(home)}, capture_output=True
+        command,
+        env=os.environ | {"PYTHONPATH": str(source), "OPF_HOME": str(home)},
+        capture_output=True,
+        timeout=patience,
     )
     if done.returncode:
         print(f"exit status {done.returncode} of {arguments}: {done.stderr.decode()[-500:]}", file=sys.stderr)
@@ -92,29 +95,38 @@ def hours_as_csv(first: int, count: int, day: date) -> str:
     return "\n".join(["time,area,pd_mw", *rows, ""])
 
 
-def solved_day(source: Path, name: str, first: int, hours: int, settings: str = "") -> tuple[float, str]:
+def solved_day(
+    source: Path, first: int, hours: int, settings: str = "", patience: float | None = None
+) -> tuple[float, str]:
     """The time of the first `opf refresh` in a folder with one day's forecast, and what came of it."""
-    home = empty_home(name)
+    home = empty_home("waiting")
     (home / "opf.toml").write_text(settings)
     opf(source, home, "add", CASE)
     (home / "forecasts" / CASE / "day.csv").write_text(hours_as_csv(first, hours, TODAY))
-    seconds = opf(source, home, "refresh")
+    seconds = opf(source, home, "refresh", patience=patience)
     with duckdb.connect(home / "warehouse" / "opf.duckdb", read_only=True) as db:
         stored, gaps = db.execute("SELECT count(*), count(gap_percent) FROM bounds").fetchone()
     return seconds, f"{gaps} gaps in {stored} hours"
 
 
 def one_day(old: Path, part: str, hours: int) -> Iterator[Row]:
-    against, theirs = solved_day(old, "waiting", FIRST_HOURS[part], hours)
-    for start, settings, target in (("flat", "", 0.55), ("nearest", NEAREST, 0.2)):
-        seconds, ours = solved_day(OURS, "waiting", FIRST_HOURS[part], hours, settings)
-        yield compared(f"{part} day, {start}", seconds, against, target, f"{ours}; 0.1.0 has {theirs}")
+    """0.1.0 can take a minute over one hour of a night, so it is stopped once both targets are met."""
+    first, targets = FIRST_HOURS[part], {"flat": 0.55, "nearest": 0.2}
+    ours = {start: solved_day(OURS, first, hours, NEAREST * (start == "nearest")) for start in targets}
+    patience = max(90, *(1.2 * ours[start][0] / target for start, target in targets.items()))
+    try:
+        against, theirs = solved_day(old, first, hours, patience=patience)
+        theirs = f"0.1.0 has {theirs}"
+    except subprocess.TimeoutExpired:
+        against, theirs = patience, "0.1.0 was stopped unfinished, so the true ratio is lower"
+    for start, (seconds, found) in ours.items():
+        yield compared(f"{part} day, {start}", seconds, against, targets[start], f"{found}; {theirs}")
 
 
 def history(hours: int, days: int) -> Iterator[Row]:
     """Medians of three new hours. The year is copies of the day, with a forecast file for each."""
     home, kept = WORK / "waiting", (empty_home("waiting-year"), empty_home("waiting-day"))
-    solved_day(OURS, home.name, FIRST_HOURS["peak"], hours, NEAREST)
+    solved_day(OURS, FIRST_HOURS["peak"], hours, NEAREST)
     (home / "opf.toml").write_text("")
     shutil.copytree(home, kept[1], dirs_exist_ok=True)
     fill(Home.at(home), CASE, TODAY, days)
