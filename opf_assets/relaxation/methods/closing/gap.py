@@ -1,10 +1,10 @@
 """The way in: ever larger cliques with limits on currents, then narrowed ranges, while a gap is left."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple, Protocol
 
-from opf_assets.arrays import Ints
+from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.methods.closing.narrowing import MIDWAY, narrow
@@ -21,6 +21,7 @@ _CLOSED = 1e-4  # the relative gap at which nothing more is sought
 _NEARLY_CLOSED, _BRIEF_SECONDS = 4e-4, 10.0  # a gap below that is worth only so long
 _SECONDS_PER_WORK = 2e-6  # on a quick machine, until a step has been timed
 _LEAST_GROWTH = 1.1
+_MOST_WORK = 6e7  # which takes about 8 GB
 _TIME_SHARE = 0.9  # of the time left, that a step is planned to take at most
 _SOLVES_TO_NARROW = 8  # the time that a stage takes
 _AS_GOOD = (
@@ -80,29 +81,41 @@ class _Closing:
     def results(self, max_clique: int) -> Iterator[LowerResult]:
         if self.seconds_for(self.bound):
             yield from self._on_cliques(max_clique)
-        usable = (step for step in self.steps if step.bound >= self.bound - _AS_GOOD * self.gap)
-        if (step := next(usable, None)) and self.seconds_for(self.bound) > _SOLVES_TO_NARROW * step.seconds:
-            yield from self._narrowed(step)
+        if self._keep_usable():
+            yield from self._narrowed(self.steps[0])
 
     def _on_cliques(self, max_clique: int) -> Iterator[LowerResult]:
-        grid, work, speed = self.instance.grid, 0.0, 1 / _SECONDS_PER_WORK
-        places, ranges = electrical_places(grid), Ranges.of(grid)
-        ladder = list(star_cliques(grid, max_clique, places))
+        places, work, speed = electrical_places(self.instance.grid), 0.0, 1 / _SECONDS_PER_WORK
+        ladder = list(star_cliques(self.instance.grid, max_clique, places))
         while ladder := _worth_taking(ladder, work, _TIME_SHARE * self.seconds_for(self.bound) * speed):
-            search, members = Search(self.watch, warm=True), ladder.pop(0)
-            form = StarForm(self.instance, members, places, ranges, self.incumbent.point())
-            tolerance = max(0.2 * _CLOSED * self.scale, 0.005 * self.gap)
-            solved = form.solve(tolerance, self._cutoff(), MIDWAY * self.gap, self.watch)
-            if solved is None:
-                return
-            work, speed = _work(members), _work(members) / search.seconds
-            self.steps.append(_Step(form, solved, search.seconds))
-            search.record(
-                "semidefinite, with currents", solved.status, solved.solution.proof, solved.iterations
-            )
-            self._seek_dispatch(solved.solution)
+            members = ladder.pop(0)
+            seconds = yield from self._step(members, places)
+            work, speed = _work(members), _work(members) / seconds
+            self._keep_usable()
+
+    def _step(self, members: Ints, places: Floats) -> Generator[LowerResult, None, float]:
+        """Returns the seconds that its solve took."""
+        search, ranges = Search(self.watch, warm=True), Ranges.of(self.instance.grid)
+        form = StarForm(self.instance, members, places, ranges, self.incumbent.point())
+        tolerance = max(0.2 * _CLOSED * self.scale, 0.005 * self.gap)
+        solved, seconds = form.solve(tolerance, self._cutoff(), MIDWAY * self.gap, self.watch), search.seconds
+        if solved is not None:
+            solution = solved.solution
+            self.steps.append(_Step(form, solved, seconds))
+            search.record("semidefinite, with currents", solved.status, solution.proof, solved.iterations)
+            self._seek_dispatch(solution)
             note = f"limits on currents, with {len(members):,} cliques of up to {members.shape[1]} buses"
-            yield from self._if_better(solved.solution, search, note)
+            yield from self._if_better(solution, search, note)
+        return seconds
+
+    def _keep_usable(self) -> bool:
+        """Forget the steps that are too weak or too slow to narrow with, since each holds a factorisation."""
+        least, most_seconds = (
+            self.bound - _AS_GOOD * self.gap,
+            self.seconds_for(self.bound) / _SOLVES_TO_NARROW,
+        )
+        self.steps = [step for step in self.steps if step.bound >= least and step.seconds < most_seconds]
+        return bool(self.steps)
 
     def _narrowed(self, step: _Step) -> Iterator[LowerResult]:
         """One result, since each would store the whole chain again."""
@@ -142,7 +155,7 @@ def _work(members: Ints) -> float:
 
 
 def _worth_taking(steps: list[Ints], done: float, budget: float) -> list[Ints]:
-    """Those that add enough work and fit the budget. The first is left out if that makes room for a later."""
-    steps = [step for step in steps if _LEAST_GROWTH * done < _work(step) <= budget]
+    """Those that add enough work and fit the budget. If the next two do not fit, only the largest."""
+    steps = [step for step in steps if _LEAST_GROWTH * done < _work(step) <= min(budget, _MOST_WORK)]
     crowded = done and len(steps) > 1 and _work(steps[0]) + _work(steps[1]) > budget
     return steps[-1:] if crowded else steps

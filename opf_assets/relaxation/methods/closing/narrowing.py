@@ -76,9 +76,8 @@ def narrow(
 
 
 def _numbers(narrowing: Narrowing) -> int:
-    return 2 * np.count_nonzero(narrowing.cliques.buses) + sum(
-        map(np.count_nonzero, narrowing.multipliers.values())
-    )
+    arrays = (narrowing.cliques.weights.real, narrowing.cliques.weights.imag, *narrowing.multipliers.values())
+    return int(sum(map(np.count_nonzero, arrays)))
 
 
 class _Stage:

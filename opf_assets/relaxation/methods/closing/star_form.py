@@ -138,12 +138,15 @@ def _cuts(model: Model, group: CliqueGroup, duals: Complexes) -> CliqueCuts:
     """
     values, vectors = np.linalg.eigh(np.nan_to_num(duals[:, ::-1, ::-1], posinf=0.0, neginf=0.0))
     root = np.sqrt(np.maximum(values, 0.0))[:, :, None] * vectors.conj().mT
-    weights = (np.linalg.qr(root, mode="r")[:, ::-1, ::-1] @ group.basis)[:, 1:].reshape(-1, group.size)
+    triangles = np.asarray(np.linalg.qr(root, mode="r"))
+    weights = (triangles[:, ::-1, ::-1] @ group.basis)[:, 1:].reshape(-1, group.size)
     used = np.logical_or.accumulate(group.basis != 0, axis=1)[:, 1:].reshape(-1, group.size)
     numbers = model.instance.network.bus_numbers[model.grid.buses.rows[group.members]]
     numbers = np.repeat(numbers, group.size - 1, axis=0)
     order = np.argsort(np.where(used, numbers, np.iinfo(np.int64).max), axis=1)
-    return CliqueCuts(*(np.take_along_axis(values * used, order, 1) for values in (numbers, weights)))
+    return CliqueCuts(
+        np.take_along_axis(numbers * used, order, 1), np.take_along_axis(weights * used, order, 1)
+    )
 
 
 def _stacked(parts: list[CliqueCuts]) -> CliqueCuts:
