@@ -174,10 +174,10 @@ def test_no_link_of_a_chain_can_be_tampered_with():
     arrays = certificate.multipliers
     count = len(arrays["chain.limit"])
     assert len(set(arrays["chain.stage"])) > 1
-    first, last = np.arange(count) == 0, np.arange(count) == count - 1
+    first, later = (np.arange(count) == at for at in (0, np.argmax(arrays["chain.stage"] > 0)))
     changes = [
         ("chain.limit", lambda limits: limits + 0.01 * np.sign(arrays["chain.weight"]) * first),
-        ("chain.limit", lambda limits: limits + 0.01 * np.sign(arrays["chain.weight"]) * last),
+        ("chain.limit", lambda limits: limits + 0.01 * np.sign(arrays["chain.weight"]) * later),
         ("chain.limit", lambda limits: np.where(first, np.nan, limits)),
         ("chain.weight", lambda weights: np.where(first, -weights, weights)),
         ("chain.bus", lambda buses: np.where(first, 99, buses)),
