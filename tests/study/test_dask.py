@@ -17,6 +17,7 @@ from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.worker import Problem
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
+from opf_assets.relaxation.results import WarmStart
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
 from opf_assets.store.commit import commit
@@ -51,7 +52,7 @@ def store_a_clique_cut(job):
     commit(job.database, [replace(entry, result=replace(entry.result, lower=lower))])
 
 
-def test_local_workers_listen_on_loopback_get_the_cuts_and_agree_with_cold_solves(warehouse):
+def test_local_workers_listen_on_loopback_get_the_cuts_and_agree_with_solves_here(warehouse):
     job = Job(warehouse.database, read_case(CASE), Settings(primal=False))
     store_a_clique_cut(job)
     opened, held = open_study(job, Scope(n_1=True)), problems_in_memory()
@@ -63,12 +64,12 @@ def test_local_workers_listen_on_loopback_get_the_cuts_and_agree_with_cold_solve
         eventually(lambda: problems_in_memory() <= held)  # neither the writer nor its scheduler keeps a chunk
     rows = warehouse.sql("SELECT * FROM bounds WHERE study_id IS NOT NULL")
     assert set(rows.cuts_loaded[rows.status == "bounded"]) == {1}
-    network = job.case.network
+    network, cuts = job.case.network, WarmStart(warehouse.result(rows.bound_id[0]).cuts)
     for row in rows.itertuples():
         instance = Instance(network, Loads.of(network), Outage(tuple(row.branches_off)))
-        cold = solve(instance, None, Settings(primal=False, update_cuts=False)).lower
-        assert row.status == cold.status
-        assert row.lower_bound == pytest.approx(cold.lower_bound or np.nan, rel=1e-4, nan_ok=True)
+        here = solve(instance, cuts, Settings(primal=False, update_cuts=False)).lower
+        assert row.status == here.status
+        assert row.lower_bound == pytest.approx(here.lower_bound or np.nan, rel=1e-4, nan_ok=True)
 
 
 def test_an_instance_that_kills_its_worker_fails_alone(warehouse):

@@ -39,7 +39,8 @@ SELECT
     CASE
         WHEN status <> 'bounded' OR contingency IS NULL THEN status
         WHEN increase IS NULL THEN 'no base upper bound'
-        WHEN increase > 0 THEN 'costs more'
+        -- A dispatch is feasible to a millionth, so its cost can lie that far below the optimum.
+        WHEN increase > 1e-6 * abs(base_upper_bound) THEN 'costs more'
         ELSE 'nothing proved'
     END AS verdict, -- infeasible, costs more, nothing proved, no base upper bound or failed; bounded for a period alone
     increase AS least_cost_increase, -- Lower bound minus the base case's upper bound, $/h; zero or less proves no increase
