@@ -21,6 +21,7 @@ _CLOSED = 1e-4  # the relative gap at which nothing more is sought
 _NEARLY_CLOSED, _BRIEF_SECONDS = 4e-4, 10.0  # a gap below that is worth only so long
 _SECONDS_PER_WORK = 2e-6  # on a quick machine, until a step has been timed
 _LEAST_GROWTH = 1.1
+_LONG_STEP = 30.0  # seconds, from which the smallest cliques are left out if the next fit with ease
 _MOST_WORK = 6e7  # which takes about 8 GB
 _TIME_SHARE = 0.9  # of the time left, that a step is planned to take at most
 _SOLVES_TO_NARROW = 8  # the time that a stage takes
@@ -87,6 +88,8 @@ class _Closing:
     def _on_cliques(self, max_clique: int) -> Iterator[LowerResult]:
         places, work, speed = electrical_places(self.instance.grid), 0.0, 1 / _SECONDS_PER_WORK
         ladder = list(star_cliques(self.instance.grid, max_clique, places))
+        if _LONG_STEP * speed < _work(ladder[0]) and 4 * _work(ladder[1]) < self.watch.remaining() * speed:
+            del ladder[0]
         while ladder := _worth_taking(ladder, work, _TIME_SHARE * self.seconds_for(self.bound) * speed):
             members = ladder.pop(0)
             seconds = yield from self._step(members, places)
