@@ -56,13 +56,14 @@ def solve_lower(
 def _go_on_from(
     plain: Solution, warm: WarmStart, settings: Settings, search: Search, incumbent: "Incumbent | None"
 ) -> None:
-    tight = on_stored_cliques(plain, warm, settings, search)
+    on_cliques = on_stored_cliques(plain, warm, settings, search)
+    tight = on_cliques if on_cliques and on_cliques.solution.proof.value > plain.proof.value else None
     if tight:
         search.note_slack(tight.solution)
     if settings.update_cuts:
         keep(tight.solution if tight else plain, warm.cuts, warm.cuts.cliques, search)
     if settings.update_cuts or settings.keep_restart:
-        search.restart = restart_from(plain, tight)
+        search.restart = restart_from(plain, on_cliques)
     if plain.proof.model.instance.decommit and not search.over:
         from opf_assets.relaxation.methods.decommitment import decommit  # most solves need no HiGHS
 

@@ -6,6 +6,7 @@ import pytest
 
 import opf_assets
 from benchmarks.instances import perturbed
+from opf_assets import Gen, Instance, Loads
 from opf_assets.grid import Outage
 from opf_assets.primal.upper import solve_upper
 from opf_assets.relaxation.cuts.cliques.elimination import as_sets, cliques_up_to, elimination_cliques
@@ -97,6 +98,17 @@ def test_the_plain_bound_is_in_hand_before_the_cliques_begin(tightened_57, metho
     for more in (1, 4):
         stopped = bound_after(instance, tightened_57, stop_after(len(reports) + more), method=method)
         assert stopped.lower_bound >= plain.lower_bound
+
+
+def test_cliques_that_gain_nothing_in_a_surplus_still_warm_the_next_hour():
+    own = Instance.of(opf_assets.load_case("case_ACTIVSg200"))
+    dusk, night = (replace(own, loads=Loads(k * own.loads.pd_mw, k * own.loads.qd_mvar)) for k in (0.8, 0.79))
+    first = bound_after(dusk, WarmStart(steps(own)[-1].cuts))
+    second = bound_after(night, first)
+    running = own.network.gen[:, Gen.GEN_STATUS] > 0
+    at_minimum = np.polyval(own.network.gencost[running, 4:].T, own.network.gen[running, Gen.PMIN]).sum()
+    assert second.lower_bound == pytest.approx(at_minimum, rel=2e-5)
+    assert second.rounds[-1].iterations < first.rounds[-1].iterations / 2
 
 
 def test_too_little_time_for_the_cliques_is_said(tightened_57):

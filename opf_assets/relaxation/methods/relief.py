@@ -28,7 +28,7 @@ from opf_assets.relaxation.solvers.interior.method import InteriorPoint
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
-_TOLERANCE, _MOST_ITERATIONS = 1e-3, 50  # of the semidefinite solve
+_TOLERANCE, _MOST_ITERATIONS = 1e-2, 50  # of the semidefinite solve
 _INWARD = 1 - 1e-9  # more than the rounding of a sum over buses and a quotient
 
 

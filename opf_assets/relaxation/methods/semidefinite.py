@@ -1,5 +1,7 @@
 """One solve with the voltage matrices of chosen cliques kept positive semidefinite."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from opf_assets.arrays import Complexes, Floats, Ints
@@ -9,7 +11,8 @@ from opf_assets.relaxation.proof.search import Search, Solution, Tight
 from opf_assets.relaxation.results import Restart
 from opf_assets.relaxation.solvers.clique_form import CliqueForm
 from opf_assets.relaxation.solvers.conic_form import Point
-from opf_assets.relaxation.solvers.interior.method import InteriorPoint
+from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
+from opf_assets.watch import Watch
 
 ENGINE = "semidefinite interior point"
 _COLD_MU, _LEAST_MU = 0.1, 1e-4
@@ -19,6 +22,8 @@ _RUNNING_OFF = (
 )
 _USUAL_GAIN = 0.02  # relative; no larger gain loosens the tolerance further
 _MOST_ITERATIONS = 80
+_BALANCED = 1e-5  # p.u.
+_TRIAL_ITERATIONS, _STUCK = 4, 0.85  # a warm start is given up if so many leave this share of its residual
 _PATIENCE = 5  # checked iterates without a better proof
 
 
@@ -46,7 +51,6 @@ def solve_cliques(
     """
     model = start.proof.model
     form = CliqueForm(model.instance, members, places, np.maximum(start.x[model.variables.voltages], 1e-6))
-    point, mu = _warm(form, members, restart) or _cold(form, start)
     best: Tight | None = None
     iterations, fruitless, status = 0, 0, "NumericalError"
 
@@ -59,27 +63,49 @@ def solve_cliques(
             best, fruitless = Tight(solution, members, point.z[form.clique_rows] * form.scaling.money), 0
         return abs(form.cost_at(point.x) - best.solution.proof.value) / form.cost_scale(point.x)
 
-    solver = InteriorPoint(form.program, point, mu)
-    for iterations, iterate in enumerate(
-        solver.iterates(lambda x: 0.2 * tolerance * form.size(x), search.watch), start=1
-    ):
-        gap = iterate.complementarity / form.size(iterate.point.x)
+    warm = _warm(form, members, restart)
+    for iterations, iterate in enumerate(_iterates(form, warm, start, tolerance, search.watch), start=1):
+        point = iterate.point
+        gap = iterate.complementarity / form.size(point.x)
         search.watch.progress(f"cliques of up to {members.shape[1]}, iteration {iterations}: gap {gap:.1e}")
-        running_off = iterate.excess > _RUNNING_OFF * form.size(iterate.point.x) and iterations % 3 == 0
-        gain = (form.cost_at(iterate.point.x) - start.proof.value) / form.cost_scale(iterate.point.x)
+        running_off = iterate.excess > _RUNNING_OFF * form.size(point.x) and iterations % 3 == 0
+        gain = (form.cost_at(point.x) - start.proof.value) / form.cost_scale(point.x)
         enough = max(tolerance, forgone * min(gain, _USUAL_GAIN))
-        if (gap < 1.2 * enough or running_off) and check(iterate.point) < enough:
+        # As at night, when the relaxation burns a surplus for free with cliques or without.
+        futile = forgone and gain < tolerance and np.abs(iterate.residual).max() < _BALANCED
+        if (gap < 1.2 * enough or running_off or futile) and (check(point) < enough or futile):
             status = "Solved"
             break
         if iterations == _MOST_ITERATIONS or fruitless == _PATIENCE or search.infeasible:
             status = "InsufficientProgress"
             break
     if status != "Solved" and iterations and not search.infeasible:
-        check(solver.current.point)
+        check(point)
     if status != "Solved" and search.over:
         status = "Infeasible" if search.infeasible else "Stopped"
     search.record(ENGINE, status, best.solution.proof if best else None, iterations)
     return best
+
+
+def _iterates(
+    form: CliqueForm, warm: tuple[Point, float] | None, start: Solution, tolerance: float, watch: Watch
+) -> Iterator[Iterate]:
+    """From the warm point, unless its first steps are so short that a cold start will overtake it."""
+
+    def least_gap(x: Floats) -> float:
+        return 0.2 * tolerance * form.size(x)
+
+    if warm:
+        solver = InteriorPoint(form.program, *warm)
+        stuck = _STUCK * np.abs(solver.current.residual).max()
+        for count, iterate in enumerate(solver.iterates(least_gap, watch), start=1):
+            yield iterate
+            if count == _TRIAL_ITERATIONS and np.abs(iterate.residual).max() > stuck:
+                break
+        else:
+            return
+        del solver  # with its factors
+    yield from InteriorPoint(form.program, *_cold(form, start)).iterates(least_gap, watch)
 
 
 def _cold(form: CliqueForm, start: Solution) -> tuple[Point, float]:

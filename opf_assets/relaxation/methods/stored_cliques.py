@@ -41,7 +41,7 @@ def chosen_cliques(
 
 
 def on_stored_cliques(plain: Solution, warm: WarmStart, settings: Settings, search: Search) -> Tight | None:
-    """None unless it proves more than the plain solution."""
+    """It may prove less than the plain solution, and is then still a start for the next solve."""
     instance, cuts = plain.proof.model.instance, warm.cuts.cliques
     seconds = allowed_seconds(instance.grid, settings, search.watch)
     with search.limited_to(seconds):
@@ -51,4 +51,4 @@ def on_stored_cliques(plain: Solution, warm: WarmStart, settings: Settings, sear
             search.warm, search.cuts_loaded = True, search.cuts_loaded + len(cuts)
         if len(cuts) and seconds and (search.watch.expired() or not chosen):
             search.notes.append("there was too little time to make full use of the stored cliques")
-    return tight if tight and tight.solution.proof.value > plain.proof.value else None
+    return tight
