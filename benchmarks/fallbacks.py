@@ -15,6 +15,7 @@ from statistics import median
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from benchmarks.instances import perturbed, pglib_baselines
 from benchmarks.recording import WORK, Row, Rows, Table, empty_home, publish
@@ -102,6 +103,7 @@ def main() -> None:
     parser.add_argument("--max-buses", type=int, default=100_000)
     parser.add_argument("--fresh", action="store_true", help="forget the saved rows")
     given = parser.parse_args()
+    threadpool_limits(1, user_api="blas")  # as `solve` does
     rows, command = (
         Rows(name := f"fallbacks_{given.part}", given.fresh),
         f"python -m benchmarks.fallbacks {given.part}",
