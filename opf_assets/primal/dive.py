@@ -190,6 +190,8 @@ class Dive:
             self._passed_over.append((first.point.cost, node, far))
         elif steep < self._to_beat and (not second or second.point.cost > steep):
             first = self._solved(node, near, second.point.cost if second else self._to_beat)
+            if first and second:
+                self._passed_over.append((second.point.cost, node, far))
         return first or second
 
     def _solved(self, parent: Node, decided: Floats, below: float) -> Node | None:
