@@ -35,6 +35,12 @@ class Variables:
         self.curve_unit = np.ones(len(costs.curves))
         np.maximum.at(self.curve_unit, costs.segments.curve, np.abs(costs.segments.slope))
 
+    def with_outputs_in_limits(self, x: Floats) -> Floats:
+        """Ipopt widens limits by a hair, and a unit below its minimum could undercut an exact lower bound."""
+        x, output = x.copy(), self.output
+        x[output] = np.clip(x[output], self.lower[output], self.upper[output])
+        return x
+
     def dispatch(self, instance: Instance, x: Floats) -> Dispatch:
         network, grid = instance.network, instance.grid
         voltage, power = np.zeros((2, len(network.bus))), np.zeros((2, len(network.unit_keys)))

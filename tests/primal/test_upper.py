@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from opf_assets.grid import Instance, Loads, Outage
+from opf_assets.grid.columns import Gen
 from opf_assets.primal import attempts, ipopt, runs, upper
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.polar import PolarModel
@@ -36,6 +37,13 @@ def test_published_optima(case, objective, tolerance):
     assert result.upper_bound == pytest.approx(objective, rel=tolerance)
     assert (result.status, result.start) == ("feasible", "flat")
     assert result.max_violation < 2e-8
+
+
+@pytest.mark.parametrize("case", ["5_pjm", "118_ieee__api"])
+def test_no_unit_is_even_a_hair_outside_its_limits(case):
+    instance = library(case)
+    gen, p_mw = instance.network.gen, solve_upper(instance, Watch()).dispatch.p_mw
+    assert np.maximum(gen[:, Gen.PMIN] - p_mw, p_mw - gen[:, Gen.PMAX]).max() < 1e-11
 
 
 @pytest.mark.parametrize("seed", range(6))
