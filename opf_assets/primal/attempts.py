@@ -77,9 +77,8 @@ def relief_from(stored: PrimalPoint, resuming: bool) -> Attempt:
 
 def checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:
     """A feasible point of a run that did not converge is an upper bound too, but has no prices."""
-    x = model.variables.with_outputs_in_limits(run.x)
-    relief = relief_at(instance, model.variables, x) if model.relief else None
-    dispatch = relief.dispatch if relief else model.variables.dispatch(instance, x)
+    relief = relief_at(instance, model.variables, run.x) if model.relief else None
+    dispatch = relief.dispatch if relief else model.variables.dispatch(instance, run.x)
     finite = relief is not None and np.isfinite(relief.mva)
     check = check_dispatch(relief.applied(instance) if relief and finite else instance, dispatch)
     if not check.feasible:

@@ -35,17 +35,13 @@ class Variables:
         self.curve_unit = np.ones(len(costs.curves))
         np.maximum.at(self.curve_unit, costs.segments.curve, np.abs(costs.segments.slope))
 
-    def with_outputs_in_limits(self, x: Floats) -> Floats:
-        """Ipopt widens limits by a hair, and a unit below its minimum could undercut an exact lower bound."""
-        x, output = x.copy(), self.output
-        x[output] = np.clip(x[output], self.lower[output], self.upper[output])
-        return x
-
     def dispatch(self, instance: Instance, x: Floats) -> Dispatch:
         network, grid = instance.network, instance.grid
         voltage, power = np.zeros((2, len(network.bus))), np.zeros((2, len(network.unit_keys)))
         voltage[:, grid.buses.rows] = x[self.magnitude], np.degrees(x[self.angle])
-        power[:, grid.units.rows] = x[self.output].reshape(2, -1) * grid.base_mva
+        # Ipopt widens limits by a hair, and a unit below its minimum could undercut an exact lower bound.
+        outputs = np.clip(x[self.output], self.lower[self.output], self.upper[self.output])
+        power[:, grid.units.rows] = outputs.reshape(2, -1) * grid.base_mva
         off = grid.units.rows[self.shares.units[x[self.share] == 0]] + 1
         vm_pu, va_deg = voltage[:, network.host_rows]
         return Dispatch(vm_pu, va_deg, power[0], power[1], tuple(off.tolist()))

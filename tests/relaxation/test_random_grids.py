@@ -12,7 +12,7 @@ from tests.relaxation import trials
             (trials.far_warm, seed) for seed in (0, 73)
         ),  # in the second, a payment for current lowers the cost
         (trials.degenerate, 0),
-        *((trials.every_commitment, seed) for seed in range(3)),
+        *((trials.every_commitment, seed) for seed in range(4)),
         (trials.every_commitment, 56),  # the best commitment lies on the dearer side of the first choice
     ],
 )
