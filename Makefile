@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 CHECK_PYTHON = $(PYTHON) -c 'import sys; v = sys.version_info[:2]; sys.exit(0 if (3, 11) <= v <= (3, 13) else \
 	"opf-assets needs Python 3.11 to 3.13, not %d.%d. Name one, as in: make setup PYTHON=python3.13" % v)'
 
-.PHONY: setup demo test lint wheel-check lock
+.PHONY: setup demo test test-services lint wheel-check lock
 
 setup: .venv/installed
 
@@ -17,7 +18,10 @@ demo: setup
 	$(BIN)/python examples/demo.py
 
 test: setup
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	$(PYTEST) -m 'not services'
+
+test-services: setup
+	$(PYTEST) -m services
 
 lint: setup
 	$(BIN)/ruff check .

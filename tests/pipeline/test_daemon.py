@@ -9,8 +9,11 @@ from urllib.request import ProxyHandler, build_opener
 
 import dagster as dg
 import psutil
+import pytest
 
 from tests.pipeline.site import ONE_HOUR
+
+pytestmark = pytest.mark.services
 
 PATIENCE_SECONDS = 240  # for a very busy machine
 

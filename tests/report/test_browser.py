@@ -13,6 +13,8 @@ from opf_assets.store.records import Case
 from tests.report import browser as chromium
 from tests.report.support import download, made_up, pages
 
+pytestmark = pytest.mark.services
+
 
 @pytest.fixture(scope="module")
 def running():

@@ -29,6 +29,8 @@ dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
 
+pytestmark = pytest.mark.services
+
 CASE = "pglib_opf_case14_ieee"
 
 
