@@ -18,8 +18,8 @@ from benchmarks.pglib import MAX_BUSES
 from benchmarks.recording import WORK, Row, Rows, Table, publish
 from benchmarks.running import new_job, with_settings
 from opf_assets.errors import InputWarning
-from opf_assets.workflows.tighten import tighten_case
-from opf_assets.workflows.verify import verify
+from opf_assets.workflows.results.verify import verify
+from opf_assets.workflows.tightening.tighten import tighten_case
 
 SECONDS = {"pglib": 120.0, "oustry": 600.0, "goc": 900.0}
 GOC = "pglib_opf_case10000_goc__sad"

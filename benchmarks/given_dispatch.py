@@ -16,7 +16,7 @@ from benchmarks.recording import WORK, Row, Rows, Table, empty_home, publish
 from benchmarks.years import VERIFIED, hours_of, rts_inputs
 from opf_assets import Warehouse
 from opf_assets.api.arguments import forecast_for, job_for
-from opf_assets.workflows.bound import bound_forecast
+from opf_assets.workflows.bounding.bound import bound_forecast
 
 FIGURES = (
     *("period", "outcome", "lower_bound", "upper_bound", "given_status", "given_violations"),

@@ -30,8 +30,8 @@ from opf_assets.primal.upper import solve_upper
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
 from opf_assets.watch import Watch
-from opf_assets.workflows.bound import Job, bound_forecast
-from opf_assets.workflows.forecasts import OpenForecast
+from opf_assets.workflows.bounding.bound import Job, bound_forecast
+from opf_assets.workflows.inputs.forecasts import OpenForecast
 
 Piece = Callable[[], list[Row]]  # the periods that follow one another, saved together
 

@@ -29,7 +29,7 @@ from opf_assets.relaxation.solvers.conic_form import ConicForm
 from opf_assets.store.commit import commit
 from opf_assets.store.records import Entry
 from opf_assets.watch import Watch
-from opf_assets.workflows.bound import solve_instance
+from opf_assets.workflows.bounding.bound import solve_instance
 
 OWN_CLARABEL_BUSES = 14_000
 

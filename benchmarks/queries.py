@@ -12,7 +12,7 @@ from opf_assets.grid import Instance
 from opf_assets.settings import Settings
 from opf_assets.store.commit import commit
 from opf_assets.store.warm import read_start
-from opf_assets.workflows.bound import Job, solve_instance
+from opf_assets.workflows.bounding.bound import Job, solve_instance
 from opf_assets.workflows.ingest import read_case
 
 BOUNDS = 100_000

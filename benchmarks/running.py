@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.recording import Row, empty_home
 from opf_assets.settings import Settings
-from opf_assets.workflows.bound import Job
+from opf_assets.workflows.bounding.bound import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
 

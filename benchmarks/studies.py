@@ -17,11 +17,11 @@ from benchmarks.recording import Row, Rows, Table, empty_home, publish
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Settings
-from opf_assets.workflows.bound import Job
-from opf_assets.workflows.forecasts import open_forecast
+from opf_assets.workflows.bounding.bound import Job
+from opf_assets.workflows.bounding.study import Scope, Study, open_study
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import read_case
-from opf_assets.workflows.study import Scope, Study, open_study
+from opf_assets.workflows.inputs.forecasts import open_forecast
 
 
 @dataclass(frozen=True)

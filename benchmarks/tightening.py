@@ -23,9 +23,9 @@ from benchmarks.running import new_job, with_settings
 from opf_assets.api.arguments import forecast_for
 from opf_assets.grid import Conditions, Loads
 from opf_assets.store.commit import commit
+from opf_assets.workflows.bounding.solving import Job, solve_instance
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.solving import Job, solve_instance
-from opf_assets.workflows.tighten import tighten_case, tighten_forecast
+from opf_assets.workflows.tightening.tighten import tighten_case, tighten_forecast
 
 DAYS = {"peak": range(5209, 5233), "April": range(2713, 2737)}
 LEVELS = (0.95, 0.85, 0.75, 0.65)

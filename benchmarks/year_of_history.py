@@ -13,9 +13,9 @@ from opf_assets.defs.staleness import DATA_VERSION_TAG, LOADS, bounds_version, i
 from opf_assets.store.file.session import Session
 from opf_assets.store.history.forecasts import add_forecast, latest_forecasts
 from opf_assets.store.history.pipeline import add_reading
-from opf_assets.workflows.folder import CaseFolder
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.plan import make_plan
+from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.folder import CaseFolder
 
 _STEP = 100  # between the keys of one day's copy and the next
 _ROWS = {

@@ -22,8 +22,8 @@ from opf_assets import Warehouse
 from opf_assets.api.arguments import forecast_for, job_for
 from opf_assets.cluster.cores import Cores
 from opf_assets.cluster.tasks import Task
-from opf_assets.workflows.bound import bound_forecast
-from opf_assets.workflows.many import bound_many
+from opf_assets.workflows.bounding.bound import bound_forecast
+from opf_assets.workflows.bounding.many import bound_many
 
 WORKS = ("rts_commitment", "rts_decommit", "activsg2000", "activsg2000_decommit")
 FIGURES = ("lower_bound", "upper_bound", "gap_percent", "relief_mva", "relief_floor_mva", "total_load_mw")

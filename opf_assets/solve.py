@@ -11,14 +11,14 @@ from threadpoolctl import ThreadpoolController
 
 from opf_assets.grid import Instance, SetPoints
 from opf_assets.machine import usable_cores
-from opf_assets.primal.commitment import try_commitment
+from opf_assets.primal.explain.price_parts import with_price_parts
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.given.completion import complete
 from opf_assets.primal.given.repair import no_dearer_than, repaired
 from opf_assets.primal.given.results import Rating
-from opf_assets.primal.price_parts import with_price_parts
 from opf_assets.primal.process import UpperProcess, solve_upper_in_time
 from opf_assets.primal.results import NOT_REQUESTED, PrimalPoint, UpperResult
+from opf_assets.primal.search.commitment import try_commitment
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.methods.relief import with_relief_floor
 from opf_assets.relaxation.results import LowerResult, WarmStart
@@ -140,7 +140,7 @@ class _UpperSide:
 
 def _with_advice(instance: Instance, lower: LowerResult) -> LowerResult:
     grid = instance.grid
-    generators = np.flatnonzero(grid.units.rows < len(instance.network.gen))
+    generators = np.flatnonzero(grid.units.is_generator)
     least, demand = (
         float(values.sum()) * grid.base_mva for values in (grid.units.lower[generators], grid.buses.pd)
     )

@@ -14,10 +14,10 @@ from opf_assets.grid import Instance, Loads, Network, Outage
 from opf_assets.settings import CutSettings, Method, PrimalStart
 from opf_assets.store.file.database import Database
 from opf_assets.store.records import Case
-from opf_assets.workflows.bound import Job
-from opf_assets.workflows.forecasts import TABLE_KINDS, Inputs, OpenForecast, read_inputs
+from opf_assets.workflows.bounding.bound import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
+from opf_assets.workflows.inputs.forecasts import TABLE_KINDS, Inputs, OpenForecast, read_inputs
 
 CaseLike = str | Path | Network
 ForecastLike: TypeAlias = str | Path | pd.DataFrame

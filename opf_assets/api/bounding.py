@@ -26,9 +26,9 @@ from opf_assets.result import Result
 from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS
 from opf_assets.store.commit import commit
 from opf_assets.store.records import ForecastPeriod, Summary
-from opf_assets.workflows import bound as workflow
-from opf_assets.workflows.forecasts import OpenForecast
-from opf_assets.workflows.tighten import tighten_case, tighten_forecast
+from opf_assets.workflows.bounding import bound as workflow
+from opf_assets.workflows.inputs.forecasts import OpenForecast
+from opf_assets.workflows.tightening.tighten import tighten_case, tighten_forecast
 
 
 @dataclass(frozen=True)

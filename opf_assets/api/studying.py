@@ -11,7 +11,7 @@ from opf_assets.api.arguments import CaseLike, ForecastLike, Options, forecast_f
 from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.watch import Watch
-from opf_assets.workflows.study import Scope, open_study
+from opf_assets.workflows.bounding.study import Scope, open_study
 
 
 @dataclass(frozen=True, eq=False)

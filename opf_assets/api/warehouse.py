@@ -18,12 +18,12 @@ from opf_assets.store.history.lineage import full_bound_id, read_lineage
 from opf_assets.store.history.results import StoredResult, read_result
 from opf_assets.store.query import reading, user_query, write_snapshot
 from opf_assets.verification.checks import Verification
-from opf_assets.workflows.export import export
-from opf_assets.workflows.forecasts import ingest_forecast
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case, register_cases
-from opf_assets.workflows.prune import Pruning, prune
-from opf_assets.workflows.verify import verify
+from opf_assets.workflows.inputs.forecasts import ingest_forecast
+from opf_assets.workflows.results.export import export
+from opf_assets.workflows.results.prune import Pruning, prune
+from opf_assets.workflows.results.verify import verify
 
 _UNIT_ORDER = "kind <> 'generator', kind, file_row"
 

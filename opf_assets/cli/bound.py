@@ -27,10 +27,10 @@ from opf_assets.settings import Method, PrimalStart
 from opf_assets.store.commit import NotStored
 from opf_assets.store.records import Summary
 from opf_assets.text import money, terminal_text
-from opf_assets.workflows.bound import Job, bound_forecast, bound_instance
-from opf_assets.workflows.forecasts import Inputs, read_inputs
+from opf_assets.workflows.bounding.bound import Job, bound_forecast, bound_instance
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
+from opf_assets.workflows.inputs.forecasts import Inputs, read_inputs
 
 Option = typer.Option
 

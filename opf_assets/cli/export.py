@@ -7,8 +7,8 @@ import typer
 
 from opf_assets.cli.output import note
 from opf_assets.cli.parameters import BoundIdArgument
-from opf_assets.workflows.export import export
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.results.export import export
 
 
 def command(

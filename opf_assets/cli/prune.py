@@ -8,7 +8,7 @@ import typer
 from opf_assets.cli.output import print_json
 from opf_assets.text import terminal_text
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.prune import prune
+from opf_assets.workflows.results.prune import prune
 
 
 def command(

@@ -11,8 +11,8 @@ from opf_assets.cli.watching import watching
 from opf_assets.defs.errands import spares_for
 from opf_assets.errors import InputError
 from opf_assets.text import counted, terminal_text
-from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline.folder import registrations
 
 if TYPE_CHECKING:
     from opf_assets.defs.refresh import Outcome

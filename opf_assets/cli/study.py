@@ -26,11 +26,11 @@ from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import studies
 from opf_assets.store.query import reading as reading_from
 from opf_assets.text import counted, terminal_text
-from opf_assets.workflows.bound import Job
-from opf_assets.workflows.forecasts import Inputs, read_inputs
+from opf_assets.workflows.bounding.bound import Job
+from opf_assets.workflows.bounding.study import Scope, open_study
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
-from opf_assets.workflows.study import Scope, open_study
+from opf_assets.workflows.inputs.forecasts import Inputs, read_inputs
 
 Option = typer.Option
 

@@ -17,11 +17,11 @@ from opf_assets.cli.parameters import (
 from opf_assets.cli.watching import watching
 from opf_assets.errors import InputError
 from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS
-from opf_assets.workflows.bound import Job
-from opf_assets.workflows.forecasts import Inputs, read_inputs
+from opf_assets.workflows.bounding.bound import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
-from opf_assets.workflows.tighten import tighten_case, tighten_forecast
+from opf_assets.workflows.inputs.forecasts import Inputs, read_inputs
+from opf_assets.workflows.tightening.tighten import tighten_case, tighten_forecast
 
 Option = typer.Option
 

@@ -8,7 +8,7 @@ import typer
 from opf_assets.cli.output import print_json, print_table
 from opf_assets.cli.parameters import BoundIdArgument
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.verify import verify
+from opf_assets.workflows.results.verify import verify
 
 
 def command(

@@ -12,7 +12,7 @@ from opf_assets.defs.sensors import sensors
 from opf_assets.defs.staleness import INPUTS
 from opf_assets.watch import Watch
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
+from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
 
 
 def build_definitions(home: Home, watch: Watch | None = None) -> dg.Definitions:

@@ -26,10 +26,10 @@ from opf_assets.defs.staleness import (
 from opf_assets.errors import InputError, OpfError
 from opf_assets.store.records import Origin, Summary
 from opf_assets.watch import Watch
-from opf_assets.workflows.checks import named
-from opf_assets.workflows.intake import take_in
-from opf_assets.workflows.plan import Plan
-from opf_assets.workflows.refresh import bound_day, tighten_registered
+from opf_assets.workflows.pipeline.backlog import Plan
+from opf_assets.workflows.pipeline.checks import named
+from opf_assets.workflows.pipeline.intake import take_in
+from opf_assets.workflows.pipeline.refresh import bound_day, tighten_registered
 
 Events = Iterator[Any]  # materializations and check results; Dagster would read a union as an output type
 

@@ -6,11 +6,11 @@ import dagster as dg
 
 from opf_assets.defs.metadata import verdict
 from opf_assets.store.records import now
-from opf_assets.workflows import checks
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.intake import Intake
-from opf_assets.workflows.pipeline_options import PipelineOptions
-from opf_assets.workflows.refresh import DayResults
+from opf_assets.workflows.pipeline import checks
+from opf_assets.workflows.pipeline.intake import Intake
+from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.refresh import DayResults
 
 _CHECKS = {
     "cases": {

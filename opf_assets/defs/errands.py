@@ -10,9 +10,9 @@ from opf_assets.cluster.pool import get_ready
 from opf_assets.errors import OpfError
 from opf_assets.machine import free_memory, usable_cores
 from opf_assets.store.file.database import Database
-from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.plan import make_plan
+from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.folder import registrations
 
 _AMPLE_BYTES = 2e9
 
@@ -38,5 +38,5 @@ def _get_ready_to_report(path: Path) -> None:
 
     get_ready()
     load_templates()
-    import_module("opf_assets.workflows.checks")
+    import_module("opf_assets.workflows.pipeline.checks")
     Database(path).anticipate()

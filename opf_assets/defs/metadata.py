@@ -10,10 +10,10 @@ import dagster as dg
 from opf_assets.formats.messages import listed
 from opf_assets.store.history.pipeline import view_columns
 from opf_assets.store.records import Summary
-from opf_assets.workflows.forecasts import TABLE_KINDS
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.plan import Day, Plan
-from opf_assets.workflows.refresh import DayResults
+from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
+from opf_assets.workflows.pipeline.backlog import Day, Plan
+from opf_assets.workflows.pipeline.refresh import DayResults
 
 Facts = dict[str, Any]
 

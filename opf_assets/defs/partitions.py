@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import dagster as dg
 
-from opf_assets.workflows.pipeline_options import PipelineOptions
+from opf_assets.workflows.pipeline.options import PipelineOptions
 
 CASES = dg.DynamicPartitionsDefinition(name="case")
 

@@ -19,11 +19,11 @@ from opf_assets.defs.retention import forget_old_runs
 from opf_assets.defs.staleness import inputs_are_stale, stale_days, unreported_bounds
 from opf_assets.errors import InputError, OpfError
 from opf_assets.watch import Watch
-from opf_assets.workflows.arrivals import digest, is_open_for_writing
-from opf_assets.workflows.checks import waiting_periods
-from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.plan import make_plan
+from opf_assets.workflows.inputs.arrivals import digest, is_open_for_writing
+from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.checks import waiting_periods
+from opf_assets.workflows.pipeline.folder import registrations
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 

@@ -11,10 +11,10 @@ import dagster as dg
 from opf_assets.defs.runs import claim
 from opf_assets.errors import InputError, InputWarning, OpfError
 from opf_assets.store.file.database import Unavailable
-from opf_assets.workflows.bound import bound_periods
+from opf_assets.workflows.bounding.bound import bound_periods
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline_options import ClusterOptions, PipelineOptions
-from opf_assets.workflows.refresh import PeriodSolver, bound_on_cluster
+from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
+from opf_assets.workflows.pipeline.refresh import PeriodSolver, bound_on_cluster
 
 BAD_INPUT = "bad_input"  # in the metadata of a failure
 

@@ -17,10 +17,10 @@ from opf_assets.defs.instance import dagster_home, is_held, lock
 from opf_assets.defs.partitions import case_key, day_key
 from opf_assets.defs.staleness import latest_record
 from opf_assets.errors import OpfError
-from opf_assets.workflows.folder import registrations
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline_options import PipelineOptions
-from opf_assets.workflows.plan import make_plan
+from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.folder import registrations
+from opf_assets.workflows.pipeline.options import PipelineOptions
 
 _SECONDS_BETWEEN_SWEEPS = 3600
 _SECONDS_AT_ONCE = 5  # a long backlog must not hold up a refresh, or the stop of `opf up`

@@ -5,8 +5,8 @@ import dagster as dg
 from opf_assets.defs.jobs import read_inputs, tighten_case
 from opf_assets.defs.partitions import add_cases, case_key
 from opf_assets.defs.resources import WorkingFolder
-from opf_assets.workflows.folder import registrations
-from opf_assets.workflows.pipeline_options import WEEKDAYS, PipelineOptions
+from opf_assets.workflows.pipeline.folder import registrations
+from opf_assets.workflows.pipeline.options import WEEKDAYS, PipelineOptions
 
 
 def schedules(options: PipelineOptions) -> list[dg.ScheduleDefinition]:

@@ -16,11 +16,11 @@ from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import WorkingFolder
 from opf_assets.defs.staleness import latest_record, stale_days, unreported_bounds
 from opf_assets.errors import OpfError
-from opf_assets.workflows.arrivals import digest, is_settled
-from opf_assets.workflows.folder import CaseFolder, registrations
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline_options import PipelineOptions
-from opf_assets.workflows.plan import make_plan
+from opf_assets.workflows.inputs.arrivals import digest, is_settled
+from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.folder import CaseFolder, registrations
+from opf_assets.workflows.pipeline.options import PipelineOptions
 
 _REPORT_SECONDS = 600  # between reports, while more days are on their way
 DAYS_PER_TICK = 50  # a year at once would hold up the sensor, and queue ahead of every other case

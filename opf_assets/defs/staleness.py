@@ -7,8 +7,8 @@ import dagster as dg
 
 from opf_assets.arrays import content_id
 from opf_assets.defs.partitions import case_key, day_key
-from opf_assets.workflows.forecasts import TABLE_KINDS
-from opf_assets.workflows.plan import Plan
+from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
+from opf_assets.workflows.pipeline.backlog import Plan
 
 CODE_VERSION = metadata.version("opf-assets")
 DATA_VERSION_TAG = "dagster/data_version"

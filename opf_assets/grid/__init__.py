@@ -3,6 +3,18 @@
 from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage, SetPoints
 from opf_assets.grid.instance import Instance
 from opf_assets.grid.live import LiveGrid
-from opf_assets.grid.network import Network
+from opf_assets.grid.network import Network, UnitKind
+from opf_assets.grid.terms import Terms
 
-__all__ = ["Changes", "Conditions", "Instance", "LiveGrid", "Loads", "Network", "Outage", "SetPoints"]
+__all__ = [
+    "Changes",
+    "Conditions",
+    "Instance",
+    "LiveGrid",
+    "Loads",
+    "Network",
+    "Outage",
+    "SetPoints",
+    "Terms",
+    "UnitKind",
+]

@@ -13,6 +13,7 @@ from opf_assets.arrays import Floats, Frozen, content_id, frozen_floats
 from opf_assets.errors import InputError
 from opf_assets.grid.columns import Branch, Bus, Gen
 from opf_assets.grid.network import Network
+from opf_assets.grid.terms import Terms
 
 CHANGED_TABLES = ("gen", "branch", "gencost")  # a table's place here is stored, so it never changes
 # A period cannot move an element or alter an impedance, since cuts are tied to those.
@@ -169,11 +170,41 @@ class Conditions:
     loads: Loads
     outage: Outage = field(default_factory=Outage)
     changes: Changes = field(default_factory=Changes)
-    given: SetPoints | None = None  # a dispatch to rate
+    given: SetPoints | None = None  # a dispatch to rate. It changes no bound, so it is in no instance's id
+    terms: Terms = field(default_factory=Terms)  # never stored: only a problem of many instances sets them
 
     @classmethod
     def of(cls, network: Network) -> "Conditions":
         return cls(Loads.of(network))
+
+    def require_fit(self, network: Network) -> None:
+        """Refuse conditions that were made for another network, or of the wrong things."""
+        for part, kind in {"loads": Loads, "outage": Outage, "changes": Changes, "terms": Terms}.items():
+            require_kind(part, getattr(self, part), kind)
+        if len(self.loads.pd_mw) != len(network.bus):
+            raise InputError(
+                f"{network.name}: loads need one finite value for each of the {len(network.bus)} buses"
+            )
+        for element, rows, count in (
+            ("branch", self.outage.branches, len(network.branch)),
+            ("generator", self.outage.generators + self.changes.committed, len(network.gen)),
+        ):
+            for row in rows:
+                if not 1 <= row <= count:
+                    raise InputError(
+                        f"{network.name} has no {element} in row {row}: its rows are 1 to {count}"
+                    )
+        if self.changes:
+            self.changes.require_fit(network)
+        if self.terms:
+            self.terms.require_fit(network)
+        if self.given and len(self.given.p_mw) != len(network.unit_keys):
+            raise InputError(f"{network.name}: a dispatch needs a value for each of its units")
+
+
+def require_kind(part: str, given: object, kind: type) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"an instance's {part} must be a {kind.__name__}, not {type(given).__name__}")
 
 
 def whole_rows(given: object, what: str) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints, frozen_floats
 from opf_assets.grid.columns import Cost, CostModel
-from opf_assets.grid.network import Network
+from opf_assets.grid.network import Network, UnitKind
 from opf_assets.grid.units import Units
 
 
@@ -36,7 +36,10 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """Σ quadratic·output² + linear·output + constant, plus the curves."""
+    """Σ quadratic·output² + linear·output + constant, plus the curves.
+
+    An output with a curve has no quadratic or constant term. Its linear term is paid on top of the curve.
+    """
 
     quadratic: Floats
     linear: Floats
@@ -78,14 +81,15 @@ class Costs:
 
     def by_output(self, outputs: Floats) -> Floats:
         each = (self.quadratic * outputs + self.linear) * outputs + self.constants
-        each[self.curve_outputs] = self.on_curves(outputs[self.curve_outputs])
+        each[self.curve_outputs] += self.on_curves(outputs[self.curve_outputs])
         return each
 
     def at(self, outputs: Floats) -> float:
         return float(self.by_output(outputs).sum())
 
 
-def unit_costs(network: Network, units: Units) -> Costs:
+def unit_costs(network: Network, units: Units, prices: Floats | float = 0.0) -> Costs:
+    """The case's costs, plus `prices` on the outputs, in $/h for one per unit."""
     table, sign = _cost_rows(network, units)
     to_mw = sign * network.base_mva
     count = table[:, Cost.NCOST].astype(np.int64)
@@ -104,7 +108,7 @@ def unit_costs(network: Network, units: Units) -> Costs:
     owners = np.repeat(np.arange(len(curves)), [line.shape[1] for line in lines[1:]])
     return Costs(
         quadratic=coefficient(2) * to_mw**2,
-        linear=coefficient(1) * to_mw,
+        linear=coefficient(1) * to_mw + prices,
         constants=coefficient(0),
         curves=tuple(curves),
         segments=Segments(owners, *np.concatenate(lines, axis=1)),
@@ -132,14 +136,16 @@ def lower_hull(points: Floats) -> Floats:
 
 def _cost_rows(network: Network, units: Units) -> tuple[Floats, Floats]:
     """A cost row for each output, of zeros where it is free, and the sign that turns it into the row's MW."""
-    gen_count, unit_count = len(network.gen), len(network.unit_keys)
+    unit_count = len(network.unit_keys)
+    generators = np.flatnonzero(network.unit_kinds == UnitKind.GENERATOR)
+    priced_lines = np.flatnonzero(network.unit_kinds == UnitKind.DC_FROM)[: len(network.dclinecost)]
     gencost, dclinecost = network.gencost, network.dclinecost
     table = np.zeros((2 * unit_count, max(gencost.shape[1], dclinecost.shape[1], len(Cost))))
-    table[:gen_count, : gencost.shape[1]] = gencost[:gen_count]
-    table[gen_count : gen_count + len(dclinecost), : dclinecost.shape[1]] = dclinecost
-    table[unit_count : unit_count + len(gencost) - gen_count, : gencost.shape[1]] = gencost[gen_count:]
+    generator_outputs = np.concatenate([generators, unit_count + generators])
+    table[generator_outputs[: len(gencost)], : gencost.shape[1]] = gencost
+    table[priced_lines, : dclinecost.shape[1]] = dclinecost
     sign = np.ones(2 * unit_count)
-    sign[gen_count : gen_count + len(dclinecost)] = -1  # a DC line's cost is on what its from end withdraws
+    sign[priced_lines] = -1  # a DC line's cost is on what its from end withdraws
     outputs = np.concatenate([units.rows, units.rows + unit_count])
     return table[outputs], sign[outputs]
 

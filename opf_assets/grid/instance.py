@@ -2,68 +2,81 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from types import EllipsisType
+from typing import Any
 
 from opf_assets.arrays import content_id
-from opf_assets.errors import InputError, InputWarning
-from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage, SetPoints
+from opf_assets.errors import InputWarning
+from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage, SetPoints, require_kind
 from opf_assets.grid.live import LiveGrid, energise
 from opf_assets.grid.network import Network
 from opf_assets.grid.validation import validate
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Instance:
     network: Network  # the case, without the period's changes
-    loads: Loads
-    outage: Outage = field(default_factory=Outage)
-    changes: Changes = field(default_factory=Changes)
-    decommit: bool = False  # whether generators that no commitment fixes may be switched off
-    given: SetPoints | None = None  # a dispatch to rate. It changes no bound, so it is no part of `id`
+    conditions: Conditions
+    decommit: bool  # whether generators that no commitment fixes may be switched off
 
-    def __post_init__(self) -> None:
-        kinds = {"network": Network, "loads": Loads, "outage": Outage, "changes": Changes, "decommit": bool}
-        for part, kind in kinds.items():
-            if not isinstance(given := getattr(self, part), kind):
-                raise InputError(
-                    f"an instance's {part} must be a {kind.__name__}, not {type(given).__name__}"
-                )
-        network = self.network
-        if len(self.loads.pd_mw) != len(network.bus):
-            raise InputError(
-                f"{network.name}: loads need one finite value for each of the {len(network.bus)} buses"
-            )
-        for element, rows, count in (
-            ("branch", self.outage.branches, len(network.branch)),
-            ("generator", self.outage.generators + self.changes.committed, len(network.gen)),
-        ):
-            for row in rows:
-                if not 1 <= row <= count:
-                    raise InputError(
-                        f"{network.name} has no {element} in row {row}: its rows are 1 to {count}"
-                    )
-        if self.changes:
-            self.changes.require_fit(network)
-        if self.given and len(self.given.p_mw) != len(network.unit_keys):
-            raise InputError(f"{network.name}: a dispatch needs a value for each of its units")
+    def __init__(
+        self,
+        network: Network,
+        loads: Loads | None = None,
+        outage: Outage | None = None,
+        changes: Changes | None = None,
+        decommit: bool = False,
+        given: SetPoints | EllipsisType | None = ...,
+        *,
+        conditions: Conditions | None = None,
+    ) -> None:
+        """The conditions come whole or in parts. A part takes the place of that of the whole."""
+        require_kind("network", network, Network)
+        require_kind("decommit", decommit, bool)
+        parts: dict[str, Any] = {"loads": loads, "outage": outage, "changes": changes}
+        parts = {name: part for name, part in parts.items() if part is not None}
+        if given is not ...:
+            parts["given"] = given
+        if conditions is None:
+            require_kind("loads", loads, Loads)
+            conditions = Conditions(parts["loads"])
+        conditions = replace(conditions, **parts)
+        conditions.require_fit(network)
+        self.__dict__.update(network=network, conditions=conditions, decommit=decommit)
 
     @classmethod
     def of(cls, network: Network, conditions: Conditions | None = None, decommit: bool = False) -> "Instance":
         """Under those conditions, or else as the case's file states it."""
-        conditions = conditions or Conditions.of(network)
-        return cls(
-            network, conditions.loads, conditions.outage, conditions.changes, decommit, conditions.given
-        )
+        return cls(network, decommit=decommit, conditions=conditions or Conditions.of(network))
+
+    def under(self, **parts: Any) -> "Instance":
+        """The same, with these parts of its conditions replaced."""
+        return replace(self, conditions=replace(self.conditions, **parts))
 
     @property
-    def conditions(self) -> Conditions:
-        return Conditions(self.loads, self.outage, self.changes, self.given)
+    def loads(self) -> Loads:
+        return self.conditions.loads
+
+    @property
+    def outage(self) -> Outage:
+        return self.conditions.outage
+
+    @property
+    def changes(self) -> Changes:
+        return self.conditions.changes
+
+    @property
+    def given(self) -> SetPoints | None:
+        return self.conditions.given
 
     @cached_property
     def id(self) -> str:
-        parts = (self.network.version, self.loads.id, self.outage.branches, self.outage.generators)
-        return content_id(*parts, *[self.changes.id] * bool(self.changes), *["decommit"] * self.decommit)
+        # What most instances lack is left out where they lack it, which keeps stored ids as they are.
+        rare = [self.changes.id, "decommit" if self.decommit else "", self.conditions.terms.id]
+        common = (self.network.version, self.loads.id, self.outage.branches, self.outage.generators)
+        return content_id(*common, *filter(None, rare))
 
     @property
     def given_id(self) -> str:
@@ -99,10 +112,10 @@ class Instance:
     def fixing(self, on: Iterable[int], off: Iterable[int]) -> "Instance":
         """With the choice made for these generators, and still open for the others."""
         changes = replace(self.changes, committed=(*self.changes.committed, *on))
-        return replace(self._without(off), changes=changes)._sharing(self)
+        return self._without(off).under(changes=changes)._sharing(self)
 
     def _without(self, off: Iterable[int]) -> "Instance":
-        return replace(self, outage=Outage(self.outage.branches, (*self.outage.generators, *off)))
+        return self.under(outage=Outage(self.outage.branches, (*self.outage.generators, *off)))
 
     def _sharing(self, other: "Instance") -> "Instance":
         """Saves checking the same edited case again."""

@@ -15,6 +15,7 @@ from opf_assets.grid.columns import Branch, Bus, BusType
 from opf_assets.grid.conditions import Conditions
 from opf_assets.grid.costs import Costs, unit_costs
 from opf_assets.grid.network import Network
+from opf_assets.grid.terms import OutputRows
 from opf_assets.grid.units import Units, live_units, units_in_service
 from opf_assets.grid.validation import require_costs
 
@@ -67,6 +68,7 @@ class LiveGrid:
     branches: Branches
     units: Units
     costs: Costs
+    output_rows: OutputRows  # those of the conditions' `Terms`
 
     def gaining_by_off(self, lower: Floats, upper: Floats) -> Bools:
         """The optional units that cannot run at zero within these limits on outputs, or that pay for it."""
@@ -101,7 +103,7 @@ def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGr
     buses = _buses(network, live, island, pd_mw, qd_mvar)
     if decommit:
         units = units.allowing_off(
-            (units.rows < len(network.gen)) & ~np.isin(units.rows + 1, conditions.changes.committed)
+            units.is_generator & ~np.isin(units.rows + 1, conditions.changes.committed)
         )
         buses = allowing_dark(buses, units, (buses.pd != 0) | (buses.qd != 0))
     return LiveGrid(
@@ -109,7 +111,8 @@ def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGr
         buses,
         _branches(network, branch_rows, position[from_row[branch_rows]], position[to_row[branch_rows]]),
         units,
-        unit_costs(network, units),
+        unit_costs(network, units, conditions.terms.prices_on(network, units)),
+        conditions.terms.rows_on(network, units),
     )
 
 

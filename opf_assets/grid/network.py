@@ -1,6 +1,7 @@
 """One version of a case: MATPOWER's tables, whole, in MATPOWER's units and row order."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,12 @@ from opf_assets.grid.columns import Branch, Bus, BusType, Cost, DcLine, Gen
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 EXTRA_TABLES = ("branch_shunt", "merged_buses")  # beyond MATPOWER's; most cases have no rows in them
+
+
+class UnitKind(IntEnum):
+    GENERATOR = 0  # a row of the gen table, so also a dispatchable load
+    DC_FROM = 1  # the from end of a DC line
+    DC_TO = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +124,21 @@ class Network(Frozen):
             np.concatenate([self.gen[:, Gen.GEN_BUS], start, end]),
             np.concatenate([np.zeros(len(self.gen)), end, start]),
         )
+
+    @cached_property
+    def unit_kinds(self) -> Ints:
+        """The `UnitKind` of each unit."""
+        return np.repeat(list(UnitKind), [len(self.gen), len(self.dcline), len(self.dcline)])
+
+    @cached_property
+    def unit_file_rows(self) -> Ints:
+        """The row of each unit in its own table, gen or dcline, counted from 1."""
+        return rank_in_group(self.unit_kinds) + 1
+
+    def unit_name(self, unit: int) -> str:
+        """For messages: "generator 3" or "DC line 1"."""
+        kind = "generator" if self.unit_kinds[unit] == UnitKind.GENERATOR else "DC line"
+        return f"{kind} {self.unit_file_rows[unit]}"
 
 
 def _with_order(first: Floats, second: Floats) -> Ints:

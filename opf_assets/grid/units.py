@@ -9,7 +9,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.grid.columns import DcLine, Gen
-from opf_assets.grid.network import Network
+from opf_assets.grid.network import Network, UnitKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Coupling:
 @dataclass(frozen=True, eq=False)
 class Units:
     rows: Ints  # into Network.unit_keys
+    kind: Ints  # UnitKind
     bus: Ints
     lower: Floats  # on the outputs; may be infinite
     upper: Floats
@@ -39,6 +40,10 @@ class Units:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def is_generator(self) -> Bools:
+        return self.kind == UnitKind.GENERATOR
 
     def allowing_off(self, optional: Bools) -> "Units":
         """A capability curve that shuts out zero is moved to admit it, so that its row holds either way."""
@@ -62,9 +67,9 @@ def units_in_service(network: Network, connected: Bools, generators_off: tuple[i
 
 
 def live_units(network: Network, rows: Ints, bus_position: Ints) -> Units:
-    gen_count, base = len(network.gen), network.base_mva
-    gen = network.gen[rows[rows < gen_count]]
-    dc = network.dcline[rows[len(gen) : (len(rows) + len(gen)) // 2] - gen_count]
+    kind, table_rows, base = network.unit_kinds[rows], network.unit_file_rows[rows] - 1, network.base_mva
+    gen = network.gen[table_rows[kind == UnitKind.GENERATOR]]
+    dc = network.dcline[table_rows[kind == UnitKind.DC_FROM]]
     # As in MATPOWER, a DC line's limits bind the end that sends: the to end when they are negative.
     least, most = dc[:, DcLine.PMIN], dc[:, DcLine.PMAX]
     lower = [
@@ -77,6 +82,7 @@ def live_units(network: Network, rows: Ints, bus_position: Ints) -> Units:
     ]
     return Units(
         rows=rows,
+        kind=kind,
         bus=bus_position[network.bus_rows(network.unit_keys[rows, 0])],
         lower=np.concatenate(lower) / base,
         upper=np.concatenate(upper) / base,

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Self, TypeVar
 
 from opf_assets.grid import Instance
-from opf_assets.primal.price_parts import with_price_parts
+from opf_assets.primal.explain.price_parts import with_price_parts
 from opf_assets.primal.results import PrimalPoint, UpperResult
 from opf_assets.primal.upper import solve_by_newton, solve_relief, solve_upper
 from opf_assets.processes import Child, ChildDied, Line

@@ -1,7 +1,7 @@
 """What the upper side of a solve returns."""
 
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Relief(Frozen):
 
     def applied(self, instance: Instance) -> Instance:
         loads = instance.loads
-        return replace(instance, loads=Loads(loads.pd_mw + self.change_mw, loads.qd_mvar + self.change_mvar))
+        return instance.under(loads=Loads(loads.pd_mw + self.change_mw, loads.qd_mvar + self.change_mvar))
 
 
 PrimalPoint = Dispatch | Relief  # what one solve leaves for the next to start from

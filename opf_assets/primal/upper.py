@@ -11,7 +11,9 @@ import numpy as np
 from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Loads
-from opf_assets.primal.attempts import (
+from opf_assets.primal.model.shares import Shares
+from opf_assets.primal.results import Dispatch, PrimalPoint, Relief, UpperResult
+from opf_assets.primal.search.attempts import (
     FLAT_ATTEMPTS,
     IPOPT_NEARBY,
     NEWTON_NEARBY,
@@ -21,12 +23,10 @@ from opf_assets.primal.attempts import (
     attempt_from,
     relief_from,
 )
-from opf_assets.primal.commitment import dive, try_commitment, with_units_off
-from opf_assets.primal.relief import is_large, needs, out_of_balance, persists, without_units
-from opf_assets.primal.results import Dispatch, PrimalPoint, Relief, UpperResult
-from opf_assets.primal.runs import Crawling, GiveUp, never
-from opf_assets.primal.shares import Shares
-from opf_assets.primal.starts import phasor_start
+from opf_assets.primal.search.commitment import dive, try_commitment, with_units_off
+from opf_assets.primal.search.relief import is_large, needs, out_of_balance, persists, without_units
+from opf_assets.primal.search.starts import phasor_start
+from opf_assets.primal.solvers.runs import Crawling, GiveUp, never
 from opf_assets.watch import Watch
 
 NO_AC_POINT = "no AC point was found for any demand"
@@ -221,7 +221,7 @@ class _Search:
         shed = np.zeros_like(demand)
         with_merged = np.isin(instance.network.host_rows, rows)
         shed[:, with_merged] -= demand[:, with_merged]
-        rest = solve_relief(replace(instance, loads=Loads(*demand + shed)), self._watch)
+        rest = solve_relief(instance.under(loads=Loads(*demand + shed)), self._watch)
         if rest.relief:
             relief = Relief(
                 rest.relief.dispatch, *shed + np.array([rest.relief.change_mw, rest.relief.change_mvar])

@@ -9,7 +9,7 @@ from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.report import wording
 from opf_assets.store.file.session import Row
 from opf_assets.text import counted
-from opf_assets.workflows.pipeline_options import PipelineOptions
+from opf_assets.workflows.pipeline.options import PipelineOptions
 from opf_assets.workflows.report import CaseFacts
 
 ACT, CHECK, NOTE = range(3)

@@ -18,7 +18,7 @@ from opf_assets.store.file.files import replacing
 from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline_options import PipelineOptions
+from opf_assets.workflows.pipeline.options import PipelineOptions
 from opf_assets.workflows.report import MOST_ROWS, RECENT, SHOWN, CaseFacts, case_facts, rating
 
 _CASE_PAGE = re.compile(r"[\w-]*-[0-9a-f]{10}\.html")

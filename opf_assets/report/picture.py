@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from opf_assets.arrays import Floats, Ints, rank_in_group
 from opf_assets.grid.columns import Branch, Bus
-from opf_assets.primal.binding import Binding
+from opf_assets.primal.explain.binding import Binding
 from opf_assets.report import atlas, layout
 from opf_assets.report.atlas import Map
 from opf_assets.store.file.session import Row

@@ -11,8 +11,8 @@ import numpy as np
 
 from opf_assets.arrays import Ints, content_id
 from opf_assets.grid import Instance, Network, Outage
+from opf_assets.primal.explain.wording import amounts_in_words, floor_in_words, where_in_words
 from opf_assets.primal.results import Dispatch, PrimalPoint, UpperResult
-from opf_assets.primal.wording import amounts_in_words, floor_in_words, where_in_words
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -130,7 +130,7 @@ def _scope(
         return instance, least
     if not np.isin(island, island[units.bus]).all():
         nothing = np.zeros(len(instance.network.bus))
-        instance = replace(instance, loads=Loads(nothing, nothing))
+        instance = instance.under(loads=Loads(nothing, nothing))
     elif "branch.spur" not in certificate.multipliers and np.isfinite([units.lower, units.upper]).all():
         return instance, least
     return instance, minimum(instance, certificate, unloaded)

@@ -14,8 +14,8 @@ from opf_assets.grid.validation import validate
 from opf_assets.store.file.database import Database, Unavailable
 from opf_assets.store.history import cases
 from opf_assets.store.records import Case, Registration
-from opf_assets.workflows.arrivals import case_path, source_of
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.inputs.arrivals import case_path, source_of
 
 
 def read_case(name_or_path: str | Path, costs: "Costs | None" = None) -> Case:

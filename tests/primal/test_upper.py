@@ -7,10 +7,12 @@ import pytest
 
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.grid.columns import Gen
-from opf_assets.primal import attempts, ipopt, runs, upper
+from opf_assets.primal import upper
 from opf_assets.primal.feasibility import check_dispatch
-from opf_assets.primal.polar import PolarModel
-from opf_assets.primal.starts import flat_start, levelled_start, phasor_start
+from opf_assets.primal.model.polar import PolarModel
+from opf_assets.primal.search import attempts
+from opf_assets.primal.search.starts import flat_start, levelled_start, phasor_start
+from opf_assets.primal.solvers import ipopt, runs
 from opf_assets.primal.upper import solve_upper, solve_upper_near
 from opf_assets.watch import Watch
 from tests.primal.networks import FEATURES, library, random_case, random_features

@@ -1,4 +1,4 @@
-"""The user's own dispatch, on the two buses of tests/cases/samples.py: 100 MW, at 10 or at 50 $/MWh."""
+"""The user's own dispatch, on the two buses of the sample case: 100 MW, at 10 or at 50 $/MWh."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ import pytest
 import opf_assets
 from opf_assets.report import picture
 from opf_assets.workflows.report import case_facts
-from tests.cases.samples import two_buses
+from tests.formats.grids.samples import two_buses
 from tests.report.support import download, pages, words
 
 NAME = '<b id="leak">cheap'

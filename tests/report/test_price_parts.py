@@ -9,7 +9,7 @@ from scipy.optimize import root
 from opf_assets import Warehouse
 from opf_assets.grid import Instance, Outage
 from opf_assets.grid.columns import Branch, Bus, Gen
-from opf_assets.primal.price_parts import with_price_parts
+from opf_assets.primal.explain.price_parts import with_price_parts
 from opf_assets.primal.upper import solve_upper
 from opf_assets.store.commit import commit
 from opf_assets.watch import Watch

@@ -75,7 +75,7 @@ def test_every_field_that_an_entry_can_hold_has_a_type_that_the_format_knows():
         elif kind in (Union, UnionType, tuple, list, dict, Mapping, Sequence):
             waiting += set(get_args(hint)) - seen - {...}
         else:
-            known = (Literal, NoneType, bool, int, float, str, datetime, np.ndarray)
+            known = (Literal, NoneType, type(...), bool, int, float, str, datetime, np.ndarray)
             assert kind in known or issubclass(kind, Enum), hint
     assert Relief in seen
 

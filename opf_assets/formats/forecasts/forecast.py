@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts.timestamps import canonical, parse_stamp
 from opf_assets.formats.messages import listed, quoted
+from opf_assets.formats.time.stamps import canonical, parse_stamp
 from opf_assets.grid import Changes, Conditions, Loads
 
 

@@ -1,4 +1,4 @@
-"""From a file, a pipe or a library name to a Forecast or a Schedule."""
+"""From a file, a pipe or a library name to a Forecast or a FleetTable."""
 
 import warnings
 from collections.abc import Iterable
@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from opf_assets.errors import InputError, InputWarning
-from opf_assets.formats.forecasts.demand_form import DemandForm
+from opf_assets.formats.forecasts.demand.form import DemandForm
+from opf_assets.formats.forecasts.fleet_table import FleetTable
 from opf_assets.formats.forecasts.forecast import Forecast, Period
 from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
-from opf_assets.formats.forecasts.options import ForecastOptions, option_names
-from opf_assets.formats.forecasts.schedule import Schedule
-from opf_assets.formats.forecasts.sources import CHANGE_TABLE_SUFFIXES, open_table, read_source
 from opf_assets.formats.messages import listed, quoted
+from opf_assets.formats.options import ForecastOptions, option_names
+from opf_assets.formats.tables.sources import CHANGE_TABLE_SUFFIXES, open_table, read_source
 from opf_assets.grid import Network
 
 READER_VERSION = 2  # rises when the same file, with the same options, may give other periods than before
@@ -24,11 +24,11 @@ def read_forecast(
     """Reads and checks the whole file. Each period's loads are built when they are asked for."""
     source, options = read_source(name_or_path, library=True), options or ForecastOptions()
     if source.suffix in CHANGE_TABLE_SUFFIXES:
-        from opf_assets.formats.forecasts.scenarios import read_scenarios
+        from opf_assets.formats.forecasts.scenarios.reader import read_scenarios
 
         content = read_scenarios(source, network, options)
     else:
-        from opf_assets.formats.forecasts.tabular import read_table
+        from opf_assets.formats.forecasts.demand.table import read_table
 
         content = read_table(open_table(source, DemandForm(), options), network, options)
     return Forecast(source.path, source.sha256, *content, piped=source.piped)
@@ -36,11 +36,11 @@ def read_forecast(
 
 def read_schedule(
     kind: str, name_or_path: str | Path, network: Network, options: ForecastOptions | None = None
-) -> Schedule:
+) -> FleetTable:
     """Reads and checks a table of one of SCHEDULE_KINDS. A dispatch may also be a solved case."""
-    from opf_assets.formats.forecasts.schedule_form import ScheduleForm
-    from opf_assets.formats.forecasts.schedule_table import read_entries
-    from opf_assets.formats.forecasts.solved_case import is_case, read_solved_case
+    from opf_assets.formats.forecasts.fleet.form import ScheduleForm
+    from opf_assets.formats.forecasts.fleet.solved_case import is_case, read_solved_case
+    from opf_assets.formats.forecasts.fleet.table import read_entries
 
     if kind not in SCHEDULE_KINDS:
         raise InputError(f"the kinds of table are {', '.join(SCHEDULE_KINDS)}, not {kind!r}")
@@ -59,8 +59,8 @@ def covered_periods(
 
     The kind is one of SCHEDULE_KINDS, or None for demand.
     """
-    from opf_assets.formats.forecasts.contents import periods_only
-    from opf_assets.formats.forecasts.schedule_form import ScheduleForm
+    from opf_assets.formats.forecasts.fleet.form import ScheduleForm
+    from opf_assets.formats.forecasts.values.contents import periods_only
 
     options = options or ForecastOptions()
     form = DemandForm() if kind is None else ScheduleForm(SCHEDULE_KINDS[kind], network)
@@ -71,7 +71,7 @@ def covered_periods(
         return None
 
 
-def require_matched(options: ForecastOptions, files: Iterable[Forecast | Schedule | None]) -> None:
+def require_matched(options: ForecastOptions, files: Iterable[Forecast | FleetTable | None]) -> None:
     """A map or a filter applies to the files that have its text. One that applies to none is a mistake."""
     read = [file for file in files if file is not None]
     matched = frozenset[str]().union(*(file.matched for file in read))

@@ -10,10 +10,10 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.fleet.set_points import set_point_fault
+from opf_assets.formats.forecasts.fleet_table import FleetTable, element_name
 from opf_assets.formats.forecasts.forecast import Forecast, Period, Selector
 from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
-from opf_assets.formats.forecasts.schedule import Schedule, element_name
-from opf_assets.formats.forecasts.set_points import set_point_fault
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.grid import Changes, Conditions, Loads, Network, SetPoints
 from opf_assets.grid.columns import Branch, Gen
@@ -26,7 +26,7 @@ class Timeline:
     """The periods are the forecast's if it has times, else those of all the schedules. They meet by label."""
 
     def __init__(
-        self, network: Network, forecast: Forecast | None = None, schedules: Iterable[Schedule] = ()
+        self, network: Network, forecast: Forecast | None = None, schedules: Iterable[FleetTable] = ()
     ) -> None:
         self.network, self.forecast, self.schedules = network, forecast, tuple(schedules)
         for _, _, message in _disagreements(network, self.schedules):
@@ -47,7 +47,7 @@ class Timeline:
         if self._follows_forecast and self.forecast:
             return self.forecast.select(labels)
         timed = [one for one in self.schedules if not one.timeless]
-        files: list[Schedule | Forecast] = [*(timed or self.schedules)]
+        files: list[FleetTable | Forecast] = [*(timed or self.schedules)]
         files += [self.forecast] if self.forecast and not timed else []
         if not files:
             return Selector(self.network.name, self.periods).select(labels)
@@ -116,7 +116,7 @@ class Timeline:
         fault = set_point_fault(self.network, self.conditions(index), off)
         return fault and f"{listed(files, most=3)}: the dispatch for {_when(period)} {fault}"
 
-    def sources(self, period: Period) -> list[Schedule]:
+    def sources(self, period: Period) -> list[FleetTable]:
         """Those that say something about the period."""
         by_label = self._by_label
         return [
@@ -239,14 +239,16 @@ def edit(table: Floats, kind: str, rows: Ints, values: Mapping[str, Floats]) -> 
         put(Branch.RATE_A, "rate_mva")
 
 
-def disagreements(network: Network, schedules: Sequence[Schedule]) -> list[tuple[Schedule, Schedule, str]]:
+def disagreements(
+    network: Network, schedules: Sequence[FleetTable]
+) -> list[tuple[FleetTable, FleetTable, str]]:
     """Each pair of files that give one element different values for one period, with the first such case."""
     return list(_disagreements(network, schedules))
 
 
 def _disagreements(
-    network: Network, schedules: Sequence[Schedule]
-) -> Iterator[tuple[Schedule, Schedule, str]]:
+    network: Network, schedules: Sequence[FleetTable]
+) -> Iterator[tuple[FleetTable, FleetTable, str]]:
     timeless = [at for at, one in enumerate(schedules) if one.timeless]
     groups = {tuple(sorted({*timeless, *found})) for found in _by_label(schedules).values()}
     for pair in sorted({pair for group in groups for pair in combinations(group, 2)}):
@@ -255,7 +257,7 @@ def _disagreements(
             yield earlier, later, message
 
 
-def _difference(network: Network, earlier: Schedule, later: Schedule) -> str | None:
+def _difference(network: Network, earlier: FleetTable, later: FleetTable) -> str | None:
     if not np.isin(earlier.listed_rows, later.listed_rows).any():
         return None
     first, second = (later, earlier) if later.timeless else (earlier, later)
@@ -277,7 +279,7 @@ def _difference(network: Network, earlier: Schedule, later: Schedule) -> str | N
     return None
 
 
-def _by_label(schedules: Sequence[Schedule]) -> dict[str | None, list[int]]:
+def _by_label(schedules: Sequence[FleetTable]) -> dict[str | None, list[int]]:
     found = defaultdict(list)
     for at, one in enumerate(schedules):
         for period in one.periods:

@@ -11,15 +11,15 @@ import pandas as pd
 
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
-from opf_assets.formats.forecasts.elements import Elements
-from opf_assets.formats.forecasts.layout import Form, Header, Layout
-from opf_assets.formats.forecasts.limits import enforce
-from opf_assets.formats.forecasts.names import Meaning, words_of
-from opf_assets.formats.forecasts.numbers import DecimalMark, find_decimal_mark
-from opf_assets.formats.forecasts.sources import Source, open_table, read_source
-from opf_assets.formats.forecasts.tables import Table, as_text
 from opf_assets.formats.grids.draft import padded
+from opf_assets.formats.limits import enforce
 from opf_assets.formats.messages import listed, quoted, warn
+from opf_assets.formats.names import Meaning, words_of
+from opf_assets.formats.subjects.elements import Elements
+from opf_assets.formats.tables.layout import Form, Header, Layout
+from opf_assets.formats.tables.numbers import DecimalMark, find_decimal_mark
+from opf_assets.formats.tables.sources import Source, open_table, read_source
+from opf_assets.formats.tables.table import Table, as_text
 from opf_assets.grid.columns import Cost, CostModel, Gen
 from opf_assets.grid.network import Network
 from opf_assets.grid.validation import Origin, validate

@@ -17,7 +17,7 @@ class Controls:
     def __init__(self, instance: Instance, given: SetPoints) -> None:
         self._grid = grid = instance.grid
         network, units, count = instance.network, grid.units, len(grid.units)
-        self._generator = units.rows < len(network.gen)
+        self._generator = units.is_generator
         self._island = grid.buses.island[units.bus]
         self._rules = {rule.name: rule for rule in units.couplings}
         self._plenty = float(np.abs(grid.buses.pd).sum()) + 1.0  # stands for the room of an unlimited unit

@@ -9,11 +9,11 @@ from scipy.sparse.linalg import splu
 from opf_assets.arrays import Floats
 from opf_assets.grid import Instance, LiveGrid, SetPoints
 from opf_assets.grid.columns import Bus
-from opf_assets.primal.flows import Ends, Flows, power_jacobian
 from opf_assets.primal.given.controls import Controls
+from opf_assets.primal.model.flows import Ends, Flows, power_jacobian
+from opf_assets.primal.model.variables import Variables
 from opf_assets.primal.results import Dispatch
-from opf_assets.primal.starts import levelled_start
-from opf_assets.primal.variables import Variables
+from opf_assets.primal.search.starts import levelled_start
 from opf_assets.watch import Watch
 
 _MISMATCH = 1e-8  # per unit

@@ -8,12 +8,12 @@ import numpy as np
 from opf_assets.arrays import Floats
 from opf_assets.grid import Changes, Instance, SetPoints
 from opf_assets.grid.columns import CostModel
-from opf_assets.primal.commitment import try_commitment
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
 from opf_assets.primal.given.completion import complete, units_off
 from opf_assets.primal.given.results import Rating
 from opf_assets.primal.process import in_time
 from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.search.commitment import try_commitment
 from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
 
@@ -81,7 +81,7 @@ def _costing_moves(instance: Instance, given: SetPoints) -> Instance:
     network, count = instance.edited, len(instance.network.gen)
     flows = -given.p_mw[count : count + len(network.dcline)]
     moving = replace(network, gencost=_distances(given.p_mw[:count]), dclinecost=_distances(flows))
-    return replace(instance, network=moving, changes=Changes(committed=instance.changes.committed))
+    return replace(instance.under(changes=Changes(committed=instance.changes.committed)), network=moving)
 
 
 def _distances(p_mw: Floats) -> Floats:

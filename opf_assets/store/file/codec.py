@@ -130,8 +130,9 @@ class Builder:
 
 @cache
 def field_hints(kind: type) -> dict[str, Any]:
-    hints = get_type_hints(kind)
-    return {field.name: hints[field.name] for field in fields(kind) if field.init}
+    """What its constructor takes. That may be more than its fields, so that earlier records still fit."""
+    hints = get_type_hints(kind.__init__)  # type: ignore[misc]
+    return {name: hint for name, hint in hints.items() if name != "return"}
 
 
 def _fits(value: object, hint: Any) -> bool:

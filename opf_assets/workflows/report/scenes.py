@@ -11,7 +11,7 @@ from opf_assets.errors import InputError
 from opf_assets.formats.coordinates import read_coordinates
 from opf_assets.formats.messages import listed, warn
 from opf_assets.grid import Instance, Network
-from opf_assets.primal.binding import Binding, binding_limits
+from opf_assets.primal.explain.binding import Binding, binding_limits
 from opf_assets.primal.results import UpperResult
 from opf_assets.store.file.database import Database
 from opf_assets.store.file.session import Row

@@ -1,0 +1,1 @@
+"""Tables that give values to units or branches."""

@@ -1,0 +1,1 @@
+"""Scenarios in MATPOWER's change tables."""

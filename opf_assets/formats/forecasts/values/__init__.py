@@ -1,0 +1,1 @@
+"""What every kind of forecast table has: values by period and by subject."""

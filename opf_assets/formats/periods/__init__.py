@@ -1,0 +1,1 @@
+"""A table's time columns into periods, each with a start and a length."""

@@ -1,0 +1,84 @@
+"""The generators and branches of a case, as a table names them."""
+
+import difflib
+import re
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from opf_assets.formats.forecasts.fleet_table import element_name
+from opf_assets.formats.messages import listed, quoted, warn
+from opf_assets.formats.options import folded
+from opf_assets.formats.subjects.places import Named
+from opf_assets.grid import Network
+
+_ROW = {"gen": "gen|generator|unit", "branch": "branch|line"}
+
+
+class Elements(Named):
+    """A name comes before a row that is spelled alike, which can always be written as "row 7"."""
+
+    def __init__(self, network: Network, kind: str) -> None:
+        self.network, self.kind = network, kind
+        self.numbers = np.arange(1, len(getattr(network, kind)) + 1)
+        self._names = network.gen_names if kind == "gen" else ()
+        self._row = re.compile(rf"(?:(?:{_ROW[kind]})?[ _#-]*(?:row[ _]*)?)(\d{{1,9}})(?:[.,]0)?", re.ASCII)
+        self._doubted = False
+
+    def name(self, place: int) -> str:
+        return element_name(self.network, self.kind, place + 1)
+
+    def named(self, text: str) -> int:
+        match = self._row.fullmatch(folded(text))
+        row = int(match[1]) - 1 if match and 0 < int(match[1]) <= len(self.numbers) else -1
+        bearers = self._bearers(text)
+        if len(bearers) == 1 and row not in (-1, bearers[0]) and not self._doubted:
+            self._doubted = True
+            warn(
+                f"In {self.network.name}, {quoted(text)} is the name of the unit in row {bearers[0] + 1}, "
+                f"and is read so. For row {row + 1}, write 'row {row + 1}'."
+            )
+        return row if not bearers else bearers[0] if len(bearers) == 1 else -1
+
+    def between(self, start: int, end: int, circuit: int | None) -> int | str:
+        """The branch that joins two buses, in either direction, or why there is none."""
+        forward, backward = self._joining.get((start, end), []), self._joining.get((end, start), [])
+        rows = forward + backward if circuit is None else forward or backward
+        what = f"from bus {start} to bus {end}"
+        if not rows:
+            return f"{self.network.name} has no branch {what}"
+        if circuit is None and len(rows) > 1:
+            return (
+                f"{len(rows)} branches run {what} (rows {listed([row + 1 for row in rows])}): add a circuit"
+            )
+        if circuit is not None and not 1 <= circuit <= len(rows):
+            return f"{self.network.name} has no circuit {circuit} {what} (they count from 1 to {len(rows)})"
+        return rows[(circuit or 1) - 1]
+
+    def unknown(self, text: str) -> str:
+        if bearers := self._bearers(text):
+            return f"{quoted(text)} names several units (rows {listed([row + 1 for row in bearers])})"
+        noun = "unit" if self.kind == "gen" else self.kind
+        near = difflib.get_close_matches(text[:200], self._names, n=1, cutoff=0.8)
+        hint = f"nearest: {quoted(near[0])}" if near else f"its rows are 1 to {len(self.numbers)}"
+        return f"{self.network.name} has no {noun} {quoted(text)} ({hint})"
+
+    def _bearers(self, text: str) -> list[int]:
+        rows = self._by_name.get(folded(text), [])
+        return [row for row in rows if self._names[row].strip() == text.strip()] or rows
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        rows = defaultdict(list)
+        for row, name in enumerate(self._names):
+            if name.strip():
+                rows[folded(name)].append(row)
+        return rows
+
+    @cached_property
+    def _joining(self) -> dict[tuple[int, int], list[int]]:
+        rows = defaultdict(list)
+        for row, (start, end, _) in enumerate(self.network.branch_keys.tolist()):
+            rows[start, end].append(row)
+        return rows

@@ -1,0 +1,1 @@
+"""The ACOPF in polar form: its variables, flows and rows."""

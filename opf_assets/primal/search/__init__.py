@@ -1,0 +1,1 @@
+"""Looking for a good point: starts, attempts, the dive over commitments, and relief."""

@@ -1,0 +1,213 @@
+"""From part shares to a commitment: decide a few units, solve again from the last point, and repeat."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
+from opf_assets.primal.solvers.newton import Iterate, Newton
+from opf_assets.watch import Watch
+
+ROUGHNESS = 1e4  # costs to 1e-5 are enough to choose by
+_RESTART = Newton(barrier=1e-4, iteration_limit=25)  # a decision that takes longer counts as infeasible
+_WHOLE = 0.01  # a share this near to 0 or 1 needs no decision of its own
+_SLIGHT = 1e-4  # of the cost: a rise that is not worth a second look
+_STEEP = 100  # slight rises: a choice that costs more is put off until nothing else is left
+_NEAR_ENOUGH = 10  # slight rises above the cost with part shares: no better commitment is sought
+_HASTE = 4  # slight rises that a choice may cost once a dive has gone on for long; it grows from there
+# In iterations: how long to seek a better commitment, to weigh each choice, and to go back on failure.
+_SEARCH_EFFORT, _CAREFUL_EFFORT, _MOST_EFFORT = 100, 150, 600
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    point: Iterate
+    decided: Floats  # by share: 0, 1 or NaN
+
+    @cached_property
+    def shares(self) -> Floats:
+        """A unit that gives power at no share, as one without limits can, counts as half on."""
+        variables, x = self.point.model.variables, self.point.x
+        shares = variables.shares
+        giving = np.abs(x[variables.output[shares.outputs]]) > 1e-3
+        unlimited = (np.isinf(shares.upper - shares.lower) & giving).any(axis=0)
+        return np.where(unlimited, np.maximum(x[variables.share], 0.5), x[variables.share])
+
+    @property
+    def doubt(self) -> Floats:
+        return np.minimum(self.shares, 1 - self.shares)
+
+    @property
+    def split_count(self) -> int:
+        return int((self.doubt > _WHOLE).sum())
+
+    def deciding(self, units: Ints | int, choices: Floats | float) -> Floats:
+        decided = self.decided.copy()
+        decided[units] = choices
+        return decided
+
+
+class Dive:
+    """Depth first, then back to the cheapest choice that was passed over, while the effort allows."""
+
+    def __init__(self, root: Iterate, watch: Watch) -> None:
+        shares = root.model.variables.shares
+        self._watch, self._root = watch, Node(root, np.full(len(shares), np.nan))
+        self._slight = _SLIGHT * max(abs(root.cost), 1 / root.scale)
+        self._size = np.clip(np.abs([shares.lower, shares.upper]).max(axis=(0, 1)), 1e-6, 100.0)
+        self._passed_over: list[tuple[float, Node, Floats]] = []  # the least cost, the parent, the decisions
+        self.iterations = self.confirming_iterations = 0  # the effort of the search is the first alone
+        self.best: Node | None = None
+        self.unconfirmed: Node | None = None  # the cheapest commitment that held only roughly
+
+    def run(self) -> None:
+        self._descend(self._root)
+        while self._passed_over and not self._done:
+            # With no commitment yet, the latest choice is the likeliest cause, and the quickest to undo.
+            if self.best:
+                self._passed_over.sort(key=lambda entry: -entry[0])
+            cost, parent, decided = self._passed_over.pop()
+            if cost < self._to_beat:
+                self._descend(self._solved(parent, decided, self._to_beat))
+        self.best = self.best or self._rounding_up()
+        root, below = self._root.point, self.best.point.cost if self.best else np.inf
+        if root.cost + root.reduced_costs[root.model.variables.share].sum() < below:  # all units on may do
+            self.best = self._solved(self._root, np.ones(len(self._size)), below) or self.best
+
+    @property
+    def _done(self) -> bool:
+        near_enough = self._to_beat < self._root.point.cost + _NEAR_ENOUGH * self._slight
+        effort = _SEARCH_EFFORT if self.best else _MOST_EFFORT
+        return near_enough or self.iterations >= effort or self._watch.expired()
+
+    @property
+    def _hasty(self) -> bool:
+        return self.iterations > _CAREFUL_EFFORT
+
+    @property
+    def _cheap(self) -> float:
+        """A rise that is taken without a look at the other side."""
+        return self._slight * (_HASTE * (self.iterations / _CAREFUL_EFFORT) ** 2 if self._hasty else 1)
+
+    @property
+    def _to_beat(self) -> float:
+        return self.best.point.cost - self._slight if self.best else np.inf
+
+    def _descend(self, node: Node | None) -> None:
+        """Decide twice as many units after a step that cost little, and one alone after one that did not."""
+        batch, age = 1, np.ones(len(self._size))
+        while node:
+            if self._hasty and node.split_count:  # else a part share passes from one running unit to the next
+                running = np.flatnonzero((node.shares >= 1 - _WHOLE) & np.isnan(node.decided))
+                node = Node(node.point, node.deciding(running, 1.0))
+            undecided = np.flatnonzero(np.isnan(node.decided))
+            if not len(undecided):
+                self.best = node
+            if not len(undecided) or self._watch.expired() or (self.best and self._done):
+                return
+            age += node.doubt > _WHOLE  # a unit that stays split is where the difficulty lies
+            order = undecided[np.argsort(-(node.doubt * self._size * age**2)[undecided], kind="stable")]
+            if child := self._together(node, order, batch):
+                node, batch = child, 2 * batch
+            elif not node.split_count and (child := self._against_rounding(node, undecided)):
+                node = child
+            else:
+                cheap = node.point.cost + self._cheap
+                node = self._better_side(node, int(order[0]))
+                batch = 2 if node and node.point.cost < cheap else 1
+
+    def _rounding_up(self) -> Node | None:
+        """When every descent fails: start the most wanted unit, and stop none until no other is wanted."""
+        node: Node | None = self._root
+        while node and not self._watch.expired():
+            undecided = np.flatnonzero(np.isnan(node.decided))
+            if not node.split_count and (
+                whole := self._solved(node, node.deciding(undecided, node.shares[undecided].round()), np.inf)
+            ):
+                return whole
+            if not len(undecided):
+                return None
+            wanted = undecided[np.argmax((node.doubt * self._size)[undecided])]
+            node = self._solved(node, node.deciding(int(wanted), 1.0), np.inf)
+        return None
+
+    def _together(self, node: Node, order: Ints, batch: int) -> Node | None:
+        """Round the first few split shares, and in the end the whole ones too, if that costs little."""
+        split, whole = np.split(
+            order[np.argsort(node.doubt[order] <= _WHOLE, kind="stable")], [node.split_count]
+        )
+        decided = node.deciding(split[:batch], self._rounded(node.shares, split[:batch]))
+        allowance = self._cheap * 2
+        if not len(split):
+            decided[whole], allowance = node.shares[whole].round(), _STEEP * self._slight
+        elif len(split[:batch]) == 1:
+            return None
+        return self._solved(node, decided, min(node.point.cost + allowance, self._to_beat))
+
+    def _against_rounding(self, node: Node, undecided: Ints) -> Node | None:
+        """Where whole shares cannot be rounded, a sliver of some unit is needed: run it."""
+        unit = int(undecided[np.argmax((node.doubt * self._size)[undecided])])
+        nearer = float(node.shares[unit].round())
+        self._passed_over.append((node.point.cost, node, node.deciding(unit, nearer)))
+        return self._solved(node, node.deciding(unit, 1 - nearer), self._to_beat)
+
+    def _rounded(self, shares: Floats, units: Ints) -> Floats:
+        """A near call makes up for how earlier ones were rounded, so that capacity stays much the same."""
+        choices, owed = [], 0.0
+        for share, size in zip(shares[units], self._size[units], strict=True):
+            choices.append(float(share + np.clip(owed / size, -0.2, 0.2) >= 0.5))
+            owed += (share - choices[-1]) * size
+        return np.array(choices)
+
+    def _better_side(self, node: Node, unit: int) -> Node | None:
+        """The nearer side, unless the other is cheaper or leaves fewer units split.
+
+        The nearer side often costs nothing and only hands the part share on to the next unit.
+        """
+        nearer = float(node.shares[unit] >= (_WHOLE if self._hasty else 0.5))
+        near, far = node.deciding(unit, nearer), node.deciding(unit, 1 - nearer)
+        cost = node.point.cost
+        steep = min(cost + _STEEP * self._slight, self._to_beat)
+        first = self._solved(node, near, steep)
+        if (
+            first
+            and first.point.cost < cost + self._cheap
+            and (self._hasty or first.split_count < node.split_count)
+        ):
+            self._passed_over.append((cost + self._slight, node, far))
+            return first
+        second = self._solved(
+            node, far, min(first.point.cost + 2 * self._slight, self._to_beat) if first else self._to_beat
+        )
+        if first and second:
+            first, second = sorted(
+                (first, second), key=lambda side: side.point.cost + 2 * self._slight * side.split_count
+            )
+            self._passed_over.append((second.point.cost, node, second.decided))
+        elif first:
+            self._passed_over.append((first.point.cost, node, far))
+        elif steep < self._to_beat and (not second or second.point.cost > steep):
+            first = self._solved(node, near, second.point.cost if second else self._to_beat)
+            if first and second:
+                self._passed_over.append((second.point.cost, node, far))
+        return first or second
+
+    def _solved(self, parent: Node, decided: Floats, below: float) -> Node | None:
+        point = parent.point.within(parent.point.model.limits(decided), _RESTART.barrier)
+        run = replace(_RESTART, below=below).finish(point, self._watch, roughness=ROUGHNESS)
+        self.iterations += run.iterations + 1
+        node = Node(point, decided)
+        return node if run.converged and point.cost < below and self._confirmed(node) else None
+
+    def _confirmed(self, node: Node) -> bool:
+        """Rough tolerances, summed over many buses, can hide that a whole commitment is a little short."""
+        if np.isnan(node.decided).any() or node.point.model.relief:
+            return True
+        self.confirming_iterations += _RESTART.finish(node.point, self._watch).iterations
+        if node.point.violation < FEASIBILITY_TOLERANCE / 10:
+            return True
+        if not self.unconfirmed or node.point.cost < self.unconfirmed.point.cost:
+            self.unconfirmed = node
+        return False

@@ -1,0 +1,1 @@
+"""Ipopt and our Newton method. Neither is trusted: every point is checked."""

@@ -1,0 +1,120 @@
+"""One run of Ipopt on the polar model."""
+
+from collections.abc import Mapping
+from functools import cache
+from types import SimpleNamespace
+
+from threadpoolctl import ThreadpoolController
+
+from opf_assets.arrays import Floats
+from opf_assets.primal.model.polar import PolarModel
+from opf_assets.primal.solvers.runs import GiveUp, Progress, Run
+from opf_assets.watch import Watch
+
+Options = Mapping[str, str | int | float]
+
+_JAMMED_STEPS = 15
+_RUN_OFF = 1e10  # a dual residual at which MUMPS begins to slow, with or without regularisation
+
+OPTIONS: Options = {
+    "print_level": 0,
+    "sb": "yes",  # no banner
+    "option_file_name": "",  # a stray ipopt.opt in the working folder must not change results
+    "max_iter": 500,
+    # A point that used up loose tolerances could cost less than a tight lower bound.
+    "bound_relax_factor": 1e-10,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    # On large grids rounding keeps the dual residual near 1e-5. A cost that has stopped moving is enough.
+    "acceptable_tol": 1e-3,
+    "acceptable_obj_change_tol": 1e-9,
+    "acceptable_compl_inf_tol": 1e-5,
+    "acceptable_iter": 4,
+    # Moving |V| back by a hair would unbalance buses on branches of very low impedance.
+    "honor_original_bounds": "no",
+    "mumps_pivot_order": 0,  # AMD: as fast as METIS on grids, and the same in every run
+    "mumps_mem_percent": 100,  # Ipopt's default asks for eleven times the estimate; it grows when needed
+    "min_refinement_steps": 0,  # refine a step only when its residual calls for it
+}
+
+_CALLBACKS = (
+    *("objective", "gradient", "constraints"),
+    *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
+)
+# By Ipopt's ApplicationReturnStatus.
+_CONVERGED = (0, 1)
+_OUTCOMES = {
+    0: "converged",
+    1: "converged to its looser tolerances",
+    2: "found the problem locally infeasible",
+    3: "stalled",
+    4: "diverged",
+    5: "was stopped",
+    -1: "reached its iteration limit",
+    -2: "failed to restore feasibility",
+    -3: "could not compute a step",
+    -10: "found more equations than variables",
+}
+
+
+class _Monitor:
+    """Reports progress, and stops a run when time is up or when it has jammed or overshot."""
+
+    def __init__(self, model: PolarModel, watch: Watch, give_up: GiveUp) -> None:
+        self.iterations, self.overshot, self.gave_up = 0, False, False
+        self._watch, self._give_up, self._progress = watch, give_up, Progress("Ipopt", model, watch)
+        self._strained: list[float] = []  # the violation at each of the latest heavily regularised steps
+
+    @property
+    def jammed(self) -> bool:
+        """On an infeasible instance the multipliers run off, and each step soon takes a hundredfold time."""
+        recent = self._strained[-_JAMMED_STEPS:]
+        return len(recent) == _JAMMED_STEPS and recent[-1] > max(0.7 * recent[0], 1e-4)
+
+    def __call__(self, mode: int, iteration: int, objective: float, violation: float, *more: float) -> bool:
+        dual_violation, mu, _, regularisation, *_ = more
+        # An adaptive barrier can overshoot on a feasible instance too. MUMPS then slows a hundredfold.
+        self.overshot = mode == 0 and mu >= 1e4 and dual_violation >= 1e8
+        self.iterations = iteration
+        strained = mode == 0 and regularisation >= 1e4 and dual_violation >= 1e6
+        self._strained = [*self._strained, violation] if strained else []
+        self._progress(iteration, objective, violation)
+        self.gave_up = self._give_up(mode == 1 or strained or dual_violation >= _RUN_OFF)
+        return not (self._watch.expired() or self.jammed or self.overshot or self.gave_up)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes as long as a small solve. Call it once Ipopt's libraries are loaded."""
+    return ThreadpoolController()
+
+
+def run_ipopt(options: Options, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
+    import cyipopt  # slow to load, and lower bounds do not need it
+
+    if not model.variables.count:  # nothing is live, and Ipopt refuses an empty problem
+        return Run(start, start, True, "Ipopt had nothing to solve", 0)
+    monitor = _Monitor(model, watch, give_up)
+    callbacks = SimpleNamespace(intermediate=monitor, **{name: getattr(model, name) for name in _CALLBACKS})
+    variables = model.variables
+    problem = cyipopt.Problem(
+        variables.count,
+        len(model.row_lower),
+        callbacks,
+        *(variables.lower, variables.upper, model.row_lower, model.row_upper),
+    )
+    try:
+        for name, value in {**OPTIONS, **options}.items():
+            problem.add_option(name, value)
+        # The dense blocks of a grid's factorisation are too small for threads to do more than spin.
+        with _thread_pools().limit(limits=1):
+            x, info = problem.solve(start)
+    finally:
+        problem.close()
+    code = info["status"]
+    outcome = _OUTCOMES.get(code, f"failed ({info['status_msg'].decode().rstrip('.')})")
+    if monitor.overshot:
+        outcome = _OUTCOMES[4]
+    if monitor.jammed or monitor.gave_up:
+        outcome = "made no more headway"
+    return Run(x, info["mult_g"], code in _CONVERGED, f"Ipopt {outcome}", monitor.iterations)

@@ -1,0 +1,291 @@
+"""A primal-dual Newton method on the polar model: much quicker than Ipopt, and with fewer safeguards.
+
+The *values* are the unknowns, then the rows. Each finite limit on a value that is not fixed has a slack and a
+multiplier, so the start may lie on its limits or beyond them. Steps are Mehrotra's, damped where the problem
+is not convex, and cut short where they would move a voltage far.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from opf_assets.arrays import Floats
+from opf_assets.primal.model.polar import PolarModel
+from opf_assets.primal.solvers.newton_system import NewtonSystem
+from opf_assets.primal.solvers.runs import GiveUp, Progress, Run, never
+from opf_assets.watch import Watch
+
+_NAME = "Newton's method"
+_VIOLATION, _DUAL_RESIDUAL, _GAP = 1e-8, 1e-5, 1e-9  # at convergence; the last two are relative
+_ROUGH_DUAL_RESIDUAL = 1e-2
+_WEIGHTLESS = 1e-20  # of a row without limits
+_FIRST_SLACK = 0.1
+_TO_BOUNDARY = 0.99
+_LONGEST_MOVE = 0.3  # of a magnitude, or of the angle across a branch
+_SHORT_STEP = 0.3
+_LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e8
+_RUNAWAY_PRICE = 1e5  # as a multiple of the typical marginal cost
+# The search for relief settles after this many iterations, or once `_PATIENCE` of them gain next to nothing.
+_SETTLING_FROM, _PATIENCE, _LEAST_GAIN = 60, 10, 1e-4
+# One that is resumed has had that search. It is damped this much, and settles once a step gains this share.
+_RESUMED_DAMPING, _RESUMED_GAIN = 4.0, 0.1
+_BINDING_SLACK, _BINDING_BARRIER = 1e-4, 1e-6  # weights that tell binding limits from the others
+
+
+@dataclass(frozen=True)
+class Newton:
+    barrier: float  # at the start, for costs whose typical slope is 1
+    iteration_limit: int
+    below: float = np.inf  # give up once the cost is plainly going to be no less
+    resuming: bool = False  # the start is an optimum of the same problem under other conditions
+
+    def __call__(self, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
+        point = Iterate(model, start, self.barrier)
+        return self.finish(point.resumed(self.barrier) if self.resuming else point, watch, give_up)
+
+    def finish(self, point: "Iterate", watch: Watch, give_up: GiveUp = never, roughness: float = 1.0) -> Run:
+        """Move the point until it converges, to tolerances that are `roughness` times the usual."""
+        progress = Progress(_NAME, point.model, watch)
+        for iteration in count():
+            progress(iteration, point.objective, point.violation)
+            if converged := point.converged(roughness):
+                outcome = "converged"
+            elif watch.expired() or give_up(False):
+                outcome = "was stopped"
+            elif point.floor > self.below:
+                outcome = "could not reach the cost asked for"
+            elif iteration == self.iteration_limit:
+                outcome = "reached its iteration limit"
+            elif point.diverged or not point.advance(roughness):
+                outcome = "diverged"
+            else:
+                continue
+            break
+        return Run(point.x, point.y / point.scale, converged, f"{_NAME} {outcome}", iteration)
+
+
+class _Step(NamedTuple):
+    x: Floats
+    y: Floats
+    slack: Floats
+    z: Floats
+    primal_room: float  # the multiple of the step at which a slack reaches zero
+    dual_room: float
+
+    @property
+    def room(self) -> float:
+        return min(self.primal_room, self.dual_room, 1.0)
+
+
+class _Limits:
+    """sign·values[index] ≥ level, for each finite limit on a value that is not fixed."""
+
+    def __init__(self, limits: Floats) -> None:
+        lower, upper = limits
+        self.fixed = lower == upper
+        self.finite = np.isfinite(limits) & ~self.fixed
+        side, self.index = np.nonzero(self.finite)
+        self.sign = 1.0 - 2 * side
+        self.level, self.width = self.sign * limits[self.finite], (upper - lower)[self.index]
+
+    def of(self, values: Floats) -> Floats:
+        return self.sign * values[self.index]
+
+    def by_value(self, terms: Floats) -> Floats:
+        return np.bincount(self.index, terms, len(self.fixed)).astype(float, copy=False)
+
+
+class Iterate:
+    """The unknowns x, the rows' multipliers y, and the limits' slacks and multipliers z."""
+
+    def __init__(self, model: PolarModel, start: Floats, barrier: float) -> None:
+        self.model, self._system = model, NewtonSystem(model)
+        slopes = np.abs(model.gradient(start))
+        slopes = slopes[slopes > 1]  # 1 is that of a curve that costs nothing
+        self.scale = 1 / float(np.median(slopes)) if len(slopes) else 1.0
+        self.x, self.y, self._resumed = start, np.zeros(len(model.row_lower)), False
+        margin = self._impose(model.limits())
+        self._slack = np.maximum(margin, np.minimum(_FIRST_SLACK, self._limits.width / 2))
+        self._z = barrier / self._slack
+        self._evaluate()
+
+    def within(self, limits: Floats, barrier: float) -> "Iterate":
+        """A start for the same model with other limits. It keeps the multipliers and the factorisation."""
+        point, z = copy(self), np.zeros(limits.shape)
+        z[self._limits.finite] = self._z
+        margin = point._impose(limits)
+        z = z[point._limits.finite]
+        point._slack = np.maximum(margin, barrier / np.maximum(z, np.sqrt(barrier)))
+        point._z = np.maximum(z, barrier / point._slack)
+        point._evaluate()
+        return point
+
+    @np.errstate(all="ignore")
+    def resumed(self, barrier: float) -> "Iterate":
+        """With the multipliers that make the point stationary on the limits that it touches.
+
+        One factorisation recovers them, so none need be stored.
+        """
+        point, limits = copy(self), self.model.limits()
+        point._slack = np.maximum(point._impose(limits), _BINDING_SLACK)
+        point._z = _BINDING_BARRIER / point._slack
+        point._evaluate()
+        point._mismatch[:], point._slack_error[:] = 0.0, 0.0  # the point's own conditions were met
+        if not (len(point.x) and point._factorise()):
+            return self
+        step = point._step(np.zeros(len(point._z)), refinements=1)
+        point.y, point._z, point._resumed = point.y + step.y, np.maximum(point._z + step.z, 0.0), True
+        point = point.within(limits, barrier)
+        return self if point.diverged else point
+
+    def _impose(self, limits: Floats) -> Floats:
+        """Begin a search within these limits, and return the point's margin to each."""
+        self._limits, size = _Limits(limits), len(self.x)
+        self._fixed, self._equation = np.split(self._limits.fixed, [size])
+        self.x = np.where(self._fixed, limits[0, :size], self.x)
+        self._damping, self._length = 0.0, 1.0
+        self._anchor, self._pull = self.x, 0.0
+        self._objectives: list[float] = []  # since the anchor was dropped
+        return self._limits.of(np.concatenate([self.x, self.model.constraints(self.x)])) - self._limits.level
+
+    def converged(self, roughness: float) -> bool:
+        return (
+            self.violation < roughness * _VIOLATION
+            and self._dual_residual < min(roughness * _DUAL_RESIDUAL, _ROUGH_DUAL_RESIDUAL)
+            and self._gap < roughness * self._enough
+        )
+
+    @property
+    def cost(self) -> float:
+        return self.objective + self.model.grid.costs.constant
+
+    @property
+    def floor(self) -> float:
+        """The Lagrangian: once it is nearly stationary, an estimate of the least cost nearby. No proof."""
+        if self._dual_residual > _ROUGH_DUAL_RESIDUAL:
+            return -np.inf
+        return (
+            self.cost + float(self.y @ self._mismatch - self._z @ self._slack_error - self._gap) / self.scale
+        )
+
+    @property
+    def reduced_costs(self) -> Floats:
+        """By unknown: what it would cost to raise it off its lower limit."""
+        return self._limits.by_value(self._z * (self._limits.sign > 0))[: len(self.x)] / self.scale
+
+    @property
+    def diverged(self) -> bool:
+        return not (np.isfinite(self.violation) and np.abs(self.y).max(initial=0.0) < _RUNAWAY_PRICE)
+
+    @np.errstate(all="ignore")  # a point that overflows has diverged
+    def advance(self, roughness: float) -> bool:
+        """Take one step, if one can be computed."""
+        if self.model.relief:
+            self._settle()
+        if not self._factorise():
+            return False
+        step = self._corrected_step(roughness * self._enough / 10)
+        move = max(self.model.largest_move(step.x), _LONGEST_MOVE)
+        self._length = min(_TO_BOUNDARY * step.primal_room, _LONGEST_MOVE / move)
+        dual_length = min(_TO_BOUNDARY * step.dual_room, 1.0)
+        self.x, self._slack = self.x + self._length * step.x, self._slack + self._length * step.slack
+        self.y, self._z = self.y + dual_length * step.y, self._z + dual_length * step.z
+        self._evaluate()
+        return True
+
+    def _evaluate(self) -> None:
+        model, limits, x = self.model, self._limits, self.x
+        rows, (row, column) = model.constraints(x), model.jacobianstructure()
+        on_unknown, on_row = np.split(-limits.by_value(limits.sign * self._z), [len(x)])
+        self.y = np.where(self._equation, self.y, on_row)
+        self.objective, self._jacobian = model.objective(x), model.jacobian(x)
+        self._gradient = self.scale * model.gradient(x) + np.bincount(
+            column, self._jacobian * self.y[row], len(x)
+        )
+        if self._pull:
+            self._gradient += self._pull * self._damped(x - self._anchor)
+        self._mismatch = np.where(self._equation, rows - model.row_upper, 0.0)
+        self._slack_error = limits.of(np.concatenate([x, rows])) - limits.level - self._slack
+        self.violation = _largest(np.concatenate([self._mismatch, self._slack_error]))
+        self._dual_residual = _largest((self._gradient + on_unknown)[~self._fixed]) / max(
+            _largest(self.y), 1.0
+        )
+        self._gap, self._enough = float(self._slack @ self._z), _GAP * max(abs(self.scale * self.cost), 1.0)
+
+    def _settle(self) -> None:
+        """Tie the voltages to where they are, more firmly each time, once the search only creeps.
+
+        Burning a surplus in losses is concave: hundreds of steps would each gain a little. The pull makes the
+        problem convex, so that a few more end at a point that meets every constraint.
+        """
+        seen = self._objectives
+        seen.append(self.objective)
+        creeping = len(seen) > _PATIENCE and abs(seen[-_PATIENCE] - seen[-1]) < _LEAST_GAIN * seen[-1]
+        if self._resumed and not self._pull and len(seen) > 1:
+            creeping |= max(abs(seen[-2] - seen[-1]), self._gap / self.scale) < _RESUMED_GAIN * seen[-1]
+        if creeping or len(seen) > (2 * _PATIENCE if self._pull else _SETTLING_FROM):
+            self._pull = max(4 * self._pull, 2 * _RESUMED_DAMPING if self._resumed else 1.0)
+            self._anchor, self._damping, self._objectives = self.x, 0.0, []
+            self._evaluate()
+
+    def _damped(self, move: Floats) -> Floats:
+        half = coo_array((self.model.damping(), self.model.hessianstructure()), shape=(len(move),) * 2)
+        return half @ move + half.T @ move - half.diagonal() * move
+
+    def _factorise(self) -> bool:
+        """With less damping after a long step and more after a short one, and then as much as it takes."""
+        on_unknown, on_row = np.split(self._limits.by_value(self._z / self._slack), [len(self.x)])
+        self._inverse_weight = np.where(self._equation, 0.0, 1 / np.maximum(on_row, _WEIGHTLESS))
+        hessian = self.model.hessian(self.x, self.y, self.scale)
+        self._system.fill(hessian, self._jacobian, on_unknown, self._inverse_weight, self._fixed)
+        if self._gap < self._enough and self._dual_residual < _DUAL_RESIDUAL * min(_largest(self.y), 1.0):
+            self._damping *= 4  # only the violation is left, and moves that cost nothing would keep it up
+        else:
+            self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
+        if self._damping < _LEAST_DAMPING / 100:
+            self._damping = 0.0
+        if self._resumed and self.model.relief and not self._pull:
+            self._damping = max(self._damping, _RESUMED_DAMPING)
+        while not self._system.factorise(self._damping + self._pull):
+            self._damping = max(3 * self._damping, _LEAST_DAMPING)
+            if self._damping > _MOST_DAMPING:
+                return False
+        return True
+
+    def _corrected_step(self, least_gap: float) -> _Step:
+        """A step towards no barrier at all shows how far to lower it, and what the linearisation misses."""
+        trial = self._step(np.zeros(len(self._z)), refinements=0)
+        primal, dual = min(trial.primal_room, 1.0), min(trial.dual_room, 1.0)
+        reached = (self._slack + primal * trial.slack) @ (self._z + dual * trial.z)
+        gap = max(self._gap * min(reached / self._gap, 1.0) ** 2, least_gap)
+        barrier, missed = gap / max(len(self._z), 1), trial.slack * trial.z
+        step = self._step(barrier - missed, refinements=2)
+        if step.room < trial.room:
+            step = self._step(barrier - primal * dual * missed, refinements=2)
+        return step
+
+    def _step(self, products: Floats, refinements: int) -> _Step:
+        """Towards a point where each slack times its multiplier is as given."""
+        limits, slack, z, (row, column) = self._limits, self._slack, self._z, self.model.jacobianstructure()
+        unmoved = (products - z * self._slack_error) / slack  # the new z, if its value stayed as it is
+        on_unknown, on_row = np.split(limits.by_value(limits.sign * unmoved), [len(self.x)])
+        by_row = self._inverse_weight * (self.y + on_row) - self._mismatch
+        dx, dy = self._system.solve(on_unknown - self._gradient, by_row, refinements)
+        # A row at its limit has a vast weight, which would magnify the solve's error in J·Δx.
+        d_rows = np.bincount(row, self._jacobian * dx[column], len(dy))
+        d_rows = np.where(self._inverse_weight < 1, self._inverse_weight * dy + by_row, d_rows)
+        moved = limits.of(np.concatenate([dx, d_rows]))
+        d_slack, dz = moved + self._slack_error, unmoved - z - z / slack * moved
+        return _Step(dx, dy, d_slack, dz, _room(slack, d_slack), _room(z, dz))
+
+
+def _room(positive: Floats, step: Floats) -> float:
+    return float(1 / (-step / positive).max(initial=np.finfo(float).tiny))
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0.0))

@@ -1,0 +1,1 @@
+"""Bounding instances, one or many, and committing their results."""

@@ -1,0 +1,1 @@
+"""The daily pipeline's steps, with no Dagster in them."""

@@ -1,0 +1,173 @@
+"""What a registered case should have bounds for, day by day, and which of those it has."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+from opf_assets.arrays import content_id
+from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.grid import Instance
+from opf_assets.settings import Settings
+from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history import cases, forecasts, pipeline
+from opf_assets.store.history.results import standing_bound
+from opf_assets.store.history.settings import settings_id
+from opf_assets.store.query import reading
+from opf_assets.store.records import ForecastPeriod, ForecastVersion
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.inputs.forecasts import options_text
+from opf_assets.workflows.pipeline.folder import CaseFolder
+from opf_assets.workflows.pipeline.options import PipelineOptions
+
+_parsed = lru_cache(json.loads)  # most periods of a year name the same files
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One instance to bound."""
+
+    period: ForecastPeriod | None  # None for the case's own loads
+    load_id: str
+    changes_id: str
+    given_id: str
+    arrived: datetime
+    bound_id: str | None  # the answer that stands, if there is one
+    waiting: str | None = None  # why it has no answer and cannot be solved yet
+
+    def tables(self, kind: str) -> dict[str, str]:
+        """The SHA-256 of each table of that kind that speaks of it, by source."""
+        files = _parsed(self.period.condition_files) if self.period else []
+        return {file["source"]: file["sha256"] for file in files if file["kind"] == kind}
+
+    @property
+    def label(self) -> str | None:
+        return self.period.label if self.period else None
+
+
+@dataclass(frozen=True)
+class Day:
+    slots: tuple[Slot, ...] = ()
+
+    @property
+    def pending(self) -> list[Slot]:
+        return [slot for slot in self.slots if slot.bound_id is None and not slot.waiting]
+
+    @property
+    def waits(self) -> bool:
+        """Whether none of its periods can be bounded yet."""
+        return bool(self.slots) and all(slot.waiting for slot in self.slots)
+
+    @cached_property
+    def loads_version(self) -> str:
+        return content_id(*sorted(f"{slot.load_id} {slot.label}" for slot in self.slots))
+
+    def tables_version(self, kind: str) -> str:
+        """Of what they say of its periods, not of the files, which may cover other days. Empty with none."""
+        covered = sorted(
+            f"{slot.given_id if kind == 'dispatch' else slot.changes_id} {slot.label}"
+            for slot in self.slots
+            if slot.tables(kind)
+        )
+        return content_id(*covered) if covered else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    name: str
+    case_file: Row  # of the view `case_versions`
+    settings: Settings
+    forecasts: list[ForecastVersion]  # of the files now in the folder, oldest first
+    newest: list[ForecastVersion]  # those of them that nothing stored later has replaced
+    current: list[ForecastVersion]  # those that are also what the files and tables now say
+    unread: list[Path]  # the case's files, forecasts and tables, where the warehouse lacks what they now say
+    days: dict[date, Day]
+
+    @cached_property
+    def version(self) -> str:
+        """Of what all the days rest on."""
+        return content_id(self.case_file["case_version"], settings_id(self.settings))
+
+    def day(self, day: date) -> Day:
+        return self.days.get(day, Day())
+
+
+def make_plan(home: Home, name: str, only: date | None = None, with_days: bool = True) -> Plan:
+    """From what the warehouse holds for the files now in the folder. No file is parsed."""
+    folder, own = CaseFolder.of(home, name), home.of_case(name)
+    settings, calendar = own.settings(), PipelineOptions.of(home)
+    options = options_text(own.section("forecasts", ForecastOptions))
+    sources, tables_id, case_digests = folder.forecasts, folder.tables_id, folder.case_files.values()
+    with reading(home.database) as db:
+        case_file = pipeline.case_file(db, name, folder.registered, case_digests)
+        stored = pipeline.complete_forecasts(db, name, case_file["case_version"], options)
+        present = [forecast for forecast in stored if forecast.source in sources]
+        latest, readings = set(forecasts.latest_forecasts(db, name)), pipeline.readings(db, name, tables_id)
+        slots = (
+            _forecast_slots(db, present, readings, settings, calendar, only)
+            if sources
+            else _own_slot(db, case_file, settings, calendar)
+        )
+        days = _by_day(slots) if with_days else {}
+    newest = [forecast for forecast in present if forecast in latest]
+    current = {f.source: f for f in newest if f.sha256 == sources[f.source][1] and f.id in readings}
+    unread = [path for source, (path, _) in sources.items() if source not in current and path != folder.path]
+    if len(current) < len(sources) or any(readings[forecast.id] for forecast in current.values()):
+        unread += folder.tables
+    if not case_file["same"]:
+        unread = [*folder.case_files, *unread]
+    return Plan(name, case_file, settings, present, newest, list(current.values()), unread, days)
+
+
+def _forecast_slots(
+    db: Session,
+    present: list[ForecastVersion],
+    readings: Mapping[str, bool],
+    settings: Settings,
+    calendar: PipelineOptions,
+    only: date | None,
+) -> Iterator[tuple[date, Slot]]:
+    if only:
+        near = forecasts.forecasts_near(db, only)
+        present = [one for one in present if one.id in near or calendar.day_of(None, one.created_at) == only]
+    dated = [
+        (day, period, ids)
+        for period, ids in forecasts.periods_with_ids(db, present)
+        if only in (None, day := calendar.day_of(period.time, period.forecast.created_at))
+    ]
+    wanted = list({period.forecast.source: period.forecast for _, period, _ in dated}.values())
+    answers = dict(zip((one.source for one in wanted), forecasts.answers(db, wanted, settings), strict=True))
+    for day, period, ids in dated:
+        forecast = period.forecast
+        outdated = (
+            None if forecast.id in readings else "the folder's files have changed, and are not read yet"
+        )
+        answer = answers[forecast.source].get(period.index)
+        yield (
+            day,
+            Slot(period, *ids, forecast.created_at, answer, None if answer else outdated or period.waiting),
+        )
+
+
+def _own_slot(
+    db: Session, case_file: Row, settings: Settings, calendar: PipelineOptions
+) -> Iterator[tuple[date, Slot]]:
+    network = cases.read_network(db, case_file["case_name"], case_file["case_version"])
+    instance, arrived = Instance.of(network), case_file["created_at"]
+    yield (
+        calendar.day_of(None, arrived),
+        Slot(None, instance.loads.id, "", "", arrived, standing_bound(db, instance, settings)),
+    )
+
+
+def _by_day(slots: Iterator[tuple[date, Slot]]) -> dict[date, Day]:
+    """Where files agree on a period it is bounded once. The newest file's come last, and so stand."""
+    days: dict[date, dict[tuple[str | None, ...], Slot]] = defaultdict(dict)
+    for day, slot in slots:
+        instance = (slot.label, slot.load_id, slot.changes_id, slot.given_id)
+        days[day].pop(instance, None)
+        days[day][instance] = slot
+    return {day: Day(tuple(days[day].values())) for day in sorted(days)}

@@ -1,0 +1,176 @@
+"""The pipeline's checks. Each gives what it found wrong, in words, and judges stored rows only."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import partial
+
+from opf_assets.cluster import spares
+from opf_assets.errors import OpfError
+from opf_assets.grid import Instance, Network
+from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
+from opf_assets.primal.given.results import Rating
+from opf_assets.primal.results import Dispatch, Relief
+from opf_assets.relaxation.proof.certificate import reprove
+from opf_assets.relaxation.results import Certificate
+from opf_assets.store.file.database import Database
+from opf_assets.store.history.archive import ArchiveMissing
+from opf_assets.store.history.pipeline import Evidence, read_evidence
+from opf_assets.store.records import Summary
+from opf_assets.text import counted
+from opf_assets.verification.given import check_rating
+from opf_assets.workflows.pipeline.backlog import Plan, Slot
+
+_ROUNDING = 1e-9  # relative: two evaluations of one sum may differ by this much
+_DAMAGE = (OpfError, ValueError, IndexError)
+_BUSES_AT_ONCE = 50_000  # of results read in one session, which keeps writers out while it lasts
+
+
+@dataclass(frozen=True)
+class Findings:
+    certificate: list[str] = field(default_factory=list)
+    dispatch: list[str] = field(default_factory=list)
+
+
+def recheck(database: Database, network: Network, answers: Sequence[Summary]) -> Findings:
+    """Evaluate each stored certificate and each stored dispatch anew, half of them in a spare process."""
+    middle = (len(answers) + 1) // 2
+    elsewhere = spares.begin(partial(_recheck, database, network, answers[middle:]))
+    first, second = _recheck(database, network, answers[:middle]), elsewhere()
+    return Findings(first.certificate + second.certificate, first.dispatch + second.dispatch)
+
+
+def _recheck(database: Database, network: Network, answers: Sequence[Summary]) -> Findings:
+    findings = Findings()
+    for answer, evidence in _evidence(database, answers, max(min(_BUSES_AT_ONCE // len(network.bus), 24), 1)):
+        try:
+            if isinstance(evidence, Exception):
+                raise evidence
+            instance = Instance.of(network, evidence.conditions, answer.decommit)
+            faults = (
+                _certificate_fault(answer, instance, evidence.certificate),
+                _dispatch_fault(answer, instance, evidence.upper.dispatch)
+                or _relief_fault(answer, instance, evidence.upper.relief)
+                or _given_fault(instance, evidence.rating),
+            )
+        except _DAMAGE as error:
+            faults = (f"its stored rows are damaged ({error})",) * 2
+        for found, fault in zip((findings.certificate, findings.dispatch), faults, strict=True):
+            if fault:
+                found.append(f"{named(answer)}: {fault}")
+    return findings
+
+
+def crossed_bounds(answers: Sequence[Summary]) -> list[str]:
+    """A dispatch is feasible only to a tolerance, so its cost may lie below the bound by as little."""
+    return [
+        f"{named(answer)}: the lower bound {lower!r} is above the upper bound {upper!r}"
+        for answer in answers
+        if (lower := answer.lower_bound) is not None
+        and (upper := answer.upper_bound) is not None
+        and not lower <= upper + FEASIBILITY_TOLERANCE * max(abs(upper), 1.0)
+    ]
+
+
+def wide_gaps(answers: Sequence[Summary], limit_percent: float) -> list[str]:
+    """Where an upper bound was sought, a period that has none is not within the limit either."""
+    found = []
+    for answer in answers:
+        relief = "".join(f"; {text}" for text in answer.relief_in_words().values())
+        if answer.outcome == "infeasible":
+            found.append(f"{named(answer)}: proved infeasible, so it has no gap{relief}")
+        elif answer.outcome == "needs_relief":
+            found.append(f"{named(answer)}: no dispatch was found without relief{relief}")
+        elif answer.outcome == "unknown":
+            found.append(f"{named(answer)}: no upper bound ({answer.primal_status})")
+        elif answer.gap_percent is not None and answer.gap_percent > limit_percent:
+            found.append(f"{named(answer)}: the gap is {answer.gap_percent:.4g} %, above {limit_percent:g} %")
+    return found
+
+
+def lateness(plan: Plan, max_age_hours: float, moment: datetime) -> list[str]:
+    """Forecasts that have stopped coming, and periods that have waited too long for their bounds."""
+    slots = [slot for day in plan.days.values() for slot in day.slots]
+    times = [slot.period.time for slot in slots if slot.period and slot.period.time]
+    times += [forecast.created_at for forecast in plan.forecasts]
+
+    def is_old(time: datetime) -> bool:
+        return (moment - time) / timedelta(hours=1) > max_age_hours
+
+    found = []
+    if times and is_old(max(times)):
+        found.append(f"no forecast has arrived for, or in, the last {max_age_hours:g} hours")
+    if waiting := sum(is_old(slot.arrived) for day in plan.days.values() for slot in day.pending):
+        found.append(f"periods still without a bound after {max_age_hours:g} hours: {waiting}")
+    return found
+
+
+def waiting_periods(plan: Plan) -> list[str]:
+    """What periods wait for. Of those that lack the same, the first is named."""
+    waiting: dict[str, list[Slot]] = defaultdict(list)
+    for slot in (slot for day in plan.days.values() for slot in day.slots):
+        if slot.waiting:
+            waiting[slot.waiting.replace(slot.label or "\0", "")].append(slot)
+    return [f"{counted(len(slots), 'period')} must wait: {slots[0].waiting}" for slots in waiting.values()]
+
+
+def named(answer: Summary) -> str:
+    return f"bound {answer.bound_id}" + (f" ({answer.period})" if answer.period else "")
+
+
+def _evidence(
+    database: Database, answers: Sequence[Summary], step: int
+) -> Iterator[tuple[Summary, Evidence | Exception]]:
+    for first in range(0, len(answers), step):
+        batch: list[tuple[Summary, Evidence | Exception]] = []
+        with database.read() as db:
+            for answer in answers[first : first + step]:
+                try:
+                    batch.append((answer, read_evidence(db, answer.bound_id)))
+                except ArchiveMissing:  # an archive that was moved away must not fail its days
+                    continue
+                except _DAMAGE as error:
+                    batch.append((answer, error))
+        yield from batch
+
+
+def _certificate_fault(answer: Summary, instance: Instance, certificate: Certificate | None) -> str | None:
+    if certificate is None:
+        return "it has no certificate"
+    proof = reprove(instance, certificate, instance.network)
+    if answer.lower_bound is None:
+        return None if proof.is_ray and proof.value > 0 else "its certificate does not prove infeasibility"
+    if not proof.is_ray and proof.value >= answer.lower_bound - _ROUNDING * max(abs(answer.lower_bound), 1.0):
+        return None
+    return f"its certificate proves {proof.value!r} $/h, not the stored {answer.lower_bound!r}"
+
+
+def _relief_fault(answer: Summary, instance: Instance, relief: Relief | None) -> str | None:
+    if answer.relief_mva is None:
+        return None
+    if relief is None:
+        return "it has a relief but no point"
+    if not (check := check_dispatch(relief.applied(instance), relief.dispatch)).feasible:
+        return f"with its relief, {check}"
+    if abs(relief.mva - answer.relief_mva) <= _ROUNDING * max(relief.mva, 1.0):
+        return None
+    return f"its relief adds up to {relief.mva!r} MVA, not the stored {answer.relief_mva!r}"
+
+
+def _given_fault(instance: Instance, rating: Rating | None) -> str | None:
+    failed = (check for check in check_rating(instance, rating) if not check.passed)
+    return next((f"of its given dispatch, {check.detail}" for check in failed), None)
+
+
+def _dispatch_fault(answer: Summary, instance: Instance, dispatch: Dispatch | None) -> str | None:
+    if answer.upper_bound is None:
+        return None
+    if dispatch is None:
+        return "it has an upper bound but no dispatch"
+    check = check_dispatch(instance, dispatch)
+    if not check.feasible:
+        return str(check)
+    if abs(check.cost - answer.upper_bound) <= _ROUNDING * max(abs(check.cost), 1.0):
+        return None
+    return f"its dispatch costs {check.cost!r} $/h, not the stored {answer.upper_bound!r}"

@@ -1,0 +1,158 @@
+"""Taking a registered case and the files of its folder into the warehouse."""
+
+import json
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from functools import cache, partial
+from pathlib import Path
+
+from opf_assets.arrays import content_id
+from opf_assets.errors import InputError, InputWarning
+from opf_assets.formats.forecasts import (
+    READER_VERSION,
+    FleetTable,
+    ForecastOptions,
+    Period,
+    Timeline,
+    covered_periods,
+    disagreements,
+    read_forecast,
+    read_schedule,
+)
+from opf_assets.store.history.pipeline import add_reading
+from opf_assets.store.records import Case
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import ingest_case
+from opf_assets.workflows.inputs.arrivals import digest, is_settled
+from opf_assets.workflows.inputs.forecasts import (
+    TABLE_KINDS,
+    OpenForecast,
+    apart_from_misread,
+    files_text,
+    forecast_source,
+    ingest_forecast,
+    version_of,
+)
+from opf_assets.workflows.pipeline.backlog import Plan, make_plan
+from opf_assets.workflows.pipeline.folder import CaseFolder
+from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.results.prune import prune_expired
+
+
+@dataclass(frozen=True, eq=False)
+class Intake:
+    plan: Plan
+    problems: list[str]  # one for each file that was refused
+    unfinished: list[Path]  # left for later, since they are still being written
+
+
+def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
+    """Store the case and its changed forecasts. A bad file does not keep the others out.
+
+    A file is read once it has settled, or at once if its SHA-256 is among those known to be `complete`.
+    """
+    prune_expired(home)
+    folder = CaseFolder.of(home, name)
+    case = ingest_case(home.database, folder.registered)
+    options = home.of_case(name).section("forecasts", ForecastOptions)
+    settle_seconds = PipelineOptions.of(home).settle_seconds
+    _warn_of_misnamed_folders(folder.path)
+    plan = make_plan(home, name, with_days=False)
+    unread = [path for path in plan.unread if path not in folder.case_files]
+    complete = {*complete, *(forecast.sha256 for forecast in plan.forecasts)}  # read whole before
+    unfinished = [p for p in unread if digest(p) not in complete and not is_settled(p, settle_seconds)]
+    if not unread or folder.tables.keys() & unfinished:  # no period is known without all the tables
+        return Intake(make_plan(home, name), [], unfinished)
+    tables = _Tables(case, options)
+    if changed := tables.read(folder):
+        return Intake(make_plan(home, name), [], unfinished + changed)
+    problems, read = list(tables.problems), [forecast.id for forecast in plan.current]
+    stored = {forecast.source: forecast.id for forecast in plan.newest}
+    current = {forecast.source for forecast in plan.current}
+    for source, (path, sha256) in sorted(folder.forecasts.items(), key=lambda item: _modified(item[1][0])):
+        if source in current or path in unfinished:
+            continue
+        try:
+            forecast = apart_from_misread(home.database, tables.over(path, source, sha256 or "", folder))
+            if stored.get(source) != forecast.version.id:
+                ingest_forecast(home.database, forecast)
+            read.append(forecast.version.id)
+        except InputError as error:
+            problems.append(str(error))
+    with home.database.write() as db:
+        add_reading(db, name, folder.tables_id, read, any_refused=bool(tables.problems))
+    return Intake(make_plan(home, name), problems, unfinished)
+
+
+@dataclass(eq=False)
+class _Tables:
+    """A folder's tables. The periods of one that is refused wait, rather than go on without its data."""
+
+    case: Case
+    options: ForecastOptions
+    problems: list[str] = field(default_factory=list)
+    refused: dict[Path, set[str | None]] = field(default_factory=dict)  # labels; None stands for all
+    sources: dict[Path, str] = field(default_factory=dict)
+    timeline: Timeline = field(init=False)
+
+    def read(self, folder: CaseFolder) -> list[Path]:
+        """Returns the files that changed in the meantime."""
+        network, tables = self.case.network, list[FleetTable]()
+        for path in sorted(folder.tables, key=_modified):
+            try:
+                tables.append(read_schedule(path.parent.name, path, network, self.options))
+            except InputError as error:
+                periods = covered_periods(path.parent.name, path, network, self.options)
+                self._refuse(path, periods, str(error))
+        for _, later, message in disagreements(network, tables):
+            self._refuse(later.path, later.periods, message)
+        tables = [table for table in tables if table.path not in self.refused]
+        self.timeline = Timeline(network, None, tables)
+        self.sources = {table.path: forecast_source(table.path) for table in tables}
+        return [path for path, sha256 in folder.tables.items() if digest(path) != sha256]
+
+    def over(self, path: Path, source: str, sha256: str, folder: CaseFolder) -> OpenForecast:
+        """A file of loads under these tables. Its identity rests only on those that speak of its periods."""
+        timeline, conditions_id = self.timeline, ""
+        if path != folder.path:
+            loads = read_forecast(path, self.case.network, self.options)
+            timeline, sha256 = timeline.with_forecast(loads), loads.sha256
+        version = version_of(self.case, source, sha256, self.options, timeline)
+        forecast = OpenForecast(
+            self.case, timeline, version, self.sources, cache(partial(self._held_up, timeline))
+        )
+        if folder.tables or loads.changes_grid:
+            periods = [(one.label, one.condition_files, one.waiting) for one in forecast.periods()]
+            conditions_id = content_id(json.dumps([READER_VERSION, periods, self.case.network.gen_names]))
+        used = {table.path: table for period in timeline.periods for table in timeline.sources(period)}
+        files = files_text(used.values(), self.sources)
+        return replace(forecast, version=replace(version, conditions_id=conditions_id, condition_files=files))
+
+    def _refuse(self, path: Path, periods: Collection[Period] | None, problem: str) -> None:
+        self.problems.append(problem)
+        self.refused[path] = {period.label for period in periods} if periods else {None}
+
+    def _held_up(self, timeline: Timeline, index: int) -> str | None:
+        """A period with no dispatch at all does not wait: it is bounded, and rated once one comes."""
+        period = timeline.periods[index]
+        for path, labels in self.refused.items():
+            if None in labels or period.label in labels or period.label is None:
+                return f"{path} was refused, and may speak of {period.label or 'this period'}"
+        return timeline.dispatch_fault(index)
+
+
+def _warn_of_misnamed_folders(folder: Path) -> None:
+    for path in sorted(folder.glob("*/")):
+        if path.name not in TABLE_KINDS and (
+            near := get_close_matches(path.name.lower(), TABLE_KINDS, 1, 0.8)
+        ):
+            warnings.warn(f"{path} is not read. Did you mean {near[0]}?", InputWarning, stacklevel=2)
+
+
+def _modified(path: Path) -> float:
+    try:
+        return path.stat().st_mtime
+    except OSError:  # reading it will say why
+        return 0.0

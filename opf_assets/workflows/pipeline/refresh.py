@@ -1,0 +1,139 @@
+"""The steps of the pipeline: bound what one of a case's days lacks, and tighten the case."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+import filelock
+
+from opf_assets.arrays import content_id
+from opf_assets.cluster.connecting import open_cluster
+from opf_assets.cluster.tasks import Task
+from opf_assets.errors import OpfError
+from opf_assets.grid import Conditions, Network
+from opf_assets.store.commit import take_in_spool
+from opf_assets.store.history.cases import read_network
+from opf_assets.store.history.forecasts import period_conditions
+from opf_assets.store.history.results import read_summaries
+from opf_assets.store.records import Case, ForecastPeriod, Origin, Summary, now
+from opf_assets.watch import Watch
+from opf_assets.workflows.bounding.bound import Job, bound_instance, bound_periods
+from opf_assets.workflows.bounding.many import bound_many
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import ingest_case
+from opf_assets.workflows.pipeline.backlog import Plan, make_plan
+from opf_assets.workflows.pipeline.folder import CaseFolder
+from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
+from opf_assets.workflows.tightening.conditions import spanning
+from opf_assets.workflows.tightening.tighten import tighten_case
+
+_TIGHTENED_DAYS = 15  # the nearest to today that have periods: a week back and a week ahead
+_PERIODS_AT_ONCE = 12
+
+# Solves and commits periods, as `bound_periods` does.
+PeriodSolver = Callable[
+    [Job, Sequence[ForecastPeriod], Callable[[ForecastPeriod], Conditions]], Iterator[Summary]
+]
+
+
+@dataclass(frozen=True, eq=False)
+class DayResults:
+    plan: Plan  # as it stands after the solves
+    network: Network
+    solved: list[Summary]  # just now, failures included
+    answers: list[Summary]  # one for each period that has one
+    waiting: int  # periods that cannot be solved yet
+
+
+def bound_day(
+    home: Home,
+    name: str,
+    day: date,
+    origin: Origin,
+    watch: Watch,
+    announce: Callable[[Summary], None],
+    solver: PeriodSolver,
+) -> DayResults:
+    """Solve the periods of that day which have no answer. Whoever comes second finds the work done."""
+    database = home.database
+    with filelock.FileLock(database.beside("days") / content_id(name, day.isoformat())):
+        take_in_spool(database)
+        plan = make_plan(home, name, day)
+        with database.read() as db:
+            network = read_network(db, name, plan.case_file["case_version"])
+        case = Case(
+            network, *(plan.case_file[key] for key in ("source", "sha256", "costs_source", "costs_sha256"))
+        )
+        job = Job(database, case, plan.settings, watch=watch, origin=origin)
+        solved = []
+        for summary in _solve_pending(job, plan, day, solver):
+            announce(summary)
+            solved.append(summary)
+    if watch.expired():
+        raise OpfError("interrupted; what was solved is stored")
+    take_in_spool(database)
+    plan = make_plan(home, name, day)
+    bound_ids = [slot.bound_id for slot in plan.day(day).slots if slot.bound_id]
+    with database.read() as db:
+        summaries = read_summaries(db, bound_ids)
+        if plan.case_file["case_version"] != network.version:  # edited during the solves
+            network = read_network(db, name, plan.case_file["case_version"])
+    waiting = sum(slot.waiting is not None for slot in plan.day(day).slots)
+    return DayResults(plan, network, solved, [summaries[bound_id] for bound_id in bound_ids], waiting)
+
+
+def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> Iterator[Summary]:
+    """Tighten a registered case for its recent and coming periods, for as long as opf.toml allows."""
+    options = PipelineOptions.of(home)
+    case = ingest_case(home.database, CaseFolder.of(home, name).registered)
+    settings = home.of_case(name).settings(None, time_limit=options.tighten_seconds)
+    job, plan = Job(home.database, case, settings, watch=watch, origin=origin), make_plan(home, name)
+    today = options.day_of(None, now())
+    ready = {
+        day: [s.period for s in one.slots if s.period and not s.waiting] for day, one in plan.days.items()
+    }
+    nearest = sorted(filter(ready.get, ready), key=lambda day: abs(day - today))[:_TIGHTENED_DAYS]
+    with home.database.read() as db:
+        span = spanning(
+            case.network, [one for day in nearest for one in ready[day]], partial(period_conditions, db)
+        )
+    return tighten_case(job, options.max_clique, span=span)
+
+
+def bound_on_cluster(
+    options: ClusterOptions,
+    job: Job,
+    periods: Sequence[ForecastPeriod],
+    conditions_of: Callable[[ForecastPeriod], Conditions],
+) -> Iterator[Summary]:
+    """The first period is solved here, since workers use the case's cuts but add none."""
+    here = len(periods) if job.settings.method == "replay" else 1
+    yield from bound_periods(job, periods[:here], conditions_of)
+    if rest := periods[here:]:
+        tasks = (Task(conditions_of(period), period) for period in rest)
+        with open_cluster(options.workers, options.scheduler) as cluster:
+            for batch in bound_many(job, tasks, len(rest), cluster):
+                yield from batch
+
+
+def _solve_pending(job: Job, plan: Plan, day: date, solver: PeriodSolver) -> Iterator[Summary]:
+    pending, read = plan.day(day).pending, dict[ForecastPeriod, Conditions]()
+    periods = [slot.period for slot in pending if slot.period]
+
+    def stored(period: ForecastPeriod) -> Conditions:
+        """Opening the warehouse takes longer than reading a period, so those that follow are read too."""
+        if period not in read:
+            first = periods.index(period)
+            with job.database.read() as db:
+                read[period] = period_conditions(db, period)
+                with suppress(OpfError):  # it is raised when that period's turn comes
+                    for later in periods[first + 1 : first + _PERIODS_AT_ONCE]:
+                        read[later] = period_conditions(db, later)
+        return read.pop(period)
+
+    if periods:
+        yield from solver(job, periods, stored)
+    elif pending:
+        yield bound_instance(job)

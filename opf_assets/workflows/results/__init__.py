@@ -1,0 +1,1 @@
+"""Jobs on stored results: verifying, exporting and pruning them."""
