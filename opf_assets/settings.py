@@ -67,6 +67,7 @@ class Settings:
     relief: bool = True  # where no dispatch is found, find the least change of demand that admits one
     cores: int | None = None  # the most to use; None for all that the machine grants
     clique_seconds: float | None = None  # the most that a bound spends on a tightened case's cliques
+    target_gap: float | None = None  # percent at which a search stops; None leaves each its own default
 
     def __post_init__(self) -> None:
         for name, choices in (("method", get_args(Method)), ("primal_start", get_args(PrimalStart))):
@@ -80,6 +81,10 @@ class Settings:
             if not (_is_number(seconds) and seconds >= 0):
                 raise InputError(f"clique_seconds must be a number of seconds, zero or more, not {seconds!r}")
             object.__setattr__(self, "clique_seconds", float(seconds))
+        if (gap := self.target_gap) is not None:
+            if not (_is_number(gap) and 0 <= gap < 100):
+                raise InputError(f"target_gap must be a percentage, zero or more and under 100, not {gap!r}")
+            object.__setattr__(self, "target_gap", float(gap))
         if self.cores is not None:
             if not (_is_number(self.cores) and self.cores >= 1 and self.cores % 1 == 0):
                 raise InputError(f"cores must be a whole number, at least 1, not {self.cores!r}")

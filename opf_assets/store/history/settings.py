@@ -25,5 +25,7 @@ def settings_id(settings: Settings) -> str:
     # Named only where they depart from the default, so that the ids stored before they existed still match.
     departures = ["decommit"] * settings.decommit + ["no relief"] * (settings.primal and not settings.relief)
     departures += [f"cliques {settings.clique_seconds}"] * (settings.clique_seconds is not None)
+    if settings.target_gap is not None:
+        departures.append(f"target_gap {settings.target_gap}")
     flags = [settings.cold, settings.primal, settings.time_limit or 0]
     return content_id(settings.method, flags, cuts, *departures)
