@@ -36,7 +36,7 @@ class ForecastOptions:
         (), "TEXT=MEANING: read a heading or a name as total_mw, time, area 2, gen 7, skip... Repeatable."
     )
     where: tuple[str, ...] = _option((), "HEADING=VALUE: read only those rows. Repeatable.")
-    period_minutes: int | None = _option(None, "Length of numbered periods, if no whole day shows it.")
+    period_minutes: int | None = _option(None, "Length of the periods, if their times do not show it.")
 
     def __post_init__(self) -> None:
         for name in ("keep_power_factor", "trust_units"):

@@ -81,6 +81,8 @@ class ForecastPeriod:
     time: datetime | None
     condition_files: str = "[]"  # those of the forecast's that speak of this period
     waiting: str | None = None  # why its conditions are not known, so that it cannot be solved
+    hours: float = 1.0
+    hours_from: str | None = None  # times, period_minutes or assumed; None if it was stored with no length
 
 
 @dataclass(frozen=True, eq=False)

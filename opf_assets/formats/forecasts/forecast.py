@@ -12,16 +12,9 @@ from typing import NamedTuple
 
 from opf_assets.errors import InputError
 from opf_assets.formats.messages import listed, quoted
+from opf_assets.formats.periods.period import Period
 from opf_assets.formats.time.stamps import canonical, parse_stamp
 from opf_assets.grid import Changes, Conditions, Loads
-
-
-@dataclass(frozen=True)
-class Period:
-    """`label` is None when the file has no time column. `time`, in UTC, is set when it is a timestamp."""
-
-    label: str | None
-    time: datetime | None = None
 
 
 class Content(NamedTuple):

@@ -12,10 +12,11 @@ from opf_assets.formats.forecasts.forecast import Forecast, Period
 from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
 from opf_assets.formats.messages import listed, quoted
 from opf_assets.formats.options import ForecastOptions, option_names
+from opf_assets.formats.periods.lengths import with_lengths
 from opf_assets.formats.tables.sources import CHANGE_TABLE_SUFFIXES, open_table, read_source
 from opf_assets.grid import Network
 
-READER_VERSION = 2  # rises when the same file, with the same options, may give other periods than before
+READER_VERSION = 3  # rises when the same file, with the same options, may give other periods than before
 
 
 def read_forecast(
@@ -27,6 +28,7 @@ def read_forecast(
         from opf_assets.formats.forecasts.scenarios.reader import read_scenarios
 
         content = read_scenarios(source, network, options)
+        content = content._replace(periods=with_lengths(content.periods, options.period_minutes))
     else:
         from opf_assets.formats.forecasts.demand.table import read_table
 
@@ -44,9 +46,11 @@ def read_schedule(
 
     if kind not in SCHEDULE_KINDS:
         raise InputError(f"the kinds of table are {', '.join(SCHEDULE_KINDS)}, not {kind!r}")
+    options = options or ForecastOptions()
     if kind == "dispatch" and is_case(name_or_path):
-        return read_solved_case(name_or_path, network)
-    source, options = read_source(name_or_path), options or ForecastOptions()
+        solved = read_solved_case(name_or_path, network)
+        return replace(solved, periods=with_lengths(solved.periods, options.period_minutes))
+    source = read_source(name_or_path)
     form = ScheduleForm(SCHEDULE_KINDS[kind], network)
     found = read_entries(open_table(source, form, options), form.kind, form.elements, options)
     return replace(found, sha256=source.sha256, piped=source.piped)

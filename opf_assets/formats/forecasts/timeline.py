@@ -15,6 +15,7 @@ from opf_assets.formats.forecasts.fleet_table import FleetTable, element_name
 from opf_assets.formats.forecasts.forecast import Forecast, Period, Selector
 from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
 from opf_assets.formats.messages import listed, quoted, warn
+from opf_assets.formats.periods.lengths import merged
 from opf_assets.grid import Changes, Conditions, Loads, Network, SetPoints
 from opf_assets.grid.columns import Branch, Gen
 
@@ -36,11 +37,9 @@ class Timeline:
     def periods(self) -> tuple[Period, ...]:
         if self._follows_forecast and self.forecast:
             return self.forecast.periods
-        found = {at.label: at for one in self.schedules for at in one.periods if at.label is not None}
-        periods = list(found.values())
-        if all(period.time for period in periods):
-            periods.sort(key=lambda period: period.time.timestamp() if period.time else 0)
-        return tuple(periods) or (Period(None),)
+        files: list[FleetTable | Forecast] = [*self.schedules, *filter(None, [self.forecast])]
+        periods = [period for file in files for period in file.periods]
+        return merged([period for period in periods if period.label is not None] or periods or [Period(None)])
 
     def select(self, labels: Iterable[str]) -> list[int]:
         """The indices of these periods, in the order given and each once; of all periods if none is given."""

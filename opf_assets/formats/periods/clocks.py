@@ -9,11 +9,11 @@ from itertools import pairwise
 from opf_assets.errors import InputError
 from opf_assets.formats.messages import quoted, warn
 from opf_assets.formats.options import ForecastOptions, map_flag, option_names
+from opf_assets.formats.periods.lengths import DAY, HOUR, MINUTE
 from opf_assets.formats.periods.moments import Dial, Moment
 from opf_assets.formats.tables.table import Table
 from opf_assets.formats.time.stamps import Stamp
 
-MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 _USUAL_MINUTES = (60, 30, 15, 5, 1)
 _RARE_MINUTES = (20, 10, 6, 4, 3, 2)  # a day of these is as likely part of a day of usual ones
 
@@ -46,9 +46,12 @@ class Reading:
         return self.midnight(1) - self.midnight()
 
 
-def starts_of(table: Table, readings: list[Reading], dial: Dial, options: ForecastOptions) -> list[Starts]:
+def starts_of(
+    table: Table, readings: list[Reading], dial: Dial, options: ForecastOptions
+) -> tuple[list[Starts], timedelta | None]:
+    """With the length of all the periods, where finding their starts took one."""
     if not readings:
-        return []
+        return [], None
     for one in readings:
         if one.stamp.abbreviation and not one.at():
             raise _fault(table, one, f"is not a time in {one.zone}. Write times with their offsets, or name")
@@ -56,10 +59,12 @@ def starts_of(table: Table, readings: list[Reading], dial: Dial, options: Foreca
     numbers_days = first.period is not None and all(
         one.wall.time() == datetime.min.time() for one in readings
     )
+    length = None
     if first.hour is not None:
         starts = _hours(table, readings, dial)
+        length = HOUR if dial.ending and not any(one.moment.minute for one in readings) else None
     elif numbers_days:
-        starts = _numbered(table, readings, options)
+        starts, length = _numbered(table, readings, options)
     elif dial.ending:
         length = _step(table, readings, dial, options)
         starts = _before(readings, [timedelta(0)] * len(readings), length)
@@ -68,8 +73,9 @@ def starts_of(table: Table, readings: list[Reading], dial: Dial, options: Foreca
     starts = _marked(table, readings, starts)
     within = [one.moment.minute * MINUTE for one in readings]
     if first.period is not None and (first.hour is not None or not numbers_days):
-        within = _intervals(table, readings, options)
-    return [[start + extra for start in choices] for choices, extra in zip(starts, within, strict=True)]
+        within, length = _intervals(table, readings, options)
+    starts = [[start + extra for start in choices] for choices, extra in zip(starts, within, strict=True)]
+    return starts, length
 
 
 def _fault(table: Table, reading: Reading, cause: str) -> InputError:
@@ -165,7 +171,9 @@ def _step(table: Table, readings: list[Reading], dial: Dial, options: ForecastOp
     )
 
 
-def _numbered(table: Table, readings: list[Reading], options: ForecastOptions) -> list[Starts]:
+def _numbered(
+    table: Table, readings: list[Reading], options: ForecastOptions
+) -> tuple[list[Starts], timedelta]:
     first = min(1, *(one.moment.period or 0 for one in readings))
     days = [(day, {(one.moment.period or 0) - first for one in day}) for day in _days(readings)]
     length = _period_length(table, days, first, options) * MINUTE
@@ -179,7 +187,7 @@ def _numbered(table: Table, readings: list[Reading], options: ForecastOptions) -
                 cause = f"is beyond that day, at {length // MINUTE} minutes each. If the clocks go back, name"
                 raise _fault(table, one, cause)
             found[one.moment] = one.at(elapsed) if by_clock else [midnight + elapsed]
-    return [found[one.moment] for one in readings]
+    return [found[one.moment] for one in readings], length
 
 
 def _period_length(
@@ -210,8 +218,10 @@ def _period_length(
     )
 
 
-def _intervals(table: Table, readings: list[Reading], options: ForecastOptions) -> list[timedelta]:
-    """How far into its hour each numbered interval starts."""
+def _intervals(
+    table: Table, readings: list[Reading], options: ForecastOptions
+) -> tuple[list[timedelta], timedelta]:
+    """How far into its hour each numbered interval starts, and their length."""
     numbers = [one.moment.period or 0 for one in readings]
     first, hours = min(1, *numbers), defaultdict(set)
     for one, number in zip(readings, numbers, strict=True):
@@ -227,7 +237,7 @@ def _intervals(table: Table, readings: list[Reading], options: ForecastOptions) 
             f"{option_names('period_minutes', 'N')}, or leave out the hour or the interval with --map "
             "'HEADING=skip'."
         )
-    return [(number - first) * minutes * MINUTE for number in numbers]
+    return [(number - first) * minutes * MINUTE for number in numbers], minutes * MINUTE
 
 
 def _marked(table: Table, readings: list[Reading], starts: list[Starts]) -> list[Starts]:

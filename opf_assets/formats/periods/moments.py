@@ -28,6 +28,8 @@ _FLAGS = {
     **dict.fromkeys(("n", "no", "false", "f", "0", ""), False),
 }
 
+Spans = list[tuple[str, str]]  # the start and the end of each entry
+
 
 @dataclass
 class Written:
@@ -65,7 +67,7 @@ class Dial:
     zone: tzinfo | None = None
     ending: bool = False
     hourly: bool = False
-    spans: Sequence[tuple[str, str]] = ()  # the start and end of each row, where it has both
+    spans: Sequence[Spans] = ()  # one for each column, or pair of columns, that gives both ends
 
 
 def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment], Dial]:
@@ -247,11 +249,11 @@ class _Reader:
             moments = _with(moments, "repeated", marks)
         return moments
 
-    def spans(self) -> list[tuple[str, str]]:
-        spans = [span for column in self.columns for span in column.spans or ()]
+    def spans(self) -> list[Spans]:
+        spans = [column.spans for column in self.columns if column.spans]
         for start, end in permutations(self.columns, 2):
             if replace(start.heading, ending=True) == end.heading != start.heading:
-                spans += zip(start.starts, end.starts, strict=True)
+                spans.append(list(zip(start.starts, end.starts, strict=True)))
         return spans
 
     def labels(self) -> list[Moment]:

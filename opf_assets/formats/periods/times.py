@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import chain, islice
 
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts.forecast import Period
 from opf_assets.formats.messages import quoted, warn
 from opf_assets.formats.options import CHOICES, ForecastOptions, option_names
 from opf_assets.formats.periods.clocks import Reading, starts_of
-from opf_assets.formats.periods.moments import Moment, Written, read_moments
+from opf_assets.formats.periods.lengths import DAY, MINUTE, with_lengths
+from opf_assets.formats.periods.moments import Moment, Spans, Written, read_moments
+from opf_assets.formats.periods.period import Period
 from opf_assets.formats.tables.table import Table
 from opf_assets.formats.time.stamps import Stamp, canonical, parse_serial, parse_stamp
 from opf_assets.formats.time.zones import fixed_zone, zone_named
@@ -26,18 +28,15 @@ class Times:
     of_written: list[int]  # into `moments`
     date_order: str | None
     zone: tzinfo
-    spans: Sequence[tuple[str, str]] = ()
+    longest: timedelta = timedelta(0)  # of the rows that give their end as well as their start
     dates_only: bool = False
-
-    @property
-    def longest(self) -> timedelta:
-        """Of the rows that give their end as well as their start."""
-        return _longest(self.spans, self.date_order)
 
 
 def read_times(table: Table, written: Sequence[Written], options: ForecastOptions) -> Times:
     if not table.layout.time:
-        return Times([Moment("", 0)], [(Period(None),)], [0], None, options.zone())
+        return Times(
+            [Moment("", 0)], [with_lengths([Period(None)], options.period_minutes)], [0], None, options.zone()
+        )
     said, dial = read_moments(table, written)
     rows: Counter[Moment] = Counter()
     for moment, entry in zip(said, written, strict=True):
@@ -51,18 +50,25 @@ def read_times(table: Table, written: Sequence[Written], options: ForecastOption
     if dial.zone is None and options.time_zone is None:
         _require_one_convention(table, stamps)
     readings = [Reading.of(at, stamp, orders[0], zone, rows[at]) for at, stamp in stamps.items()]
-    starts = dict(zip(stamps, starts_of(table, readings, dial, options), strict=True))
+    found, length = starts_of(table, readings, dial, options)
+    starts = dict(zip(stamps, found, strict=True))
+    order = orders[0] if len(orders) == 1 else None
+    spanned = _spanned(said, dial.spans, order)
+    stated = {
+        start: own for moment in starts for start in starts[moment] if (own := spanned.get(moment, length))
+    }
     periods = [
         tuple(Period(canonical(at), at) for at in starts[moment]) if moment in starts else (_label(moment),)
         for moment in moments
     ]
+    measured = iter(with_lengths(list(chain(*periods)), options.period_minutes, zone, stated))
+    periods = [tuple(islice(measured, len(choices))) for choices in periods]
     index = {moment: at for at, moment in enumerate(moments)}
-    order = orders[0] if len(orders) == 1 else None
     dates_only = bool(stamps) and not any(
         ":" in at.text or (at.hour, at.period) != (None, None) for at in stamps
     )
-    of_written = [index[at] for at in said]
-    return Times(moments, periods, of_written, order, zone, dial.spans, dates_only)
+    longest = max(spanned.values(), default=timedelta(0))
+    return Times(moments, periods, [index[at] for at in said], order, zone, longest, dates_only)
 
 
 def _label(moment: Moment) -> Period:
@@ -102,17 +108,29 @@ def _zoned(table: Table, moment: Moment, stamp: Stamp) -> Stamp:
     )
 
 
-def _longest(spans: Sequence[tuple[str, str]], order: str | None) -> timedelta:
-    def instant(text: str) -> list[datetime]:
-        stamp = parse_stamp(text) or parse_stamp(f"2000-01-01 {text}")
-        return stamp.instants(order, UTC)[:1] if stamp else []
+def _spanned(said: Sequence[Moment], spans: Sequence[Spans], order: str | None) -> dict[Moment, timedelta]:
+    """The length that each row gives itself. The shortest stands, since a local clock may jump."""
+    lengths: dict[Moment, timedelta] = {}
+    for column in spans:
+        for moment, (start, end) in zip(said, column, strict=True):
+            if length := _span_length(start, end, order):
+                lengths[moment] = min(length, lengths.get(moment, length))
+    return lengths
 
-    lengths = [
-        last - first if parse_stamp(end) else (last - first) % timedelta(days=1)
-        for start, end in dict.fromkeys(spans)
-        for first, last in zip(instant(start), instant(end), strict=False)
-    ]
-    return max(lengths, default=timedelta(0))
+
+def _span_length(start: str, end: str, order: str | None) -> timedelta | None:
+    def instant(text: str) -> datetime | None:
+        stamp = parse_stamp(text) or parse_stamp(f"2000-01-01 {text}")
+        return next(iter(stamp.instants(order, UTC)), None) if stamp else None
+
+    first, last = instant(start), instant(end)
+    if first is None or last is None:
+        return None
+    length = last - first if parse_stamp(end) else (last - first) % DAY
+    for short_by in (timedelta(seconds=1), MINUTE):  # as in 00:00 - 00:59, which includes its last minute
+        if length > MINUTE and (length + short_by) % (5 * MINUTE) == timedelta(0):
+            return length + short_by
+    return length if length > timedelta(0) else None
 
 
 def _date_orders(table: Table, stamps: dict[Moment, Stamp], options: ForecastOptions) -> list[str]:

@@ -87,6 +87,7 @@ def periods_with_ids(
     rows = db.run(
         f"""
         SELECT place, period_index, period, period_time, utc_offset_seconds, condition_files, waiting,
+            coalesce(hours, 1), hours_from,
             load_id, if(waiting IS NULL, changes_id, 'unknown'), given_id
         FROM ({_LISTED}) JOIN history.periods USING (forecast_id)
         JOIN history.load_vectors USING (load_key)
@@ -94,8 +95,8 @@ def periods_with_ids(
         """,
         forecasts=_listed(forecasts),
     )
-    for place, index, label, time, offset, files, waiting, loads, changes, given in rows.fetchall():
-        period = ForecastPeriod(forecasts[place], index, label, _local(time, offset), files, waiting)
+    for place, index, label, time, offset, *details, loads, changes, given in rows.fetchall():
+        period = ForecastPeriod(forecasts[place], index, label, _local(time, offset), *details)
         yield period, (loads, changes, given)
 
 
@@ -197,6 +198,8 @@ def _period_row(period: ForecastPeriod, instance: Instance, load_key: int) -> di
         "given_id": instance.given_id,
         "condition_files": period.condition_files,
         "waiting": period.waiting,
+        "hours": period.hours if period.hours_from else None,
+        "hours_from": period.hours_from,
     }
 
 

@@ -65,7 +65,9 @@ class OpenForecast:
         one = self.timeline.periods[index]
         files = files_text(self.timeline.sources(one), self.sources)
         waiting = self.held_up(index) or self.timeline.lacking(one)
-        return ForecastPeriod(self.version, index, one.label, one.time, files, waiting)
+        return ForecastPeriod(
+            self.version, index, one.label, one.time, files, waiting, one.hours, one.hours_from
+        )
 
     def conditions(self, period: ForecastPeriod) -> Conditions:
         return self.timeline.conditions(period.index)
@@ -129,13 +131,16 @@ def version_of(
 
 
 def apart_from_misread(database: Database, forecast: OpenForecast) -> OpenForecast:
-    """Under another identity, if an earlier release stored other periods for the same file."""
+    """Under another identity, if an earlier release stored the file, which it may have read otherwise.
+
+    Answers are found by a period's label and conditions, so those that are unchanged are not solved again.
+    """
     stored = []
     if database.path.exists() and not forecast.version.conditions_id:
         with suppress(Unavailable), database.read(database.brief_patience) as db:
             stored = forecasts.stored_periods(db, forecast.version)
     labels = {index: period.label for index, period in enumerate(forecast.timeline.periods)}
-    if all(labels.get(period.index, "") == period.label for period in stored):
+    if all(labels.get(period.index, "") == period.label and period.hours_from for period in stored):
         return forecast
     return replace(forecast, version=replace(forecast.version, conditions_id=content_id(READER_VERSION)))
 

@@ -287,6 +287,7 @@ def test_each_period_is_labelled_by_its_start(tmp_path, name, season):
     options = options | {"time_zone": zone} if "time_zone" in options else options
     forecast = read(tmp_path, "\n".join([header, *map(row, periods)]), **options)
     assert list(totals(forecast).items()) == [(f"{s.utc:%FT%TZ}", s.mw) for s in periods]
+    assert {(period.hours, period.hours_from) for period in forecast.periods} == {(minutes / 60, "times")}
 
 
 @pytest.mark.parametrize("day", AMERICAN_DAYS)

@@ -10,6 +10,7 @@ from opf_assets.formats.forecasts.forecast import Period
 from opf_assets.formats.forecasts.values.cells import Block, Cells
 from opf_assets.formats.messages import warn
 from opf_assets.formats.options import option_names
+from opf_assets.formats.periods.lengths import in_order
 from opf_assets.formats.periods.times import Times
 from opf_assets.formats.tables.table import Faults, Table
 
@@ -29,9 +30,7 @@ def assign_periods(table: Table, cells: Cells, times: Times) -> tuple[tuple[Peri
             )
     turns, second_turns = _turns(table, given, times)
     used = [choices[: 1 + (code in second_turns)] for code, choices in enumerate(times.periods)]
-    periods = list(dict.fromkeys(period for choices in used for period in choices))
-    if all(period.time for period in periods):
-        periods.sort(key=lambda period: period.time.timestamp() if period.time else 0)
+    periods = in_order(dict.fromkeys(period for choices in used for period in choices))
     index = {period: position for position, period in enumerate(periods)}
     ends = [(index[choices[0]], index[choices[-1]]) if choices else (0, 0) for choices in used]
     lookup = np.array(ends, dtype=np.int32)
