@@ -20,6 +20,7 @@ LAYERS = {
         {"cluster"},
         {"store", "solve", "export"},
         {"verification", "reference", "result", "formats"},
+        {"coupled"},
         {"primal", "relaxation"},
         {"grid", "settings", "processes"},
         {"arrays", "machine", "packaged", "startup", "text", "watch"},
