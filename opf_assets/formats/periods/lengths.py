@@ -29,7 +29,7 @@ def with_lengths(
     usual = dict(zip(starts, _usual_steps(list(steps.values())), strict=False))
 
     def length_of(start: datetime | None) -> tuple[timedelta, HoursFrom]:
-        if start in stated:
+        if start and start in stated:
             return stated[start], "times"
         shown = usual.get(start) if start else None
         if shown and (shown <= HOUR or not given or shown <= given):
