@@ -27,7 +27,7 @@ def _freeze(owner: Frozen, count: int, names: list[str]) -> None:
         object.__setattr__(owner, name, frozen_floats(np.where(np.isnan(values), np.nan, values), name))
 
 
-def _require(holds: Bools, element: str, need: str) -> None:
+def _require(holds: Bools | np.bool_, element: str, need: str) -> None:
     if not holds.all():
         raise InputError(f"{element} {int(holds.argmin()) + 1}: {need}")
 
