@@ -37,7 +37,12 @@ def _lines(network: Network, function: str, comment: str) -> Iterator[str]:
             yield f"mpc.{name} = ["
             yield from ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
             yield "];"
-    labels = {"bus_name": network.bus_names, "gen_name": network.gen_names, "genfuel": network.gen_kinds}
+    labels = {
+        "bus_name": network.bus_names,
+        "gen_name": network.gen_names,
+        "genfuel": network.gen_kinds,
+        "circuit_id": network.circuit_ids,
+    }
     for field, names in labels.items():
         if names:
             yield f"\nmpc.{field} = {{"

@@ -30,13 +30,16 @@ def locate_case(name_or_path: str | Path) -> Path:
     return locate(name_or_path, "case")
 
 
-def load_case(name_or_path: str | Path, costs: "Costs | None" = None) -> Network:
+def load_case(
+    name_or_path: str | Path, costs: "Costs | None" = None, *, constant_current_as_power: bool = False
+) -> Network:
     """Read and validate a library case, or a MATPOWER, PSS/E RAW or pandapower file that may be gzipped.
 
     `costs` is as for `with_costs`. A case without any is read, and is refused only when it is to be bounded.
+    `constant_current_as_power` takes a RAW file's constant-current loads at 1 p.u., rather than refuse them.
     """
     path = locate_case(name_or_path)
-    network, origin, notes = _read(path)
+    network, origin, notes = _read(path, constant_current_as_power)
     if costs is None:
         validate(network, origin)
     else:  # the case's own costs may be what is wrong with it
@@ -63,7 +66,7 @@ def costs_file(costs: "Costs | None") -> Path | None:
     return path
 
 
-def _read(path: Path) -> Reading:
+def _read(path: Path, constant_current_as_power: bool) -> Reading:
     """Readers are imported here, so that a command pays only for the one that it uses."""
     parts = _FILE_NAME.fullmatch(path.name)
     assert parts
@@ -71,7 +74,7 @@ def _read(path: Path) -> Reading:
     if suffix == ".raw":
         from opf_assets.formats.grids.psse import read_raw
 
-        return read_raw(path, name)
+        return read_raw(path, name, constant_current_as_power)
     if suffix == ".json":
         from opf_assets.formats.grids.pandapower import read_pandapower
 

@@ -41,6 +41,8 @@ class Network(Frozen):
     `merged_buses` has a row for each bus that a tie made part of another: its number, and that of
     its host. Such a bus keeps its row, its demand and its elements, and has its host's voltage and prices.
     `bus_coordinates` has a row for each bus, or none: x and y on one scale, or NaN. Only pictures use them.
+    `circuit_ids` has a text for each branch, or none: what the file calls it among those between its buses.
+    They are dropped when the branch table is replaced by one of another length.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Network(Frozen):
     merged_buses: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
     gen_kinds: tuple[str, ...] = field(default=(), repr=False)  # each generator's fuel, or else its type
     bus_coordinates: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
+    circuit_ids: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for name in (*TABLES, *EXTRA_TABLES, "bus_coordinates"):
@@ -65,12 +68,14 @@ class Network(Frozen):
         if base.ndim != 0 or not isinstance(self.name, str):
             raise InputError("a network needs text as its name, and one number as its base_mva")
         object.__setattr__(self, "base_mva", float(base))
-        for name in ("bus_names", "gen_names", "gen_kinds"):
+        for name in ("bus_names", "gen_names", "gen_kinds", "circuit_ids"):
             object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
+        if self.branch.shape[:1] != (len(self.circuit_ids),):
+            object.__setattr__(self, "circuit_ids", ())
 
     @cached_property
     def version(self) -> str:
-        """Identifies the data. The case's name, generators' labels, coordinates and spelling do not."""
+        """Identifies the data. Spelling, coordinates, and all labels but the buses' names do not."""
         tables = [getattr(self, name) for name in TABLES]
         extra = [part for name in EXTRA_TABLES if len(table := getattr(self, name)) for part in (name, table)]
         return content_id(self.base_mva, *tables, "\n".join(self.bus_names), *extra)
@@ -110,7 +115,7 @@ class Network(Frozen):
 
     @cached_property
     def branch_keys(self) -> Ints:
-        """(from bus, to bus, circuit) of each branch: its identity across versions of the case."""
+        """(from bus, to bus, order) of each branch: its identity across versions of the case."""
         return _with_order(self.branch[:, Branch.F_BUS], self.branch[:, Branch.T_BUS])
 
     @cached_property

@@ -18,11 +18,13 @@ from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import case_path, source_of
 
 
-def read_case(name_or_path: str | Path, costs: "Costs | None" = None) -> Case:
+def read_case(
+    name_or_path: str | Path, costs: "Costs | None" = None, constant_current_as_power: bool = False
+) -> Case:
     """The file at that path, else the library's case of that name."""
     path, costs_origin = locate_case(name_or_path), _costs_origin(costs)
     sha256 = _sha256(path)
-    network = load_case(path, costs)
+    network = load_case(path, costs, constant_current_as_power=constant_current_as_power)
     if _sha256(path) != sha256:
         raise InputError(f"{path} changed while it was being read: try again")
     if _costs_origin(costs) != costs_origin:
@@ -30,7 +32,12 @@ def read_case(name_or_path: str | Path, costs: "Costs | None" = None) -> Case:
     return Case(network, source_of(path, library_cases()), sha256, *costs_origin)
 
 
-def find_case(database: Database, case: str | Path | Network, costs: "Costs | None" = None) -> Case:
+def find_case(
+    database: Database,
+    case: str | Path | Network,
+    costs: "Costs | None" = None,
+    constant_current_as_power: bool = False,
+) -> Case:
     """A network as given; or the file at that path, else the library's case, else the registered one.
 
     A registered case that is given by name has the costs of its registration, unless others are given.
@@ -51,16 +58,22 @@ def find_case(database: Database, case: str | Path | Network, costs: "Costs | No
             message = f"{name} is the library's case. For the registered file of that name, give its path: "
             warnings.warn(message + registered.source, InputWarning, stacklevel=2)
             registered = None
-    return read_case(path, registered.costs if registered and costs is None else costs)
+    if registered and costs is None:
+        costs = registered.costs
+    return read_case(path, costs, constant_current_as_power)
 
 
 def register_cases(
-    home: Home, names_or_paths: Iterable[str | Path], replace: bool = False, costs: str | Path | None = None
+    home: Home,
+    names_or_paths: Iterable[str | Path],
+    replace: bool = False,
+    costs: str | Path | None = None,
+    constant_current_as_power: bool = False,
 ) -> list[Case]:
     """Put all the cases into the pipeline, or none, and make their forecast folders."""
     if not isinstance(costs, str | Path | None):
         raise InputError(f"the pipeline reads costs anew when they change, so give a file or {UNIFORM!r}")
-    read = [read_case(name, costs) for name in names_or_paths]
+    read = [read_case(name, costs, constant_current_as_power) for name in names_or_paths]
     with home.database.write() as db:
         for case in read:
             _require_free_name(case, {} if replace else cases.registered_cases(db))

@@ -1,5 +1,9 @@
 -- The branches of each case version.
 CREATE VIEW branches AS
+WITH named AS (
+    SELECT network_key, generate_subscripts(names, 1) AS file_row, unnest(names) AS circuit_id
+    FROM (SELECT network_key, arg_max(names, rowid) AS names FROM history.circuit_ids GROUP BY network_key)
+)
 SELECT
     n.case_version,
     b.file_row AS branch_row, -- Row in the case file, from 1
@@ -16,6 +20,8 @@ SELECT
     b.shift AS shift_deg, -- Phase shift, degrees
     CASE WHEN b.rate_a <> 0 AND b.rate_a < 1e10 THEN b.rate_a END AS rating_mva, -- Limit at both ends, MVA; null if unrated
     b.angmin AS angle_min_deg, -- Lower limit on the angle difference as written, degrees
-    b.angmax AS angle_max_deg -- Upper limit on the angle difference as written, degrees
+    b.angmax AS angle_max_deg, -- Upper limit on the angle difference as written, degrees
+    named.circuit_id -- CKT in a RAW file, by which tables name the branch; null in other cases
 FROM history.branch b
-JOIN history.networks n USING (network_key);
+JOIN history.networks n USING (network_key)
+LEFT JOIN named USING (network_key, file_row);

@@ -10,11 +10,11 @@ from pathlib import Path
 import pandas as pd
 
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.formats.grids.draft import padded
 from opf_assets.formats.limits import enforce
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.names import Meaning, words_of
+from opf_assets.formats.options import ForecastOptions
 from opf_assets.formats.subjects.elements import Elements
 from opf_assets.formats.tables.layout import Form, Header, Layout
 from opf_assets.formats.tables.numbers import DecimalMark, find_decimal_mark

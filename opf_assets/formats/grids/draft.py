@@ -4,6 +4,7 @@ from cmath import rect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import compress
 from math import inf, nan, radians
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,7 @@ class Draft:
         self._buses: dict[int, list[float]] = {}
         self._bus_names: list[str] = []
         self._gen_names: list[str] = []
+        self._circuit_ids: list[str] = []
         self._coordinates: dict[int, Range] = {}
         self._axes: tuple[str, str] | None = None
         self._notes: dict[str, list[Place]] = {}
@@ -138,7 +140,7 @@ class Draft:
         self._add("gen", row + [0.0] * (len(Gen) - len(row)))
         self._gen_names.append(name)
 
-    def add_branch(self, start: int, end: int, on: bool, pi: Pi) -> None:
+    def add_branch(self, start: int, end: int, on: bool, pi: Pi, circuit: str = "") -> None:
         charging = 2 * pi.shunts[0].imag if pi.shunts[0].imag == pi.shunts[1].imag else 0.0
         tap = 0.0 if pi.tap == 1 and pi.shift == 0 else pi.tap
         if self.is_live(start) & self.is_live(end) and on and not pi.tap > 0:
@@ -146,6 +148,7 @@ class Draft:
         series = [pi.impedance.real, pi.impedance.imag]
         self._add("branch", [start, end, *series, charging, *pi.ratings, tap, pi.shift, on, -360, 360])
         self._add("branch_shunt", [part for y in pi.shunts for part in (y.real, y.imag - charging / 2)])
+        self._circuit_ids.append(circuit)
 
     def add_dc_line(
         self, ends: tuple[int, int], on: bool, flow: float, p: Range, q: tuple[Range, Range], loss: Range
@@ -181,8 +184,9 @@ class Draft:
         }
         places = [self._coordinates.get(int(bus[Bus.BUS_I]), (nan, nan)) for bus in self._rows["bus"]]
         tables["bus_coordinates"] = on_a_plane(padded(places, 2), self._axes)
-        names = tuple(self._bus_names) if any(self._bus_names) else ()
-        return Network(name, self.base_mva, bus_names=names, gen_names=tuple(self._gen_names), **tables)
+        for field, labels in (("bus_names", self._bus_names), ("circuit_ids", self._circuit_ids)):
+            tables[field] = tuple(labels) if any(labels) else ()
+        return Network(name, self.base_mva, gen_names=tuple(self._gen_names), **tables)
 
     def _origin(self) -> Origin:
         tables = self._places.items()
@@ -227,6 +231,7 @@ class Draft:
             bus=bus,
             branch=branch[~inner],
             branch_shunt=network.branch_shunt[~inner],
+            circuit_ids=tuple(compress(network.circuit_ids, ~inner)),
             merged_buses=np.column_stack([bus[merged, Bus.BUS_I], bus[host[merged], Bus.BUS_I]]),
         )
 

@@ -43,7 +43,7 @@ _SHUNT_SHARES = {
     "branch_g_asym": (0, 0, 0.5, 0),
     "branch_b_asym": (0, 0, 0, 0.5),
 }
-_LABELS = "name source_type source_version areas bus_name gen_name branch_name gentype genfuel"
+_LABELS = "name source_type source_version areas bus_name gen_name branch_name gentype genfuel circuit_id"
 _RESULTS = "order et success iterations f x om mu var lin nle nli nln qdc nlc cost raw g dg z0 internal"
 _KNOWN = {"version", "baseMVA", *TABLES, *EXTRA_TABLES, *_UNSUPPORTED, *_SHUNT_SHARES}
 _KNOWN |= {*_LABELS.split(), *_RESULTS.split()}

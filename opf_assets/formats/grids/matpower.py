@@ -64,6 +64,7 @@ class _CaseReader:
             bus_names=self._names("bus_name", len(tables["bus"]), "buses"),
             gen_names=self._names("gen_name", len(tables["gen"]), "generators"),
             gen_kinds=self._kinds(len(tables["gen"])),
+            circuit_ids=self._names("circuit_id", len(tables["branch"]), "branches"),
             **tables,
         )
 

@@ -7,13 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from opf_assets.formats.forecasts.fleet_table import element_name
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.options import folded
 from opf_assets.formats.subjects.places import Named
 from opf_assets.grid import Network
+from opf_assets.grid.network import UnitKind
 
 _ROW = {"gen": "gen|generator|unit", "branch": "branch|line"}
+
+
+def element_name(network: Network, element: str, row: int) -> str:
+    """For messages. The row counts from 1, and those of "gen" go on through the ends of DC lines."""
+    if element == "gen" and network.unit_kinds[row - 1] != UnitKind.GENERATOR:
+        return network.unit_name(row - 1)
+    name = network.gen_names[row - 1].strip() if element == "gen" and network.gen_names else ""
+    return f"{element} {row}" + (f" ({quoted(name)})" if name else "")
 
 
 class Elements(Named):
@@ -41,20 +49,31 @@ class Elements(Named):
             )
         return row if not bearers else bearers[0] if len(bearers) == 1 else -1
 
-    def between(self, start: int, end: int, circuit: int | None) -> int | str:
-        """The branch that joins two buses, in either direction, or why there is none."""
+    def between(self, start: int, end: int, circuit: str | int | None) -> int | str:
+        """The branch that joins two buses, in either direction, or why there is none.
+
+        The circuit is the branch's ID if the case has those, and else its order among the parallel ones.
+        """
         forward, backward = self._joining.get((start, end), []), self._joining.get((end, start), [])
-        rows = forward + backward if circuit is None else forward or backward
-        what = f"from bus {start} to bus {end}"
+        rows, what = forward + backward, f"from bus {start} to bus {end}"
+        wanted = "" if circuit is None else _circuit_key(str(circuit))
         if not rows:
-            return f"{self.network.name} has no branch {what}"
-        if circuit is None and len(rows) > 1:
-            return (
-                f"{len(rows)} branches run {what} (rows {listed([row + 1 for row in rows])}): add a circuit"
-            )
-        if circuit is not None and not 1 <= circuit <= len(rows):
-            return f"{self.network.name} has no circuit {circuit} {what} (they count from 1 to {len(rows)})"
-        return rows[(circuit or 1) - 1]
+            return f"{self.network.name} has no branch {what}{self._tied(start, end)}"
+        if not wanted:
+            return rows[0] if len(rows) == 1 else f"{_several(rows, what)}: add a circuit"
+        if ids := self.network.circuit_ids:
+            named = [row for row in rows if _circuit_key(ids[row]) == wanted]
+            if len(named) > 1:
+                return f"{_several(named, what)} as circuit {quoted(wanted)}: name the branch by its row"
+            if named:
+                return named[0]
+            known = listed([quoted(ids[row]) for row in rows])
+            return f"{self.network.name} has no circuit {quoted(wanted)} {what} (it has {known})"
+        rows, is_number = forward or backward, re.fullmatch(r"[0-9]{1,9}", wanted)
+        if is_number and 1 <= int(wanted) <= len(rows):
+            return rows[int(wanted) - 1]
+        shown = wanted if is_number else quoted(wanted)
+        return f"{self.network.name} has no circuit {shown} {what} (they count from 1 to {len(rows)})"
 
     def unknown(self, text: str) -> str:
         if bearers := self._bearers(text):
@@ -63,6 +82,11 @@ class Elements(Named):
         near = difflib.get_close_matches(text[:200], self._names, n=1, cutoff=0.8)
         hint = f"nearest: {quoted(near[0])}" if near else f"its rows are 1 to {len(self.numbers)}"
         return f"{self.network.name} has no {noun} {quoted(text)} ({hint})"
+
+    def _tied(self, start: int, end: int) -> str:
+        hosts = dict(self.network.merged_buses.tolist())
+        tied = start != end and hosts.get(start, start) == hosts.get(end, end)
+        return " (a tie merges the two, and cannot be switched)" if tied else ""
 
     def _bearers(self, text: str) -> list[int]:
         rows = self._by_name.get(folded(text), [])
@@ -82,3 +106,12 @@ class Elements(Named):
         for row, (start, end, _) in enumerate(self.network.branch_keys.tolist()):
             rows[start, end].append(row)
         return rows
+
+
+def _circuit_key(text: str) -> str:
+    """Without the quotes and padding of a RAW file, or the decimal that a spreadsheet adds."""
+    return re.sub(r"(?<=\d)[.,]0$", "", text.strip("'\" ")).upper()
+
+
+def _several(rows: list[int], what: str) -> str:
+    return f"{len(rows)} branches run {what} (rows {listed([row + 1 for row in rows])})"

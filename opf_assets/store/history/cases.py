@@ -18,7 +18,7 @@ _COLUMNS = {
 }
 _COLUMNS |= {"branch_shunt": ["g_from", "b_from", "g_to", "b_to"], "merged_buses": ["bus_i", "merged_into"]}
 _COST_TABLES = ("gencost", "dclinecost")
-_LABELS = ("gen_names", "gen_kinds")  # no part of a version
+_LABELS = ("gen_names", "gen_kinds", "circuit_ids")  # no part of a version
 
 
 def add_case(db: Session, case: Case) -> int:

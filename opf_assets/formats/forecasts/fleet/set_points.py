@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from opf_assets.formats.forecasts.fleet_table import element_name
 from opf_assets.formats.messages import listed
+from opf_assets.formats.subjects.elements import element_name
 from opf_assets.grid import Conditions, Network
 from opf_assets.grid.columns import Gen
 from opf_assets.grid.conditions import SAME_VOLTAGE

@@ -26,7 +26,7 @@ _UNSUPPORTED = {
 }
 
 
-def read_raw(path: Path, name: str) -> Reading:
+def read_raw(path: Path, name: str, constant_current_as_power: bool) -> Reading:
     outline = read_outline(path)
     _refuse_unsupported(outline)
     parsed, threshold = parse(outline), _tie_threshold(outline)
@@ -39,14 +39,14 @@ def read_raw(path: Path, name: str) -> Reading:
                     case "buses":
                         _add_bus(draft, record[0], element)
                     case "loads":
-                        _add_load(draft, element)
+                        _add_load(draft, element, constant_current_as_power)
                     case "shunts":
                         drawn = complex(element["g"], -element["b"])
                         draft.add_demand(element["bus"], at_one_pu=drawn * element["in_service"])
                     case "generators":
                         _add_machine(draft, record[0], element, outline.version)
                     case "branches" if len(record) == 1:
-                        _add_line(draft, element, threshold)
+                        _add_line(draft, record[0], element, threshold)
                     case _:
                         transformers.add(record, element)
     for (row,) in outline.sections["system switching device"]:
@@ -101,7 +101,7 @@ def _add_bus(draft: Draft, row: Row, bus: Element) -> None:
     )
 
 
-def _add_load(draft: Draft, load: Element) -> None:
+def _add_load(draft: Draft, load: Element, constant_current_as_power: bool) -> None:
     if not load["in_service"]:
         return
     parts = load["voltage_model"] or {"p_constant_power": load["p"], "q_constant_power": load["q"]}
@@ -110,7 +110,13 @@ def _add_load(draft: Draft, load: Element) -> None:
         for part in ("power", "current", "impedance")
     )
     if current and draft.is_live(load["bus"]):
-        raise draft.error("constant-current loads (IP, IQ) are not supported: move them to PL, QL or YP, YQ")
+        if not constant_current_as_power:
+            raise draft.error(
+                "constant-current loads (IP, IQ) cannot be bounded as they are. To have them draw at any "
+                "voltage what they draw at 1 p.u., give --constant-current-as-power "
+                "(constant_current_as_power=True in Python)"
+            )
+        draft.note("constant-current loads draw at any voltage what they draw at 1 p.u.")
     draft.add_demand(load["bus"], power + current, impedance)
 
 
@@ -127,19 +133,18 @@ def _add_machine(draft: Draft, row: Row, unit: Element, version: int) -> None:
     draft.add_gen(unit["bus"], name, unit["in_service"], output, unit["vg"], (unit["pmin"], unit["pmax"]), q)
 
 
-def _add_line(draft: Draft, line: Element, threshold: float) -> None:
+def _add_line(draft: Draft, row: Row, line: Element, threshold: float) -> None:
     ratings = ratings_of(line)
     impedance = _tied(complex(line["r"], line["x"]), ratings[0], threshold)
-    draft.add_branch(
-        line["from"], line["to"], line["in_service"], Pi(impedance, shunts_of(line), ratings=ratings)
-    )
+    pi = Pi(impedance, shunts_of(line), ratings=ratings)
+    draft.add_branch(line["from"], line["to"], line["in_service"], pi, row.text(2, "1"))
 
 
 def _add_switch(draft: Draft, row: Row, threshold: float) -> None:
     ratings = [row.number(index) for index in (4, 5, 6)]
     impedance = _tied(1j * row.number(3, _DEFAULT_TIE_REACTANCE), ratings[0], threshold)
     start, end = (abs(row.whole(index)) for index in (0, 1))
-    draft.add_branch(start, end, row.number(16, 1) != 0, Pi(impedance, ratings=ratings))
+    draft.add_branch(start, end, row.number(16, 1) != 0, Pi(impedance, ratings=ratings), row.text(2, "1"))
 
 
 def _tied(impedance: complex, rating: float, threshold: float) -> complex:

@@ -23,15 +23,13 @@ class Transformers:
             return
         impedance = complex(unit["r"], unit["x"]) * self._correction(record[0], record[2], unit["from"])
         pi = Pi(impedance, shunts_of(unit), unit["tap"], unit["shift"], ratings_of(unit))
-        self.draft.add_branch(unit["from"], unit["to"], unit["in_service"], pi)
+        self.draft.add_branch(unit["from"], unit["to"], unit["in_service"], pi, _circuit(record))
 
     def _add_star(self, record: Record, unit: Element) -> None:
         draft, windings = self.draft, unit["windings"]
         between = [complex(pair["r"], pair["x"]) for pair in unit["z"]]  # windings 1–2, 2–3 and 3–1
         closed = unit["extras"].get("winding_in_service", [True] * 3)
-        name = (
-            "star of " + "-".join(str(winding["bus"]) for winding in windings) + f" {record[0].text(3, '1')}"
-        )
+        name = f"star of {'-'.join(str(winding['bus']) for winding in windings)} {_circuit(record)}"
         star = draft.add_inner_bus(name, windings[0]["bus"], STAR_VOLTAGE, (unit["star_vm"], unit["star_va"]))
         for index, (winding, row) in enumerate(zip(windings, record[2:], strict=True)):
             impedance = (between[index] + between[index - 1] - between[index - 2]) / 2
@@ -42,7 +40,7 @@ class Transformers:
             # The magnetising admittance stands at the first winding's bus, before its tap.
             core = complex(unit["mag_g"], unit["mag_b"]) * winding["tap"] ** 2 if index == 0 else 0j
             pi = Pi(impedance, (core, 0j), winding["tap"], winding["shift"], ratings_of(winding))
-            draft.add_branch(winding["bus"], star, unit["in_service"] and closed[index], pi)
+            draft.add_branch(winding["bus"], star, unit["in_service"] and closed[index], pi, _circuit(record))
 
     def _correction(self, first: Row, winding: Row, bus: int) -> complex:
         """The factor on a winding's impedance, at its present ratio or angle."""
@@ -73,3 +71,7 @@ class Transformers:
         if len(steps) < 2 or min(np.diff(steps)) <= 0:
             raise table[0].error("an impedance correction table needs two or more points, in rising order")
         return steps, [complex(*point[1:]) for point in points]
+
+
+def _circuit(record: Record) -> str:
+    return record[0].text(3, "1")
