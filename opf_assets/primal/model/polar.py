@@ -6,6 +6,7 @@ Rows, in per unit:
   linear rows                     see `linear_rows`
 
 The objective is the cost in $/h. With relief, generation is free and the objective is the relief in MVA.
+With a price on relief, it is the cost and the relief together, in $/h.
 """
 
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ from opf_assets.primal.model.linear_rows import linear_rows
 from opf_assets.primal.model.variables import Variables
 
 _LOSSLESS = 0.01  # the damping of what has no losses
+_SOME_RELIEF = 1e-5  # per unit: more than a barrier leaves of a zero near the end
 _TIE_BREAK = 1e-4  # $/h for an output of 1 per unit. The bound is the cost without it
 
 
@@ -36,7 +38,7 @@ class _Pattern:
         return np.bincount(self._slot, np.concatenate([block.ravel() for block in blocks])).astype(float)
 
 
-def _free_of_cost(grid: LiveGrid) -> LiveGrid:
+def free_of_cost(grid: LiveGrid) -> LiveGrid:
     free, segments = np.zeros(2 * len(grid.units)), Segments(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
     return replace(grid, costs=Costs(free, free, free, (), segments))
 
@@ -50,22 +52,33 @@ def _interchangeable(grid: LiveGrid) -> Bools:
 
 
 class PolarModel:
-    def __init__(self, grid: LiveGrid, screen: bool = False, relief: bool = False) -> None:
-        """`screen` leaves out the angle limits that ratings imply, often a quarter of Ipopt's work."""
-        self.grid = grid = _free_of_cost(grid) if relief else grid
-        self.relief = relief
-        self.variables = variables = Variables(grid, relief)
+    """The `Programme` of one instance."""
+
+    fills_in = False
+
+    def __init__(
+        self, grid: LiveGrid, screen: bool = False, relief: bool = False, relief_price: float | None = None
+    ) -> None:
+        """`screen` leaves out the angle limits that ratings imply, often a quarter of Ipopt's work.
+
+        `relief` seeks the least relief, whatever the cost. A `relief_price`, in $/MVAh, keeps the cost.
+        """
+        self.grid = grid = free_of_cost(grid) if relief else grid
+        self.seeks_relief, self.constant = relief, grid.costs.constant
+        self.has_relief = relief or relief_price is not None
+        self._relief_cost = grid.base_mva * (1.0 if relief_price is None else relief_price)
+        self.variables = variables = Variables(grid, self.has_relief)
         self._ends = ends = Ends.of(grid.branches)
         self._linear = linear_rows(grid, variables, screen)
         self._rated = np.flatnonzero(np.isfinite(ends.rating))
         self._rating = ends.rating[self._rated]
         buses = grid.buses
         self._shunt = np.array([buses.gs, -buses.bs])
-        relief_row = np.tile(np.arange(2 * len(buses)), 2 * relief)
+        relieved = np.arange(2 * len(buses) if self.has_relief else 0)
         # Outputs and relief: the unknowns that enter one balance each, with a sign.
         self._draw = np.concatenate([variables.output, variables.relief])
-        self._draw_row = np.concatenate([grid.units.bus, len(buses) + grid.units.bus, relief_row])
-        self._draw_sign = np.repeat([-1.0, 1.0, -1.0], [len(variables.output), *[len(relief_row) // 2] * 2])
+        self._draw_row = np.concatenate([grid.units.bus, len(buses) + grid.units.bus, relieved, relieved])
+        self._draw_sign = np.repeat([-1.0, 1.0, -1.0], [len(variables.output), len(relieved), len(relieved)])
         self._end_row = np.concatenate([ends.bus, len(buses) + ends.bus])
         self._quadratic = grid.costs.quadratic + _TIE_BREAK * _interchangeable(grid)
         demand = np.concatenate([buses.pd, buses.qd])
@@ -90,15 +103,28 @@ class PolarModel:
             stopped = np.append(variables.output[off], variables.curve[off[self.grid.costs.curve_outputs]])
             limits[:, stopped] = 0.0
             # The rows of a unit that is off would leave no interior.
-            idle = limits.shape[1] - len(linear.lower) + np.flatnonzero(np.isin(linear.columns[0], stopped))
-            limits[:, idle] = [[-np.inf], [np.inf]]
+            of_stopped = np.isin(np.arange(len(linear)), linear.row[np.isin(linear.column, stopped)])
+            idle = np.flatnonzero(of_stopped & linear.implied(*limits))
+            limits[:, limits.shape[1] - len(linear) + idle] = [[-np.inf], [np.inf]]
         return limits
+
+    def typical_slope(self, x: Floats) -> float:
+        """The price of relief if there is any, which dwarfs the costs. Else the median marginal cost."""
+        if self.has_relief:
+            return self._relief_cost
+        slopes = np.abs(self.gradient(x))
+        slopes = slopes[slopes > 1]  # 1 is that of a curve that costs nothing
+        return float(np.median(slopes)) if len(slopes) else 1.0
+
+    def leans_on_relief(self, x: Floats) -> bool:
+        added, removed = x[self.variables.relief].reshape(2, -1)
+        return self.seeks_relief or bool((np.abs(added - removed) > _SOME_RELIEF).any())
 
     def objective(self, x: Floats) -> float:
         """Without the constant of the cost."""
         costs, outputs = self.grid.costs, x[self.variables.output]
         curves = self.variables.curve_unit @ x[self.variables.curve]
-        relief = self.grid.base_mva * x[self.variables.relief].sum()
+        relief = self._relief_cost * x[self.variables.relief].sum()
         shares = self.variables.shares.cost(outputs, x[self.variables.share])
         return float((self._quadratic * outputs + costs.linear) @ outputs + curves + shares + relief)
 
@@ -111,7 +137,7 @@ class PolarModel:
             x[variables.output], x[variables.share]
         )
         gradient[variables.output[variables.shares.outputs]] += by_output
-        gradient[variables.relief] = self.grid.base_mva
+        gradient[variables.relief] = self._relief_cost
         return gradient
 
     def constraints(self, x: Floats) -> Floats:
@@ -120,8 +146,7 @@ class PolarModel:
         balance += np.bincount(self._end_row, np.concatenate([power.real, power.imag]), len(balance))
         balance += np.bincount(self._draw_row, self._draw_sign * x[self._draw], len(balance))
         thermal = np.abs(power[self._rated]) ** 2 / (2 * self._rating)
-        linear = (self._linear.weights * x[self._linear.columns]).sum(axis=0)
-        return np.concatenate([balance, thermal, linear])
+        return np.concatenate([balance, thermal, self._linear.at(x)])
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian.structure
@@ -135,7 +160,7 @@ class PolarModel:
             (balance, variables.magnitude),
             (self._draw_row, self._draw),
             (thermal, local[:, self._rated]),
-            (linear, self._linear.columns),
+            (linear[self._linear.row], self._linear.column),
         ]
         return _Pattern(blocks, variables.count)
 
@@ -147,7 +172,7 @@ class PolarModel:
             2 * self._shunt * x[self.variables.magnitude],
             self._draw_sign,
             (flows.power.conj() * flows.gradient).real[:, self._rated] / self._rating,
-            self._linear.weights,
+            self._linear.weight,
         )
 
     def hessianstructure(self) -> tuple[Ints, Ints]:

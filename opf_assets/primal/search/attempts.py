@@ -38,8 +38,9 @@ def ipopt(**options: str | int | float) -> Solver:
     return partial(run_ipopt, options)
 
 
+IPOPT_FLAT = ipopt(mu_strategy="adaptive")
 FLAT_ATTEMPTS: tuple[Attempt, ...] = (
-    Attempt(levelled_start, ipopt(mu_strategy="adaptive")),
+    Attempt(levelled_start, IPOPT_FLAT),
     # A fixed barrier schedule, and each matrix scaled anew so that large multipliers do not spoil pivots.
     Attempt(flat_start, ipopt(mu_init=10.0, mumps_scaling=8, mumps_permuting_scaling=0)),
     # For limits that leave no interior, and steps spoilt by poor pivots.
@@ -77,7 +78,7 @@ def relief_from(stored: PrimalPoint, resuming: bool) -> Attempt:
 
 def checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:
     """A feasible point of a run that did not converge is an upper bound too, but has no prices."""
-    relief = relief_at(instance, model.variables, run.x) if model.relief else None
+    relief = relief_at(instance, model.variables, run.x) if model.has_relief else None
     dispatch = relief.dispatch if relief else model.variables.dispatch(instance, run.x)
     finite = relief is not None and np.isfinite(relief.mva)
     check = check_dispatch(relief.applied(instance) if relief and finite else instance, dispatch)
@@ -87,7 +88,7 @@ def checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:
         short = "" if run.converged else f"; less may do, as {run.outcome}"
         return UpperResult(needs(relief) + short, 0.0, relief=relief)
     result = UpperResult("feasible", 0.0, check.cost, dispatch, max_violation=check.max_violation)
-    if relief or not run.converged:
+    if model.seeks_relief or not run.converged:
         return result
     prices = np.full((2, len(instance.network.bus)), np.nan)
     prices[:, instance.grid.buses.rows] = model.prices(run.multipliers)

@@ -10,7 +10,7 @@ from opf_assets.grid import Instance
 from opf_assets.primal.model.polar import PolarModel
 from opf_assets.primal.results import Dispatch, UpperResult
 from opf_assets.primal.search.attempts import (
-    FLAT_ATTEMPTS,
+    IPOPT_FLAT,
     NEWTON_FLAT,
     NEWTON_NEARBY,
     Attempt,
@@ -57,7 +57,7 @@ def dive(
     run = NEWTON_FLAT.finish(root, watch, roughness=ROUGHNESS)
     iterations = run.iterations
     if not run.converged:
-        run = FLAT_ATTEMPTS[0].solver(model, start, watch, lambda failing: failing)
+        run = IPOPT_FLAT(model, start, watch, lambda failing: failing)
         iterations += run.iterations
         if run.converged:
             root = Iterate(model, run.x, NEWTON_NEARBY.barrier)

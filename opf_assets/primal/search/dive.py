@@ -7,6 +7,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
+from opf_assets.primal.model.polar import PolarModel
 from opf_assets.primal.solvers.newton import Iterate, Newton
 from opf_assets.watch import Watch
 
@@ -23,7 +24,7 @@ _SEARCH_EFFORT, _CAREFUL_EFFORT, _MOST_EFFORT = 100, 150, 600
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    point: Iterate
+    point: Iterate[PolarModel]
     decided: Floats  # by share: 0, 1 or NaN
 
     @cached_property
@@ -52,7 +53,7 @@ class Node:
 class Dive:
     """Depth first, then back to the cheapest choice that was passed over, while the effort allows."""
 
-    def __init__(self, root: Iterate, watch: Watch) -> None:
+    def __init__(self, root: Iterate[PolarModel], watch: Watch) -> None:
         shares = root.model.variables.shares
         self._watch, self._root = watch, Node(root, np.full(len(shares), np.nan))
         self._slight = _SLIGHT * max(abs(root.cost), 1 / root.scale)
@@ -203,7 +204,7 @@ class Dive:
 
     def _confirmed(self, node: Node) -> bool:
         """Rough tolerances, summed over many buses, can hide that a whole commitment is a little short."""
-        if np.isnan(node.decided).any() or node.point.model.relief:
+        if np.isnan(node.decided).any() or node.point.model.seeks_relief:
             return True
         self.confirming_iterations += _RESTART.finish(node.point, self._watch).iterations
         if node.point.violation < FEASIBILITY_TOLERANCE / 10:

@@ -1,13 +1,14 @@
-"""One run of Ipopt on the polar model."""
+"""One run of Ipopt on a programme."""
 
 from collections.abc import Mapping
 from functools import cache
 from types import SimpleNamespace
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from opf_assets.arrays import Floats
-from opf_assets.primal.model.polar import PolarModel
+from opf_assets.primal.model.programme import Programme
 from opf_assets.primal.solvers.runs import GiveUp, Progress, Run
 from opf_assets.watch import Watch
 
@@ -60,7 +61,7 @@ _OUTCOMES = {
 class _Monitor:
     """Reports progress, and stops a run when time is up or when it has jammed or overshot."""
 
-    def __init__(self, model: PolarModel, watch: Watch, give_up: GiveUp) -> None:
+    def __init__(self, model: Programme, watch: Watch, give_up: GiveUp) -> None:
         self.iterations, self.overshot, self.gave_up = 0, False, False
         self._watch, self._give_up, self._progress = watch, give_up, Progress("Ipopt", model, watch)
         self._strained: list[float] = []  # the violation at each of the latest heavily regularised steps
@@ -89,20 +90,15 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def run_ipopt(options: Options, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
+def run_ipopt(options: Options, model: Programme, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
     import cyipopt  # slow to load, and lower bounds do not need it
 
-    if not model.variables.count:  # nothing is live, and Ipopt refuses an empty problem
+    if not len(start):  # nothing is live, and Ipopt refuses an empty problem
         return Run(start, start, True, "Ipopt had nothing to solve", 0)
     monitor = _Monitor(model, watch, give_up)
     callbacks = SimpleNamespace(intermediate=monitor, **{name: getattr(model, name) for name in _CALLBACKS})
-    variables = model.variables
-    problem = cyipopt.Problem(
-        variables.count,
-        len(model.row_lower),
-        callbacks,
-        *(variables.lower, variables.upper, model.row_lower, model.row_upper),
-    )
+    (lower, upper), (row_lower, row_upper) = np.split(model.limits(), [len(start)], axis=1)
+    problem = cyipopt.Problem(len(start), len(row_lower), callbacks, lower, upper, row_lower, row_upper)
     try:
         for name, value in {**OPTIONS, **options}.items():
             problem.add_option(name, value)

@@ -1,4 +1,4 @@
-"""A primal-dual Newton method on the polar model: much quicker than Ipopt, and with fewer safeguards.
+"""A primal-dual Newton method: much quicker than Ipopt, and with fewer safeguards.
 
 The *values* are the unknowns, then the rows. Each finite limit on a value that is not fixed has a slack and a
 multiplier, so the start may lie on its limits or beyond them. Steps are Mehrotra's, damped where the problem
@@ -8,16 +8,18 @@ is not convex, and cut short where they would move a voltage far.
 from copy import copy
 from dataclasses import dataclass
 from itertools import count
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from opf_assets.arrays import Floats
-from opf_assets.primal.model.polar import PolarModel
+from opf_assets.primal.model.programme import Programme
 from opf_assets.primal.solvers.newton_system import NewtonSystem
 from opf_assets.primal.solvers.runs import GiveUp, Progress, Run, never
 from opf_assets.watch import Watch
+
+Model = TypeVar("Model", bound=Programme)
 
 _NAME = "Newton's method"
 _VIOLATION, _DUAL_RESIDUAL, _GAP = 1e-8, 1e-5, 1e-9  # at convergence; the last two are relative
@@ -43,7 +45,7 @@ class Newton:
     below: float = np.inf  # give up once the cost is plainly going to be no less
     resuming: bool = False  # the start is an optimum of the same problem under other conditions
 
-    def __call__(self, model: PolarModel, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
+    def __call__(self, model: Programme, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
         point = Iterate(model, start, self.barrier)
         return self.finish(point.resumed(self.barrier) if self.resuming else point, watch, give_up)
 
@@ -99,21 +101,21 @@ class _Limits:
         return np.bincount(self.index, terms, len(self.fixed)).astype(float, copy=False)
 
 
-class Iterate:
+class Iterate(Generic[Model]):
     """The unknowns x, the rows' multipliers y, and the limits' slacks and multipliers z."""
 
-    def __init__(self, model: PolarModel, start: Floats, barrier: float) -> None:
-        self.model, self._system = model, NewtonSystem(model)
-        slopes = np.abs(model.gradient(start))
-        slopes = slopes[slopes > 1]  # 1 is that of a curve that costs nothing
-        self.scale = 1 / float(np.median(slopes)) if len(slopes) else 1.0
-        self.x, self.y, self._resumed = start, np.zeros(len(model.row_lower)), False
-        margin = self._impose(model.limits())
+    def __init__(self, model: Model, start: Floats, barrier: float) -> None:
+        limits = model.limits()
+        row_count = limits.shape[1] - len(start)
+        self.model, self._system = model, NewtonSystem(model, len(start), row_count)
+        self.scale = 1 / model.typical_slope(start)
+        self.x, self.y, self._resumed = start, np.zeros(row_count), False
+        margin = self._impose(limits)
         self._slack = np.maximum(margin, np.minimum(_FIRST_SLACK, self._limits.width / 2))
         self._z = barrier / self._slack
         self._evaluate()
 
-    def within(self, limits: Floats, barrier: float) -> "Iterate":
+    def within(self, limits: Floats, barrier: float) -> Self:
         """A start for the same model with other limits. It keeps the multipliers and the factorisation."""
         point, z = copy(self), np.zeros(limits.shape)
         z[self._limits.finite] = self._z
@@ -125,7 +127,7 @@ class Iterate:
         return point
 
     @np.errstate(all="ignore")
-    def resumed(self, barrier: float) -> "Iterate":
+    def resumed(self, barrier: float) -> Self:
         """With the multipliers that make the point stationary on the limits that it touches.
 
         One factorisation recovers them, so none need be stored.
@@ -146,7 +148,7 @@ class Iterate:
         """Begin a search within these limits, and return the point's margin to each."""
         self._limits, size = _Limits(limits), len(self.x)
         self._fixed, self._equation = np.split(self._limits.fixed, [size])
-        self.x = np.where(self._fixed, limits[0, :size], self.x)
+        self.x, self._right_side = np.where(self._fixed, limits[0, :size], self.x), limits[1, size:]
         self._damping, self._length = 0.0, 1.0
         self._anchor, self._pull = self.x, 0.0
         self._objectives: list[float] = []  # since the anchor was dropped
@@ -161,7 +163,7 @@ class Iterate:
 
     @property
     def cost(self) -> float:
-        return self.objective + self.model.grid.costs.constant
+        return self.objective + self.model.constant
 
     @property
     def floor(self) -> float:
@@ -184,7 +186,7 @@ class Iterate:
     @np.errstate(all="ignore")  # a point that overflows has diverged
     def advance(self, roughness: float) -> bool:
         """Take one step, if one can be computed."""
-        if self.model.relief:
+        if self.model.leans_on_relief(self.x):
             self._settle()
         if not self._factorise():
             return False
@@ -208,7 +210,7 @@ class Iterate:
         )
         if self._pull:
             self._gradient += self._pull * self._damped(x - self._anchor)
-        self._mismatch = np.where(self._equation, rows - model.row_upper, 0.0)
+        self._mismatch = np.where(self._equation, rows - self._right_side, 0.0)
         self._slack_error = limits.of(np.concatenate([x, rows])) - limits.level - self._slack
         self.violation = _largest(np.concatenate([self._mismatch, self._slack_error]))
         self._dual_residual = _largest((self._gradient + on_unknown)[~self._fixed]) / max(
@@ -248,7 +250,7 @@ class Iterate:
             self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
         if self._damping < _LEAST_DAMPING / 100:
             self._damping = 0.0
-        if self._resumed and self.model.relief and not self._pull:
+        if self._resumed and self.model.seeks_relief and not self._pull:
             self._damping = max(self._damping, _RESUMED_DAMPING)
         while not self._system.factorise(self._damping + self._pull):
             self._damping = max(3 * self._damping, _LEAST_DAMPING)

@@ -1,4 +1,4 @@
-"""The linear system of a Newton step on the polar model, factorised by QDLDL.
+"""The linear system of a Newton step.
 
     [ H + W + damping·M    Jᵀ  ] [Δx]
     [ J                   −1/W ] [Δy]
@@ -9,22 +9,21 @@ pivots as J has rows.
 """
 
 import numpy as np
-import qdldl
 from scipy.sparse import csc_array
 
 from opf_assets.arrays import Bools, Floats
-from opf_assets.primal.model.polar import PolarModel
+from opf_assets.factors import Factors, ZeroPivot
+from opf_assets.primal.model.programme import Programme
 
-_REGULARISATION = 1e-8  # QDLDL does not pivot, so no diagonal entry may be zero
+_REGULARISATION = 1e-8  # the factors do not pivot, so no diagonal entry may be zero
 _HELD = 1e20
 
 
 class NewtonSystem:
     """One ordering and one symbolic factorisation serve all steps."""
 
-    def __init__(self, model: PolarModel) -> None:
-        count = model.variables.count
-        size = count + len(model.row_lower)
+    def __init__(self, model: Programme, count: int, row_count: int) -> None:
+        size = count + row_count
         (later, earlier), (row, column) = model.hessianstructure(), model.jacobianstructure()
         places = [later * size + earlier, (count + row) * size + column, np.arange(size) * (size + 1)]
         distinct, self._slot = np.unique(np.concatenate(places), return_inverse=True)
@@ -35,7 +34,7 @@ class NewtonSystem:
         self._diagonal = self._slot[-size:]
         self._damping = np.bincount(self._slot[: len(later)], model.damping(), len(distinct))
         self._fixed: Bools = np.zeros(0, np.bool_)
-        self._factors: qdldl.Solver | None = None
+        self._factors = Factors(model.fills_in)
 
     def fill(self, hessian: Floats, jacobian: Floats, weight: Floats, inverse: Floats, fixed: Bools) -> None:
         """`fixed` marks the unknowns that stay as they are."""
@@ -54,17 +53,13 @@ class NewtonSystem:
         values[self._cleared] = 0.0
         values[rows] -= _REGULARISATION
         try:
-            if self._factors is None:
-                self._factors = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._factors.update(self._upper, upper=True)
-        except RuntimeError:  # a zero pivot
+            self._factors.update(self._upper)
+        except ZeroPivot:
             return False
         values[rows] += _REGULARISATION  # refinement aims at the true equations
-        return bool((self._factors.factors()[1] > 0).sum() >= len(self._fixed))
+        return self._factors.positive_pivots >= len(self._fixed)
 
     def solve(self, by_unknown: Floats, by_row: Floats, refinements: int) -> tuple[Floats, Floats]:
-        assert self._factors is not None
         wanted = np.concatenate([np.where(self._fixed, 0.0, by_unknown), by_row])
         step, diagonal = self._factors.solve(wanted), self._upper.data[self._diagonal]
         for _ in range(refinements):

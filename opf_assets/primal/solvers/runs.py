@@ -1,11 +1,11 @@
-"""What the solvers of the polar model have in common."""
+"""What the solvers of a programme have in common."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from opf_assets.arrays import Floats
-from opf_assets.primal.model.polar import PolarModel
+from opf_assets.primal.model.programme import Programme
 from opf_assets.watch import Watch
 
 PROGRESS_SECONDS = 2.0
@@ -44,19 +44,19 @@ class Run:
     iterations: int
 
 
-Solver = Callable[[PolarModel, Floats, Watch, GiveUp], Run]
+Solver = Callable[[Programme, Floats, Watch, GiveUp], Run]
 
 
 class Progress:
     """Says now and then how a run is doing."""
 
-    def __init__(self, solver: str, model: PolarModel, watch: Watch) -> None:
+    def __init__(self, solver: str, model: Programme, watch: Watch) -> None:
         self._solver, self._model, self._watch = solver, model, watch
         self._reported = time.monotonic()
 
     def __call__(self, iteration: int, objective: float, violation: float) -> None:
         if time.monotonic() - self._reported >= PROGRESS_SECONDS:
             self._reported = time.monotonic()
-            name = "relief" if self._model.relief else "cost"
-            value = f"{name} {objective + self._model.grid.costs.constant:,.2f}"
+            name = "relief" if self._model.seeks_relief else "cost"
+            value = f"{name} {objective + self._model.constant:,.2f}"
             self._watch.progress(f"{self._solver} iteration {iteration}: {value}, violation {violation:.1e}")
