@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from types import EllipsisType
 from typing import Any
+
+import numpy as np
 
 from opf_assets.arrays import content_id
 from opf_assets.errors import InputWarning
@@ -94,6 +96,17 @@ class Instance:
     @cached_property
     def grid(self) -> LiveGrid:
         return energise(self.edited, self.conditions, self.decommit)
+
+    @cached_property
+    def grid_id(self) -> str:
+        """Identifies the energised buses and branches, with their limits and rows, but no demand or unit."""
+        buses, branches, network = self.grid.buses, self.grid.branches, self.network
+        of_buses = (buses.rows, buses.gs, buses.bs, buses.vmin, buses.vmax)
+        angles = np.nan_to_num(buses.fixed_angle, nan=np.inf)
+        of_branches = [getattr(branches, one.name) for one in fields(branches)]
+        parts = [part for values in of_branches for part in (values.real, values.imag)]
+        tables = (network.base_mva, network.bus_numbers, network.host_rows, len(network.branch))
+        return content_id(*tables, *of_buses, angles, *parts)
 
     @property
     def total_load_mw(self) -> float:
