@@ -51,7 +51,7 @@ def load_case(
 
 
 def with_costs(network: Network, costs: Costs) -> Network:
-    """The network with the costs of a table, in a file or a frame; or with 1 $/MWh, for "uniform"."""
+    """The network with the costs of a table, a frame or a PSS/E .rop file; or with 1 $/MWh, for "uniform"."""
     validate(replace(network, gencost=network.gencost[:0]))
     return _costed(network, costs)
 
@@ -92,9 +92,17 @@ def _costed(network: Network, costs: Costs) -> Network:
     if isinstance(costs, str) and costs == UNIFORM:
         gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1, 0], (len(network.gen), 1))
         return replace(network, gencost=gencost, dclinecost=np.zeros((0, len(Cost))))
+    if (path := costs_file(costs)) and _is_rop(path):
+        from opf_assets.formats.grids.psse.rop import apply_rop
+
+        return apply_rop(network, path)
     from opf_assets.formats.grids.cost_table import apply_cost_table
 
-    return apply_cost_table(network, costs_file(costs) or costs)
+    return apply_cost_table(network, path or costs)
+
+
+def _is_rop(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(".rop")
 
 
 def _unserved_demand(network: Network) -> list[str]:

@@ -1,32 +1,29 @@
 """A table of generator costs: coefficients, or the points of a curve, for each unit."""
 
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import isfinite
 from pathlib import Path
 
 import pandas as pd
 
 from opf_assets.errors import InputError
-from opf_assets.formats.grids.draft import padded
+from opf_assets.formats.grids.unit_costs import MAX_POINTS, StatedCost, assign_costs
 from opf_assets.formats.limits import enforce
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.names import Meaning, words_of
 from opf_assets.formats.options import ForecastOptions
-from opf_assets.formats.subjects.elements import Elements
+from opf_assets.formats.subjects.elements import Machines
 from opf_assets.formats.tables.layout import Form, Header, Layout
 from opf_assets.formats.tables.numbers import DecimalMark, find_decimal_mark
 from opf_assets.formats.tables.sources import Source, open_table, read_source
 from opf_assets.formats.tables.table import Table, as_text
-from opf_assets.grid.columns import Cost, CostModel, Gen
+from opf_assets.grid.columns import CostModel
 from opf_assets.grid.network import Network
-from opf_assets.grid.validation import Origin, validate
 
 MAX_FILE_BYTES = 32 * 2**20
 MAX_ROWS = 500_000
-MAX_POINTS = 200  # of one curve
 
 _COEFFICIENTS, _POINT = ("c2", "c1", "c0"), ("p_mw", "cost")
 _MONEY = "(usd|eur|gbp|dollars?)?"
@@ -73,23 +70,12 @@ class _UnitCost:
 
 
 def apply_cost_table(network: Network, costs: Path | pd.DataFrame) -> Network:
-    """A unit that the table leaves out keeps the case's cost. With none, it must stay out of service."""
-    table, units = _open(costs), _Units(network)
-    given = _read(table, units)
-    rows = network.gencost.tolist() or [[] for _ in network.gen]
-    labels = [""] * len(rows)
-    for unit, cost in given.items():
-        rows[unit], labels[unit] = cost.row(), f"{table.row_word} {cost.line}"
-    running = (network.gen[:, Gen.GEN_STATUS] > 0) & ~network.isolated[
-        network.bus_rows(network.gen[:, Gen.GEN_BUS])
-    ]
-    if missing := [units.name(unit) for unit in running.nonzero()[0].tolist() if unit not in given]:
-        if not len(network.gencost):
-            raise InputError(f"{table.path}: these units are in service and have no cost: {listed(missing)}")
-        warn(f"{table.path}: these units are not listed, and keep the case's costs: {listed(missing)}")
-    costed = replace(network, gencost=padded(rows, len(Cost)))
-    validate(costed, Origin(str(table.path), labels={"gencost": labels}))
-    return costed
+    table = _open(costs)
+    given = {
+        unit: StatedCost(f"{table.row_word} {cost.line}", cost.row())
+        for unit, cost in _read(table, Machines(network)).items()
+    }
+    return assign_costs(network, table.path, given)
 
 
 def _role(heading: str) -> str | None:
@@ -121,41 +107,16 @@ def _open(costs: Path | pd.DataFrame) -> Table:
     return table
 
 
-class _Units(Elements):
-    """A unit's id is its machine ID in a RAW case, where units are named BUS_ID, or its order at its bus."""
-
-    def __init__(self, network: Network) -> None:
-        super().__init__(network, "gen")
-        self._at_bus: dict[str, dict[str, int]] = defaultdict(dict)
-        keys = network.unit_keys[: len(network.gen)].tolist()
-        names = network.gen_names or ("",) * len(keys)
-        self._bus_of = [str(bus) for bus, _, _ in keys]
-        ids = [re.fullmatch(f"{bus}_(.{{1,2}})", name) for bus, name in zip(self._bus_of, names, strict=True)]
-        by_id = all(ids) and max(Counter(names).values()) == 1
-        for row, (bus, named) in enumerate(zip(self._bus_of, ids, strict=True)):
-            self._at_bus[bus][named[1].upper() if named and by_id else str(keys[row][2])] = row
-
-    def find_unit(self, keys: dict[str, str]) -> int | str:
-        """Its row, or why there is none."""
-        bus, wanted = (re.sub(r"[.,]0$", "", keys.get(role, "").strip("' ")) for role in ("bus", "id"))
-        if keys.get("gen") or "bus" not in keys:
-            if (row := self.named(keys["gen"])) < 0:
-                return self.unknown(keys["gen"])
-            return row if bus in ("", self._bus_of[row]) else f"{self.name(row)} is not at bus {quoted(bus)}"
-        there = self._at_bus.get(bus, {})
-        if not there:
-            return f"{self.network.name} has no unit at bus {quoted(bus)}"
-        if not wanted and len(there) == 1:
-            return next(iter(there.values()))
-        return there.get(
-            wanted.upper(), f"bus {bus} has no unit with id {quoted(wanted)} (it has {listed([*there])})"
-        )
+def _find_unit(units: Machines, keys: dict[str, str]) -> int | str:
+    if keys.get("gen") or "bus" not in keys:
+        return units.find_named(keys["gen"], keys.get("bus", ""))
+    return units.find(keys["bus"], keys.get("id", ""))
 
 
-def _read(table: Table, units: _Units) -> dict[int, _UnitCost]:
+def _read(table: Table, units: Machines) -> dict[int, _UnitCost]:
     given: dict[int, _UnitCost] = {}
     for line, keys, amounts in _rows(table):
-        unit = units.find_unit(keys)
+        unit = _find_unit(units, keys)
         if isinstance(unit, str):
             raise InputError(f"{table.at(line)}: {unit}")
         cost, is_point = given.setdefault(unit, _UnitCost(line)), "p_mw" in amounts

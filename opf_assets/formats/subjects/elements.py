@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -56,13 +56,13 @@ class Elements(Named):
         """
         forward, backward = self._joining.get((start, end), []), self._joining.get((end, start), [])
         rows, what = forward + backward, f"from bus {start} to bus {end}"
-        wanted = "" if circuit is None else _circuit_key(str(circuit))
+        wanted = "" if circuit is None else _id_key(str(circuit))
         if not rows:
             return f"{self.network.name} has no branch {what}{self._tied(start, end)}"
         if not wanted:
             return rows[0] if len(rows) == 1 else f"{_several(rows, what)}: add a circuit"
         if ids := self.network.circuit_ids:
-            named = [row for row in rows if _circuit_key(ids[row]) == wanted]
+            named = [row for row in rows if _id_key(ids[row]) == wanted]
             if len(named) > 1:
                 return f"{_several(named, what)} as circuit {quoted(wanted)}: name the branch by its row"
             if named:
@@ -108,7 +108,41 @@ class Elements(Named):
         return rows
 
 
-def _circuit_key(text: str) -> str:
+class Machines(Elements):
+    """Generators by bus and id: the machine ID if they are named BUS_ID, as in RAW, or their order there."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network, "gen")
+        self._at_bus: dict[str, dict[str, int]] = defaultdict(dict)
+        keys = network.unit_keys[network.unit_kinds == UnitKind.GENERATOR].tolist()
+        names = network.gen_names or ("",) * len(keys)
+        self._bus_of = [str(bus) for bus, _, _ in keys]
+        ids = [re.fullmatch(f"{bus}_(.{{1,2}})", name) for bus, name in zip(self._bus_of, names, strict=True)]
+        by_id = all(ids) and max(Counter(names).values()) == 1
+        for row, (bus, named) in enumerate(zip(self._bus_of, ids, strict=True)):
+            self._at_bus[bus][named[1].upper() if named and by_id else str(keys[row][2])] = row
+
+    def find(self, bus: str, machine_id: str) -> int | str:
+        """Its row, or why there is none. A bus with one unit needs no id."""
+        bus, wanted = _id_key(bus), _id_key(machine_id)
+        there = self._at_bus.get(bus, {})
+        if not there:
+            return f"{self.network.name} has no unit at bus {quoted(bus)}"
+        if not wanted and len(there) == 1:
+            return next(iter(there.values()))
+        return there.get(
+            wanted, f"bus {bus} has no unit with id {quoted(wanted)} (it has {listed([*there])})"
+        )
+
+    def find_named(self, name: str, bus: str) -> int | str:
+        """Its row, or why there is none. If a bus is given, the unit must be there."""
+        if (row := self.named(name)) < 0:
+            return self.unknown(name)
+        is_there = _id_key(bus) in ("", self._bus_of[row])
+        return row if is_there else f"{self.name(row)} is not at bus {quoted(_id_key(bus))}"
+
+
+def _id_key(text: str) -> str:
     """Without the quotes and padding of a RAW file, or the decimal that a spreadsheet adds."""
     return re.sub(r"(?<=\d)[.,]0$", "", text.strip("'\" ")).upper()
 

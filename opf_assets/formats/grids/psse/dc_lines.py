@@ -3,11 +3,11 @@
 from math import acos, cos, pi, radians, sin, sqrt
 
 from opf_assets.formats.grids.draft import Draft, Range
-from opf_assets.formats.grids.psse.outline import Record, Row
+from opf_assets.formats.grids.psse.rows import Record, Row
 
 _BLOCKED, _POWER, _CURRENT = 0, 1, 2
 _BRIDGES, _MOST_ANGLE, _LEAST_ANGLE, _RESISTANCE, _REACTANCE = 1, 2, 3, 4, 5
-_CAPACITOR = {33: 16, 34: 16, 35: 17}
+_CAPACITOR = {32: 16, 33: 16, 34: 16, 35: 17}
 _ANGLES = (0.01, 85.0)  # degrees; at 90 a converter would draw unlimited reactive power
 
 
@@ -59,4 +59,6 @@ def _reactive_range(converter: Row, power: float, current: float) -> Range:
         overlap = (end - angle) / sin(end - angle) if end != angle else 1
         return power * (overlap - cos(angle + end)) / sin(angle + end)
 
-    return -drawn(converter.number(_MOST_ANGLE)), -drawn(converter.number(_LEAST_ANGLE))
+    # Published files have the two limits in either order.
+    least, most = sorted(converter.number(limit) for limit in (_LEAST_ANGLE, _MOST_ANGLE))
+    return -drawn(most), -drawn(least)

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from opf_assets.formats.grids.draft import Draft, Pi
 from opf_assets.formats.grids.psse.dc_lines import add_dc_line
-from opf_assets.formats.grids.psse.outline import Outline, Row, read_outline
-from opf_assets.formats.grids.psse.parsing import Element, parse, ratings_of, shunts_of
+from opf_assets.formats.grids.psse.outline import Outline, read_outline
+from opf_assets.formats.grids.psse.parsing import Element, Parsed, parse, ratings_of, shunts_of
+from opf_assets.formats.grids.psse.rows import Row
 from opf_assets.formats.grids.psse.substations import add_substations
 from opf_assets.formats.grids.psse.transformers import Transformers
+from opf_assets.formats.grids.psse.vsc_lines import add_vsc_line
 from opf_assets.formats.grids.reading import Reading
 from opf_assets.grid.columns import Bus, BusType
 
@@ -19,7 +21,6 @@ _UNLIMITED_MVA = 9999
 
 # The field that is 0 when the device is out of service, its default, and what to do about one in service.
 _UNSUPPORTED = {
-    "VSC DC line": (1, 1, "model each converter as a generator"),
     "multi-terminal DC": (4, 0, "model each converter as a generator"),
     "FACTS device": (3, 1, "model it as a generator with no active power, or as a branch"),
     "induction machine": (2, 1, "model it as a load"),
@@ -31,7 +32,7 @@ def read_raw(path: Path, name: str, constant_current_as_power: bool) -> Reading:
     _refuse_unsupported(outline)
     parsed, threshold = parse(outline), _tie_threshold(outline)
     draft = Draft(path, outline.header.number(1, 100.0), max(bus["id"] for _, bus in parsed["buses"]))
-    transformers = Transformers(draft, outline)
+    transformers, remote_plants = Transformers(draft, outline), _remote_plants(parsed)
     for kind, elements in parsed.items():
         for record, element in elements:
             with draft.at(record[0].line):
@@ -44,7 +45,7 @@ def read_raw(path: Path, name: str, constant_current_as_power: bool) -> Reading:
                         drawn = complex(element["g"], -element["b"])
                         draft.add_demand(element["bus"], at_one_pu=drawn * element["in_service"])
                     case "generators":
-                        _add_machine(draft, record[0], element, outline.version)
+                        _add_machine(draft, record[0], element, outline.version, remote_plants)
                     case "branches" if len(record) == 1:
                         _add_line(draft, record[0], element, threshold)
                     case _:
@@ -55,6 +56,9 @@ def read_raw(path: Path, name: str, constant_current_as_power: bool) -> Reading:
     for record in outline.sections["two-terminal DC"]:
         with draft.at(record[0].line):
             add_dc_line(draft, record, outline.version)
+    for record in outline.sections["VSC DC line"]:
+        with draft.at(record[0].line):
+            add_vsc_line(draft, record)
     _note_readings(draft, outline)
     add_substations(draft, outline.sections["substation"])
     return draft.finish(name)
@@ -120,7 +124,17 @@ def _add_load(draft: Draft, load: Element, constant_current_as_power: bool) -> N
     draft.add_demand(load["bus"], power + current, impedance)
 
 
-def _add_machine(draft: Draft, row: Row, unit: Element, version: int) -> None:
+def _remote_plants(parsed: dict[str, Parsed]) -> set[int]:
+    """The buses whose machines regulate another bus, IREG. PSS/E lets that be of type 1 or 2 only."""
+    regulable = {bus["id"] for _, bus in parsed["buses"] if bus["kind"] in ("PQ", "PV")}
+    return {
+        unit["bus"]
+        for (row,), unit in parsed["generators"]
+        if unit["in_service"] and row.number(7) != unit["bus"] and row.number(7) in regulable
+    }
+
+
+def _add_machine(draft: Draft, row: Row, unit: Element, version: int, remote_plants: set[int]) -> None:
     mode_at = 28 if version == 35 else 26
     mode, q = row.number(mode_at), (unit["qmin"], unit["qmax"])
     if mode in (2, 3):  # a renewable machine whose power factor, WPF, gives its reactive limits
@@ -130,7 +144,9 @@ def _add_machine(draft: Draft, row: Row, unit: Element, version: int) -> None:
     if unit["in_service"] and draft.bus(unit["bus"])[Bus.BUS_TYPE] == BusType.PQ:
         draft.note("machines at buses of type 1 are in service, as their status says, though not in PSS/E")
     name, output = f"{unit['bus']}_{row.text(1, '1')}", complex(unit["pg"], unit["qg"])
-    draft.add_gen(unit["bus"], name, unit["in_service"], output, unit["vg"], (unit["pmin"], unit["pmax"]), q)
+    # VS is for the regulated bus. A set point here is for the machine's own, which has its solved voltage.
+    set_point = draft.bus(unit["bus"])[Bus.VM] if unit["bus"] in remote_plants else unit["vg"]
+    draft.add_gen(unit["bus"], name, unit["in_service"], output, set_point, (unit["pmin"], unit["pmax"]), q)
 
 
 def _add_line(draft: Draft, row: Row, line: Element, threshold: float) -> None:

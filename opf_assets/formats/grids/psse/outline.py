@@ -7,19 +7,13 @@ names no lines. So the file is outlined here first.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import chain, takewhile
-from math import isfinite, nan
 from pathlib import Path
 
-from opf_assets.errors import InputError
+from opf_assets.formats.grids.psse.rows import Record, Row, rows_of
 from opf_assets.formats.messages import quoted
-from opf_assets.formats.text import decode, read_bytes
 
-MAX_FILE_BYTES = 64 * 2**20
-MAX_LINES = 1_000_000
-MAX_LINE_LENGTH = 2_000
-VERSIONS = (33, 34, 35)
+VERSIONS = (32, 33, 34, 35)
 
 # In the order of the file, with the ways in which comments name them.
 _SECTIONS = {
@@ -45,47 +39,6 @@ _SECTIONS = {
     "induction machine": "INDUCTION",
     "substation": "SUBSTATION",
 }
-_QUOTED = r"""'(?:[^']|''|'(?=[^\s,/]))*+'|"[^"]*+\""""
-_FIELD = re.compile(rf"\s*+({_QUOTED}|[^\s,/]*+)\s*+(?:,|/.*|)")
-
-
-@dataclass(frozen=True, slots=True)
-class Row:
-    """One line. A field that is empty or missing has its default."""
-
-    path: Path
-    line: int
-    source: str
-
-    @property
-    def fields(self) -> tuple[str, ...]:
-        return _split(self.source)
-
-    def text(self, index: int, default: str = "") -> str:
-        written = "".join(self.fields[index : index + 1])
-        return unquoted(written) or default
-
-    def number(self, index: int, default: float = 0.0) -> float:
-        if not (written := self.text(index)):
-            return default
-        try:
-            value = float(written)
-        except ValueError:
-            value = nan
-        if not isfinite(value):
-            raise self.error(f"field {index + 1} is {quoted(written)}, not a finite number")
-        return value
-
-    def whole(self, index: int) -> int:
-        if not (value := self.number(index)).is_integer():
-            raise self.error(f"field {index + 1} is {value:g}, not a whole number")
-        return int(value)
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {cause}")
-
-
-Record = list[Row]
 
 
 @dataclass(frozen=True)
@@ -96,22 +49,8 @@ class Outline:
     sections: dict[str, list[Record]] = field(default_factory=lambda: {name: [] for name in _SECTIONS})
 
 
-@lru_cache(maxsize=8)  # a record's fields are asked for together, and all of a file's would fill memory
-def _split(source: str) -> tuple[str, ...]:
-    found = _FIELD.findall(source)
-    while found and not found[-1]:
-        found.pop()
-    return tuple(found)
-
-
-def unquoted(written: str) -> str:
-    if len(written) > 1 and written[0] == written[-1] and written[0] in "'\"":
-        return written[1:-1].replace("''", "'").strip()
-    return written
-
-
 def read_outline(path: Path) -> Outline:
-    rows = _rows(path)
+    rows = rows_of(path)
     header = next((row for row in rows if row.source.strip()), Row(path, 1, ""))
     outline = Outline(header, _version(header))
     for _ in range(2):
@@ -120,14 +59,14 @@ def read_outline(path: Path) -> Outline:
     section: str | None = "bus"
     row, has_settings = header, outline.version > 33
     for row in rows:
-        start = _FIELD.findall(row.source.lstrip()[:40])[:2]
+        start = (*row.fields[:2], "", "")
         if not any(start):
             continue
         if start[0].upper() == "Q" and not start[1]:
             return outline
         if section is None:
             raise row.error("there are data after the last section: a section may have been ended twice")
-        ends = start == ["0", ""] and len(row.fields) == 1
+        ends = row.is_end
         if has_settings and start[0][:1].isalpha():
             outline.settings.append(row)
             continue
@@ -144,18 +83,6 @@ def read_outline(path: Path) -> Outline:
     if section in names[: names.index("GNE device")]:
         raise row.error(f"the file ends within the {section} data, with no Q: it may be cut short")
     return outline
-
-
-def _rows(path: Path) -> Iterator[Row]:
-    text = decode(read_bytes(path, MAX_FILE_BYTES), path)
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path}: the file passes the limit of {MAX_LINES:,} lines")
-    for line, source in enumerate(text.removesuffix("\n").split("\n"), 1):
-        row = Row(path, line, source)
-        if len(source) > MAX_LINE_LENGTH:
-            raise row.error(f"this passes the limit of {MAX_LINE_LENGTH:,} characters in a line")
-        if not source.lstrip().startswith("@!"):
-            yield row
 
 
 def _version(header: Row) -> int:
@@ -189,7 +116,7 @@ def _substations(rows: Iterator[Row]) -> Iterator[Record]:
     data = (row for row in takewhile(lambda row: row.text(0).upper() != "Q", rows) if row.fields)
 
     def block() -> Iterator[Row]:
-        return takewhile(lambda row: row.fields != ("0",), data)
+        return takewhile(lambda row: not row.is_end, data)
 
     for substation in block():
         nodes, _, _ = (list(block()) for _ in range(3))

@@ -7,7 +7,8 @@ from typing import Any
 import powerio
 
 from opf_assets.errors import InputError
-from opf_assets.formats.grids.psse.outline import Outline, Record
+from opf_assets.formats.grids.psse.outline import Outline
+from opf_assets.formats.grids.psse.rows import Record
 from opf_assets.formats.grids.psse.spelling import AC_SECTIONS, regular_text
 
 Element = dict[str, Any]

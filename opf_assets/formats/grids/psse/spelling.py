@@ -4,7 +4,8 @@ import re
 from functools import cache
 from itertools import zip_longest
 
-from opf_assets.formats.grids.psse.outline import Outline, Record, Row, unquoted
+from opf_assets.formats.grids.psse.outline import Outline
+from opf_assets.formats.grids.psse.rows import Record, Row, unquoted
 
 AC_SECTIONS = ("bus", "load", "fixed shunt", "generator", "branch", "transformer", "switched shunt")
 
@@ -27,7 +28,8 @@ _DEFAULTS = {
 
 
 def regular_text(outline: Outline, sections: dict[str, list[Record]]) -> str:
-    base, version = repr(outline.header.number(1, 100.0)), outline.version
+    base = repr(outline.header.number(1, 100.0))
+    version = max(outline.version, 33)  # a record of version 32 is one of 33 without its last fields
     kv = {bus.number(0): bus.text(2) for (bus,) in outline.sections["bus"]}
     lines = [f"0, {base}, {version}, 0, 0, 60", "case", "case"]
     for previous, name in zip(("system-wide", *AC_SECTIONS), AC_SECTIONS, strict=False):

@@ -3,7 +3,7 @@
 from opf_assets.errors import InputError
 from opf_assets.formats.grids.draft import Draft
 from opf_assets.formats.grids.geography import DEGREES
-from opf_assets.formats.grids.psse.outline import Record
+from opf_assets.formats.grids.psse.rows import Record
 
 _LATITUDE, _LONGITUDE, _BUS_OF_NODE = 2, 3, 2
 

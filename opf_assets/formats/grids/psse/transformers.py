@@ -3,12 +3,13 @@
 import numpy as np
 
 from opf_assets.formats.grids.draft import LEAST_WINDING_REACTANCE, Draft, Pi
-from opf_assets.formats.grids.psse.outline import Outline, Record, Row
+from opf_assets.formats.grids.psse.outline import Outline
 from opf_assets.formats.grids.psse.parsing import Element, ratings_of, shunts_of
+from opf_assets.formats.grids.psse.rows import Record, Row
 from opf_assets.grid.columns import Bus
 
 STAR_VOLTAGE = (0.5, 1.5)  # a star point has no limits of its own, and these are too wide to bind
-_TABLE_FIELD = {33: 13, 34: 22, 35: 23}  # of a winding's line
+_TABLE_FIELD = {32: 13, 33: 13, 34: 22, 35: 23}  # of a winding's line
 _CORRECTION_CODE_FIELD = 21  # ZCOD, of the first line
 
 
@@ -53,18 +54,23 @@ class Transformers:
                 "impedance correction between buses (ZCOD 1) is not supported: correct windings"
             )
         steps, factors = self._points(self.tables[number])
-        if steps[0] < 0.5 or steps[-1] > 1.5:
-            setting = winding.number(2)
-        elif first.number(4, 1) == 2:  # the winding is stated in kV
-            kv = self.draft.bus(bus)[Bus.BASE_KV]
-            setting = winding.number(0, kv) / (winding.number(1) or kv)
-        else:
-            setting = winding.number(0, 1.0)
+        by_angle = steps[0] < 0.5 or steps[-1] > 1.5
+        setting = winding.number(2) if by_angle else self._ratio(first, winding, bus)
         return complex(np.interp(setting, steps, factors))
+
+    def _ratio(self, first: Row, winding: Row, bus: int) -> float:
+        """In per unit of the bus's base voltage, whichever unit the code CW gives the winding."""
+        stated, nominal_kv, bus_kv = winding.number(0), winding.number(1), self.draft.bus(bus)[Bus.BASE_KV]
+        match first.number(4, 1):
+            case 2:  # kV
+                return stated / bus_kv if stated else 1.0
+            case 3 if nominal_kv:  # per unit of the winding's nominal voltage
+                return (stated or 1.0) * nominal_kv / bus_kv
+        return stated or 1.0
 
     def _points(self, table: Record) -> tuple[list[float], list[complex]]:
         numbers = [row.number(index) for row in table for index in range(len(row.fields))][1:]
-        size = 2 if self.version == 33 else 3
+        size = 2 if self.version <= 33 else 3
         points = [numbers[start : start + size] for start in range(0, len(numbers), size)]
         points = [point for point in points if any(point[1:])]
         steps = [point[0] for point in points]
