@@ -92,6 +92,8 @@ def _costed(network: Network, costs: Costs) -> Network:
     if isinstance(costs, str) and costs == UNIFORM:
         gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1, 0], (len(network.gen), 1))
         return replace(network, gencost=gencost, dclinecost=np.zeros((0, len(Cost))))
+    import opf_assets.formats.forecasts  # noqa: F401 (the table reader cannot be imported before it)
+
     if (path := costs_file(costs)) and _is_rop(path):
         from opf_assets.formats.grids.psse.rop import apply_rop
 

@@ -19,7 +19,7 @@ from opf_assets import (
     write_case,
 )
 from opf_assets.formats.cases import load_case
-from opf_assets.formats.grids.psse import outline
+from opf_assets.formats.grids.psse import rows
 from opf_assets.solve import solve
 from opf_assets.verification.checks import check_proof
 from opf_assets.verification.lagrangian import minimum
@@ -210,7 +210,6 @@ def test_names_may_hold_punctuation(tmp_path):
         (raw(load="9,'1'"), "line 9: .*9"),
         (raw(bus=BUSES + "\n2,'E',115"), "line 8: .*2"),
         (raw(branch="1,4,'1',0.01"), "line 16: field 5 is missing"),
-        (raw(vsc="'V',1\n1,1\n4,2"), "VSC DC line data are not supported"),
         (raw(mtdc="'M',1,1,0,1\n1\n1"), "multi-terminal DC data are not supported"),
         (raw(facts="'F',2,0,1"), "FACTS device data are not supported"),
         (raw(gne="'G','model',1,2"), "GNE device data are not supported"),
@@ -230,7 +229,7 @@ def test_refusals_name_the_line_and_the_cause(tmp_path, text, message):
 
 
 def test_devices_out_of_service_are_passed_over(tmp_path):
-    off = {"vsc": "'V',0\n1,1\n4,2", "mtdc": "'M',1,1,0,0\n1\n0", "facts": "'F',2,0,0", "machine": "3,'1',0"}
+    off = {"mtdc": "'M',1,1,0,0\n1\n0", "facts": "'F',2,0,0", "machine": "3,'1',0"}
     assert read(tmp_path, **off).version == read(tmp_path).version
 
 
@@ -241,7 +240,7 @@ def test_a_file_under_another_suffix_is_told_which_to_take(tmp_path):
 
 def test_too_many_lines_are_refused(tmp_path):
     with pytest.raises(InputError, match="limit of 1,000,000 lines"):
-        load_text(tmp_path, raw() + "\n" * outline.MAX_LINES, "sample.raw")
+        load_text(tmp_path, raw() + "\n" * rows.MAX_LINES, "sample.raw")
 
 
 def test_a_damaged_file_is_read_or_refused(tmp_path, rounds=150):
