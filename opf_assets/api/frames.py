@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opf_assets.grid import Instance, Network
+from opf_assets.grid.network import UnitKind
 from opf_assets.primal.feasibility import Violation
 from opf_assets.primal.results import Dispatch
 from opf_assets.relaxation.results import Round
@@ -81,11 +82,10 @@ def given_dispatch(instance: Instance, result: Result) -> pd.DataFrame:
 
 
 def _units(network: Network, point: Dispatch | None) -> pd.DataFrame:
-    counts = [len(network.gen), len(network.dcline), len(network.dcline)]
     return pd.DataFrame(
         {
-            "kind": np.repeat(["generator", "dc_from", "dc_to"], counts),
-            "file_row": np.concatenate([np.arange(1, count + 1) for count in counts]),
+            "kind": np.array([kind.name.lower() for kind in UnitKind])[network.unit_kinds],
+            "file_row": network.unit_file_rows,
             "bus": network.unit_keys[:, 0],
             "p_mw": point.p_mw if point else np.nan,
             "q_mvar": point.q_mvar if point else np.nan,

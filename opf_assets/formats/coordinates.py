@@ -8,10 +8,10 @@ import numpy as np
 
 from opf_assets.arrays import Floats
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.formats.grids.geography import DEGREES, FARTHEST, PLANE, column_role, on_a_plane
 from opf_assets.formats.messages import quoted
 from opf_assets.formats.names import Meaning, words_of
+from opf_assets.formats.options import ForecastOptions
 from opf_assets.formats.tables.layout import Form, Header, Layout
 from opf_assets.formats.tables.numbers import DecimalMark, find_decimal_mark
 from opf_assets.formats.tables.sources import open_table, read_source

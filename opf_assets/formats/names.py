@@ -43,6 +43,11 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|[0-9]+|%", unicodedata.normalize("NFKC", heading[:200]).casefold())
 
 
+def plain_label(text: str) -> str:
+    """Without surrounding space, and 18 for the 18.0 that some programs make of it."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", text.strip()))
+
+
 def is_unit(text: str) -> bool:
     words = [word for word in words_of(text) if word != "in"]
     return len(words) == 1 and words[0] in (*_UNITS, "%")

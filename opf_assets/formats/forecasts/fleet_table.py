@@ -9,31 +9,26 @@ from pathlib import Path
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints
-from opf_assets.formats.forecasts.forecast import Period
-from opf_assets.formats.messages import quoted
-from opf_assets.grid import Network
+from opf_assets.formats.periods.period import Period
+from opf_assets.formats.subjects.naming import element_name  # noqa: F401
 
 
 @dataclass(frozen=True, eq=False)
 class FleetTable:
     """The arrays have an entry for each element that a period lists, in order of period and then of row."""
 
-    kind: str  # a key of SCHEDULE_KINDS
+    kind: str  # a key of FLEET_KINDS
     path: Path
     sha256: str
     periods: tuple[Period, ...] = field(repr=False)  # one with no label, if the table has no time
     period: Ints = field(repr=False)  # into `periods`
-    row: Ints = field(
-        repr=False
-    )  # of the case's table, from 1; a solved case's DC lines follow its generators
+    row: Ints = field(repr=False)  # of the case's table, from 1; a solved case's other units follow
     line: Ints = field(repr=False)
     values: Mapping[str, Floats] = field(repr=False)  # by quantity; NaN where it is not given
     row_word: str = field(default="line", repr=False)
     date_order: str | None = field(default=None, repr=False)
     zone: tzinfo = field(default=UTC, repr=False)
-    matched: frozenset[str] = field(
-        default=frozenset(), repr=False
-    )  # the entries of --map and --where it used
+    matched: frozenset[str] = field(default=frozenset(), repr=False)  # entries of --map and --where
     piped: bool = field(default=False, repr=False)
 
     @property
@@ -56,11 +51,3 @@ class FleetTable:
         ends = np.searchsorted(self.period, np.arange(len(self.periods) + 1)).tolist()
         spans = zip(self.periods, ends, ends[1:], strict=False)
         return {period.label: slice(start, end) for period, start, end in spans if end > start}
-
-
-def element_name(network: Network, element: str, row: int) -> str:
-    """For messages. The row counts from 1."""
-    if element == "gen" and row > len(network.gen):
-        return f"DC line {(row - len(network.gen) - 1) % len(network.dcline) + 1}"
-    name = network.gen_names[row - 1].strip() if element == "gen" and network.gen_names else ""
-    return f"{element} {row}" + (f" ({quoted(name)})" if name else "")

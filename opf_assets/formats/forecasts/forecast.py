@@ -1,8 +1,6 @@
 """A forecast as the rest of the product sees it."""
 
 import difflib
-import re
-import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
@@ -12,6 +10,7 @@ from typing import NamedTuple
 
 from opf_assets.errors import InputError
 from opf_assets.formats.messages import listed, quoted
+from opf_assets.formats.names import plain_label
 from opf_assets.formats.periods.period import Period
 from opf_assets.formats.time.stamps import canonical, parse_stamp
 from opf_assets.grid import Changes, Conditions, Loads
@@ -39,9 +38,7 @@ class Forecast:
     date_order: str | None = field(default=None, repr=False)  # with `zone`, how `select` reads a timestamp
     zone: tzinfo = field(default=UTC, repr=False)
     changes: Callable[[int], Changes] | None = field(default=None, repr=False)  # None if only demand changes
-    matched: frozenset[str] = field(
-        default=frozenset(), repr=False
-    )  # the entries of --map and --where it used
+    matched: frozenset[str] = field(default=frozenset(), repr=False)  # entries of --map and --where
     piped: bool = field(default=False, repr=False)  # it cannot be read again
 
     @property
@@ -111,8 +108,3 @@ class Selector:
             ]
         span = f"Its periods run from {quoted(labels[0])} to {quoted(labels[-1])} ({len(labels):,} in all)."
         return f"Nearest: {listed([quoted(label) for label in near])}. {span}" if near else span
-
-
-def plain_label(text: str) -> str:
-    """Without surrounding space, and 18 for the 18.0 that some programs make of it."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", text.strip()))

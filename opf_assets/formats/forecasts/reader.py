@@ -7,12 +7,13 @@ from pathlib import Path
 
 from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats.forecasts.demand.form import DemandForm
+from opf_assets.formats.forecasts.fleet.kinds import FLEET_KINDS
 from opf_assets.formats.forecasts.fleet_table import FleetTable
-from opf_assets.formats.forecasts.forecast import Forecast, Period
-from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
+from opf_assets.formats.forecasts.forecast import Forecast
 from opf_assets.formats.messages import listed, quoted
 from opf_assets.formats.options import ForecastOptions, option_names
 from opf_assets.formats.periods.lengths import with_lengths
+from opf_assets.formats.periods.period import Period
 from opf_assets.formats.tables.sources import CHANGE_TABLE_SUFFIXES, open_table, read_source
 from opf_assets.grid import Network
 
@@ -30,28 +31,28 @@ def read_forecast(
         content = read_scenarios(source, network, options)
         content = content._replace(periods=with_lengths(content.periods, options.period_minutes))
     else:
-        from opf_assets.formats.forecasts.demand.table import read_table
+        from opf_assets.formats.forecasts.demand.reader import read_demand
 
-        content = read_table(open_table(source, DemandForm(), options), network, options)
+        content = read_demand(open_table(source, DemandForm(), options), network, options)
     return Forecast(source.path, source.sha256, *content, piped=source.piped)
 
 
-def read_schedule(
+def read_fleet_table(
     kind: str, name_or_path: str | Path, network: Network, options: ForecastOptions | None = None
 ) -> FleetTable:
-    """Reads and checks a table of one of SCHEDULE_KINDS. A dispatch may also be a solved case."""
-    from opf_assets.formats.forecasts.fleet.form import ScheduleForm
+    """Reads and checks a table of one of FLEET_KINDS. A dispatch may also be a solved case."""
+    from opf_assets.formats.forecasts.fleet.form import FleetForm
+    from opf_assets.formats.forecasts.fleet.reader import read_entries
     from opf_assets.formats.forecasts.fleet.solved_case import is_case, read_solved_case
-    from opf_assets.formats.forecasts.fleet.table import read_entries
 
-    if kind not in SCHEDULE_KINDS:
-        raise InputError(f"the kinds of table are {', '.join(SCHEDULE_KINDS)}, not {kind!r}")
+    if kind not in FLEET_KINDS:
+        raise InputError(f"the kinds of table are {', '.join(FLEET_KINDS)}, not {kind!r}")
     options = options or ForecastOptions()
     if kind == "dispatch" and is_case(name_or_path):
         solved = read_solved_case(name_or_path, network)
         return replace(solved, periods=with_lengths(solved.periods, options.period_minutes))
     source = read_source(name_or_path)
-    form = ScheduleForm(SCHEDULE_KINDS[kind], network)
+    form = FleetForm(FLEET_KINDS[kind], network)
     found = read_entries(open_table(source, form, options), form.kind, form.elements, options)
     return replace(found, sha256=source.sha256, piped=source.piped)
 
@@ -61,13 +62,13 @@ def covered_periods(
 ) -> tuple[Period, ...] | None:
     """What a file that was refused is about, from its times alone; None if they cannot be read either.
 
-    The kind is one of SCHEDULE_KINDS, or None for demand.
+    The kind is one of FLEET_KINDS, or None for demand.
     """
-    from opf_assets.formats.forecasts.fleet.form import ScheduleForm
+    from opf_assets.formats.forecasts.fleet.form import FleetForm
     from opf_assets.formats.forecasts.values.contents import periods_only
 
     options = options or ForecastOptions()
-    form = DemandForm() if kind is None else ScheduleForm(SCHEDULE_KINDS[kind], network)
+    form = DemandForm() if kind is None else FleetForm(FLEET_KINDS[kind], network)
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             return periods_only(open_table(read_source(path), form, options), options)

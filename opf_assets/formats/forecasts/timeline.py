@@ -1,7 +1,7 @@
-"""A forecast and any number of schedules, combined into periods and the conditions of each."""
+"""A forecast and any number of fleet tables, combined into periods and the conditions of each."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -10,34 +10,45 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts.fleet.edits import edit
+from opf_assets.formats.forecasts.fleet.kinds import FLEET_KINDS
 from opf_assets.formats.forecasts.fleet.set_points import set_point_fault
-from opf_assets.formats.forecasts.fleet_table import FleetTable, element_name
-from opf_assets.formats.forecasts.forecast import Forecast, Period, Selector
-from opf_assets.formats.forecasts.kinds import SCHEDULE_KINDS
+from opf_assets.formats.forecasts.fleet_table import FleetTable
+from opf_assets.formats.forecasts.forecast import Forecast, Selector
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.periods.lengths import merged
+from opf_assets.formats.periods.period import Period
+from opf_assets.formats.subjects.naming import element_name
 from opf_assets.grid import Changes, Conditions, Loads, Network, SetPoints
-from opf_assets.grid.columns import Branch, Gen
+from opf_assets.grid.columns import Gen
+from opf_assets.grid.network import UnitKind
 
 _EDITS = ("availability", "commitment", "branches")  # in the order in which they override one another
 _ADVICE = "Add it, or choose other periods with --period."
 
 
 class Timeline:
-    """The periods are the forecast's if it has times, else those of all the schedules. They meet by label."""
+    """The periods are the forecast's if it has times, else those of all the tables. They meet by label.
+
+    `schedules` is the public name of the fleet tables.
+    """
 
     def __init__(
         self, network: Network, forecast: Forecast | None = None, schedules: Iterable[FleetTable] = ()
     ) -> None:
-        self.network, self.forecast, self.schedules = network, forecast, tuple(schedules)
-        for _, _, message in _disagreements(network, self.schedules):
+        self.network, self.forecast, self.tables = network, forecast, tuple(schedules)
+        for _, _, message in _disagreements(network, self.tables):
             raise InputError(message)
+
+    @property
+    def schedules(self) -> tuple[FleetTable, ...]:
+        return self.tables
 
     @cached_property
     def periods(self) -> tuple[Period, ...]:
         if self._follows_forecast and self.forecast:
             return self.forecast.periods
-        files: list[FleetTable | Forecast] = [*self.schedules, *filter(None, [self.forecast])]
+        files: list[FleetTable | Forecast] = [*self.tables, *filter(None, [self.forecast])]
         periods = [period for file in files for period in file.periods]
         return merged([period for period in periods if period.label is not None] or periods or [Period(None)])
 
@@ -45,8 +56,8 @@ class Timeline:
         """The indices of these periods, in the order given and each once; of all periods if none is given."""
         if self._follows_forecast and self.forecast:
             return self.forecast.select(labels)
-        timed = [one for one in self.schedules if not one.timeless]
-        files: list[FleetTable | Forecast] = [*(timed or self.schedules)]
+        timed = [one for one in self.tables if not one.timeless]
+        files: list[FleetTable | Forecast] = [*(timed or self.tables)]
         files += [self.forecast] if self.forecast and not timed else []
         if not files:
             return Selector(self.network.name, self.periods).select(labels)
@@ -54,9 +65,9 @@ class Timeline:
         return Selector(source, self.periods, files[0].date_order, files[0].zone).select(labels)
 
     def with_forecast(self, forecast: Forecast | None) -> "Timeline":
-        """The same schedules, which need no second check, under another forecast."""
+        """The same tables, which need no second check, under another forecast."""
         other = Timeline(self.network, forecast)
-        other.schedules = self.schedules
+        other.tables = self.tables
         other.__dict__.update(_by_label=self._by_label, _expected=self._expected)
         return other
 
@@ -72,24 +83,24 @@ class Timeline:
         return self.applied(period, self.forecast.conditions(index if self._follows_forecast else 0))
 
     def applied(self, period: Period, conditions: Conditions) -> Conditions:
-        """With the schedules laid over the changes that the conditions already have."""
+        """With the tables laid over the changes that the conditions already have."""
         self._require(period)
         conditions = replace(conditions, given=self.dispatch(period))
         given = {kind: found for kind in _EDITS if (found := self._values(kind, period))}
         if not given:
             return conditions
         base = conditions.changes.applied(self.network)
-        tables = {"gen": base.gen.copy(), "branch": base.branch.copy()}
+        edited = {"gen": base.gen.copy(), "branch": base.branch.copy()}
         for kind, (rows, values) in given.items():
-            edit(tables[SCHEDULE_KINDS[kind].element], kind, rows, values)
+            edit(edited[FLEET_KINDS[kind].element], kind, rows, values)
         committed = set(conditions.changes.committed)
         if "commitment" in given:
             rows, values = given["commitment"]
             running = rows[values["status"] == 1]
-            self._require_room(period, tables["gen"], running)
+            self._require_room(period, edited["gen"], running)
             committed = (committed - set((rows + 1).tolist())) | set((running + 1).tolist())
         return replace(
-            conditions, changes=Changes.between(self.network, committed, gencost=base.gencost, **tables)
+            conditions, changes=Changes.between(self.network, committed, gencost=base.gencost, **edited)
         )
 
     def dispatch(self, period: Period) -> SetPoints | None:
@@ -103,7 +114,8 @@ class Timeline:
         }
         for name, column in values.items():
             found[name][rows] = column
-        off = np.flatnonzero(found.pop("status")[: len(self.network.gen)] == 0) + 1
+        stopped = (found.pop("status") == 0) & (self.network.unit_kinds == UnitKind.GENERATOR)
+        off = self.network.unit_file_rows[stopped]
         return SetPoints(**found, off=tuple(off.tolist()))
 
     def dispatch_fault(self, index: int, off: tuple[int, ...] = ()) -> str | None:
@@ -118,9 +130,7 @@ class Timeline:
     def sources(self, period: Period) -> list[FleetTable]:
         """Those that say something about the period."""
         by_label = self._by_label
-        return [
-            self.schedules[at] for at in sorted({*by_label.get(None, ()), *by_label.get(period.label, ())})
-        ]
+        return [self.tables[at] for at in sorted({*by_label.get(None, ()), *by_label.get(period.label, ())})]
 
     def lacking(self, period: Period) -> str | None:
         """What the period waits for: units that other periods list and it does not."""
@@ -133,7 +143,7 @@ class Timeline:
             if missing.any():
                 rows = np.flatnonzero(missing)
                 files = [
-                    one.path for one in self.schedules if one.kind == kind and missing[one.listed_rows].any()
+                    one.path for one in self.tables if one.kind == kind and missing[one.listed_rows].any()
                 ]
                 names = [element_name(self.network, "gen", row) for row in rows[:3]]
                 faults.append(
@@ -148,9 +158,9 @@ class Timeline:
         The generators `off` need no dispatch.
         """
         labels = {period.label for period in self.periods}
-        dispatches = [one.path for one in self.schedules if one.kind == "dispatch"]
-        for one in self.schedules:
-            optional = not (one.timeless or SCHEDULE_KINDS[one.kind].complete)
+        dispatches = [one.path for one in self.tables if one.kind == "dispatch"]
+        for one in self.tables:
+            optional = not (one.timeless or FLEET_KINDS[one.kind].complete)
             if optional and labels.isdisjoint(period.label for period in one.periods):
                 warn(f"{one.path} changes nothing: the forecast has none of its periods")
         for index in indices if self._expected or dispatches else ():
@@ -183,7 +193,7 @@ class Timeline:
         if not sources:
             return None
         names = list(
-            dict.fromkeys([*SCHEDULE_KINDS[kind].quantities, *(n for one in sources for n in one.values)])
+            dict.fromkeys([*FLEET_KINDS[kind].quantities, *(n for one in sources for n in one.values)])
         )
         values = np.full((len(names), max(one.listed_rows.max() for one in sources)), np.nan)
         for one in sources:
@@ -201,41 +211,21 @@ class Timeline:
 
     @cached_property
     def _by_label(self) -> dict[str | None, list[int]]:
-        return _by_label(self.schedules)
+        return _by_label(self.tables)
 
     @cached_property
     def _expected(self) -> dict[str, np.ndarray]:
         """By kind and row, whether any period lists the unit."""
         expected: dict[str, np.ndarray] = {}
-        for one in self.schedules:
-            if SCHEDULE_KINDS[one.kind].complete and one.kind in _EDITS:  # a dispatch lists those that run
-                expected.setdefault(one.kind, np.zeros(len(self.network.gen) + 1, dtype=bool))[
-                    one.listed_rows
-                ] = True
+        for one in self.tables:
+            if FLEET_KINDS[one.kind].complete and one.kind in _EDITS:  # a dispatch lists those that run
+                rows = expected.setdefault(one.kind, np.zeros(len(self.network.gen) + 1, dtype=bool))
+                rows[one.listed_rows] = True
         return expected
 
 
 def _when(period: Period) -> str:
     return "an instance with no time" if period.label is None else f"the period {quoted(period.label)}"
-
-
-def edit(table: Floats, kind: str, rows: Ints, values: Mapping[str, Floats]) -> None:
-    """Writes a schedule's values for these rows, from 0, into a copy of the case's table."""
-
-    def put(column: int, name: str) -> None:
-        if name in values:
-            table[rows, column] = np.where(np.isnan(values[name]), table[rows, column], values[name])
-
-    if kind == "availability":
-        put(Gen.PMAX, "pmax_mw")
-        put(Gen.PMIN, "pmin_mw")
-        table[rows, Gen.PMIN] = np.minimum(table[rows, Gen.PMIN], table[rows, Gen.PMAX])
-        table[rows, Gen.GEN_STATUS] = values["pmax_mw"] > 0
-    elif kind == "commitment":
-        put(Gen.GEN_STATUS, "status")
-    else:
-        put(Branch.BR_STATUS, "status")
-        put(Branch.RATE_A, "rate_mva")
 
 
 def disagreements(
@@ -246,12 +236,12 @@ def disagreements(
 
 
 def _disagreements(
-    network: Network, schedules: Sequence[FleetTable]
+    network: Network, tables: Sequence[FleetTable]
 ) -> Iterator[tuple[FleetTable, FleetTable, str]]:
-    timeless = [at for at, one in enumerate(schedules) if one.timeless]
-    groups = {tuple(sorted({*timeless, *found})) for found in _by_label(schedules).values()}
+    timeless = [at for at, one in enumerate(tables) if one.timeless]
+    groups = {tuple(sorted({*timeless, *found})) for found in _by_label(tables).values()}
     for pair in sorted({pair for group in groups for pair in combinations(group, 2)}):
-        earlier, later = (schedules[at] for at in pair)
+        earlier, later = (tables[at] for at in pair)
         if earlier.kind == later.kind and (message := _difference(network, earlier, later)):
             yield earlier, later, message
 
@@ -271,16 +261,16 @@ def _difference(network: Network, earlier: FleetTable, later: FleetTable) -> str
             when = "" if label is None else f" for {quoted(label)}"
             return (
                 f"{first.at(twins[at])} and {second.at(at)} disagree: the {name} of "
-                f"{element_name(network, SCHEDULE_KINDS[first.kind].element, second.row[at])}"
+                f"{element_name(network, FLEET_KINDS[first.kind].element, second.row[at])}"
                 f"{when} is {first.values[name][twins[at]]:.15g} in "
                 f"one and {second.values[name][at]:.15g} in the other. Correct or remove one of them."
             )
     return None
 
 
-def _by_label(schedules: Sequence[FleetTable]) -> dict[str | None, list[int]]:
+def _by_label(tables: Sequence[FleetTable]) -> dict[str | None, list[int]]:
     found = defaultdict(list)
-    for at, one in enumerate(schedules):
+    for at, one in enumerate(tables):
         for period in one.periods:
             if one.entries(period.label):
                 found[period.label].append(at)

@@ -3,12 +3,11 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from opf_assets.formats.forecasts.forecast import plain_label
 from opf_assets.formats.messages import listed, quoted
-from opf_assets.formats.names import Meaning
+from opf_assets.formats.names import Meaning, plain_label
 from opf_assets.formats.options import folded
 from opf_assets.formats.time.headings import TimeHeading
 
@@ -43,6 +42,13 @@ class Header:
         self, kind: str | None, keys: dict[str, int], values: dict[int, Meaning], **more: Any
     ) -> "Layout":
         return Layout(self, kind, keys, values, **more)
+
+    def with_index(self) -> "Header":
+        """A data frame's index is written first and with no heading. In a wide table it is the time."""
+        if self.time or self.rest.get(0) != "":
+            return self
+        rest = {column: name for column, name in self.rest.items() if column}
+        return replace(self, time={0: TimeHeading("time")}, rest=rest)
 
     def roles(self, claimed: dict[int, str]) -> tuple[dict[str, int], dict[str, list[int]]]:
         """The column of each role, and the roles that several claim. A map wins, then the documented name."""

@@ -9,14 +9,14 @@ from typing import Any
 
 from opf_assets.arrays import content_id
 from opf_assets.formats.forecasts import (
+    FLEET_KINDS,
     READER_VERSION,
-    SCHEDULE_KINDS,
     FleetTable,
     Forecast,
     ForecastOptions,
     Timeline,
+    read_fleet_table,
     read_forecast,
-    read_schedule,
     require_matched,
 )
 from opf_assets.formats.library import library_files
@@ -27,7 +27,7 @@ from opf_assets.store.records import Case, ForecastPeriod, ForecastVersion
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import source_of
 
-TABLE_KINDS = tuple(SCHEDULE_KINDS)  # each is a flag, a keyword, a folder and an asset
+TABLE_KINDS = tuple(FLEET_KINDS)  # each is a flag, a keyword, a folder and an asset
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def open_forecast(
     if isinstance(loads, str | Path):
         loads = read_forecast(loads, network, options)
     tables = [
-        read_schedule(kind, path, network, options)
+        read_fleet_table(kind, path, network, options)
         for kind, paths in inputs.tables.items()
         for path in dict.fromkeys(paths or ())
     ]

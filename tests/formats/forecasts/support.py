@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opf_assets.formats.forecasts import ForecastOptions, read_forecast, read_schedule
+from opf_assets.formats.forecasts import ForecastOptions, read_fleet_table, read_forecast
 from opf_assets.grid import Network
 
 #        bus   Pd   Qd  area zone
@@ -44,10 +44,10 @@ def read(folder, content, name="f.csv", case=None, **options):
     return read_forecast(path, case or network(), ForecastOptions(**options))
 
 
-def schedule(folder, kind, content, name="s.csv", case=None, **options):
+def fleet_table(folder, kind, content, name="s.csv", case=None, **options):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_schedule(kind, path, case or network(), ForecastOptions(**options))
+    return read_fleet_table(kind, path, case or network(), ForecastOptions(**options))
 
 
 def totals(forecast):

@@ -14,8 +14,8 @@ from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats.forecasts import Period, Timeline, covered_periods, disagreements
 from opf_assets.grid import Instance
 from opf_assets.grid.columns import Branch, Gen
-from tests.formats.forecasts.support import change_table, labels, network, read, schedule
-from tests.formats.tables.test_spellings import damaged, workbook
+from tests.formats.forecasts.support import change_table, fleet_table, labels, network, read
+from tests.formats.tables.support import damaged, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -36,7 +36,7 @@ CASE = fleet()
 @pytest.fixture
 def table(tmp_path):
     def write(kind, content, name="s.csv", **options):
-        return schedule(tmp_path, kind, content, name, CASE, **options)
+        return fleet_table(tmp_path, kind, content, name, CASE, **options)
 
     return write
 
@@ -187,9 +187,9 @@ def test_likely_misunderstandings_are_pointed_out(table, kind, text, message):
 def test_names_that_repeat_or_look_like_rows(tmp_path):
     case = replace(CASE, gen_names=("twin", "twin", "gen 1"))
     with pytest.raises(InputError, match=r"'twin' names several units \(rows 1, 2\)"):
-        schedule(tmp_path, "commitment", "gen,status\ntwin,1", case=case)
+        fleet_table(tmp_path, "commitment", "gen,status\ntwin,1", case=case)
     with pytest.warns(InputWarning, match="name of the unit in row 3"):
-        found = schedule(tmp_path, "commitment", "gen,status\ngen 1,1\nrow 1,0", case=case)
+        found = fleet_table(tmp_path, "commitment", "gen,status\ngen 1,1\nrow 1,0", case=case)
     assert entries(found) == [(None, 1, 0), (None, 3, 1)]
 
 
@@ -203,14 +203,16 @@ def test_what_the_case_never_checked_is_checked_when_it_is_switched_on(tmp_path)
         ("branches", "branch,status\n1,1\n5,1", "line 3: with branch 5 .*zero impedance"),
     ):
         with pytest.raises(InputError, match=message):
-            schedule(tmp_path, kind, text, case=case)
+            fleet_table(tmp_path, kind, text, case=case)
     gen[1, [Gen.QMIN, Gen.PMAX]] = 0
     case = replace(CASE, gen=gen)
-    on = schedule(tmp_path, "commitment", "gen,status\n2,1", case=case)
+    on = fleet_table(tmp_path, "commitment", "gen,status\n2,1", case=case)
     with pytest.raises(InputError, match=r"line 2: gen 2 .*PMIN is above its PMAX"):
         Timeline(case, None, [on]).conditions(0)
     assert (
-        Timeline(case, None, [on, schedule(tmp_path, "availability", LONG, case=case)]).conditions(1).changes
+        Timeline(case, None, [on, fleet_table(tmp_path, "availability", LONG, case=case)])
+        .conditions(1)
+        .changes
     )
 
 
@@ -286,7 +288,7 @@ def fuzz(folder, seed, count):
     for kind, text in rng.choices(SEEDS, k=count):
         try:
             with warnings.catch_warnings(action="ignore", category=InputWarning):
-                found = schedule(folder, kind, damaged(text.encode(), rng), case=CASE, **options)
+                found = fleet_table(folder, kind, damaged(text.encode(), rng), case=CASE, **options)
         except InputError as error:
             assert str(folder) in str(error)
             outcomes[1] += 1

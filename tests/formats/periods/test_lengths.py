@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from opf_assets.formats.forecasts import Timeline
-from tests.formats.forecasts.support import change_table, network, read, schedule
+from tests.formats.forecasts.support import change_table, fleet_table, network, read
 
 MIDNIGHT = datetime(2027, 3, 1, tzinfo=UTC)
 
@@ -72,7 +72,7 @@ def test_a_change_table_takes_the_option(tmp_path):
 
 def test_files_of_one_period_each_show_their_length_together(tmp_path):
     files = [
-        schedule(tmp_path, "availability", f"time,gen 1\n2027-03-01 07:{minute},500", f"{minute}.csv")
+        fleet_table(tmp_path, "availability", f"time,gen 1\n2027-03-01 07:{minute},500", f"{minute}.csv")
         for minute in (30, 15, 45)
     ]
     assert lengths(Timeline(network(), None, files)) == ([0.25] * 3, {"times"})

@@ -15,7 +15,7 @@ import pytest
 from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats import limits
 from opf_assets.formats.forecasts import ForecastOptions, read_forecast, require_matched
-from tests.formats.forecasts.support import change_table, demand, network, read, schedule, totals
+from tests.formats.forecasts.support import change_table, demand, fleet_table, network, read, totals
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*columns are not read")
 
@@ -101,9 +101,9 @@ def test_faults(tmp_path, text, options, message):
 def test_each_file_takes_the_options_that_suit_it(tmp_path):
     options = {"map": ["value=total_mw", "Farm=gen 2"], "where": ["model=B"]}
     loads = read(tmp_path, "time,value\na,500", **options)
-    wind = schedule(tmp_path, "availability", "time,model,site,value\na,A,Farm,1\na,B,Farm,20", **options)
+    wind = fleet_table(tmp_path, "availability", "time,model,site,value\na,A,Farm,1\na,B,Farm,20", **options)
     assert (wind.row.tolist(), wind.values["pmax_mw"].tolist()) == ([2], [20])
-    wide = schedule(tmp_path, "availability", "time,model,Farm\na,A,1\na,B,20", **options)
+    wide = fleet_table(tmp_path, "availability", "time,model,Farm\na,A,1\na,B,20", **options)
     assert (wide.row.tolist(), wide.values["pmax_mw"].tolist()) == ([2], [20])
     require_matched(ForecastOptions(**options), [loads, None, wind])
     with pytest.raises(InputError, match=r"--map .*'Farm=gen 2' matches nothing in .*f\.csv"):

@@ -10,7 +10,6 @@ from decimal import Decimal
 
 import duckdb
 import numpy as np
-import openpyxl
 import pandas
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -21,6 +20,7 @@ from opf_assets.formats import limits
 from opf_assets.formats.forecasts import read_forecast
 from opf_assets.formats.tables import delimited
 from tests.formats.forecasts.support import change_table, demand, everything, network, read
+from tests.formats.tables.support import damaged, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -43,16 +43,6 @@ FRAME = pandas.DataFrame(ROWS, columns=HEADER.split(","))
 
 def dated(early, late):
     return CLEAN.replace("2027-03-04T00:00:00", early).replace("2027-03-15T13:00:00", late)
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
 
 
 def parquet(table, **options):
@@ -221,17 +211,6 @@ def test_small_files_that_unpack_to_a_great_deal_are_refused(tmp_path, monkeypat
     ):
         with pytest.raises(InputError, match=message):
             read(tmp_path, data)
-
-
-PIECES = [*'",;\n\t -.:/e0%(\0é\u0663²', "1e999", "1e308", "9" * 25, "nan", "bus", "Total", "+99:00", "0000"]
-
-
-def damaged(data, rng):
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(len(data) + 1)
-        piece = rng.choice([b"", rng.randbytes(1), *(rng.choice(PIECES).encode() for _ in range(4))])
-        data = data[:at] + piece + data[at + rng.choice([0, 1, len(piece), 9]) :]
-    return data
 
 
 def fuzz(folder, seed, count):

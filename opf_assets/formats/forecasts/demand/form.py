@@ -1,12 +1,10 @@
 """The layouts of a table of demand."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from opf_assets.formats.names import KINDS, QUANTITIES, Meaning, meaning_of, words_of
 from opf_assets.formats.options import map_flag
 from opf_assets.formats.tables.layout import NUMBER, Form, Header, Layout
-from opf_assets.formats.time.headings import TimeHeading
 
 _AMOUNTS = ("pd_mw", "total_mw", "scale")
 _SUGGESTED = 20
@@ -91,12 +89,4 @@ def _wide_layout(header: Header, wide: dict[int, Meaning]) -> Layout | None:
     if not header.time and not header.mapped & set(wide) and (not kinds or len(wide) < 2):
         return None  # a row of data, or a title
     clashes = [list(kinds.values())] if len(kinds) > 1 else []
-    return with_index(header).layout(next(iter(kinds), None), {}, wide, clashes=clashes)
-
-
-def with_index(header: Header) -> Header:
-    """A data frame's index is written first and with no heading. In a wide table it is the time."""
-    if header.time or header.rest.get(0) != "":
-        return header
-    rest = {column: name for column, name in header.rest.items() if column}
-    return replace(header, time={0: TimeHeading("time")}, rest=rest)
+    return header.with_index().layout(next(iter(kinds), None), {}, wide, clashes=clashes)

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from opf_assets.formats.forecasts.demand.form import with_index
-from opf_assets.formats.forecasts.kinds import Kind
+from opf_assets.formats.forecasts.fleet.kinds import Kind
 from opf_assets.formats.names import TOTAL, Meaning, size_of, words_of
 from opf_assets.formats.options import map_flag
 from opf_assets.formats.subjects.elements import Elements
@@ -29,7 +28,7 @@ _EXPECTED = {
 _MOST_WORDS = 3  # of the quantity after an element's name
 
 
-class ScheduleForm(Form):
+class FleetForm(Form):
     def __init__(self, kind: Kind, network: Network) -> None:
         self.kind, self.elements, self.noun = kind, Elements(network, kind.element), kind.name
         wanted = " or ".join([one.name for one in kind.columns if one.required] or kind.quantities)
@@ -64,7 +63,7 @@ class ScheduleForm(Form):
             names.pop(one.column, None)
         known = {column: found for column, name in names.items() if (found := self._of_element(name))}
         numbers = [column for column, name in names.items() if NUMBER.fullmatch(name)]
-        header = with_index(header) if known else header
+        header = header.with_index() if known else header
         if not names or (not header.time and (numbers or not known)) or (numbers and not known):
             return None
         if not known and (given := [at for at, name in names.items() if self._quantity(name)]):

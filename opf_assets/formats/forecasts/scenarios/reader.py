@@ -16,11 +16,12 @@ from opf_assets.formats.change_table import (
     changed,
     read_change_table,
 )
-from opf_assets.formats.forecasts.forecast import Content, Period
+from opf_assets.formats.forecasts.forecast import Content
 from opf_assets.formats.forecasts.scenarios.changes import ScenarioChanges, changes_equipment
 from opf_assets.formats.forecasts.values import magnitudes
 from opf_assets.formats.messages import listed, warn
 from opf_assets.formats.options import ForecastOptions
+from opf_assets.formats.periods.period import Period
 from opf_assets.formats.tables.sources import Source
 from opf_assets.grid import Loads, Network
 from opf_assets.grid.columns import Bus, Gen

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.formats import limits
-from opf_assets.formats.forecasts.forecast import plain_label
 from opf_assets.formats.forecasts.values.lookup import Lookup
 from opf_assets.formats.messages import quoted
+from opf_assets.formats.names import plain_label
 from opf_assets.formats.periods.moments import Written
 from opf_assets.formats.tables.numbers import DecimalMark
 from opf_assets.formats.tables.survey import no_rows

@@ -6,13 +6,13 @@ from itertools import chain
 
 import numpy as np
 
-from opf_assets.formats.forecasts.forecast import Period
+from opf_assets.formats.forecasts.values.assignment import assign_periods
 from opf_assets.formats.forecasts.values.cells import Block, read_cells, read_time_cells
 from opf_assets.formats.forecasts.values.lookup import Lookup
-from opf_assets.formats.forecasts.values.periods import assign_periods
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.options import ForecastOptions, option_names
 from opf_assets.formats.periods.moments import Written
+from opf_assets.formats.periods.period import Period
 from opf_assets.formats.periods.times import Times, read_times
 from opf_assets.formats.subjects.places import Named
 from opf_assets.formats.tables.numbers import find_decimal_mark

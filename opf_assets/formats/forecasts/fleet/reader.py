@@ -8,9 +8,9 @@ import numpy as np
 from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.errors import InputError
 from opf_assets.formats import limits
+from opf_assets.formats.forecasts.fleet.edits import edit
+from opf_assets.formats.forecasts.fleet.kinds import Kind
 from opf_assets.formats.forecasts.fleet_table import FleetTable
-from opf_assets.formats.forecasts.kinds import Kind
-from opf_assets.formats.forecasts.timeline import edit
 from opf_assets.formats.forecasts.values import magnitudes
 from opf_assets.formats.forecasts.values.contents import Contents, flattened
 from opf_assets.formats.forecasts.values.validity import first_fault

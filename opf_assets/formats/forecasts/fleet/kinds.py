@@ -32,7 +32,7 @@ _PMAX = "(p|max(imum)?|avail(able|ability)?|capacity|limit|hsl|power|output|gene
 _PMIN = "(p|power|output)?(min|minimum)(power|output|generation)?|lsl"
 _OUTPUT = "(p|pg|active|real|power|output|generation|dispatch|dispatched|schedule|scheduled|value)*"
 
-SCHEDULE_KINDS = {
+FLEET_KINDS = {
     kind.name: kind
     for kind in (
         Kind(

@@ -6,11 +6,11 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Ints, rank_in_group
 from opf_assets.errors import InputError
-from opf_assets.formats.forecasts.forecast import Period
 from opf_assets.formats.forecasts.values.cells import Block, Cells
 from opf_assets.formats.messages import warn
 from opf_assets.formats.options import option_names
 from opf_assets.formats.periods.lengths import in_order
+from opf_assets.formats.periods.period import Period
 from opf_assets.formats.periods.times import Times
 from opf_assets.formats.tables.table import Faults, Table
 

@@ -9,18 +9,19 @@ from opf_assets.errors import InputError
 from opf_assets.formats import limits
 from opf_assets.formats.forecasts.demand.checks import check_values
 from opf_assets.formats.forecasts.demand.spreading import TableDemand
-from opf_assets.formats.forecasts.forecast import Content, Period
+from opf_assets.formats.forecasts.forecast import Content
 from opf_assets.formats.forecasts.values.cells import Block
 from opf_assets.formats.forecasts.values.contents import Contents
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.options import ForecastOptions, map_flag
+from opf_assets.formats.periods.period import Period
 from opf_assets.formats.subjects.places import Places, places_of
 from opf_assets.formats.tables.table import Table
 from opf_assets.grid import Loads, Network
 from opf_assets.grid.columns import Bus
 
 
-def read_table(table: Table, network: Network, options: ForecastOptions) -> Content:
+def read_demand(table: Table, network: Network, options: ForecastOptions) -> Content:
     _refuse_damaged_headings(table)
     places = places_of(table, network, options)
     contents = Contents.read(table, places, options)
