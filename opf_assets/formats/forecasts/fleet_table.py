@@ -10,7 +10,6 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.formats.periods.period import Period
-from opf_assets.formats.subjects.naming import element_name  # noqa: F401
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from opf_assets.formats.forecasts.forecast import Forecast, Selector
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.periods.lengths import merged
 from opf_assets.formats.periods.period import Period
-from opf_assets.formats.subjects.naming import element_name
+from opf_assets.formats.subjects.elements import element_name
 from opf_assets.grid import Changes, Conditions, Loads, Network, SetPoints
 from opf_assets.grid.columns import Gen
 from opf_assets.grid.network import UnitKind

@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from opf_assets.errors import InputError
 from opf_assets.formats.messages import listed, quoted
 from opf_assets.formats.names import KINDS, meaning_of
 from opf_assets.formats.options import ForecastOptions, option_names
-from opf_assets.formats.tables.table import Table
 from opf_assets.grid import Network
 from opf_assets.grid.columns import Bus
+
+if TYPE_CHECKING:  # it brings Arrow, which commands that read no table start without
+    from opf_assets.formats.tables.table import Table
 
 _COLUMNS = {"bus": Bus.BUS_I, "area": Bus.BUS_AREA, "zone": Bus.ZONE}
 
@@ -83,7 +86,7 @@ class Places(Named):
         return {name: int(self.of_bus[row]) for row, name in enumerate(names) if name and counts[name] == 1}
 
 
-def places_of(table: Table, network: Network, options: ForecastOptions) -> Places:
+def places_of(table: "Table", network: Network, options: ForecastOptions) -> Places:
     """Bare numbers over a wide table's columns are of the one kind that has them all."""
     if kind := table.layout.kind or options.wide_columns:
         return Places(network, kind)

@@ -121,23 +121,22 @@ class Lookup:
         row = self._place(cells["branch"], np.nan) if cells.get("branch") else None
         ends = [cells.get(role, "") for role in ("from_bus", "to_bus", "circuit")]
         if not (ends[0] and ends[1]):
-            return (
-                "the branch is empty"
-                if row is None
-                else row
-                if row != ""
-                else self.places.unknown(cells["branch"])
-            )
-        start, end, circuit = (text.removesuffix(".0") for text in ends)
-        for text in (start, end, circuit or "1"):
+            if row is None:
+                return "the branch is empty"
+            return self.places.unknown(cells["branch"]) if row == "" else row
+        start, end, circuit = ends[0].removesuffix(".0"), ends[1].removesuffix(".0"), ends[2]
+        for text in (start, end):
             if not (text.isascii() and text.isdigit() and len(text) < 15):
-                return f"{quoted(text)} is not the number of a bus or a circuit"
+                return f"{quoted(text)} is not the number of a bus"
+        between = self.places.between(int(start), int(end), circuit)
         if not isinstance(row, int):  # a name of the user's own may stand beside the ends
-            return self.places.between(int(start), int(end), int(circuit) if circuit else None)
+            return between
         *joined, _ = self.places.network.branch_keys[self._targets[row]].tolist()
         if sorted(joined) != sorted([int(start), int(end)]):
             name = self.places.name(self._targets[row])
             return f"{name} joins buses {joined[0]} and {joined[1]}, not {start} and {end}"
+        if circuit and self.places.network.circuit_ids and between != self._targets[row]:
+            return f"{self.places.name(self._targets[row])} is not circuit {quoted(circuit)}"
         return row
 
     def _alias(self, text: str, place: int) -> int:
