@@ -26,9 +26,8 @@ def program_names(program: LinearProgram) -> tuple[list[str], list[str]]:
             pool.family.tolist(), pool.place.tolist(), numbers.tolist(), strict=True
         )
     ]
-    return _named(model.column_blocks.values(), labels) + squares, _named(
-        model.row_blocks.values(), labels
-    ) + cuts
+    columns, rows = _named(model.column_blocks.values(), labels), _named(model.row_blocks.values(), labels)
+    return columns + squares, rows + cuts
 
 
 def _named(blocks: Iterable[Block], labels: dict[str, list[str]]) -> list[str]:
@@ -55,6 +54,7 @@ def _labels(model: Model) -> dict[str, list[str]]:
         "pair": [f"pair{start}_{end}" for start, end in zip(*pair_numbers(model), strict=True)],
         "unit": units,
         "output": outputs,
+        "term": [f"term{row + 1}" for row in range(len(model.grid.output_rows))],
         "curve": curves,
         "segment": [f"{curves[c]}_n{n + 1}" for c, n in zip(segments, rank_in_group(segments), strict=True)],
         "clique": [f"clique{cut_id}" for cut_id in model.cliques.ids.tolist()],

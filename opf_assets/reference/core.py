@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from opf_assets.grid.terms import OutputRows
 from opf_assets.reference.elements import Elements
 
 Model = Any  # a ConcreteModel, whose components are attributes that a type checker cannot know
@@ -68,6 +69,18 @@ def add_units(model: Model, elements: Elements) -> None:
             limit = float(tie.limit[i])
             rows[elements.outputs[first][1]] = total == limit if tie.equality else total <= limit
         add_constraints(model, tie.name, rows)
+    _add_output_rows(model, elements.grid.output_rows, outputs)
+
+
+def _add_output_rows(model: Model, given: OutputRows, outputs: list[Expression]) -> None:
+    """The rows of the instance's `Terms`, from 1. Their prices are part of the linear cost."""
+    # Each total starts as an expression, since Pyomo refuses a row that is plainly true or false.
+    totals: list[Expression] = [0.0 * next(iter(model.v2.values())) for _ in given.limit]
+    entries = given.matrix.tocoo()
+    for row, at, weight in zip(entries.row, entries.col, entries.data, strict=True):
+        totals[row] += float(weight) * outputs[at]
+    rows = {row + 1: (None, totals[row], float(limit)) for row, limit in enumerate(given.limit)}
+    add_constraints(model, "output_row", rows)
 
 
 def add_flows(model: Model, elements: Elements) -> None:

@@ -87,13 +87,14 @@ class AffineBound:
     price_q: Floats  # $/MVArh
     unloaded: Bools  # by bus row: the spurs that the proof takes to have no demand
     load_id: str | None = None  # the only loads that it holds for, if it rests on them
+    terms_id: str = ""  # the only `Terms` that it holds under; empty for none
 
-    def at(self, loads: Loads) -> float:
+    def at(self, loads: Loads, terms_id: str = "") -> float:
         """constant + Σ terms − REPLAY_ALLOWANCE·Σ|terms|, the terms being each price times its load.
 
-        It is −inf for loads that the proof does not cover.
+        It is −inf for loads that the proof does not cover, and under any `Terms` but its own.
         """
-        if self.load_id is not None and self.load_id != loads.id:
+        if terms_id != self.terms_id or (self.load_id is not None and self.load_id != loads.id):
             return -np.inf
         if loads.pd_mw[self.unloaded].any() or loads.qd_mvar[self.unloaded].any():
             return -np.inf

@@ -115,6 +115,9 @@ def check_proof(
                 faults.append("a bound over commitments is marked as holding for other loads")
             if lower.replayable and certificate.limits_currents:
                 faults.append("a bound that rests on its own loads is marked as holding for others")
+            terms = instance.conditions.terms
+            if lower.affine.terms_id != terms.id or (lower.replayable and terms):
+                faults.append("a bound is marked as holding under other terms on outputs than its own")
             yield Check.unless("replay", faults, "the stored prices and constant follow from the certificate")
 
 

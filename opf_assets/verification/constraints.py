@@ -132,6 +132,15 @@ def unit_couplings(total: Combination, grid: LiveGrid, multipliers: Multipliers)
         total.add_constant(-weight * rule.limit)
 
 
+def output_rows(total: Combination, grid: LiveGrid, multipliers: Multipliers) -> None:
+    """The rows of the instance's `Terms`: Σ weight·output − limit ≤ 0."""
+    if "term.row" in multipliers:
+        weight, entries = exact(multipliers.nonnegative("term.row")), grid.output_rows.matrix.tocoo()
+        row, output = entries.row.astype(np.int64), entries.col.astype(np.int64)
+        total.add("output", output, weight[row] * entries.data)
+        total.add_constant(-weight * grid.output_rows.limit)
+
+
 def clique_cuts(total: Combination, cuts: CliqueCuts, weights: Floats, multipliers: Multipliers) -> None:
     """−|Σ wᵢVᵢ|² ≤ 0."""
     used = cuts.buses != 0

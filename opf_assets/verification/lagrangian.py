@@ -129,6 +129,7 @@ def _need(
     constraints.spurs(total, grid, multipliers, unloaded[grid.buses.rows])
     constraints.angle_limits(total, grid, multipliers)
     constraints.unit_couplings(total, grid, multipliers)
+    constraints.output_rows(total, grid, multipliers)
     injections(total, grid, within, multipliers)
     constraints.clique_cuts(total, certificate.cliques, certificate.clique_multipliers, multipliers)
     multipliers.refuse_unread()

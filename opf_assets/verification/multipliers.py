@@ -21,6 +21,7 @@ class Multipliers:
             "branch": (len(network.branch), grid.branches.rows),
             "unit": (len(network.unit_keys), grid.units.rows),
             "pair": (pair_count, np.arange(pair_count)),
+            "term": (len(grid.output_rows), np.arange(len(grid.output_rows))),
         }
 
     def __contains__(self, name: str) -> bool:

@@ -1,5 +1,6 @@
 """Lower bounds of small cases, and the model's variables worked out from voltages by the circuit's laws."""
 
+import highspy
 import numpy as np
 
 from opf_assets import Branch, Bus, Gen, Instance, Loads, Network, load_case
@@ -41,6 +42,14 @@ def at_dispatch(model, dispatch):
     x = variables_at(model, voltages, outputs)
     x[model.variables.curves] = [curve.at(outputs[curve.output]) for curve in grid.costs.curves]
     return x
+
+
+def lp_optimum(path):
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(path))
+    highs.run()
+    return highs.getObjectiveValue()
 
 
 def stop_after(reports):

@@ -81,8 +81,8 @@ def _flat(form: ConicForm) -> _Start:
 
 
 def _near(form: ConicForm, start: Solution) -> _Start:
-    program, point = form.program, form.point(start.x / form.scaling.columns, start.proof)
-    (moved, worst), mu = program.imbalance(point), form.centring(point)
+    point = form.point(start.x / form.scaling.columns, start.proof)
+    (moved, worst), mu = form.displacement(point), form.centring(point)
     far = moved > _SMALL_MOVE_COST * form.size(point.x) or worst > _SMALL_MOVE_POWER
     return _Start(point, mu, WorkingSet(form, None if far else Solution(point.x, start.proof)))
 

@@ -21,13 +21,11 @@ def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
         search.offer(reprove(instance, warm.ray, instance.network))
     if search.infeasible:
         return result_of(search, "replay")
-    if (
-        warm.affine is not None
-        and not instance.decommit
-        and np.isfinite(value := warm.affine.at(instance.loads))
-    ):
-        result = LowerResult("bounded", "replay", "warm", search.seconds, value, affine=warm.affine)
-        return replace(result, replayable=warm.affine.load_id is None)
+    if warm.affine is not None and not instance.decommit:
+        value = warm.affine.at(instance.loads, instance.conditions.terms.id)
+        if np.isfinite(value):
+            result = LowerResult("bounded", "replay", "warm", search.seconds, value, affine=warm.affine)
+            return replace(result, replayable=warm.affine.load_id is None)
     if warm.nearest is None:
         search.notes.append("no certificate of this case is stored; bound it once with another method")
     else:

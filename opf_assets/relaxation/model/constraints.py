@@ -191,6 +191,21 @@ def unit_coupling(grid: LiveGrid, coupling: Coupling, variables: Variables) -> R
     )
 
 
+def output_rows(grid: LiveGrid, variables: Variables) -> Rows:
+    """Σ weight·output ≤ limit, for each row of the conditions' `Terms`, whichever units run.
+
+    A row that no live unit enters is left out if it holds. Otherwise it stays, and proves infeasibility.
+    """
+    given = grid.output_rows
+    if len(given) == 0:
+        return Rows("term.row", np.arange(0), False, _no_rows(variables.count), given.limit, given.limit)
+    matrix = csr_array(given.matrix @ variables.output.matrix(variables.count))
+    matrix.eliminate_zeros()
+    kept = np.flatnonzero((np.diff(matrix.indptr) > 0) | (given.limit < 0))
+    matrix, limit = matrix[kept], given.limit[kept]
+    return Rows("term.row", kept, False, matrix, limit, abs(matrix) @ variables.reach + np.abs(limit))
+
+
 def cost_segments(grid: LiveGrid, variables: Variables) -> Rows:
     """slope·output − curve's cost ≤ −intercept. For solvers only: certificates read the curves themselves."""
     segments = grid.costs.segments

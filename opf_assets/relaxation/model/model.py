@@ -75,6 +75,7 @@ class Model:
             *constraints.angle_limits(grid, links, variables),
             *constraints.lifted_angle_limits(grid, links, variables),
             *(constraints.unit_coupling(grid, coupling, variables) for coupling in grid.units.couplings),
+            constraints.output_rows(grid, variables),
             constraints.cost_segments(grid, variables),
             *(hull.share_limits(grid, variables) if len(variables.shared) else ()),
             *(() if ranges is None else injection_limits(grid, ranges, links, variables)),

@@ -15,12 +15,14 @@ def output_limits(grid: LiveGrid, links: Links) -> tuple[Floats, Floats, bool]:
     """The least and greatest of each output while its unit runs, and whether they rest on the demand.
 
     Couplings fill in what they can. An unlimited output needs a reduced cost of exactly zero, or of the
-    right sign, which rounding denies to one in a coupling or on a curve. Only then are balances used too.
+    right sign, which rounding denies to one in a coupling, in a row of the terms or on a curve. Only then
+    are balances used too.
     """
     units = grid.units
     limits = _by_couplings(units, np.array([units.lower, units.upper]))
     unlimited = np.isinf(limits)
-    coupled = np.concatenate([ends for rule in units.couplings for ends in (rule.first, rule.second)])
+    in_couplings = [ends for rule in units.couplings for ends in (rule.first, rule.second)]
+    coupled = np.concatenate([*in_couplings, grid.output_rows.matrix.indices])
     by_demand = bool(unlimited[:, coupled].any() or unlimited[:, grid.costs.curve_outputs].all(axis=0).any())
     while by_demand:
         missing = np.isinf(limits).sum()

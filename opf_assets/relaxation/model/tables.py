@@ -27,7 +27,7 @@ def spread(model: Model, blocks: Iterable[Block], values: Floats) -> dict[str, F
     """An array over its whole table for each block that is not all zeros."""
     network = model.instance.network
     sizes = {"bus": len(network.bus), "branch": len(network.branch), "unit": len(network.unit_keys)}
-    sizes["pair"] = len(model.links.pairs)
+    sizes |= {"pair": len(model.links.pairs), "term": len(model.grid.output_rows)}
     arrays = {}
     for block in blocks:
         if values[block.span].any():

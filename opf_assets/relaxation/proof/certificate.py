@@ -68,7 +68,15 @@ def affine_bound(proof: Proof, certificate: Certificate, replayable: bool) -> Af
     unloaded, host = np.zeros(len(network.bus), dtype=bool), network.host_rows
     unloaded[model.grid.buses.rows] = model.spurs.buses_beyond(used)
     load_id = None if replayable else model.instance.loads.id
-    return AffineBound(certificate.id, proof.constant, price_p[host], price_q[host], unloaded[host], load_id)
+    return AffineBound(
+        certificate_id=certificate.id,
+        constant=proof.constant,
+        price_p=price_p[host],
+        price_q=price_q[host],
+        unloaded=unloaded[host],
+        load_id=load_id,
+        terms_id=model.instance.conditions.terms.id,
+    )
 
 
 def reprove(instance: Instance, certificate: Certificate, source: Network) -> Proof:

@@ -25,14 +25,16 @@ def explain(ray: Proof) -> str:
     weight = np.abs(prices[side])
     involved = np.flatnonzero(weight >= 0.1 * weight.max())
     named = involved[np.lexsort((-np.abs(grid.buses.pd[involved]), -weight[involved]))][:_MOST_NAMED]
-    buses = f"bus{'es' * (len(involved) > 1)} {', '.join(map(str, numbers[named]))}"
-    buses += f" and {len(involved) - len(named)} more" * (len(involved) > len(named))
-    trouble = (
-        "too little {} power can reach" if prices[side, named[0]] > 0 else "surplus {} power cannot leave"
-    )
-    sentences = [f"No dispatch exists: {trouble.format(('active', 'reactive')[side])} {buses}"]
+    buses = ("buses " if len(involved) > 1 else "bus ") + ", ".join(map(str, numbers[named]))
+    if len(involved) > len(named):
+        buses += f" and {len(involved) - len(named)} more"
+    kind = "reactive" if side else "active"
     if weight.max() == 0:
         sentences = ["No dispatch exists, whatever the demand"]
+    elif prices[side, named[0]] > 0:
+        sentences = [f"No dispatch exists: too little {kind} power can reach {buses}"]
+    else:
+        sentences = [f"No dispatch exists: surplus {kind} power cannot leave {buses}"]
 
     members = grid.buses.island == grid.buses.island[named[0]]
     if not members.all():
@@ -60,10 +62,15 @@ def _weightiest_limits(ray: Proof) -> list[str]:
     for on_end in np.abs(ray.multipliers.thermal) * model.links.rating[model.rated]:
         for at in largest(on_end):
             found.append((on_end[at], f"the rating of {branch(grid.branches.rows[model.rated[at]])}"))
+    row_weights = ray.multipliers.rows * np.maximum(np.abs(model.limit), 0.1)
     for block in model.row_blocks.values():
+        weights = row_weights[block.span]
         if limit := _ROW_LIMITS.get(block.name.removeprefix("branch.").partition("_")[0]):
-            weights = (ray.multipliers.rows * np.maximum(np.abs(model.limit), 0.1))[block.span]
             found += [(weights[at], f"{limit} of {branch(block.elements[at])}") for at in largest(weights)]
+        elif block.table == "term":
+            found += [
+                (weights[at], f"row {block.elements[at] + 1} on the outputs") for at in largest(weights)
+            ]
     voltage = ray.reduced_costs[variables.voltages]
     for at in largest(voltage):
         side, number = "lower" if voltage[at] > 0 else "upper", network.bus_numbers[grid.buses.rows[at]]
@@ -73,7 +80,7 @@ def _weightiest_limits(ray: Proof) -> list[str]:
     for at in largest(weights):
         reactive, unit = divmod(at, len(grid.units))
         row = grid.units.rows[unit]
-        owner = f"generator {row + 1}" if row < len(network.gen) else "the DC line"
+        owner = f"generator {network.unit_file_rows[row]}" if grid.units.is_generator[unit] else "the DC line"
         kind = f"{'least' if output[at] > 0 else 'greatest'} {'reactive' if reactive else 'active'} output"
         found.append((abs(weights[at]), f"the {kind} of {owner} at bus {network.unit_keys[row, 0]}"))
     found.sort(reverse=True)

@@ -5,6 +5,7 @@ variable bounds and the link cones. With the cost left out, a positive minimum p
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,11 @@ _UNIT_ROUNDOFF = 2.0**-53
 
 @dataclass(frozen=True, eq=False)
 class Need:
-    """What the grid asks of its units: constant + weights·outputs ≤ 0 at every AC-feasible point."""
+    """What an instance asks of its units: constant + weights·outputs ≤ 0 at every AC-feasible point.
+
+    Outputs are in per unit. It holds whatever the costs, the prices of `Terms` and the commitment. It rests
+    on the instance's loads, the model's ranges and the rows of the `Terms`; see `without_term_rows`.
+    """
 
     constant: float  # less the allowance for rounding
     weights: Floats
@@ -59,45 +64,82 @@ class Tree:
     mixes: Floats
 
 
+class _NetworkMinimum(NamedTuple):
+    """The Lagrangian, minimised over all variables but the outputs. Both sums allow for their rounding."""
+
+    of_grid: float
+    of_loads: float
+    reduced_costs: Floats
+    tangents: Complexes
+    tangent_weights: Floats
+
+
 def prove(model: Model, multipliers: Multipliers, ray: bool = False, tilt: Floats | None = None) -> Proof:
-    """With `tilt`, a weight on each voltage and output, it bounds the cost plus that weighted sum."""
-    variables, limits = model.variables, slice(model.prices.stop, None)
+    """min over x of cost(x) + Σ multiplier·(row·x − limit), in $/h: a lower bound, by weak duality.
+
+    A `ray` leaves out the cost. With `tilt`, a weight on each voltage and output among the model's columns,
+    the value bounds cost + tilt·x. The need never includes the tilt, so it holds at every feasible point.
+    """
     with np.errstate(all="ignore"):
         multipliers = repaired(model, multipliers, ray)
-        rows, thermal = multipliers.rows * model.proving, multipliers.thermal.ravel()
-        thermal_parts = np.concatenate([thermal.real, thermal.imag])
-        reduced = model.transposed @ np.concatenate([rows, thermal_parts])
-        tilt = np.zeros(variables.count) if tilt is None else tilt
-        reduced += tilt
-        tangents, weights, current_terms = _minimise_links(model, reduced)
-        terms = np.concatenate(
-            [
-                -rows[limits] * model.limit[limits],
-                -np.abs(thermal) * np.tile(model.links.rating[model.rated], 2),
-                current_terms,
-                (reduced * np.where(reduced > 0, variables.lower, variables.upper))[variables.voltages],
-            ]
-        )
-        # All that was added up on the way, before any of it cancelled.
-        size = (
-            np.abs(terms).sum()
-            + np.abs(rows) @ model.magnitude
-            + np.abs(tilt) @ variables.reach
-            + np.abs(thermal_parts) @ model.end_flow_magnitude
-            + weights @ (np.abs(tangents) ** 2 * model.links.u.magnitude(variables.reach))
-            + weights @ variables.reach[model.links.l_columns]
-        )
-        error, loads = relative_error(model), -rows[model.prices] * model.limit[model.prices]
-        of_grid, of_loads = terms.sum() - error * size, loads.sum() - error * np.abs(loads).sum()
-        need = Need(
-            float(of_grid + of_loads), reduced[variables.outputs], model.output_magnitudes @ np.abs(rows)
-        )
-        running = least_running(model, need.weights, need.weight_sizes, ray)
+        rows, outputs = multipliers.rows * model.proving, model.variables.outputs
+        plain = _minimise_network(model, rows, multipliers.thermal, np.zeros(model.variables.count))
+        sizes = model.output_magnitudes @ np.abs(rows)
+        need = Need(float(plain.of_grid + plain.of_loads), plain.reduced_costs[outputs], sizes)
+
+        least = plain if tilt is None else _minimise_network(model, rows, multipliers.thermal, tilt)
+        running = least_running(model, least.reduced_costs[outputs], sizes, ray)
         of_units = np.where(model.grid.units.optional, np.minimum(running.value, 0.0), running.value).sum()
-        constant = float(of_grid + of_units - error * running.size)
-        value = float(constant + of_loads)
-    value = value if np.isfinite(value) else -np.inf
-    return Proof(model, multipliers, constant, value, ray, tangents, weights, reduced, running.outputs, need)
+        constant = float(least.of_grid + of_units - relative_error(model) * running.size)
+        value = float(constant + least.of_loads)
+    return Proof(
+        model=model,
+        multipliers=multipliers,
+        constant=constant,
+        value=value if np.isfinite(value) else -np.inf,
+        is_ray=ray,
+        tangents=least.tangents,
+        tangent_weights=least.tangent_weights,
+        reduced_costs=least.reduced_costs,
+        outputs=running.outputs,
+        need=need,
+    )
+
+
+def without_term_rows(proof: Proof) -> Proof:
+    """The proof with no multipliers on the rows of the instance's `Terms`. Its need is the grid's alone."""
+    rows, span = proof.multipliers.rows.copy(), proof.model.row_blocks["term.row"].span
+    if not rows[span].any():
+        return proof
+    rows[span] = 0.0
+    return prove(proof.model, replace(proof.multipliers, rows=rows), proof.is_ray)
+
+
+def _minimise_network(model: Model, rows: Floats, on_ends: Complexes, tilt: Floats) -> _NetworkMinimum:
+    variables, limits, thermal = model.variables, slice(model.prices.stop, None), on_ends.ravel()
+    thermal_parts = np.concatenate([thermal.real, thermal.imag])
+    reduced = model.transposed @ np.concatenate([rows, thermal_parts]) + tilt
+    tangents, weights, current_terms = _minimise_links(model, reduced)
+    terms = np.concatenate(
+        [
+            -rows[limits] * model.limit[limits],
+            -np.abs(thermal) * np.tile(model.links.rating[model.rated], 2),
+            current_terms,
+            (reduced * np.where(reduced > 0, variables.lower, variables.upper))[variables.voltages],
+        ]
+    )
+    # All that was added up on the way, before any of it cancelled.
+    size = (
+        np.abs(terms).sum()
+        + np.abs(rows) @ model.magnitude
+        + np.abs(tilt) @ variables.reach
+        + np.abs(thermal_parts) @ model.end_flow_magnitude
+        + weights @ (np.abs(tangents) ** 2 * model.links.u.magnitude(variables.reach))
+        + weights @ variables.reach[model.links.l_columns]
+    )
+    error, loads = relative_error(model), -rows[model.prices] * model.limit[model.prices]
+    of_grid, of_loads = terms.sum() - error * size, loads.sum() - error * np.abs(loads).sum()
+    return _NetworkMinimum(of_grid, of_loads, reduced, tangents, weights)
 
 
 def relative_error(model: Model, sets: int = 0) -> float:

@@ -10,9 +10,9 @@ from opf_assets.relaxation.proof.lagrangian import Proof, prove
 def marginal_costs(model: Model) -> Floats:
     """A typical marginal cost of each output, in $/h per unit."""
     costs, variables = model.grid.costs, model.variables
-    marginal = costs.linear + costs.quadratic * np.minimum(variables.reach[variables.outputs], 10.0)
-    np.maximum.at(marginal, costs.curve_outputs[costs.segments.curve], costs.segments.slope)
-    return marginal
+    rising = costs.quadratic * np.minimum(variables.reach[variables.outputs], 10.0)
+    np.maximum.at(rising, costs.curve_outputs[costs.segments.curve], costs.segments.slope)
+    return costs.linear + rising
 
 
 def clearing_price(model: Model, reserve: float = 0.0) -> float:

@@ -42,8 +42,13 @@ def result_of(search: Search, method: str) -> LowerResult:
 
 
 def _holds_for_any_loads(model: Model) -> bool:
-    """Not where other loads could leave an island dark, or imply other limits on outputs or currents."""
+    """Not where other loads could leave an island dark, or imply other limits on outputs or currents.
+
+    Nor under terms, which belong to one round of a larger problem.
+    """
     grid = model.grid
+    if model.instance.conditions.terms:
+        return False
     lit = np.isin(grid.buses.island, grid.buses.island[grid.units.bus]).all()
     on_own_loads = model.instance.decommit or model.variables.limited_by_demand or model.ranges is not None
     return bool(lit and not on_own_loads)

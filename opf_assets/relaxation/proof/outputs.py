@@ -18,7 +18,8 @@ def least_running(model: Model, weights: Floats, weight_sizes: Floats, ray: bool
     """The last axis runs over outputs, and any others over sets of weights. A ray leaves out the cost."""
     costs, variables = model.grid.costs, model.variables
     lower, upper = variables.running
-    quadratic, linear, constants = (not ray) * np.array([costs.quadratic, costs.linear, costs.constants])
+    polynomial = np.array([costs.quadratic, costs.linear, costs.constants])
+    quadratic, linear, constants = np.zeros_like(polynomial) if ray else polynomial
     slope = weights + linear
     wanted = np.where(slope == 0, 0.0, np.where(quadratic > 0, -slope / (2 * quadratic), -slope * np.inf))
     best = np.clip(wanted, lower, upper)
@@ -28,9 +29,10 @@ def least_running(model: Model, weights: Floats, weight_sizes: Floats, ray: bool
     size = (weight_sizes + np.abs(linear) + quadratic * extent) * extent + np.abs(constants)
     if costs.curves and not ray:
         at = costs.curve_outputs
-        best[..., at], value[..., at] = _least_on_curves(model, weights[..., at])
+        best[..., at], value[..., at] = _least_on_curves(model, slope[..., at])
         power, cost = np.abs(model.corners).max(axis=2)
-        size[..., at] = weight_sizes[..., at] * power + cost + np.abs(costs.points[1]).max(axis=1)
+        slope_sizes = weight_sizes[..., at] + np.abs(linear[at])
+        size[..., at] = slope_sizes * power + cost + np.abs(costs.points[1]).max(axis=1)
     count = len(model.grid.units)
     return Running(best, value[..., :count] + value[..., count:], size.sum(axis=-1))
 
@@ -41,6 +43,5 @@ def _least_on_curves(model: Model, weights: Floats) -> tuple[Floats, Floats]:
     values = cost + weights[..., None] * power
     (lower, upper), (first, last) = model.variables.running[:, costs.curve_outputs], costs.end_slopes
     endless = (np.isinf(lower) & (first + weights > 0)) | (np.isinf(upper) & (last + weights < 0))
-    return power[np.arange(len(power)), values.argmin(axis=-1)], np.where(
-        endless, -np.inf, values.min(axis=-1)
-    )
+    best = power[np.arange(len(power)), values.argmin(axis=-1)]
+    return best, np.where(endless, -np.inf, values.min(axis=-1))

@@ -29,6 +29,11 @@ def _clip_prices(model: Model, rows: Floats, no_bottom: Bools, no_top: Bools, ra
     )
     for rule in model.grid.units.couplings:  # one would keep a free output's reduced cost from being exact
         rows[model.row_blocks[f"unit.{rule.name}"].span][free[rule.first] | free[rule.second]] = 0.0
+    delicate = free.copy()
+    delicate[losses.first[endless]] = delicate[losses.second[endless]] = True
+    terms = model.row_blocks["term.row"]
+    touching = abs(model.grid.output_rows.matrix) @ delicate > 0
+    rows[terms.span][touching[terms.elements]] = 0.0  # and so would a row of the terms
     couplings = model.matrix[model.prices.stop :, model.variables.outputs].T
     weights = (rows * model.proving)[model.prices.stop :]
     own = couplings @ weights + (0.0 if ray else costs.linear)
@@ -39,7 +44,8 @@ def _clip_prices(model: Model, rows: Floats, no_bottom: Bools, no_top: Bools, ra
     margin = _SIGN_MARGIN * np.where(inexact > 0, inexact + np.abs(own), 0.0)
 
     # DC lines that could carry any flow round a loop, at no loss or cost, tie their buses to one price.
-    free_of_cost = (costs.linear[losses.first] == 0) & ~np.isin(losses.first, costs.curve_outputs)
+    unpriced = (costs.linear[losses.first] == 0) & (costs.linear[losses.second] == 0)
+    free_of_cost = unpriced & ~np.isin(losses.first, costs.curve_outputs)
     tied = endless & (losses.first_weight == 1) & (ray | free_of_cost)
     ends = model.output_prices[np.array([losses.first[tied], losses.second[tied]])]
     graph = coo_array((np.ones(tied.sum()), tuple(ends)), (model.prices.stop,) * 2)

@@ -236,9 +236,24 @@ class ConicForm:
         z[self.model_rows.stop : program.inequalities.stop] = np.maximum(on_bounds, 0.0)
         return Point(x, z)
 
+    def displacement(self, point: Point) -> tuple[float, float]:
+        """How far another instance's solution is from this one's: in scaled cost, and in its worst row.
+
+        New loads show in the equalities. New `Terms` leave those alone: their rows cut the point off, and
+        their prices press outputs towards limits at which they do not stand.
+        """
+        moved, worst = self.program.imbalance(point)
+        if not self.model.instance.conditions.terms:
+            return moved, worst
+        slack = self.program.limit - self.program.matrix @ point.x
+        excess = np.maximum(-slack[self.model_rows][self.model.row_blocks["term.row"].span], 0.0)
+        bounds = slice(self.model_rows.stop, self.program.inequalities.stop)
+        pressed = point.z[bounds] @ np.abs(slack[bounds])
+        return float(moved + excess.sum() + pressed), float(excess.max(initial=worst))
+
     def centring(self, point: Point) -> float:
         """The μ of a warm start: the further the instance has moved, the deeper inside the cones."""
-        moved, worst = self.program.imbalance(point)
+        moved, worst = self.displacement(point)
         far = np.clip(moved / (_SMALL_MOVE * self.size(point.x)), 1.0, 5.0) ** 2
         return float(
             np.clip(2 * far * moved / self.program.degree + 3e-4 * worst**2 / (1 + worst), 1e-5, 0.5)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
-import highspy
 import numpy as np
 import pytest
 
@@ -29,7 +28,7 @@ from opf_assets.verification.lagrangian import minimum
 from opf_assets.watch import Watch
 from opf_assets.workflows.tightening.closing import closer_results
 from tests.primal.networks import FEATURES, degenerate_cases, library, random_case, random_features
-from tests.relaxation.support import at_dispatch, stop_after, two_buses
+from tests.relaxation.support import at_dispatch, lp_optimum, stop_after, two_buses
 from tests.relaxation.trials import above, failed_checks
 from tests.verification.test_stored import tampered
 
@@ -222,14 +221,6 @@ def test_a_warehouse_keeps_a_chain_for_its_own_instance_alone(tmp_path):
     assert "multipliers" in {check.name for check in edited.verify(last.bound_id).checks if not check.passed}
     warehouse.prune("2999-01-01")
     assert warehouse.verify(again.bound_id)
-
-
-def lp_optimum(path):
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(path))
-    highs.run()
-    return highs.getObjectiveValue()
 
 
 def test_an_exported_lp_has_the_limits_on_currents(tmp_path):
