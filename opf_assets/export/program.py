@@ -4,12 +4,12 @@ import numpy as np
 
 from opf_assets.arrays import row_ids
 from opf_assets.grid import Instance
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.relaxation.cuts.harvest import supporting_cuts
 from opf_assets.relaxation.cuts.pool import Pool, placed
 from opf_assets.relaxation.cutset import CutSet, Family
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.certificate import reprove
-from opf_assets.relaxation.results import Certificate
 from opf_assets.relaxation.solvers.linear_program import LinearProgram, linear_program
 
 

@@ -1,80 +1,21 @@
 """What the lower side of a solve starts from, and what it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Floats, content_id
+from opf_assets.arrays import Bools, Floats
 from opf_assets.grid import Loads, Network
-from opf_assets.relaxation.chain import Chain, without_chain
-from opf_assets.relaxation.cutset import CliqueCuts, CutSet
+from opf_assets.relaxation.certificate import Certificate
+from opf_assets.relaxation.cutset import CutSet
 
 Status = Literal["bounded", "infeasible", "failed"]
 
 # Share of Σ|price·load| that a replayed bound gives up. It covers the rounding of a sum of a million
 # terms in any order, so SQL and NumPy both stay below the exact value.
 REPLAY_ALLOWANCE = 2.5e-10
-
-
-@dataclass(frozen=True, eq=False)
-class Certificate:
-    """Multipliers whose Lagrangian proves a bound or, for a ray, that no dispatch exists.
-
-    The part of a name before its dot says what the array runs over: all rows of the network's `bus` or
-    `branch` table, all its `unit`s, or the bus `pair`s that only clique cuts join, which `pair.from`,
-    `pair.to` and `pair.reactance` describe. Arrays of zeros are left out. docs/method.md states each row.
-
-    A proof over commitments may add a tree, and further sets of multipliers named `set2/…`, `set3/…`.
-    `tree.nodes` lists it from the root, the "off" side of each choice before its "on" side: a generator's
-    row from 1, or 0 for a leaf. `tree.mixes` has, leaf after leaf, a factor on each set.
-
-    A proof within narrowed ranges adds the arrays of a `Chain`, named `chain.…`, `range1/…`, `range2/…`.
-    """
-
-    kind: Literal["bound", "ray"]
-    multipliers: Mapping[str, Floats]
-    cliques: CliqueCuts = field(default_factory=CliqueCuts)  # the clique cuts that the proof rests on
-    clique_multipliers: Floats = field(default_factory=lambda: np.zeros(0))
-
-    @property
-    def has_tree(self) -> bool:
-        return "tree.nodes" in self.multipliers
-
-    @property
-    def has_chain(self) -> bool:
-        return "chain.cutoff" in self.multipliers
-
-    @property
-    def limits_currents(self) -> bool:
-        """Whether it rests on the buses' currents or on narrowed ranges, and so on its own loads."""
-        return any(name.startswith(("bus.injection_", "chain.")) for name in self.multipliers)
-
-    def unchained(self) -> tuple["Certificate", Chain | None]:
-        """The multipliers that prove the bound, and the narrowed ranges within which they do."""
-        arrays, chain = without_chain(self.multipliers)
-        return replace(self, multipliers=arrays), chain
-
-    def split(self) -> tuple[list["Certificate"], Floats, Floats]:
-        """Each set of multipliers as a certificate of its own; then the tree's nodes and mixes."""
-        arrays = dict(self.multipliers)
-        nodes, mixes = (arrays.pop(f"tree.{name}", np.zeros(0)) for name in ("nodes", "mixes"))
-        pairs = {name: arrays[name] for name in ("pair.from", "pair.to", "pair.reactance") if name in arrays}
-        others: list[Certificate] = []
-        while names := [name for name in arrays if name.startswith(f"set{len(others) + 2}/")]:
-            own = {name.partition("/")[2]: arrays.pop(name) for name in names}
-            on_cliques = own.pop("clique.cut", np.zeros(len(self.cliques)))
-            others.append(Certificate(self.kind, own | pairs, self.cliques, on_cliques))
-        return [replace(self, multipliers=arrays), *others], nodes, mixes
-
-    @cached_property
-    def id(self) -> str:
-        named = [part for name in sorted(self.multipliers) for part in (name, self.multipliers[name])]
-        order = np.argsort(self.cliques.ids)
-        cut_ids = self.cliques.ids[order].astype("<i8").tobytes().hex()
-        return content_id(self.kind, *named, cut_ids, self.clique_multipliers[order])
 
 
 @dataclass(frozen=True, eq=False)

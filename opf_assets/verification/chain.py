@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from opf_assets.grid import Instance
-from opf_assets.relaxation.chain import QUANTITIES, VOLTAGE, Chain, Narrowing
+from opf_assets.relaxation.certificate import QUANTITIES, VOLTAGE, Chain, Narrowing
 from opf_assets.verification.ranges import Ranges, as_form
 
 # Within these ranges: at most the least of cost + weight·x, for x the narrowing's quantity at that live bus.

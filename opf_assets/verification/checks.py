@@ -10,8 +10,9 @@ from opf_assets.arrays import Bools
 from opf_assets.grid import Instance, Loads
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import UpperResult
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.relaxation.cutset import CutSet
-from opf_assets.relaxation.results import REPLAY_ALLOWANCE, AffineBound, Certificate, LowerResult
+from opf_assets.relaxation.results import REPLAY_ALLOWANCE, AffineBound, LowerResult
 from opf_assets.verification.cuts import valid_element_cuts, well_formed_cliques
 from opf_assets.verification.interval import exact
 from opf_assets.verification.lagrangian import Minimum, minimum
@@ -69,7 +70,8 @@ def check_status(lower: LowerResult, upper: UpperResult) -> Check:
         faults.append("an instance with a dispatch has relief")
     if lower.relief_floor_mva and kind != "ray":
         faults.append("a floor under relief has no ray to prove it")
-    return Check.unless("status", faults, lower.status + ": no lower bound is claimed" * (kind is None))
+    detail = lower.status if kind else f"{lower.status}: no lower bound is claimed"
+    return Check.unless("status", faults, detail)
 
 
 @np.errstate(all="ignore")
@@ -89,7 +91,8 @@ def check_proof(
     instance: Instance, lower: LowerResult, certificate: Certificate, least: Minimum
 ) -> Iterator[Check]:
     detail = "each has its sign and stands on a valid constraint"
-    if narrowed := len(certificate.multipliers.get("chain.limit", ())):
+    if certificate.chain:
+        narrowed = len(certificate.chain.narrowings)
         detail += f", and each of {narrowed:,} narrowed ranges follows from those before it"
     yield Check.unless("multipliers", list(least.faults), detail)
     if certificate.kind == "ray":

@@ -12,6 +12,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints, positions
 from opf_assets.grid import LiveGrid, Network
+from opf_assets.relaxation.certificate import BusPairs
 from opf_assets.verification.interval import Interval, Operand, between, cos_sin, exact, modulus, sum_by_group
 from opf_assets.verification.multipliers import Multipliers
 
@@ -23,19 +24,16 @@ Quantity = Literal["P_from", "Q_from", "P_to", "Q_to", "I2_from", "I2_to", "c", 
 class Circuit:
     """The live branches, then a certificate's pairs."""
 
-    def __init__(self, network: Network, grid: LiveGrid, multipliers: Multipliers) -> None:
+    def __init__(self, network: Network, grid: LiveGrid, pairs: BusPairs, multipliers: Multipliers) -> None:
         self.buses, branches = grid.buses, grid.branches
         self.numbers = network.bus_numbers[self.buses.rows]
-        start, end = (self.buses_numbered(multipliers.free(f"pair.{side}")) for side in ("from", "to"))
-        reactance = multipliers.free("pair.reactance")
-        real = (start >= 0) & (end >= 0) & (reactance != 0)
+        start, end = self.buses_numbered(pairs.from_bus), self.buses_numbered(pairs.to_bus)
+        real = (start >= 0) & (end >= 0) & np.isfinite(pairs.reactance) & (pairs.reactance != 0)
         multipliers.refuse("pair", ~real, "needs two energised buses and a reactance")
         self.pair_rows, none = np.flatnonzero(real), np.zeros(real.sum())
-        self.start, self.end = (
-            np.append(branches.from_bus, start[real]),
-            np.append(branches.to_bus, end[real]),
-        )
-        self.r, self.x = np.append(branches.r, none), np.append(branches.x, reactance[real])
+        self.start = np.append(branches.from_bus, start[real])
+        self.end = np.append(branches.to_bus, end[real])
+        self.r, self.x = np.append(branches.r, none), np.append(branches.x, pairs.reactance[real])
         self.shunt_from, self.shunt_to = (np.append(at_end, none) for at_end in branches.shunt)
         self.tap, self.shift = np.append(branches.tap, none + 1), np.append(branches.shift, none)
         self.rating = np.append(branches.rating, none + np.inf)
@@ -70,6 +68,18 @@ class Circuit:
         by_voltage = (inner + self.buses.vmax[self.end]).squared() / self.z_squared
         by_rating = exact(self.rating) / inner + inner * modulus(self.shunt_from).high
         return np.minimum(by_voltage.high, exact(by_rating.high).squared().high)
+
+    @np.errstate(all="ignore")
+    def most_injected(self) -> Floats:
+        """|demand| + |shunt|·Vmax² + the most that each branch carries, for each bus's P and then its Q."""
+        buses, real = self.buses, slice(len(self) - len(self.pair_rows))
+        current = exact(self.most_squared_current()).sqrt()
+        carried = [(np.arange(len(buses)), modulus(buses.gs + 1j * buses.bs) * exact(buses.vmax).squared())]
+        for bus, tap, shunt in ((self.start, self.tap, self.shunt_from), (self.end, 1.0, self.shunt_to)):
+            voltage = exact(buses.vmax[bus]) / tap
+            carried.append((bus[real], (voltage * (current + modulus(shunt) * voltage))[real]))
+        most = np.tile(sum_by_group(carried, len(buses)).high, 2)
+        return (exact(most) + np.abs(np.append(buses.pd, buses.qd))).high
 
 
 class Combination:

@@ -6,7 +6,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints, rank_in_group
 from opf_assets.grid import LiveGrid
-from opf_assets.relaxation.chain import ACTIVE, REACTIVE, VOLTAGE
+from opf_assets.relaxation.certificate import ACTIVE, REACTIVE, VOLTAGE
 from opf_assets.verification.circuit import Combination
 from opf_assets.verification.interval import Interval, choose, cos_sin, exact, sum_by_group
 from opf_assets.verification.multipliers import Multipliers

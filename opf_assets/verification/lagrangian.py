@@ -10,13 +10,12 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.grid import Instance, LiveGrid
-from opf_assets.relaxation.chain import Chain, Narrowing
-from opf_assets.relaxation.results import Certificate
+from opf_assets.relaxation.certificate import BusPairs, Certificate, MultiplierSet, Narrowing
 from opf_assets.verification import constraints
 from opf_assets.verification.chain import BrokenChain, proved_ranges
 from opf_assets.verification.circuit import Circuit, Combination
 from opf_assets.verification.injection import injections
-from opf_assets.verification.interval import Interval, between, exact, least_total, modulus, sum_by_group
+from opf_assets.verification.interval import Interval, between, exact, least_total, sum_by_group
 from opf_assets.verification.multipliers import Multipliers
 from opf_assets.verification.outputs import least_running, output_ranges
 from opf_assets.verification.ranges import Ranges, add_quantity
@@ -35,14 +34,24 @@ class Minimum:
 
 
 @dataclass(frozen=True, eq=False)
-class _Need:
-    """constant + loads + weights·outputs ≤ 0 at every AC-feasible point."""
+class Need:
+    """constant + loads + weights·outputs ≤ 0 at every AC-feasible point, with the outputs in per unit."""
 
-    constant: float
-    loads: float
+    constant: float  # rounded down, and without the loads
+    loads: float  # Σ price·load, rounded down
     weights: Interval
-    prices: tuple[Floats, Floats]
+    prices: tuple[Floats, Floats]  # active and reactive, in $/h per unit, by live bus
     circuit: Circuit
+    faults: tuple[str, ...]  # multipliers that were refused, and so left out
+
+
+@np.errstate(all="ignore")
+def need_of(instance: Instance, certificate: Certificate, unloaded: Bools | None = None) -> Need:
+    """What the certificate's own multipliers ask of the units. It uses no tree and no narrowed range.
+
+    `unloaded` is as for `minimum`.
+    """
+    return _need(instance, Ranges.of(instance.grid), certificate.sets[0], certificate.pairs, unloaded)
 
 
 @np.errstate(all="ignore")
@@ -52,10 +61,9 @@ def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None
     if certificate.limits_currents and unloaded is not None:
         faults.append("limits on buses' currents, and narrowed ranges, hold for their own loads only")
         certificate = Certificate(certificate.kind, {})
-    certificate, chain = certificate.unchained()
-    within, cutoff = _narrowed(instance, chain, ray, faults)
-    parts, nodes, mixes = certificate.split()
-    needs = [_need(instance, within, part, unloaded, faults) for part in parts]
+    within, cutoff = _narrowed(instance, certificate, faults)
+    needs = [_need(instance, within, one, certificate.pairs, unloaded) for one in certificate.sets]
+    faults += [fault for need in needs for fault in need.faults]
     root, ranges = needs[0], _output_ranges(grid, needs[0], by_demand=unloaded is None)
     constant = _with_units(grid, root, ranges, ray)
     value = least_total(constant, root.loads)
@@ -66,26 +74,27 @@ def minimum(instance: Instance, certificate: Certificate, unloaded: Bools | None
         weights = sum((need.weights * factor for need, factor in mixed), root.weights * 0.0)
         return least_total(0.0, *of_grid), least_running(grid, weights, ranges, ray)
 
-    if len(parts) > 1 or len(nodes) or len(mixes):
+    if certificate.tree:
         try:
-            value = max(value, least_leaf(grid.units, nodes, mixes, len(needs), terms))
+            value = max(value, least_leaf(grid.units, certificate.tree, terms))
         except BrokenTree as fault:
             faults.append(f"the tree of commitments {fault}")
     # Of a dispatch outside the ranges, all that is known is that it costs more than the cut-off.
     return Minimum(min(value, cutoff), constant, *root.prices, tuple(faults))
 
 
-def _narrowed(instance: Instance, chain: Chain | None, ray: bool, faults: list[str]) -> tuple[Ranges, float]:
+def _narrowed(instance: Instance, certificate: Certificate, faults: list[str]) -> tuple[Ranges, float]:
     """Ranges that hold every dispatch up to some cost, and that cost. A broken chain narrows nothing."""
-    grid = instance.grid
+    grid, chain = instance.grid, certificate.chain
 
     def tilted(within: Ranges, one: Narrowing, bus: int) -> float:
-        own = Certificate("bound", one.multipliers, one.cliques, np.ones(len(one.cliques)))
         weights = np.where(np.arange(len(grid.buses)) == bus, one.weight, 0.0)
-        need = _need(instance, within, own, None, faults, (one.quantity, weights))
-        return least_total(_with_units(grid, need, _output_ranges(grid, need, True), False), need.loads)
+        need = _need(instance, within, one.multiplier_set, certificate.pairs, tilt=(one.quantity, weights))
+        faults.extend(need.faults)
+        ranges = _output_ranges(grid, need, by_demand=True)
+        return least_total(_with_units(grid, need, ranges, ray=False), need.loads)
 
-    if chain and ray:
+    if chain and certificate.kind == "ray":
         faults.append("ranges that were narrowed with a cut-off cannot prove that no dispatch exists")
     elif chain:
         try:
@@ -95,12 +104,12 @@ def _narrowed(instance: Instance, chain: Chain | None, ray: bool, faults: list[s
     return Ranges.of(grid), np.inf
 
 
-def _output_ranges(grid: LiveGrid, need: _Need, by_demand: bool) -> Interval:
+def _output_ranges(grid: LiveGrid, need: Need, by_demand: bool) -> Interval:
     unlimited = np.isinf([grid.units.lower, grid.units.upper]).any()
-    return output_ranges(grid, _most_injected(need.circuit) if unlimited and by_demand else None)
+    return output_ranges(grid, need.circuit.most_injected() if unlimited and by_demand else None)
 
 
-def _with_units(grid: LiveGrid, need: _Need, ranges: Interval, ray: bool) -> float:
+def _with_units(grid: LiveGrid, need: Need, ranges: Interval, ray: bool) -> float:
     running = least_running(grid, need.weights, ranges, ray)
     return least_total(need.constant, np.where(grid.units.optional, np.minimum(running, 0.0), running))
 
@@ -108,16 +117,16 @@ def _with_units(grid: LiveGrid, need: _Need, ranges: Interval, ray: bool) -> flo
 def _need(
     instance: Instance,
     within: Ranges,
-    certificate: Certificate,
-    unloaded: Bools | None,
-    faults: list[str],
+    given: MultiplierSet,
+    pairs: BusPairs,
+    unloaded: Bools | None = None,
     tilt: tuple[int, Floats] | None = None,
-) -> _Need:
+) -> Need:
     """`tilt` adds to the cost: a quantity, and a weight on it for each bus."""
     grid = within.applied(instance.grid)
-    unloaded = np.ones(len(instance.network.bus), dtype=bool) if unloaded is None else unloaded
-    multipliers = Multipliers(instance, certificate.multipliers)
-    total = Combination(Circuit(instance.network, grid, multipliers), 2 * len(grid.units))
+    assumed = np.ones(len(instance.network.bus), dtype=bool) if unloaded is None else unloaded
+    multipliers = Multipliers(instance, given.multipliers, len(pairs))
+    total = Combination(Circuit(instance.network, grid, pairs, multipliers), 2 * len(grid.units))
     if tilt:
         add_quantity(total, grid, tilt[0], exact(tilt[1]))
     price_p, price_q = multipliers.free("bus.balance_p"), multipliers.free("bus.balance_q")
@@ -126,32 +135,19 @@ def _need(
     constraints.parallel_branches(total, multipliers)
     constraints.reference_angles(total, multipliers)
     constraints.ratings(total, grid, multipliers)
-    constraints.spurs(total, grid, multipliers, unloaded[grid.buses.rows])
+    constraints.spurs(total, grid, multipliers, assumed[grid.buses.rows])
     constraints.angle_limits(total, grid, multipliers)
     constraints.unit_couplings(total, grid, multipliers)
     constraints.output_rows(total, grid, multipliers)
-    injections(total, grid, within, multipliers)
-    constraints.clique_cuts(total, certificate.cliques, certificate.clique_multipliers, multipliers)
+    if unloaded is None:  # otherwise they are refused as unread, since they hold for their own loads only
+        injections(total, grid, within, multipliers)
+    constraints.clique_cuts(total, given.cliques, given.clique_multipliers, multipliers)
     multipliers.refuse_unread()
-    faults += multipliers.faults
     constant = least_total(*total.constants, *_least_in_network(total))
     loads = least_total((exact(price_p) * grid.buses.pd).low, (exact(price_q) * grid.buses.qd).low)
-    return _Need(constant, loads, total.on_outputs(), (price_p, price_q), total.circuit)
-
-
-def _most_injected(circuit: Circuit) -> Floats:
-    """|demand| + |shunt|·Vmax² + the most that each branch carries, for each bus's P and then its Q."""
-    buses, real = circuit.buses, slice(len(circuit) - len(circuit.pair_rows))
-    current = exact(circuit.most_squared_current()).sqrt()
-    carried = [(np.arange(len(buses)), modulus(buses.gs + 1j * buses.bs) * exact(buses.vmax).squared())]
-    for bus, tap, shunt in (
-        (circuit.start, circuit.tap, circuit.shunt_from),
-        (circuit.end, 1.0, circuit.shunt_to),
-    ):
-        voltage = exact(buses.vmax[bus]) / tap
-        carried.append((bus[real], (voltage * (current + modulus(shunt) * voltage))[real]))
-    most = np.tile(sum_by_group(carried, len(buses)).high, 2)
-    return (exact(most) + np.abs(np.append(buses.pd, buses.qd))).high
+    return Need(
+        constant, loads, total.on_outputs(), (price_p, price_q), total.circuit, tuple(multipliers.faults)
+    )
 
 
 def _least_in_network(total: Combination) -> tuple[Floats, Floats]:

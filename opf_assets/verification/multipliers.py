@@ -11,11 +11,11 @@ from opf_assets.grid import Instance
 class Multipliers:
     """A multiplier that is refused is noted in `faults` and read as zero, so the bound stays valid."""
 
-    def __init__(self, instance: Instance, arrays: Mapping[str, Floats]) -> None:
+    def __init__(self, instance: Instance, arrays: Mapping[str, Floats], pair_count: int) -> None:
         network, grid = instance.network, instance.grid
         self.faults: list[str] = []
         self._unread = dict(arrays)
-        self.pair_count = pair_count = len(arrays.get("pair.from", ()))
+        self.pair_count = pair_count
         self._tables = {
             "bus": (len(network.bus), grid.buses.rows),
             "branch": (len(network.branch), grid.branches.rows),

@@ -11,11 +11,13 @@ from opf_assets.grid.units import Units
 from opf_assets.verification.interval import Interval, between, exact, sum_by_group
 
 
-def output_ranges(grid: LiveGrid, injections: Floats | None) -> Interval:
+@np.errstate(all="ignore")
+def output_ranges(grid: LiveGrid, injections: Floats | None, always: bool = False) -> Interval:
     """The limits of a unit that runs. Where one is infinite, couplings and other limits may imply one.
 
     So may `injections`: the most that all units together can give or take in each balance, P then Q. They
     rest on the demand, and are needed only where a row or a curve makes an unlimited output inexact.
+    With `always`, they are used for every infinite limit.
     """
     units = grid.units
     ranges = _narrowed(units, between(units.lower, units.upper), None)
@@ -23,7 +25,7 @@ def output_ranges(grid: LiveGrid, injections: Floats | None) -> Interval:
     coupled = any(unlimited[:, np.append(rule.first, rule.second)].any() for rule in units.couplings)
     in_rows = unlimited[:, grid.output_rows.matrix.indices].any()
     free_on_curves = unlimited[:, grid.costs.curve_outputs].all(axis=0).any()
-    while injections is not None and (coupled or in_rows or free_on_curves):
+    while injections is not None and (always or coupled or in_rows or free_on_curves):
         before, ranges = ranges, _narrowed(units, _narrowed(units, ranges, injections), None)
         if np.isinf([ranges.low, ranges.high]).sum() == np.isinf([before.low, before.high]).sum():
             break

@@ -6,7 +6,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats
 from opf_assets.grid import LiveGrid
-from opf_assets.relaxation.chain import ACTIVE, VOLTAGE
+from opf_assets.relaxation.certificate import ACTIVE, VOLTAGE
 from opf_assets.verification.circuit import Combination
 from opf_assets.verification.interval import Interval, between, exact, sum_by_group
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opf_assets.grid import Instance
-from opf_assets.relaxation.results import Certificate
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.verification.interval import exact, sum_by_group
 from opf_assets.verification.lagrangian import minimum
 

@@ -12,10 +12,13 @@ from opf_assets.export.program import proving_program
 from opf_assets.grid.terms import Terms
 from opf_assets.primal.results import NOT_REQUESTED, UpperResult
 from opf_assets.relaxation.model.model import Model, Multipliers
-from opf_assets.relaxation.proof.certificate import certificate_of, reprove
-from opf_assets.relaxation.proof.lagrangian import prove, without_term_rows
+from opf_assets.relaxation.model.output_limits import output_limits
+from opf_assets.relaxation.proof.certificate import certificate_from, certificate_of, reprove
+from opf_assets.relaxation.proof.lagrangian import need_of, prove
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.verification.lagrangian import minimum
+from opf_assets.verification.lagrangian import need_of as verified_need
+from opf_assets.verification.outputs import output_ranges
 from tests.primal.networks import library, random_case, random_features
 from tests.relaxation.support import at_dispatch, lower, lp_optimum, two_buses
 from tests.relaxation.trials import failed_checks
@@ -145,12 +148,25 @@ def test_no_bound_is_replayed_under_other_terms():
             assert (replayed.certificate is None) == (terms is source)
 
 
-def test_a_need_is_freed_of_the_rows():
-    found = lower(instance := three_units(first_two_at_most(70)))
-    proof, beyond_the_row = reprove(instance, found.certificate, instance.network), np.eye(6)[0]
-    assert proof.need.constant + proof.need.weights @ beyond_the_row > 0
-    need = without_term_rows(proof).need
-    assert need.constant + need.weights @ beyond_the_row == pytest.approx(0, abs=1e-2)
+def test_the_need_of_any_multipliers_is_verified_and_holds_at_a_feasible_point():
+    (instance, dispatch), rng = random_case(0), np.random.default_rng(0)
+    model = Model(instance := instance.under(terms=random_terms(dispatch, rng)))
+    multipliers = Multipliers(rng.normal(size=len(model.limit)), model.no_multipliers().thermal)
+    need, second = need_of(model, multipliers), verified_need(instance, certificate_from(model, multipliers))
+    assert second.faults == ()
+    assert need.without_loads <= second.constant == pytest.approx(need.without_loads)
+    assert need.constant == pytest.approx(second.constant + second.loads)
+    assert need.weights == pytest.approx(second.weights.low)
+    assert need.constant + need.weights @ at_dispatch(model, dispatch)[model.variables.outputs] <= 0
+
+
+def test_balances_limit_every_output_on_request():
+    model = Model(instance := random_case(0)[0])
+    *fast, by_demand = output_limits(model.grid, model.links, always=True)
+    most = verified_need(instance, certificate_from(model, model.no_multipliers())).circuit.most_injected()
+    ranges = output_ranges(model.grid, most, always=True)
+    assert (by_demand, np.isinf(model.variables.running).sum(), np.isinf(fast).sum()) == (True, 3, 0)
+    assert ((fast[0] <= ranges.low) & (ranges.high <= fast[1])).all()
 
 
 def test_a_tilt_moves_the_value_and_not_the_need():

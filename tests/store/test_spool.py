@@ -18,8 +18,10 @@ import opf_assets as opf
 from opf_assets.errors import InputWarning
 from opf_assets.grid import Changes, Outage
 from opf_assets.primal.results import Relief
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.store.commit import take_in_spool
 from opf_assets.store.file import codec, spool
+from opf_assets.store.file.flat_certificate import FlatCertificate
 from opf_assets.store.records import Entry, ForecastPeriod, ForecastVersion, Parent
 from tests.store import samples
 
@@ -63,6 +65,47 @@ def test_entries_come_back_exactly_and_name_no_module(database):
     assert back[0].instance.network is back[1].instance.network
     assert b"opf_assets" not in path.read_bytes()
     assert all(name.endswith(".npy") for name in zipfile.ZipFile(path).namelist())
+
+
+def flat_sample():
+    """A tree and a chain under the names that stored certificates have."""
+    arrays = {
+        "bus.balance_p": [1, 2],
+        "pair.from": [1], "pair.to": [3], "pair.reactance": [0.5],
+        "set2/bus.balance_q": [0, 4], "tree.nodes": [2, 0, 0], "tree.mixes": [1, 0, 0.5, 0.25],
+        "chain.stage": [0], "chain.bus": [3], "chain.quantity": [1], "chain.weight": [-2],
+        "chain.limit": [0.75], "chain.cutoff": [9], "chain.clique_sizes": [2], "chain.clique_buses": [1, 3],
+        "range1/bus.balance_p": [5, 6], "range1/clique.real": [1, -1], "range1/clique.imag": [0, 2],
+    }  # fmt: skip
+    return FlatCertificate("bound", {name: np.array(values, dtype=float) for name, values in arrays.items()})
+
+
+def test_a_certificate_is_typed_in_memory_and_flat_on_disk(tmp_path):
+    codec.write(tmp_path / "flat", flat_sample())
+    typed = codec.read(tmp_path / "flat", Certificate)
+    assert typed.id == "5dc76cb141823b24ffba3ad87747c92a"  # as release 0.2.0 computes it
+    assert (list(typed.multipliers), typed.pairs.to_bus.tolist()) == (["bus.balance_p"], [3])
+    assert (typed.tree.mixes.tolist(), len(typed.sets)) == ([[1, 0], [0.5, 0.25]], 2)
+    (range1,) = typed.chain.narrowings
+    assert (range1.bus, range1.limit, range1.cliques.weights.tolist()) == (3, 0.75, [[1, -1 + 2j]])
+    codec.write(tmp_path / "typed", typed)
+    assert_same(codec.read(tmp_path / "typed", FlatCertificate), flat_sample())
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("pair.to", [3, 4]),
+        ("pair.from", [1.5]),
+        ("tree.nodes", [np.nan]),
+        ("tree.mixes", [1]),
+        ("chain.bus", []),
+    ],
+)
+def test_arrays_that_form_no_certificate_are_refused(name, values):
+    flat = flat_sample()
+    with pytest.raises(ValueError, match=r"pairs|whole number|reshape|shorter"):
+        replace(flat, multipliers=flat.multipliers | {name: np.array(values)}).typed()
 
 
 def test_every_field_that_an_entry_can_hold_has_a_type_that_the_format_knows():

@@ -8,11 +8,11 @@ import pytest
 from opf_assets.grid import Instance, Outage
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
 from opf_assets.primal.feasibility import check_dispatch
+from opf_assets.relaxation.certificate import BusPairs, Certificate
 from opf_assets.relaxation.cutset import CliqueCuts, ElementCuts, Family
 from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.proof.certificate import certificate_of
 from opf_assets.relaxation.proof.lagrangian import prove
-from opf_assets.relaxation.results import Certificate
 from opf_assets.verification.cuts import valid_element_cuts, well_formed_cliques
 from opf_assets.verification.lagrangian import minimum
 from tests.primal.networks import NUMBERS, library, random_case
@@ -97,7 +97,6 @@ def on_row(size, row, value=1.0):
         ("unit.power_factor", on_row(9, 0), "does not hold"),  # not a dispatchable load
         ("unit.capability_upper", on_row(9, 1, -1.0), "negative"),
         ("branch.wishful", np.ones(12), "no known constraint"),
-        ("pair.from", np.array([99.0]), "two energised buses"),
     ],
 )
 def test_a_multiplier_without_a_valid_row_is_refused_and_left_out(name, values, fault):
@@ -123,6 +122,13 @@ def test_an_unusable_clique_cut_is_refused(buses, multiplier, fault):
     cuts = CliqueCuts(np.array([buses]), np.array([[1, -1j]]))
     (found,) = minimum(random_case(0)[0], Certificate("bound", {}, cuts, np.array([multiplier]))).faults
     assert fault in found
+
+
+@pytest.mark.parametrize(("bus", "reactance"), [(99, 0.1), (21, 0.0), (21, np.nan)])
+def test_an_unusable_pair_is_refused(bus, reactance):
+    pairs = BusPairs(np.array([4]), np.array([bus]), np.array([reactance]))
+    (found,) = minimum(random_case(0)[0], Certificate("bound", {}, pairs=pairs)).faults
+    assert "two energised buses and a reactance" in found
 
 
 def test_a_price_that_an_unlimited_output_could_exploit_proves_nothing():

@@ -12,7 +12,7 @@ from scipy.sparse import coo_array, csr_array, diags_array
 
 from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.grid import LiveGrid
-from opf_assets.relaxation.chain import VOLTAGE
+from opf_assets.relaxation.certificate import VOLTAGE
 from opf_assets.relaxation.model import clique
 from opf_assets.relaxation.model.constraints import Rows
 from opf_assets.relaxation.model.links import Links

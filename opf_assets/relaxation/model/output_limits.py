@@ -11,19 +11,20 @@ _OUTWARD = 1e-12  # widens a computed limit by more than its rounding error
 _BALANCE_OUTWARD = 1e-6
 
 
-def output_limits(grid: LiveGrid, links: Links) -> tuple[Floats, Floats, bool]:
+def output_limits(grid: LiveGrid, links: Links, always: bool = False) -> tuple[Floats, Floats, bool]:
     """The least and greatest of each output while its unit runs, and whether they rest on the demand.
 
     Couplings fill in what they can. An unlimited output needs a reduced cost of exactly zero, or of the
     right sign, which rounding denies to one in a coupling, in a row of the terms or on a curve. Only then
-    are balances used too.
+    are balances used too, or with `always` for every infinite limit. Limits are in per unit.
     """
     units = grid.units
     limits = _by_couplings(units, np.array([units.lower, units.upper]))
     unlimited = np.isinf(limits)
     in_couplings = [ends for rule in units.couplings for ends in (rule.first, rule.second)]
     coupled = np.concatenate([*in_couplings, grid.output_rows.matrix.indices])
-    by_demand = bool(unlimited[:, coupled].any() or unlimited[:, grid.costs.curve_outputs].all(axis=0).any())
+    inexact = unlimited[:, coupled].any() or unlimited[:, grid.costs.curve_outputs].all(axis=0).any()
+    by_demand = bool(unlimited.any() if always else inexact)
     while by_demand:
         missing = np.isinf(limits).sum()
         limits = _by_couplings(units, _by_balances(grid, links, limits))

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from opf_assets.arrays import Floats
 from opf_assets.grid import LiveGrid
-from opf_assets.relaxation.chain import VOLTAGE
+from opf_assets.relaxation.certificate import VOLTAGE
 from opf_assets.relaxation.model.linear import Linear, summed
 from opf_assets.relaxation.model.variables import Variables
 

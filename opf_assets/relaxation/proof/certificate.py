@@ -7,7 +7,16 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints, positions
 from opf_assets.grid import Instance, Network
-from opf_assets.relaxation.chain import QUANTITIES, Chain, Narrowing
+from opf_assets.relaxation.certificate import (
+    QUANTITIES,
+    BusPairs,
+    Certificate,
+    Chain,
+    CommitmentTree,
+    MultiplierSet,
+    Narrowing,
+)
+from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.model import clique
 from opf_assets.relaxation.model.links import Pairs, pair_codes, pairs_joining
 from opf_assets.relaxation.model.model import Model, Multipliers
@@ -19,42 +28,49 @@ from opf_assets.relaxation.model.tables import (
     spread_multipliers,
 )
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
+from opf_assets.relaxation.proof.repair import admissible
 from opf_assets.relaxation.proof.tree import with_tree
-from opf_assets.relaxation.results import AffineBound, Certificate
+from opf_assets.relaxation.results import AffineBound
 
 
 def certificate_of(proof: Proof) -> Certificate:
-    model, arrays = proof.model, _named(proof)
-    on_cliques = arrays.pop("clique.cut", np.zeros(len(model.cliques)))
-    if len(model.links.pairs):
-        start, end = (numbers.astype(np.float64) for numbers in pair_numbers(model))
-        arrays |= {
-            "pair.from": start,
-            "pair.to": end,
-            "pair.reactance": model.links.pairs.reactance,
-        }
-    used = on_cliques > 0
-    if tree := proof.tree:
-        further = [_named(one) for one in tree.further_sets]
-        for own in further:
-            used |= own.get("clique.cut", 0.0) > 0
-        for number, own in enumerate(further, start=2):
-            if "clique.cut" in own:
-                own["clique.cut"] = own["clique.cut"][used]
-            own.setdefault(
-                "bus.balance_p", np.zeros(len(model.instance.network.bus))
-            )  # so that none is empty
-            arrays |= {f"set{number}/{name}": values for name, values in own.items()}
-        arrays |= {"tree.nodes": tree.nodes.astype(np.float64), "tree.mixes": tree.mixes.ravel()}
-    if proof.chain:
-        arrays |= proof.chain.arrays()
+    """The proof by the rows of the network's tables, with only the clique cuts that it uses."""
+    tree = proof.tree
+    further = [one.multipliers for one in tree.further_sets] if tree else []
+    own, *further_sets = _multiplier_sets(proof.model, [proof.multipliers, *further])
     return Certificate(
-        "ray" if proof.is_ray else "bound", arrays, model.cliques.select(used), on_cliques[used]
+        kind="ray" if proof.is_ray else "bound",
+        multipliers=own.multipliers,
+        cliques=own.cliques,
+        clique_multipliers=own.clique_multipliers,
+        pairs=_bus_pairs(proof.model),
+        tree=CommitmentTree(tree.nodes, tree.mixes, tuple(further_sets)) if tree else None,
+        chain=proof.chain,
     )
 
 
-def _named(proof: Proof) -> dict[str, Floats]:
-    model, multipliers = proof.model, proof.multipliers
+def certificate_from(model: Model, multipliers: Multipliers) -> Certificate:
+    """One set of multipliers, made `admissible` as `need_of` makes them. It has no tree and no chain."""
+    (own,) = _multiplier_sets(model, [admissible(model, multipliers)])
+    return Certificate("bound", own.multipliers, own.cliques, own.clique_multipliers, _bus_pairs(model))
+
+
+def _bus_pairs(model: Model) -> BusPairs:
+    return BusPairs(*pair_numbers(model), model.links.pairs.reactance)
+
+
+def _multiplier_sets(model: Model, sets: list[Multipliers]) -> list[MultiplierSet]:
+    """All on the same clique cuts: those that any of them uses."""
+    named = [_named(model, one) for one in sets]
+    for further in named[1:]:  # the store knows a further set by its arrays, so it needs one
+        further.setdefault("bus.balance_p", np.zeros(len(model.instance.network.bus)))
+    on_cliques = np.array([arrays.pop("clique.cut", np.zeros(len(model.cliques))) for arrays in named])
+    used = np.flatnonzero((on_cliques > 0).any(axis=0))
+    cliques = model.cliques.select(used)
+    return [MultiplierSet(arrays, cliques, own[used]) for arrays, own in zip(named, on_cliques, strict=True)]
+
+
+def _named(model: Model, multipliers: Multipliers) -> dict[str, Floats]:
     return spread_multipliers(model, replace(multipliers, rows=multipliers.rows * model.proving))
 
 
@@ -80,55 +96,56 @@ def affine_bound(proof: Proof, certificate: Certificate, replayable: bool) -> Af
 
 
 def reprove(instance: Instance, certificate: Certificate, source: Network) -> Proof:
-    """Evaluate a certificate, made for a version `source` of the case, on any instance of that case."""
+    """Evaluate a certificate, made for a version `source` of the case, on any instance of that case.
+
+    Multipliers follow their elements by identity. A part of a tree or chain that no longer holds is dropped.
+    """
+    ray = certificate.kind == "ray"
     ranges = Ranges.of(instance.grid) if certificate.limits_currents else None
-    certificate, chain = certificate.unchained()
-    if chain and ranges and certificate.kind == "bound":
-        ranges, chain = _reproved_ranges(instance, chain, source)
-        model, multipliers_of = _placed(instance, certificate, source, ranges)
-        return prove(model, multipliers_of(certificate)).resting_on(chain)
-    model, multipliers_of = _placed(instance, certificate, source, ranges)
-    parts, nodes, mixes = certificate.split()
-
-    def proof_of(part: Certificate) -> Proof:
-        return prove(model, multipliers_of(part), ray=certificate.kind == "ray")
-
-    if not (certificate.has_tree and instance.decommit):
-        return proof_of(parts[0])
-    return with_tree(
-        [proof_of(part) for part in parts], nodes.astype(np.int64), mixes.reshape(-1, len(parts))
-    )
+    chain = None
+    if certificate.chain and not ray:
+        ranges, chain = _reproved_ranges(instance, certificate.chain, certificate.pairs, source)
+    model, multipliers_of = placed_on(instance, certificate.cliques, certificate.pairs, source, ranges)
+    own, *further = certificate.sets
+    root = prove(model, multipliers_of(own), ray)
+    if chain:
+        return root.resting_on(chain)
+    if certificate.tree and instance.decommit:
+        others = [prove(model, multipliers_of(one), ray) for one in further]
+        return with_tree([root, *others], certificate.tree.nodes, certificate.tree.mixes)
+    return root
 
 
-def _placed(
-    instance: Instance, certificate: Certificate, source: Network, ranges: Ranges | None
-) -> tuple[Model, Callable[[Certificate], Multipliers]]:
-    """The instance's model for a certificate, and the way to put any of its sets of multipliers there."""
-    usable = clique.applies(instance, certificate.cliques)
-    pairs, pair_rows = _pairs(instance, certificate)
-    model = Model(instance, certificate.cliques.select(usable), pairs, ranges)
+def placed_on(
+    instance: Instance, cliques: CliqueCuts, pairs: BusPairs, source: Network, ranges: Ranges | None = None
+) -> tuple[Model, Callable[[MultiplierSet], Multipliers]]:
+    """The instance's model with a certificate's cuts and pairs, and the way to put its sets on that model."""
+    usable = clique.applies(instance, cliques)
+    live_pairs, pair_rows = _live_pairs(instance, cliques.select(usable), pairs)
+    model = Model(instance, cliques.select(usable), live_pairs, ranges)
     matches = row_matches(model, source) | {"pair": pair_rows}
 
-    def multipliers_of(part: Certificate) -> Multipliers:
-        arrays = {**part.multipliers, "clique.cut": part.clique_multipliers[usable]}
+    def multipliers_of(one: MultiplierSet) -> Multipliers:
+        arrays = {**one.multipliers, "clique.cut": one.clique_multipliers[usable]}
         return gather_multipliers(model, arrays, matches)
 
     return model, multipliers_of
 
 
-def _reproved_ranges(instance: Instance, chain: Chain, source: Network) -> tuple[Ranges, Chain]:
+def _reproved_ranges(
+    instance: Instance, chain: Chain, pairs: BusPairs, source: Network
+) -> tuple[Ranges, Chain]:
     """The chain up to the first stage that does not hold on this instance, and the ranges that it leaves."""
     ranges, held = Ranges.of(instance.grid), list[Narrowing]()
     numbers = instance.network.bus_numbers[instance.grid.buses.rows]
     for stage in chain.stages():
         narrower = ranges
         for one, bus in zip(stage, positions(np.array([one.bus for one in stage]), numbers), strict=True):
-            own = Certificate("bound", one.multipliers, one.cliques, np.ones(len(one.cliques)))
-            model, multipliers_of = _placed(instance, own, source, ranges)
+            model, multipliers_of = placed_on(instance, one.cliques, pairs, source, ranges)
             if bus < 0 or one.quantity not in range(len(QUANTITIES)) or not one.weight:
                 return ranges, replace(chain, narrowings=tuple(held))
             tilt = one.weight * quantity_form(model.grid, model.variables, one.quantity, bus)
-            value = prove(model, multipliers_of(own), tilt=tilt).value
+            value = prove(model, multipliers_of(one.multiplier_set), tilt=tilt).value
             proved = proved_limit(one.quantity, one.weight, value, chain.cutoff)
             if not one.weight * (proved - one.limit) >= 0:
                 return ranges, replace(chain, narrowings=tuple(held))
@@ -139,22 +156,16 @@ def _reproved_ranges(instance: Instance, chain: Chain, source: Network) -> tuple
 
 def carried_over(proof: Proof, model: Model, ray: bool = False) -> Proof:
     """The multipliers of one instance's proof on another's model, with the same network, cuts and pairs."""
-    return prove(model, gather_multipliers(model, _named(proof), {}), ray)
+    return prove(model, gather_multipliers(model, _named(proof.model, proof.multipliers), {}), ray)
 
 
-def _pairs(instance: Instance, certificate: Certificate) -> tuple[Pairs, Ints]:
-    """The certificate's pairs that still exist, then any more that its cuts need; and the row of each."""
+def _live_pairs(instance: Instance, cliques: CliqueCuts, stored: BusPairs) -> tuple[Pairs, Ints]:
+    """The stored pairs that still exist, then any more that the cuts need; and the stored row of each."""
     numbers = instance.network.bus_numbers[instance.grid.buses.rows]
-    stored = [
-        certificate.multipliers.get(f"pair.{name}", np.zeros(0)) for name in ("from", "to", "reactance")
-    ]
-    start, end = (positions(buses.astype(np.int64), numbers) for buses in stored[:2])
-    reactance = stored[2]
-    kept = np.flatnonzero((start >= 0) & (end >= 0) & (reactance > 0))
+    start, end = positions(stored.from_bus, numbers), positions(stored.to_bus, numbers)
+    kept = np.flatnonzero((start >= 0) & (end >= 0) & (stored.reactance > 0))
 
-    members = clique.live_members(instance, certificate.cliques)[
-        clique.applies(instance, certificate.cliques)
-    ]
+    members = clique.live_members(instance, cliques)
     row, first, second = clique.member_pairs(members)
     first, second = members[row, first], members[row, second]
     branches = instance.grid.branches
@@ -166,6 +177,6 @@ def _pairs(instance: Instance, certificate: Certificate) -> tuple[Pairs, Ints]:
     pairs = Pairs(
         np.concatenate([start[kept], more.from_bus]),
         np.concatenate([end[kept], more.to_bus]),
-        np.concatenate([reactance[kept], more.reactance]),
+        np.concatenate([stored.reactance[kept], more.reactance]),
     )
     return pairs, np.concatenate([kept, np.full(len(more), -1)])

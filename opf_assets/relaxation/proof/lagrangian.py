@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from opf_assets.arrays import Complexes, Floats, Ints
-from opf_assets.relaxation.chain import Chain
+from opf_assets.relaxation.certificate import Chain
 from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.proof.outputs import least_running
-from opf_assets.relaxation.proof.repair import repaired
+from opf_assets.relaxation.proof.repair import admissible, repaired
 
 _UNIT_ROUNDOFF = 2.0**-53
 
@@ -23,12 +23,13 @@ class Need:
     """What an instance asks of its units: constant + weights·outputs ≤ 0 at every AC-feasible point.
 
     Outputs are in per unit. It holds whatever the costs, the prices of `Terms` and the commitment. It rests
-    on the instance's loads, the model's ranges and the rows of the `Terms`; see `without_term_rows`.
+    on the instance's loads, the model's ranges, and any row of the `Terms` that has a multiplier.
     """
 
     constant: float  # less the allowance for rounding
     weights: Floats
     weight_sizes: Floats  # of the terms of each weight, before any cancel
+    without_loads: float  # the constant less Σ price·load, with its own allowance
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Proof:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """`nodes` and `mixes` are as `Certificate` describes them."""
+    """`nodes` and `mixes` are as `CommitmentTree` describes them."""
 
     further_sets: tuple[Proof, ...]
     nodes: Ints
@@ -84,11 +85,10 @@ def prove(model: Model, multipliers: Multipliers, ray: bool = False, tilt: Float
         multipliers = repaired(model, multipliers, ray)
         rows, outputs = multipliers.rows * model.proving, model.variables.outputs
         plain = _minimise_network(model, rows, multipliers.thermal, np.zeros(model.variables.count))
-        sizes = model.output_magnitudes @ np.abs(rows)
-        need = Need(float(plain.of_grid + plain.of_loads), plain.reduced_costs[outputs], sizes)
+        need = _need(model, rows, plain)
 
         least = plain if tilt is None else _minimise_network(model, rows, multipliers.thermal, tilt)
-        running = least_running(model, least.reduced_costs[outputs], sizes, ray)
+        running = least_running(model, least.reduced_costs[outputs], need.weight_sizes, ray)
         of_units = np.where(model.grid.units.optional, np.minimum(running.value, 0.0), running.value).sum()
         constant = float(least.of_grid + of_units - relative_error(model) * running.size)
         value = float(constant + least.of_loads)
@@ -106,13 +106,25 @@ def prove(model: Model, multipliers: Multipliers, ray: bool = False, tilt: Float
     )
 
 
-def without_term_rows(proof: Proof) -> Proof:
-    """The proof with no multipliers on the rows of the instance's `Terms`. Its need is the grid's alone."""
-    rows, span = proof.multipliers.rows.copy(), proof.model.row_blocks["term.row"].span
-    if not rows[span].any():
-        return proof
-    rows[span] = 0.0
-    return prove(proof.model, replace(proof.multipliers, rows=rows), proof.is_ray)
+def need_of(model: Model, multipliers: Multipliers) -> Need:
+    """The Lagrangian without the cost, minimised over all variables but the outputs.
+
+    Multipliers are only made `admissible`, so the need is that of `certificate_from` on the same ones.
+    """
+    with np.errstate(all="ignore"):
+        multipliers = admissible(model, multipliers)
+        rows = multipliers.rows * model.proving
+        least = _minimise_network(model, rows, multipliers.thermal, np.zeros(model.variables.count))
+        return _need(model, rows, least)
+
+
+def _need(model: Model, rows: Floats, least: _NetworkMinimum) -> Need:
+    return Need(
+        constant=float(least.of_grid + least.of_loads),
+        weights=least.reduced_costs[model.variables.outputs],
+        weight_sizes=model.output_magnitudes @ np.abs(rows),
+        without_loads=float(least.of_grid),
+    )
 
 
 def _minimise_network(model: Model, rows: Floats, on_ends: Complexes, tilt: Floats) -> _NetworkMinimum:

@@ -10,15 +10,21 @@ from opf_assets.relaxation.model.model import Model, Multipliers
 _SIGN_MARGIN = 1e-12  # keeps a reduced cost on the safe side of zero despite rounding
 
 
-def repaired(model: Model, multipliers: Multipliers, ray: bool) -> Multipliers:
-    """Finite, non-negative on inequalities, and with prices at which no unlimited output runs away."""
+def admissible(model: Model, multipliers: Multipliers) -> Multipliers:
+    """A copy in which a multiplier that is not finite, or is negative on an inequality, is zero."""
     rows = np.where(np.isfinite(multipliers.rows), multipliers.rows, 0.0)
     rows[model.equality_count :] = np.maximum(rows[model.equality_count :], 0.0)
+    return Multipliers(rows, np.where(np.isfinite(multipliers.thermal), multipliers.thermal, 0.0))
+
+
+def repaired(model: Model, multipliers: Multipliers, ray: bool) -> Multipliers:
+    """Admissible multipliers, with prices at which no output without a limit gains by running away."""
+    multipliers = admissible(model, multipliers)
     straight = ray | (model.grid.costs.quadratic == 0)
     no_bottom, no_top = straight & np.isinf(model.variables.running)
     if no_top.any() or no_bottom.any():
-        _clip_prices(model, rows, no_bottom, no_top, ray)
-    return Multipliers(rows, np.where(np.isfinite(multipliers.thermal), multipliers.thermal, 0.0))
+        _clip_prices(model, multipliers.rows, no_bottom, no_top, ray)
+    return multipliers
 
 
 def _clip_prices(model: Model, rows: Floats, no_bottom: Bools, no_top: Bools, ray: bool) -> None:

@@ -4,6 +4,7 @@ The document holds `version`, a `value`, and a list of `records`, each the field
 a JSON scalar or list, or one of {"record": index}, {"array": name}, {"time": ISO 8601} and {"pairs": [[key,
 value], ...]}. The reader takes the classes from its own type hints, and a field that is absent takes its
 default. So adding a field with a default needs no new version; renaming or removing one does.
+A certificate is written as a `FlatCertificate`.
 """
 
 import json
@@ -17,6 +18,9 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
+
+from opf_assets.relaxation.certificate import Certificate
+from opf_assets.store.file.flat_certificate import FlatCertificate
 
 VERSION = 1
 
@@ -93,7 +97,8 @@ class _Writer:
         if not is_dataclass(value):
             raise TypeError(f"cannot write a {type(value).__name__}")
         if id(value) not in self._places:
-            self.records.append({f.name: self.plain(getattr(value, f.name)) for f in fields(value) if f.init})
+            form = FlatCertificate.of(value) if isinstance(value, Certificate) else value
+            self.records.append({f.name: self.plain(getattr(form, f.name)) for f in fields(form) if f.init})
             self._places[id(value)] = len(self.records) - 1
         return {"record": self._places[id(value)]}
 
@@ -117,7 +122,9 @@ class Builder:
             if value not in self._built:
                 hints = field_hints(kind)
                 given = {name: self.build(item, hints[name]) for name, item in value.values.items()}
-                self._built[value] = kind(**given)
+                self._built[value] = (
+                    FlatCertificate(**given).typed() if kind is Certificate else kind(**given)
+                )
             return self._built[value]
         if isinstance(value, list | tuple) and inner:
             each = inner if kind is tuple and inner[-1] is not ... else inner[:1] * len(value)
@@ -131,7 +138,8 @@ class Builder:
 @cache
 def field_hints(kind: type) -> dict[str, Any]:
     """What its constructor takes. That may be more than its fields, so that earlier records still fit."""
-    hints = get_type_hints(kind.__init__)  # type: ignore[misc]
+    written = FlatCertificate if kind is Certificate else kind
+    hints = get_type_hints(written.__init__)  # type: ignore[misc]
     return {name: hint for name, hint in hints.items() if name != "return"}
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from opf_assets.arrays import Floats
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.relaxation.cutset import CliqueCuts
-from opf_assets.relaxation.results import AffineBound, Certificate, LowerResult
+from opf_assets.relaxation.results import AffineBound, LowerResult
+from opf_assets.store.file.flat_certificate import FlatCertificate
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import archive
 from opf_assets.store.history.cuts import add_clique_cuts, read_clique_cuts
@@ -30,6 +32,7 @@ def add_certificates(db: Session, certificates: Sequence[Certificate]) -> None:
     known = set(db.column(query, ids=tuple(distinct)))
     unknown = [certificate for name, certificate in distinct.items() if name not in known]
     new = dict(enumerate(unknown, start=db.next_key("certificates", "certificate_key")))
+    flat = {key: FlatCertificate.of(certificate) for key, certificate in new.items()}
     db.insert(
         "certificates",
         [
@@ -37,12 +40,12 @@ def add_certificates(db: Session, certificates: Sequence[Certificate]) -> None:
                 "certificate_key": key,
                 "certificate_id": c.id,
                 "kind": c.kind,
-                "parts": json.dumps({name: len(part) for name, part in c.multipliers.items()}),
+                "parts": json.dumps({name: len(part) for name, part in flat[key].multipliers.items()}),
             }
             for key, c in new.items()
         ],
     )
-    _add_multipliers(db, new)
+    _add_multipliers(db, flat)
     cliques = CliqueCuts()
     for key, certificate in new.items():
         if len(certificate.cliques):
@@ -63,13 +66,17 @@ def read_certificate(db: Session, certificate_id: str) -> Certificate:
         "SELECT cut_id, value FROM history.clique_multipliers WHERE certificate_key = $key ORDER BY rowid",
         key=key,
     )
-    if len(used["cut_id"]) == 0:
-        return Certificate(head["kind"], multipliers)
-    ids, order = np.unique(used["cut_id"], return_inverse=True)
-    cliques = read_clique_cuts(db, ids)
-    if len(cliques) != len(ids):
-        raise OpfError(f"the warehouse has lost clique cuts of certificate {certificate_id}")
-    return Certificate(head["kind"], multipliers, cliques.select(order), used["value"])
+    flat = FlatCertificate(head["kind"], multipliers)
+    if len(used["cut_id"]):
+        ids, order = np.unique(used["cut_id"], return_inverse=True)
+        cliques = read_clique_cuts(db, ids)
+        if len(cliques) != len(ids):
+            raise OpfError(f"the warehouse has lost clique cuts of certificate {certificate_id}")
+        flat = FlatCertificate(head["kind"], multipliers, cliques.select(order), used["value"])
+    try:
+        return flat.typed()
+    except (LookupError, ValueError) as error:
+        raise OpfError(f"certificate {certificate_id} is damaged in the warehouse: {error}") from error
 
 
 def add_affine_bounds(db: Session, solved: Sequence[tuple[Instance, LowerResult]]) -> list[int | None]:
@@ -116,9 +123,8 @@ def _restore_certificates(db: Session, ids: Collection[str]) -> None:
     """Bring back those that were pruned after a solve had read their affine bounds."""
     query = "SELECT certificate_id FROM history.certificates WHERE certificate_id IN $ids"
     for name in set(ids) - set(db.column(query, ids=tuple(ids))) if ids else ():
-        with suppress(
-            OpfError
-        ):  # the result is worth storing even so, and `opf verify` will say what it lacks
+        # The result is worth storing without its proof, and `opf verify` will say what it lacks.
+        with suppress(OpfError):
             add_certificates(db, [read_certificate(archive.session_with(db, "certificate_id", name), name)])
 
 
@@ -135,7 +141,7 @@ def _affine_head(instance: Instance, affine: AffineBound, replayable: bool) -> R
     }
 
 
-def _add_multipliers(db: Session, certificates: Mapping[int, Certificate]) -> None:
+def _add_multipliers(db: Session, certificates: Mapping[int, FlatCertificate]) -> None:
     """Zeros get no row. They are most of the entries, since few limits bind."""
     rows = []
     for key, certificate in certificates.items():

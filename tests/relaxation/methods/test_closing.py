@@ -12,7 +12,7 @@ from opf_assets import InputWarning, Warehouse
 from opf_assets.grid import Changes, Loads, Outage
 from opf_assets.grid.columns import Branch, Bus, Gen
 from opf_assets.primal.upper import solve_upper
-from opf_assets.relaxation.chain import VOLTAGE
+from opf_assets.relaxation.certificate import VOLTAGE
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.model.clique import member_pairs
 from opf_assets.relaxation.model.injection import PLANES
@@ -23,6 +23,7 @@ from opf_assets.relaxation.proof.certificate import certificate_of, reprove
 from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
+from opf_assets.store.file.flat_certificate import FlatCertificate
 from opf_assets.verification.checks import check_proof
 from opf_assets.verification.lagrangian import minimum
 from opf_assets.watch import Watch
@@ -154,9 +155,10 @@ def test_narrowed_ranges_cannot_be_carried_to_other_instances(seed):
 
 
 def with_array(certificate, name, change):
-    arrays = dict(certificate.multipliers)
+    """With a change to one of the arrays in which it is stored."""
+    arrays = certificate.named_arrays()
     arrays[name] = change(arrays[name].copy())
-    return replace(certificate, multipliers=arrays)
+    return replace(FlatCertificate.of(certificate), multipliers=arrays).typed()
 
 
 def failures(instance, lower, certificate):
@@ -170,7 +172,7 @@ def failures(instance, lower, certificate):
 def test_no_link_of_a_chain_can_be_tampered_with():
     instance, result = narrowed()
     lower, certificate = result.lower, result.lower.certificate
-    arrays = certificate.multipliers
+    arrays = certificate.named_arrays()
     count = len(arrays["chain.limit"])
     assert len(set(arrays["chain.stage"])) > 1
     first, later = (np.arange(count) == at for at in (0, np.argmax(arrays["chain.stage"] > 0)))
@@ -193,7 +195,7 @@ def test_no_link_of_a_chain_can_be_tampered_with():
     assert "lower_bound" in failures(
         instance, lower, with_array(certificate, "chain.cutoff", lambda c: c - 1)
     )
-    assert "lower_bound" in failures(instance, lower, certificate.unchained()[0])
+    assert "lower_bound" in failures(instance, lower, replace(certificate, chain=None))
     assert "multipliers" in failures(instance, lower, replace(certificate, kind="ray"))
     assert failures(instance, replace(lower, replayable=True), certificate) == {"replay"}
 

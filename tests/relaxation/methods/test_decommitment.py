@@ -7,6 +7,7 @@ import pytest
 
 import opf_assets as opf
 from opf_assets import Bus, Changes, Loads, Settings, solve_instance
+from opf_assets.relaxation.certificate import CommitmentTree
 from opf_assets.relaxation.proof.certificate import reprove
 from opf_assets.verification.lagrangian import minimum
 from tests.relaxation.support import two_buses
@@ -89,14 +90,10 @@ def test_a_bound_with_every_unit_running_is_not_replayed_over_commitments():
     assert solve_instance(replace(running, decommit=True), warm, REPLAY).lower.lower_bound <= 2260
 
 
-def _drop_last_leaf(nodes, mixes):
-    return nodes[:-1], mixes[: -len(mixes) // np.sum(nodes == 0)]
-
-
 @pytest.mark.parametrize(
     ("tamper", "fault"),
     [
-        (_drop_last_leaf, "does not cover every commitment"),
+        (lambda nodes, mixes: (nodes[:-1], mixes[:-1]), "does not cover every commitment"),
         (lambda nodes, mixes: (np.append(nodes, 0), mixes), "after its last leaf"),
         (lambda nodes, mixes: (np.where(nodes > 0, nodes[0], 0), mixes), "not free to be switched off"),
         (lambda nodes, mixes: (np.where(nodes > 0, 9, 0), mixes), "generator 9"),
@@ -106,9 +103,9 @@ def _drop_last_leaf(nodes, mixes):
 )
 def test_a_tampered_tree_fails(tamper, fault):
     instance, result = solved()
-    arrays = dict(result.lower.certificate.multipliers)
-    arrays["tree.nodes"], arrays["tree.mixes"] = tamper(arrays["tree.nodes"], arrays["tree.mixes"])
-    lower = replace(result.lower, certificate=replace(result.lower.certificate, multipliers=arrays))
+    tree = result.lower.certificate.tree
+    tree = CommitmentTree(*tamper(tree.nodes, tree.mixes), tree.further_sets)
+    lower = replace(result.lower, certificate=replace(result.lower.certificate, tree=tree))
     assert any(fault in found for found in failed_checks(instance, replace(result, lower=lower)))
     assert minimum(instance, lower.certificate).value < 1800
 

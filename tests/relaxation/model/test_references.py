@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import opf_assets as opf
-from opf_assets.relaxation.results import Certificate
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.verification.lagrangian import minimum
 
 

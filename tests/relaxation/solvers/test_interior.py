@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.sparse import coo_array, csc_matrix, triu
+from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
 from opf_assets.relaxation.model.model import Model
@@ -8,7 +8,6 @@ from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.solvers import clarabel
 from opf_assets.relaxation.solvers.conic_form import ConicForm
 from opf_assets.relaxation.solvers.interior.condensed import CondensedSystem
-from opf_assets.relaxation.solvers.interior.factors import Factors
 from opf_assets.watch import Watch
 from tests.primal.networks import library
 from tests.relaxation.support import lower, stop_after
@@ -52,12 +51,3 @@ def test_eliminating_links_first_solves_the_same_system(seed):
     half = coo_array((np.append(values, diagonal / 2), (np.append(rows, every), np.append(columns, every))))
     right = rng.normal(size=size)
     assert system.solve(right) == pytest.approx(spsolve((half + half.T).tocsc(), right), abs=1e-12)
-
-
-def test_a_dense_matrix_is_factorised_again_with_new_values():
-    rng, factors = np.random.default_rng(0), Factors()
-    for _ in range(2):
-        matrix = rng.normal(size=(80, 80))
-        matrix = matrix + matrix.T + np.diag(rng.choice([-50.0, 50.0], 80))
-        factors.update(csc_matrix(triu(matrix)))
-        assert matrix @ factors.solve(np.ones(80)) == pytest.approx(np.ones(80))

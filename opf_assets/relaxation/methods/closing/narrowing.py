@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from opf_assets.arrays import Floats
-from opf_assets.relaxation.chain import Chain, Narrowing
+from opf_assets.relaxation.certificate import Chain, Narrowing
 from opf_assets.relaxation.methods.closing.star_form import Solved, StarForm
 from opf_assets.relaxation.methods.closing.worth import range_worth
 from opf_assets.relaxation.model.ranges import LOW, proved_limit, quantity_form, quantity_forms
@@ -50,7 +50,7 @@ def narrow(
         began, gap = time.perf_counter(), chain.cutoff - bound
         stage = _Stage(form, solved, chain.cutoff, search, 1.5 * solve_seconds)
         found = list(stage.narrowings(hope, len(search.rounds)))
-        added = sum(map(_numbers, found))
+        added = sum(_numbers(one, len(form.model.links.pairs)) for one in found)
         gain, numbers = 0.0, numbers + added
         if found:
             chain, form = (
@@ -75,9 +75,10 @@ def narrow(
             hope[:] = np.maximum(hope, 0.3)
 
 
-def _numbers(narrowing: Narrowing) -> int:
+def _numbers(narrowing: Narrowing, pair_count: int) -> int:
+    """How many its proof reads: its own that are not zero, and two buses and a reactance for each pair."""
     arrays = (narrowing.cliques.weights.real, narrowing.cliques.weights.imag, *narrowing.multipliers.values())
-    return int(sum(map(np.count_nonzero, arrays)))
+    return int(sum(map(np.count_nonzero, arrays))) + 3 * pair_count
 
 
 class _Stage:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints, positions
-from opf_assets.relaxation.chain import VOLTAGE
+from opf_assets.relaxation.certificate import VOLTAGE
 from opf_assets.relaxation.model.injection import PLANES
 from opf_assets.relaxation.model.ranges import Ranges
 from opf_assets.relaxation.proof.lagrangian import Proof

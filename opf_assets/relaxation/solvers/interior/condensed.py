@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_matrix, csr_array
 
 from opf_assets.arrays import Floats, Ints
-from opf_assets.relaxation.solvers.interior.factors import Factors
+from opf_assets.factors import Factors
 
 _LEAST_GROUP = 300  # links with as many neighbours; for fewer, NumPy's overhead outweighs the gain
 _WIDEST = 30  # neighbours

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from opf_assets.arrays import Floats
+from opf_assets.factors import ZeroPivot
 from opf_assets.relaxation.solvers.conic_form import ConicProgram, Point
 from opf_assets.relaxation.solvers.interior.cones import Orthant, SecondOrder
 from opf_assets.relaxation.solvers.interior.hermitian import Semidefinite
@@ -18,7 +19,7 @@ from opf_assets.watch import Watch
 _STEP_FRACTION = 0.93  # stopping well short of the boundary keeps later steps long
 _GIVE = 0.01  # a step may miss an equality by this, times μ, times the change in its multiplier
 _CORRECTIONS = 2
-_BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, RuntimeError)  # the last is a zero pivot
+_BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, ZeroPivot)
 
 
 class _Scaling(Protocol):
