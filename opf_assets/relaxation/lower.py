@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from opf_assets.grid import Instance
-from opf_assets.relaxation.methods.conic import conic, keep
+from opf_assets.relaxation.methods.conic import conic, keep_cuts
 from opf_assets.relaxation.methods.infeasibility import check_islands
-from opf_assets.relaxation.methods.replay import concluded, replay
+from opf_assets.relaxation.methods.replay import final_result, replay
 from opf_assets.relaxation.methods.restart import restart_from
 from opf_assets.relaxation.methods.stored_cliques import on_stored_cliques
 from opf_assets.relaxation.model.model import Model
@@ -44,27 +44,28 @@ def solve_lower(
         if settings.method == "auto" and solution is None and not search.over:
             method = "cuts"
         elif solution is not None:
-            _go_on_from(solution, warm, settings, search, incumbent)
+            _strengthen(solution, warm, settings, search, incumbent)
     if method == "cuts" and not search.infeasible:
         from opf_assets.relaxation.methods.cutting_plane import cutting_planes
 
         cutting_planes(model, warm.cuts, settings, search)
-    result = concluded(model, warm if settings.method == "auto" else WarmStart(), search, method)
+    result = final_result(model, warm if settings.method == "auto" else WarmStart(), search, method)
     return result if settings.update_cuts else replace(result, cuts=None)
 
 
-def _go_on_from(
+def _strengthen(
     plain: Solution, warm: WarmStart, settings: Settings, search: Search, incumbent: "Incumbent | None"
 ) -> None:
     on_cliques = on_stored_cliques(plain, warm, settings, search)
-    tight = on_cliques if on_cliques and on_cliques.solution.proof.value > plain.proof.value else None
-    if tight:
-        search.note_slack(tight.solution)
+    stronger = on_cliques if on_cliques and on_cliques.solution.proof.value > plain.proof.value else None
+    if stronger:
+        search.note_slack(stronger.solution)
     if settings.update_cuts:
-        keep(tight.solution if tight else plain, warm.cuts, warm.cuts.cliques, search)
+        keep_cuts(stronger.solution if stronger else plain, warm.cuts, warm.cuts.cliques, search)
     if settings.update_cuts or settings.keep_restart:
         search.restart = restart_from(plain, on_cliques)
     if plain.proof.model.instance.decommit and not search.over:
-        from opf_assets.relaxation.methods.decommitment import decommit  # most solves need no HiGHS
+        # Imported here, as most solves need no HiGHS.
+        from opf_assets.relaxation.methods.decommitment import raise_over_commitments
 
-        decommit(plain, tight, search, incumbent)
+        raise_over_commitments(plain, stronger, search, incumbent)

@@ -19,7 +19,7 @@ _WHOLE = 1e-3  # a share this near to 0 or 1 is a choice made
 
 
 @dataclass(frozen=True)
-class Case:
+class Commitment:
     """Generators by their rows, from 1."""
 
     on: tuple[int, ...]
@@ -83,12 +83,12 @@ class Branching:
                     return
             self._split(node, unit, values)
 
-    def proposal(self) -> Case | None:
+    def proposal(self) -> Commitment | None:
         """A whole commitment within the lowest leaf, reached by starting the units that are in doubt."""
         state = self._leaves[0][2].state
         while (mix := self._fleet.mix(state)) is not None:
             if (unit := _least_decided(mix)) is None:
-                return self._case(np.where(mix.shares > 0.5, ON, OFF))
+                return self._commitment(np.where(mix.shares > 0.5, ON, OFF))
             state = state.copy()
             state[unit] = ON if mix.shares[unit] > 0.3 else OFF
         return None
@@ -147,8 +147,8 @@ class Branching:
             node.children += (child,)
             heapq.heappush(self._leaves, (child.bound, -next(self._order), child))
 
-    def _case(self, state: np.ndarray) -> Case:
-        return Case(tuple(self._rows[state == ON].tolist()), tuple(self._rows[state == OFF].tolist()))
+    def _commitment(self, state: np.ndarray) -> Commitment:
+        return Commitment(tuple(self._rows[state == ON].tolist()), tuple(self._rows[state == OFF].tolist()))
 
 
 def _least_decided(mix: Mix) -> int | None:

@@ -30,7 +30,7 @@ def conic(model: Model, restart: Restart | None, search: Search) -> Solution | N
     return solution
 
 
-def keep(solution: Solution, stored: CutSet, cliques: CliqueCuts, search: Search) -> None:
+def keep_cuts(solution: Solution, stored: CutSet, cliques: CliqueCuts, search: Search) -> None:
     """Leave the search with the pool for later solves: these clique cuts, and refreshed ones on elements."""
     model = solution.proof.model
     pool, waiting = placed(model, stored.elements)

@@ -1,18 +1,18 @@
-"""Raising the convex hull's bound over commitments: by cliques, by branching, and by solving cases."""
+"""Raising the convex hull's bound over commitments: by cliques, by branching, and by solving some of them."""
 
 from typing import Protocol
 
 import numpy as np
 
 from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
-from opf_assets.relaxation.methods.branching import Branching, Case
+from opf_assets.relaxation.methods.branching import Branching, Commitment
 from opf_assets.relaxation.methods.conic import solve_model
 from opf_assets.relaxation.methods.semidefinite import solve_cliques
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.certificate import carried_over
 from opf_assets.relaxation.proof.lagrangian import Proof
-from opf_assets.relaxation.proof.search import Search, Solution, Tight
+from opf_assets.relaxation.proof.search import CliqueSolution, Search, Solution
 from opf_assets.relaxation.proof.tree import with_tree
 
 # Effort is counted in steps, so that a result does not depend on the machine.
@@ -35,8 +35,10 @@ class Incumbent(Protocol):
         """Seek a cheaper dispatch with these generators off."""
 
 
-def decommit(root: Solution, tight: Tight | None, search: Search, incumbent: Incumbent | None) -> None:
-    """`tight` is the root with the stored cliques, if the case has any."""
+def raise_over_commitments(
+    root: Solution, on_cliques: CliqueSolution | None, search: Search, incumbent: Incumbent | None
+) -> None:
+    """`on_cliques` is the root with the stored cliques, if the case has any."""
 
     def enough(gap: float) -> float:
         cost = incumbent.cost() if incumbent else np.inf
@@ -46,27 +48,27 @@ def decommit(root: Solution, tight: Tight | None, search: Search, incumbent: Inc
         return
     tree = Branching(root.proof)
     tree.grow(enough(_GOOD_GAP), _MIXES // 4)
-    if not tight and tree.bound < enough(_GOOD_GAP):
-        tight = _with_loops(root, search)
-    if tight:
+    if not on_cliques and tree.bound < enough(_GOOD_GAP):
+        on_cliques = _with_loops(root, search)
+    if on_cliques:
         if np.isfinite(tree.bound):
             search.offer(tree.proof())
-        tree = Branching(tight.solution.proof)
+        tree = Branching(on_cliques.solution.proof)
     usual = min(_SOLVED_BUSES // len(tree.model.grid.buses), _MOST_SOLVES)
-    solved: dict[Case, float] = {}  # the relaxation's value of each; the tree can never pass the least
+    solved: dict[Commitment, float] = {}  # the relaxation's value of each; the tree can never pass the least
     while not search.over:
         tree.grow(enough(_GOOD_GAP), _MIXES)
         wanted = enough(_GOOD_GAP if len(solved) < usual else _WIDE_GAP)
         to_gain = min(solved.values(), default=np.inf) - tree.bound
         spent = len(solved) >= 3 * usual or to_gain < _WORTH_SOLVING * (enough(0.0) - tree.bound) < np.inf
-        if spent or tree.bound >= wanted or (case := tree.proposal()) is None or case in solved:
+        if spent or tree.bound >= wanted or (choice := tree.proposal()) is None or choice in solved:
             break
-        if (proof := _solve_case(tree.model, case, search)) is None:
+        if (proof := _solve_commitment(tree.model, choice, search)) is None:
             break
-        solved[case] = np.inf if proof.is_ray else proof.value
+        solved[choice] = np.inf if proof.is_ray else proof.value
         tree.add(carried_over(proof, tree.model))
-        if incumbent and solved[case] < enough(_GOOD_GAP / 2):
-            incumbent.attempt(case.off)
+        if incumbent and solved[choice] < enough(_GOOD_GAP / 2):
+            incumbent.attempt(choice.off)
     if not search.infeasible and np.isfinite(tree.bound):
         proof = tree.proof()
         search.record("branch and bound", f"{tree.leaf_count:,} leaves", proof, len(solved))
@@ -74,7 +76,7 @@ def decommit(root: Solution, tight: Tight | None, search: Search, incumbent: Inc
             search.offer(_as_ray(proof))
 
 
-def _with_loops(root: Solution, search: Search) -> Tight | None:
+def _with_loops(root: Solution, search: Search) -> CliqueSolution | None:
     """Few running units lean on the grid's loops for voltage, and second-order cones do not see loops."""
     grid = root.proof.model.grid
     if len(grid.buses) > _MOST_CLIQUE_BUSES or search.over:
@@ -85,10 +87,12 @@ def _with_loops(root: Solution, search: Search) -> Tight | None:
     return found if found and found.solution.proof.value > root.proof.value else None
 
 
-def _solve_case(model: Model, case: Case, search: Search) -> Proof | None:
-    """In a search of its own, since its value holds for this case alone."""
+def _solve_commitment(model: Model, choice: Commitment, search: Search) -> Proof | None:
+    """In a search of its own, since its value holds for this commitment alone."""
     own = Search(search.watch)
-    solve_model(Model(model.instance.fixing(case.on, case.off), model.cliques, model.links.pairs), None, own)
+    solve_model(
+        Model(model.instance.fixing(choice.on, choice.off), model.cliques, model.links.pairs), None, own
+    )
     return own.best
 
 

@@ -37,7 +37,7 @@ def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
     return result_of(search, "replay")
 
 
-def concluded(model: Model, floor: WarmStart, search: Search, method: str) -> LowerResult:
+def final_result(model: Model, floor: WarmStart, search: Search, method: str) -> LowerResult:
     """The result of a search that may have been cut short, and no less than a replay of `floor` gives."""
     if search.watch.expired():
         search.notes.append(f"stopped early: {search.watch.reason()}")

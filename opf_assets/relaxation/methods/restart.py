@@ -15,14 +15,14 @@ from opf_assets.relaxation.model.tables import (
     spread_multipliers,
 )
 from opf_assets.relaxation.proof.lagrangian import prove
-from opf_assets.relaxation.proof.search import Solution, Tight
+from opf_assets.relaxation.proof.search import CliqueSolution, Solution
 from opf_assets.relaxation.results import Restart
 
-_TIGHT = "tight/"  # before the names of the semidefinite solution's arrays
+_ON_CLIQUES = "tight/"  # before the names of the semidefinite solution's arrays
 _KEY_BITS = 24  # as many as a float32 holds exactly
 
 
-def restart_from(solution: Solution, tight: Tight | None = None) -> Restart:
+def restart_from(solution: Solution, on_cliques: CliqueSolution | None = None) -> Restart:
     x, proof = solution
     model = proof.model
     values = spread(model, model.column_blocks.values(), x)
@@ -32,21 +32,25 @@ def restart_from(solution: Solution, tight: Tight | None = None) -> Restart:
     for table, keys in _own_keys(model).items():
         if len(keys):
             arrays[f"{table}.key_high"], arrays[f"{table}.key_low"] = np.divmod(keys, 2**_KEY_BITS)
-    if tight is not None:
-        own = restart_from(tight.solution).arrays
+    if on_cliques is not None:
+        own = restart_from(on_cliques.solution).arrays
         own = {name: array for name, array in own.items() if not name.startswith("clique.")}
         own |= {
-            "members": tight.members.ravel(),
-            "duals": tight.duals,
-            "cone_weights": tight.solution.proof.tangent_weights,
+            "members": on_cliques.members.ravel(),
+            "duals": on_cliques.duals,
+            "cone_weights": on_cliques.solution.proof.tangent_weights,
         }
-        arrays |= {_TIGHT + name: array for name, array in own.items()}
+        arrays |= {_ON_CLIQUES + name: array for name, array in own.items()}
     return Restart(model.instance.network, {name: array.astype(np.float32) for name, array in arrays.items()})
 
 
-def tight_start(model: Model, members: Ints, restart: Restart) -> tuple[Solution, Floats] | None:
+def clique_start(model: Model, members: Ints, restart: Restart) -> tuple[Solution, Floats] | None:
     """The stored semidefinite solution and its dual matrices, if it was on these very cliques."""
-    own = {name.removeprefix(_TIGHT): a for name, a in restart.arrays.items() if name.startswith(_TIGHT)}
+    own = {
+        name.removeprefix(_ON_CLIQUES): a
+        for name, a in restart.arrays.items()
+        if name.startswith(_ON_CLIQUES)
+    }
     if not np.array_equal(own.get("members", ()), members.ravel()):
         return None
     x, proof = restored(model, Restart(restart.network, own))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from opf_assets.arrays import Complexes, Floats, Ints
-from opf_assets.relaxation.methods.restart import restart_from, restored, tight_start
+from opf_assets.relaxation.methods.restart import clique_start, restart_from, restored
 from opf_assets.relaxation.model.links import potentials
-from opf_assets.relaxation.proof.search import Search, Solution, Tight
+from opf_assets.relaxation.proof.search import CliqueSolution, Search, Solution
 from opf_assets.relaxation.results import Restart
 from opf_assets.relaxation.solvers.clique_form import CliqueForm
 from opf_assets.relaxation.solvers.conic_form import Point
@@ -44,14 +44,14 @@ def solve_cliques(
     tolerance: float = _TOLERANCE,
     restart: Restart | None = None,
     forgone: float = 0.0,
-) -> Tight | None:
+) -> CliqueSolution | None:
     """The best point reached, with a proof on a model whose clique cuts are the dual eigenvectors.
 
     It ends within `tolerance` of the optimum, or within the share `forgone` of what it gains on `start`.
     """
     model = start.proof.model
     form = CliqueForm(model.instance, members, places, np.maximum(start.x[model.variables.voltages], 1e-6))
-    best: Tight | None = None
+    best: CliqueSolution | None = None
     iterations, fruitless, status = 0, 0, "NumericalError"
 
     def check(point: Point) -> float:
@@ -60,7 +60,10 @@ def solve_cliques(
         proof, fruitless = form.proof(point.z, search.offer), fruitless + 1
         if best is None or proof.value > best.solution.proof.value:
             solution = Solution(point.x * form.scaling.columns, proof)
-            best, fruitless = Tight(solution, members, point.z[form.clique_rows] * form.scaling.money), 0
+            best, fruitless = (
+                CliqueSolution(solution, members, point.z[form.clique_rows] * form.scaling.money),
+                0,
+            )
         return abs(form.cost_at(point.x) - best.solution.proof.value) / form.cost_scale(point.x)
 
     warm = _warm(form, members, restart)
@@ -117,7 +120,7 @@ def _cold(form: CliqueForm, start: Solution) -> tuple[Point, float]:
 
 
 def _warm(form: CliqueForm, members: Ints, restart: Restart | None) -> tuple[Point, float] | None:
-    if restart is None or (stored := tight_start(form.model, members, restart)) is None:
+    if restart is None or (stored := clique_start(form.model, members, restart)) is None:
         return None
     (x, proof), duals = stored
     point = form.point(x / form.scaling.columns, proof, duals / form.scaling.money)

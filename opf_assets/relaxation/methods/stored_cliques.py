@@ -10,7 +10,7 @@ from opf_assets.relaxation.cuts.cliques.choice import cliques_for_bound, nominal
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.methods.semidefinite import solve_cliques
 from opf_assets.relaxation.model.links import electrical_places
-from opf_assets.relaxation.proof.search import Search, Solution, Tight
+from opf_assets.relaxation.proof.search import CliqueSolution, Search, Solution
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
@@ -40,15 +40,17 @@ def chosen_cliques(
     return (members, places) if len(members) and nominal_seconds(members) < 3 * seconds else None
 
 
-def on_stored_cliques(plain: Solution, warm: WarmStart, settings: Settings, search: Search) -> Tight | None:
+def on_stored_cliques(
+    plain: Solution, warm: WarmStart, settings: Settings, search: Search
+) -> CliqueSolution | None:
     """It may prove less than the plain solution, and is then still a start for the next solve."""
     instance, cuts = plain.proof.model.instance, warm.cuts.cliques
     seconds = allowed_seconds(instance.grid, settings, search.watch)
     with search.limited_to(seconds):
         chosen = chosen_cliques(instance, cuts, settings, seconds)
-        tight = chosen and solve_cliques(*chosen, plain, search, restart=warm.restart, forgone=_FORGONE)
+        found = chosen and solve_cliques(*chosen, plain, search, restart=warm.restart, forgone=_FORGONE)
         if chosen:
             search.warm, search.cuts_loaded = True, search.cuts_loaded + len(cuts)
         if len(cuts) and seconds and (search.watch.expired() or not chosen):
             search.notes.append("there was too little time to make full use of the stored cliques")
-    return tight
+    return found

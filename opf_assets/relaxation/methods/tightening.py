@@ -20,9 +20,9 @@ from opf_assets.relaxation.cuts.cliques.elimination import (
     maximal,
     padded,
 )
-from opf_assets.relaxation.methods.conic import conic, keep
+from opf_assets.relaxation.methods.conic import conic, keep_cuts
 from opf_assets.relaxation.methods.infeasibility import check_islands
-from opf_assets.relaxation.methods.replay import concluded
+from opf_assets.relaxation.methods.replay import final_result
 from opf_assets.relaxation.methods.restart import restart_from
 from opf_assets.relaxation.methods.semidefinite import fitted_voltages, solve_cliques
 from opf_assets.relaxation.model.clique import applies
@@ -50,11 +50,11 @@ def tighten(
     check_islands(model, search)
     plain = None if search.over else conic(model, warm.restart, search)
     if plain is not None:
-        keep(plain, cuts, cuts.cliques, search)
+        keep_cuts(plain, cuts, cuts.cliques, search)
         cuts = search.cuts or cuts
         search.restart = warm.restart if len(cuts.cliques) else restart_from(plain)
     restart = search.restart
-    yield concluded(model, warm, search, "conic")
+    yield final_result(model, warm, search, "conic")
     if plain is None or watch.expired():
         return
 
@@ -67,24 +67,26 @@ def tighten(
         if watch.expired() or chosen is None:
             continue
         search = Search(watch, warm=True)
-        tight = solve_cliques(chosen, places, solution, search, restart=warm.restart)
+        on_cliques = solve_cliques(chosen, places, solution, search, restart=warm.restart)
         if search.infeasible:
-            yield concluded(model, warm, search, "tighten")
+            yield final_result(model, warm, search, "tighten")
             return
         members, seconds_per_work = chosen, search.seconds / work(chosen).sum()
-        if tight is None or (tight.solution.proof.value <= solution.proof.value and candidates is not daily):
+        if on_cliques is None or (
+            on_cliques.solution.proof.value <= solution.proof.value and candidates is not daily
+        ):
             continue
         search.offer(solution.proof)
-        solution, cliques = tight.solution, cuts.cliques
+        solution, cliques = on_cliques.solution, cuts.cliques
         if candidates is daily:
             cliques = solution.proof.model.cliques.joined(cliques.select(~applies(instance, cliques)))
-            restart = restart_from(plain, tight)
+            restart = restart_from(plain, on_cliques)
         search.restart = restart
         search.note_slack(solution)
-        keep(solution, cuts, cliques, search)
+        keep_cuts(solution, cuts, cliques, search)
         cuts = search.cuts or cuts
         search.notes.append(f"{len(members):,} cliques of up to {members.shape[1]} buses")
-        yield concluded(model, warm, search, "tighten")
+        yield final_result(model, warm, search, "tighten")
 
 
 def _steps(grid: LiveGrid, most: int, places: Floats, daily_seconds: float) -> tuple[Ints, list[Ints]]:

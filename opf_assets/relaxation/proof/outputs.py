@@ -8,13 +8,13 @@ from opf_assets.arrays import Floats
 from opf_assets.relaxation.model.model import Model
 
 
-class Running(NamedTuple):
+class UnitMinimum(NamedTuple):
     outputs: Floats  # where the terms are least
     value: Floats  # of each unit if it runs; may be −inf
     size: Floats  # of all the terms before any cancel, which bounds their rounding error
 
 
-def least_running(model: Model, weights: Floats, weight_sizes: Floats, ray: bool) -> Running:
+def least_running(model: Model, weights: Floats, weight_sizes: Floats, ray: bool) -> UnitMinimum:
     """The last axis runs over outputs, and any others over sets of weights. A ray leaves out the cost."""
     costs, variables = model.grid.costs, model.variables
     lower, upper = variables.running
@@ -34,7 +34,7 @@ def least_running(model: Model, weights: Floats, weight_sizes: Floats, ray: bool
         slope_sizes = weight_sizes[..., at] + np.abs(linear[at])
         size[..., at] = slope_sizes * power + cost + np.abs(costs.points[1]).max(axis=1)
     count = len(model.grid.units)
-    return Running(best, value[..., :count] + value[..., count:], size.sum(axis=-1))
+    return UnitMinimum(best, value[..., :count] + value[..., count:], size.sum(axis=-1))
 
 
 def _least_on_curves(model: Model, weights: Floats) -> tuple[Floats, Floats]:

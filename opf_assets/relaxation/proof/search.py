@@ -20,7 +20,7 @@ class Solution(NamedTuple):
     proof: Proof
 
 
-class Tight(NamedTuple):
+class CliqueSolution(NamedTuple):
     """The solution of a semidefinite solve."""
 
     solution: Solution

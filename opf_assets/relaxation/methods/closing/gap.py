@@ -8,7 +8,7 @@ from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.methods.closing.narrowing import MIDWAY, narrow
-from opf_assets.relaxation.methods.closing.star_form import OperatingPoint, Solved, StarForm
+from opf_assets.relaxation.methods.closing.star_form import OperatingPoint, StarForm, StarSolution
 from opf_assets.relaxation.methods.semidefinite import fitted_voltages
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.ranges import Ranges
@@ -48,7 +48,7 @@ def close_gap(
 
 class _Step(NamedTuple):
     form: StarForm
-    solved: Solved
+    solved: StarSolution
     seconds: float
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats
 from opf_assets.relaxation.certificate import Chain, Narrowing
-from opf_assets.relaxation.methods.closing.star_form import Solved, StarForm
+from opf_assets.relaxation.methods.closing.star_form import StarForm, StarSolution
 from opf_assets.relaxation.methods.closing.worth import range_worth
 from opf_assets.relaxation.model.ranges import LOW, proved_limit, quantity_form, quantity_forms
 from opf_assets.relaxation.proof.certificate import certificate_of
@@ -32,7 +32,7 @@ _MOST_RETREATS = 4
 
 def narrow(
     form: StarForm,
-    solved: Solved,
+    solved: StarSolution,
     solve_seconds: float,
     highest_cutoff: Callable[[], float],
     search: Search,
@@ -84,7 +84,9 @@ def _numbers(narrowing: Narrowing, pair_count: int) -> int:
 class _Stage:
     """Probes of one program. `ranges` are its own, less what they have ruled out."""
 
-    def __init__(self, form: StarForm, solved: Solved, cutoff: float, search: Search, reserve: float) -> None:
+    def __init__(
+        self, form: StarForm, solved: StarSolution, cutoff: float, search: Search, reserve: float
+    ) -> None:
         self.form, self.solved, self.cutoff, self.ranges = form, solved, cutoff, form.ranges
         self.watch = search.watch.limited_to(max(search.watch.remaining() - reserve, 0.0))
         self.bound = solved.solution.proof.value

@@ -39,7 +39,7 @@ class OperatingPoint(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class StarSolution:
     solution: Solution
     iterations: int
     status: str
@@ -59,7 +59,7 @@ class StarForm(CliqueForm):
     def within(self, ranges: Ranges) -> "StarForm":
         return StarForm(self.model.instance, self.members, self.places, ranges, self.start)
 
-    def solve(self, tolerance: float, enough: float, midway: float, watch: Watch) -> Solved | None:
+    def solve(self, tolerance: float, enough: float, midway: float, watch: Watch) -> StarSolution | None:
         """To within `tolerance`, or until it proves `enough`. `midway` is an error. All three are in $/h."""
         solver = self._solver()
         earlier, saved, best = deque([copy(solver)]), None, None
@@ -87,7 +87,7 @@ class StarForm(CliqueForm):
             found = self._solution(solver.current, earlier[0])
             best = found if best is None or found.proof.value > best.proof.value else best
         status = "Stopped" if status != "Solved" and watch.expired() else status
-        return None if best is None else Solved(best, count, status, saved or earlier[0])
+        return None if best is None else StarSolution(best, count, status, saved or earlier[0])
 
     def proved(self, iterate: Iterate, steady: InteriorPoint, tilt: Floats | None = None) -> Proof:
         """`steady` is the solver at an earlier iterate, for where rounding has spoilt the multipliers."""
