@@ -86,8 +86,9 @@ def checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:
         return UpperResult(f"{run.outcome} after {run.iterations} iterations; at its last point {check}", 0.0)
     if relief and relief.mva:
         short = "" if run.converged else f"; less may do, as {run.outcome}"
-        return UpperResult(needs(relief) + short, 0.0, relief=relief)
-    result = UpperResult("feasible", 0.0, check.cost, dispatch, max_violation=check.max_violation)
+        result = UpperResult(needs(relief) + short, 0.0, relief=relief)
+    else:
+        result = UpperResult("feasible", 0.0, check.cost, dispatch, max_violation=check.max_violation)
     if model.seeks_relief or not run.converged:
         return result
     prices = np.full((2, len(instance.network.bus)), np.nan)
