@@ -3,10 +3,11 @@
 QDLDL is the quickest on a grid's own graph. Large cliques, and rows that tie many grids together, leave dense
 blocks, which Pardiso's supernodes take several times faster. Pardiso is optional: without it, QDLDL does all.
 
-Neither library pivots, so the matrix should be quasi-definite, or near it.
+The order of the pivots is chosen once, so the matrices should be quasi-definite, or near it.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -30,10 +31,25 @@ class _Choice:
 
 _CHOICE = _Choice()
 
-# Places in Pardiso's `iparm`, counted from 0.
-_ORDERING, _REFINEMENTS, _LEAST_PIVOT_EXPONENT, _PERTURBED_PIVOTS, _PIVOTING, _POSITIVE = 1, 7, 9, 13, 20, 21
+
+class _Iparm(IntEnum):
+    """Places in Pardiso's array of options and findings, counted from 0."""
+
+    ORDERING = 1
+    REFINEMENTS = 7
+    LEAST_PIVOT_EXPONENT = 9
+    SCALING = 10
+    MATCHING = 12
+    PERTURBED_PIVOTS = 13
+    PIVOTING = 20
+    POSITIVE_PIVOTS = 21
+
+
 # METIS's order, no refinement, no perturbed pivots but those that vanish, and no pivots of order 2.
-_PARDISO_OPTIONS = {_ORDERING: 2, _REFINEMENTS: 0, _LEAST_PIVOT_EXPONENT: 100, _PIVOTING: 0}
+_PLAIN = {_Iparm.ORDERING: 2, _Iparm.REFINEMENTS: 0, _Iparm.LEAST_PIVOT_EXPONENT: 100, _Iparm.PIVOTING: 0}
+# An equation's tiny pivot, taken before those of its unknowns, swamps them in rounding. Matching pairs the
+# two in a pivot of order 2: on a day of 1,354 buses, a solve's residual falls from 1e-2 to 1e-8.
+_PAIRED = _PLAIN | {_Iparm.SCALING: 1, _Iparm.MATCHING: 1, _Iparm.PIVOTING: 1}
 _SYMMETRIC_INDEFINITE = -2
 
 
@@ -44,8 +60,12 @@ class ZeroPivot(RuntimeError):
 class Factors:
     """One ordering and one symbolic factorisation serve every `update`."""
 
-    def __init__(self, fills_in: bool = False) -> None:
-        """`fills_in` says that the factors will be large and dense, however sparse the matrix is."""
+    def __init__(self, fills_in: bool = False, paired: bool = False) -> None:
+        """`fills_in` says that the factors will be large and dense, however sparse the matrix is.
+
+        `paired` lets Pardiso take pivots of order 2, for matrices whose diagonal is nearly zero in part.
+        """
+        self._options = _PAIRED if paired else _PLAIN
         self._library: _Qdldl | _Pardiso | None = None
         self._wants_pardiso = fills_in
         self.positive_pivots = 0  # by Sylvester's law of inertia, the number of positive eigenvalues
@@ -59,7 +79,7 @@ class Factors:
         wants_pardiso = self._wants_pardiso or per_column > _CHOICE.dense_column
         if wants_pardiso and not isinstance(self._library, _Pardiso) and _pardiso_solver():
             self._library = None  # its memory is free before the next is taken
-            self._library = _Pardiso(upper)
+            self._library = _Pardiso(upper, self._options)
         elif self._library is None:
             self._library = first = _Qdldl(upper)
             if per_column > _CHOICE.blocky_column:
@@ -96,19 +116,19 @@ class _Qdldl:
 
 
 class _Pardiso:
-    def __init__(self, upper: UpperTriangle) -> None:
+    def __init__(self, upper: UpperTriangle, options: dict[_Iparm, int]) -> None:
         by_row = csc_matrix((np.arange(upper.nnz), upper.indices, upper.indptr), upper.shape).tocsr()
         self._row_order = by_row.data
         by_row.data = upper.data[self._row_order]
-        self.solver = _pardiso_solver()(by_row, _SYMMETRIC_INDEFINITE, _PARDISO_OPTIONS)
+        self.solver = _pardiso_solver()(by_row, _SYMMETRIC_INDEFINITE, options)
 
     def update(self, upper: UpperTriangle) -> None:
         self.solver.refactor(upper.data[self._row_order])
 
     def positive_pivots(self) -> int:
-        if self.solver.get_iparm_value(_PERTURBED_PIVOTS):
+        if self.solver.get_iparm_value(_Iparm.PERTURBED_PIVOTS):
             raise ZeroPivot("Pardiso met a zero pivot")
-        return int(self.solver.get_iparm_value(_POSITIVE))
+        return int(self.solver.get_iparm_value(_Iparm.POSITIVE_PIVOTS))
 
 
 @cache

@@ -15,7 +15,7 @@ from opf_assets.grid import Instance
 from opf_assets.primal.model.linear_rows import LinearRows
 from opf_assets.primal.model.polar import PolarModel, free_of_cost
 
-_DENSE_FROM = 40  # tied outputs in the average instance, from which Pardiso is quicker than QDLDL
+_DENSE_FROM = 100  # tied outputs in the average instance, from which Pardiso is quicker than QDLDL
 
 
 @dataclass(frozen=True, eq=False)

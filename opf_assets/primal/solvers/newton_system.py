@@ -34,7 +34,7 @@ class NewtonSystem:
         self._diagonal = self._slot[-size:]
         self._damping = np.bincount(self._slot[: len(later)], model.damping(), len(distinct))
         self._fixed: Bools = np.zeros(0, np.bool_)
-        self._factors = Factors(model.fills_in)
+        self._factors = Factors(model.fills_in, paired=True)
 
     def fill(self, hessian: Floats, jacobian: Floats, weight: Floats, inverse: Floats, fixed: Bools) -> None:
         """`fixed` marks the unknowns that stay as they are."""
