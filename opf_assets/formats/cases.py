@@ -50,6 +50,14 @@ def load_case(
     return network
 
 
+def load_solved_case(path: Path) -> Network:
+    """The case with the outputs and voltages of its solution. Its demand and costs are of no account."""
+    network, origin, _ = _read(path, constant_current_as_power=True, as_solved=True)
+    network = replace(network, gencost=network.gencost[:0], dclinecost=network.dclinecost[:0])
+    validate(network, origin)
+    return network
+
+
 def with_costs(network: Network, costs: Costs) -> Network:
     """The network with the costs of a table, a frame or a PSS/E .rop file; or with 1 $/MWh, for "uniform"."""
     validate(replace(network, gencost=network.gencost[:0]))
@@ -66,7 +74,7 @@ def costs_file(costs: "Costs | None") -> Path | None:
     return path
 
 
-def _read(path: Path, constant_current_as_power: bool) -> Reading:
+def _read(path: Path, constant_current_as_power: bool, as_solved: bool = False) -> Reading:
     """Readers are imported here, so that a command pays only for the one that it uses."""
     parts = _FILE_NAME.fullmatch(path.name)
     assert parts
@@ -78,7 +86,7 @@ def _read(path: Path, constant_current_as_power: bool) -> Reading:
     if suffix == ".json":
         from opf_assets.formats.grids.pandapower import read_pandapower
 
-        return read_pandapower(path, name)
+        return read_pandapower(path, name, as_solved)
     try:
         return read_matpower(path, name)
     except InputError as error:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Floats, Ints
 from opf_assets.errors import InputError
 from opf_assets.formats.grids.geography import PLANE, on_a_plane, out_of_range
 from opf_assets.formats.grids.reading import Reading
@@ -87,11 +87,30 @@ class Draft:
             raise self.error(f"there is no bus {number}")
         return self._buses[number]
 
+    def rows(self, table: str) -> list[list[float]]:
+        """Those added so far, which may be edited."""
+        return self._rows[table]
+
     def has_bus(self, number: int) -> bool:
         return number in self._buses
 
     def is_live(self, number: int) -> bool:
         return self.bus(number)[Bus.BUS_TYPE] != BusType.NONE
+
+    def islands(self) -> list[list[int]]:
+        """The numbers of the live buses that the branches so far join, each island in the file's order."""
+        live = [number for number in self._buses if self.is_live(number)]
+        places = {number: place for place, number in enumerate(live)}
+        links = [
+            (places[int(start)], places[int(end)])
+            for start, end, *_ in (row for row in self._rows["branch"] if row[Branch.BR_STATUS])
+            if start in places and end in places
+        ]
+        ends = np.array(links, dtype=np.int64).reshape(-1, 2)
+        islands: dict[int, list[int]] = {}
+        for number, group in zip(live, _groups(len(live), ends[:, 0], ends[:, 1]).tolist(), strict=True):
+            islands.setdefault(group, []).append(number)
+        return list(islands.values())
 
     def add_bus(
         self,
@@ -207,9 +226,7 @@ class Draft:
         ties = closed & ~branch[:, [Branch.BR_R, Branch.BR_X, Branch.TAP]].any(axis=1)
         if not ties.any():
             return network
-        group = connected_components(
-            coo_array((ties[ties], (start[ties], end[ties])), (len(bus),) * 2), False
-        )[1]
+        group = _groups(len(bus), start[ties], end[ties])
         is_reference = bus[:, Bus.BUS_TYPE] == BusType.REF
         by_rank = np.argsort(~is_reference, kind="stable")
         host = by_rank[np.unique(group[by_rank], return_index=True)[1]][group]
@@ -239,6 +256,12 @@ class Draft:
 def padded(rows: Sequence[Sequence[float]], least_width: int) -> Floats:
     width = max([least_width, *map(len, rows)])
     return np.array([[*row, *[0] * (width - len(row))] for row in rows], dtype=np.float64).reshape(-1, width)
+
+
+def _groups(count: int, start: Ints, end: Ints) -> Ints:
+    """A label for each of the nodes, which those that the links join have in common."""
+    links = coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
 
 
 def _named(place: Place) -> str:

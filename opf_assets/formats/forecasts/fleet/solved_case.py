@@ -8,7 +8,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, positions, row_ids
 from opf_assets.errors import InputError
-from opf_assets.formats.cases import CASE_SUFFIXES, load_case, locate_case
+from opf_assets.formats.cases import CASE_SUFFIXES, load_solved_case, locate_case
 from opf_assets.formats.forecasts.fleet_table import FleetTable
 from opf_assets.formats.forecasts.forecast import Period
 from opf_assets.formats.library import library_cases
@@ -16,6 +16,7 @@ from opf_assets.formats.messages import warn
 from opf_assets.grid import Network
 from opf_assets.grid.columns import Bus, BusType, DcLine, Gen
 from opf_assets.grid.conditions import SAME_VOLTAGE, SET_VOLTAGES
+from opf_assets.grid.network import UnitKind
 from opf_assets.grid.units import units_in_service
 from opf_assets.grid.validation import HUGE
 
@@ -32,7 +33,7 @@ def is_case(name_or_path: str | Path) -> bool:
 def read_solved_case(name_or_path: str | Path, network: Network) -> FleetTable:
     """Only its units' outputs, voltages and status are read. They are matched by bus, and by order there."""
     path = locate_case(name_or_path)
-    solved = load_case(path)
+    solved = load_solved_case(path)
     running = units_in_service(solved, ~solved.isolated, ())
     rows = positions(row_ids(*solved.unit_keys.T), row_ids(*network.unit_keys.T))
     values = _set_points(path, solved, running)
@@ -64,9 +65,9 @@ def _set_points(path: Path, solved: Network, running: Bools) -> dict[str, Floats
     p_mw = np.concatenate([gen[:, Gen.PG], -line[:, DcLine.PF], line[:, DcLine.PT]])
     q_mvar = np.concatenate([gen[:, Gen.QG], line[:, DcLine.QF], line[:, DcLine.QT]])
     vm_pu = np.concatenate([gen[:, Gen.VG], line[:, DcLine.VF], line[:, DcLine.VT]])
-    bus, unit = solved.bus_rows(solved.unit_keys[:, 0]), np.arange(len(running))
-    holding = running & ((solved.bus[bus, Bus.BUS_TYPE] != BusType.PQ) | (unit >= len(gen)))
-    holding[: len(gen)] &= ~_let_go(gen, solved.bus[bus[: len(gen)], Bus.VM])
+    bus, is_generator = solved.bus_rows(solved.unit_keys[:, 0]), solved.unit_kinds == UnitKind.GENERATOR
+    holding = running & ((solved.bus[bus, Bus.BUS_TYPE] != BusType.PQ) | ~is_generator)
+    holding[is_generator] &= ~_let_go(gen, solved.bus[bus[is_generator], Bus.VM])
     for wrong, cause in (
         (running & ~(np.abs([p_mw, q_mvar]) < HUGE).all(axis=0), "has no finite output"),
         (holding & ~((SET_VOLTAGES[0] <= vm_pu) & (vm_pu <= SET_VOLTAGES[1])), "has no voltage in per unit"),
@@ -74,13 +75,13 @@ def _set_points(path: Path, solved: Network, running: Bools) -> dict[str, Floats
         for at in np.flatnonzero(wrong)[:1]:
             raise InputError(f"{path}: {_named(solved, at)} {cause}")
     host, held = solved.host_rows[bus], np.full(len(solved.bus), np.nan)
-    for which in (holding, holding & (unit < len(gen))):
+    for which in (holding, holding & is_generator):
         held[host[which]] = vm_pu[which]
-    for at in np.flatnonzero(holding & (unit < len(gen)) & (np.abs(vm_pu - held[host]) > SAME_VOLTAGE))[:1]:
+    for at in np.flatnonzero(holding & is_generator & (np.abs(vm_pu - held[host]) > SAME_VOLTAGE))[:1]:
         warn(f"{path}: {_named(solved, at)} has another VG than the last generator there, whose VG is held")
     return {
         # A DC line's losses settle what its to end gives.
-        "p_mw": np.where(unit < len(gen) + len(line), np.where(running, p_mw, 0.0), np.nan),
+        "p_mw": np.where(solved.unit_kinds != UnitKind.DC_TO, np.where(running, p_mw, 0.0), np.nan),
         "q_mvar": np.where(running, q_mvar, np.nan),
         "vm_pu": np.where(holding, held[host], np.nan),
         "status": running.astype(np.float64),
@@ -95,5 +96,4 @@ def _let_go(gen: Floats, vm_pu: Floats) -> Bools:
 
 
 def _named(solved: Network, unit: int) -> str:
-    what = f"generator {unit + 1}" if unit < len(solved.gen) else "the DC line"
-    return f"{what} at bus {solved.unit_keys[unit, 0]}"
+    return f"{solved.unit_name(unit)} at bus {solved.unit_keys[unit, 0]}"

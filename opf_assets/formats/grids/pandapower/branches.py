@@ -5,13 +5,14 @@ from dataclasses import replace
 from math import isfinite, pi, sqrt
 
 from opf_assets.formats.grids.draft import Draft, Pi
-from opf_assets.formats.grids.pandapower.buses import ANY_VOLTAGE, bus_of
+from opf_assets.formats.grids.pandapower.buses import ANY_VOLTAGE, bus_of, voltage_limits
 from opf_assets.formats.grids.pandapower.frames import Element, Net
 from opf_assets.formats.grids.pandapower.transformers import three_windings, two_windings
 from opf_assets.grid.columns import Bus
 
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _SWITCH_DIRECTION = complex(2, 1) / sqrt(5)  # pandapower's R/X of 2
+_OPEN_END_VOLTAGE = (0.9, 1.1)  # runopp's own limits
 
 
 def add_branches(net: Net, draft: Draft) -> None:
@@ -42,6 +43,9 @@ class _Builder:
                 if switch.text("et") != "b" and not switch.flag("closed", True):
                     end = _SWITCHED[switch.text("et")], switch.whole("element"), bus_of(draft, switch)
                     self.open_ends[end] = switch
+        self._stated_limits = {
+            bus.index or draft.spare_number: voltage_limits(bus) for bus in net.rows("bus")
+        }
         self.inner = {
             result.index: (result.number("vm_internal_pu", 1), result.number("va_internal_degree", 0))
             for result in net.rows("res_trafo3w")
@@ -97,6 +101,10 @@ class _Builder:
             start, end = bus_of(self.draft, switch), bus_of(self.draft, switch, "element")
             size = switch.number("z_ohm", 0) * self.draft.base_mva / self._kv(start) ** 2
             self.draft.add_branch(start, end, True, Pi(size * _SWITCH_DIRECTION))
+            if not size and self._stated_limits.get(start) != self._stated_limits.get(end):
+                self.draft.note(
+                    "merged buses keep the voltage limits of them all, and in runopp those of one"
+                )
 
     def _add(self, element: Element, start: int, end: int, pi_model: Pi, mva: float) -> None:
         rating = mva if isfinite(mva) else 0.0
@@ -109,6 +117,9 @@ class _Builder:
         bus = bus_of(self.draft, element, column)
         is_open = self.open_ends.pop((element.table, element.index, bus), None) is not None
         if is_open or (element.table == "line" and element.in_service and not self.draft.is_live(bus)):
+            least, most = self._stated_limits.get(bus, ANY_VOLTAGE)
+            if element.in_service and (least < _OPEN_END_VOLTAGE[0] or most > _OPEN_END_VOLTAGE[1]):
+                self.draft.note("an open end has no voltage limits, where runopp holds it within 0.9 to 1.1")
             return self.draft.add_inner_bus(f"open {column} of {element.label}", bus, ANY_VOLTAGE, (1, 0))
         return bus
 

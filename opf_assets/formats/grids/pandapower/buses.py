@@ -25,11 +25,15 @@ def add_buses(net: Net, draft: Draft) -> None:
                 bus.text("name"),
                 BusType.PQ if bus.in_service else BusType.NONE,
                 bus.number("vn_kv"),
-                limits=(bus.number("min_vm_pu", ANY_VOLTAGE[0]), bus.number("max_vm_pu", ANY_VOLTAGE[1])),
+                limits=voltage_limits(bus),
                 voltage=(solved.number("vm_pu", 1), solved.number("va_degree", 0)),
                 area=1,
                 zone=zone,
             )
+
+
+def voltage_limits(bus: Element) -> tuple[float, float]:
+    return bus.number("min_vm_pu", ANY_VOLTAGE[0]), bus.number("max_vm_pu", ANY_VOLTAGE[1])
 
 
 def place_buses(net: Net, draft: Draft) -> None:
@@ -54,6 +58,10 @@ def _point(row: Element) -> tuple[float, float]:
     point = row.cells["geo"]
     x, y, *_ = (json.loads(point) if isinstance(point, str) else point)["coordinates"]
     return float(x), float(y)
+
+
+def label_of(draft: Draft, number: int) -> str:
+    return f"bus {0 if number == draft.spare_number else number}"
 
 
 def bus_of(draft: Draft, element: Element, column: str = "bus") -> int:

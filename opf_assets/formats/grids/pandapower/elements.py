@@ -8,7 +8,10 @@ from opf_assets.errors import InputError
 from opf_assets.formats.grids.draft import Draft
 from opf_assets.formats.grids.pandapower.branches import add_branches
 from opf_assets.formats.grids.pandapower.buses import add_buses, bus_of, place_buses
+from opf_assets.formats.grids.pandapower.costs import add_costs
 from opf_assets.formats.grids.pandapower.frames import Element, Net
+from opf_assets.formats.grids.pandapower.islands import settle_islands
+from opf_assets.formats.grids.pandapower.solution import apply_results
 from opf_assets.formats.grids.pandapower.units import add_units, is_unit
 from opf_assets.formats.grids.reading import Reading
 from opf_assets.grid.columns import Bus
@@ -37,7 +40,8 @@ _ASSUMED_OPTIONS = {
 }
 
 
-def read_pandapower(path: Path, name: str) -> Reading:
+def read_pandapower(path: Path, name: str, as_solved: bool) -> Reading:
+    """`as_solved` gives the units the outputs and voltages of the file's results, and reads no costs."""
     net = Net(path)
     draft = Draft(path, net.number("sn_mva"), max((bus.index for bus in net.rows("bus")), default=0))
     _check_support(net, draft)
@@ -49,8 +53,14 @@ def read_pandapower(path: Path, name: str) -> Reading:
                 if element.in_service and not is_unit(element):
                     bus = bus_of(draft, element)
                     draft.add_demand(bus, *drawn(element, draft.bus(bus)[Bus.BASE_KV]))
+                    _note_voltage_dependence(draft, element)
     add_units(net, draft)
     add_branches(net, draft)
+    settle_islands(net, draft)
+    if as_solved:
+        apply_results(net, draft)
+    else:
+        add_costs(net, draft)
     return draft.finish(name)
 
 
@@ -75,16 +85,21 @@ def _power(element: Element, p: str = "p_mw", q: str = "q_mvar") -> complex:
     return complex(element.number(p), element.number(q, 0)) * element.number("scaling", 1)
 
 
-def _load(load: Element, kv: float) -> tuple[complex, complex]:
-    def shares(kind: str) -> list[float]:
-        both = load.number(f"const_{kind}_percent", 0)
-        return [load.number(f"const_{kind}_{side}_percent", both) / 100 for side in "pq"]
+def _shares(load: Element, kind: str) -> list[float]:
+    """Of its MW and of its MVAr, that are at constant impedance (z) or current (i)."""
+    both = load.number(f"const_{kind}_percent", 0)
+    return [load.number(f"const_{kind}_{side}_percent", both) / 100 for side in "pq"]
 
-    if any(shares("i")):
-        raise load.error(
-            "constant-current loads (const_i) are not supported: use constant power or impedance"
-        )
-    power, (of_p, of_q) = _power(load), shares("z")
+
+def _note_voltage_dependence(draft: Draft, load: Element) -> None:
+    if any(_shares(load, "z")):
+        draft.note("the const_z share of a load follows the voltage, where runopp takes it as constant power")
+    if any(_shares(load, "i")):
+        draft.note("the const_i share of a load is taken as constant power, as in runopp")
+
+
+def _load(load: Element, kv: float) -> tuple[complex, complex]:
+    power, (of_p, of_q) = _power(load), _shares(load, "z")
     at_one_pu = complex(power.real * of_p, power.imag * of_q)
     return power - at_one_pu, at_one_pu
 

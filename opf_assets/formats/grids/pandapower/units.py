@@ -1,60 +1,63 @@
-"""External grids, generators, controllable loads and DC lines, with their limits and costs."""
+"""External grids, generators, controllable loads and DC lines, with their limits."""
 
 from math import inf
 
 from opf_assets.formats.grids.draft import Draft, Range
 from opf_assets.formats.grids.pandapower.buses import bus_of
 from opf_assets.formats.grids.pandapower.frames import Element, Net
-from opf_assets.grid.columns import Bus, BusType, CostModel
+from opf_assets.grid.columns import Bus, BusType
 
-_SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # −1 where power is counted as drawn
-_FREE: list[float] = [CostModel.POLYNOMIAL, 0, 0, 0]
-Costs = dict[tuple[str, int, str], tuple[Element, list[float]]]  # by table, index, and "p" or "q"
+SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # −1 where power is counted as drawn
 
 
 def is_unit(element: Element) -> bool:
     """A load or a store is one only if it is controllable."""
-    return element.table in _SIGNS and (_SIGNS[element.table] > 0 or element.flag("controllable"))
+    return element.table in SIGNS and (SIGNS[element.table] > 0 or element.flag("controllable"))
+
+
+def units_of(net: Net) -> list[Element]:
+    return [element for table in SIGNS for element in net.rows(table) if is_unit(element)]
 
 
 def add_units(net: Net, draft: Draft) -> None:
-    units = [element for table in _SIGNS for element in net.rows(table) if is_unit(element)]
-    links = list(net.rows("dcline"))
-    for unit in units:
+    for unit in units_of(net):
         with draft.at(unit.label):
             _add_unit(draft, unit)
-    for link in links:
+    for link in net.rows("dcline"):
         with draft.at(link.label):
             _add_dc_line(draft, link)
-    if not (costs := _costs(net, draft)):
-        return
-    for side in "pq" if any(key[2] == "q" for key in costs) else "p":
-        for unit in units:
-            # pandapower counts no cost for a static generator that it does not dispatch.
-            counted = unit.table != "sgen" or unit.flag("controllable")
-            _add_cost(draft, "gencost", unit, costs.get((unit.table, unit.index, side)) if counted else None)
-    for link in links:
-        if ("dcline", link.index, "q") in costs:
-            raise link.error("costs of a DC line's reactive power are not supported: remove them")
-        _add_cost(draft, "dclinecost", link, costs.get(("dcline", link.index, "p")))
 
 
 def _add_unit(draft: Draft, unit: Element) -> None:
     if unit.flag("reactive_capability_curve") and unit.in_service:
         raise draft.error("reactive_capability_curve is not supported: use min_q_mvar and max_q_mvar")
-    sign, bus = _SIGNS[unit.table], bus_of(draft, unit)
-    output = sign * complex(unit.number("p_mw", 0), unit.number("q_mvar", 0)) * unit.number("scaling", 1)
-    p, q = (_limits(unit, column, sign) for column in ("p_mw", "q_mvar"))
+    sign, bus = SIGNS[unit.table], bus_of(draft, unit)
     controllable = unit.flag("controllable", unit.table == "gen")
+    output = sign * _set_output(draft, unit, controllable)
+    p, q = (_limits(unit, column, sign) for column in ("p_mw", "q_mvar"))
     if not controllable and unit.table != "ext_grid":
         p = (output.real, output.real)
         q = (output.imag, output.imag) if unit.table == "sgen" else q
     set_point = unit.number("vm_pu", draft.bus(bus)[Bus.VM])
     if unit.table in ("ext_grid", "gen") and unit.in_service and draft.is_live(bus):
         _regulate(draft.bus(bus), unit, None if controllable else set_point)
-    draft.add_gen(
-        bus, unit.text("name") or f"{unit.table}[{unit.index}]", unit.in_service, output, set_point, p, q
-    )
+    name = unit.text("name") or f"{unit.table}[{unit.index}]"
+    draft.add_gen(bus, name, unit.in_service, output, set_point, p, q)
+
+
+def _set_output(draft: Draft, unit: Element, controllable: bool) -> complex:
+    power, scaling = complex(unit.number("p_mw", 0), unit.number("q_mvar", 0)), unit.number("scaling", 1)
+    if controllable or not unit.in_service:
+        return power * scaling
+    if unit.table == "gen" and power.real * scaling != power.real:
+        draft.note("a gen that is not controllable gives p_mw times its scaling; runopp leaves scaling out")
+    if unit.table == "sgen":
+        (least_p, most_p), (least_q, most_q) = _limits(unit, "p_mw"), _limits(unit, "q_mvar")
+        within = complex(min(max(power.real, least_p), most_p), min(max(power.imag, least_q), most_q))
+        if within != power:
+            draft.note("an sgen that is set outside its limits is held at them, as in runopp")
+            power = within
+    return power * scaling
 
 
 def _limits(element: Element, column: str, sign: int = 1) -> Range:
@@ -81,58 +84,8 @@ def _add_dc_line(draft: Draft, link: Element) -> None:
     ends = bus_of(draft, link, f"{first}_bus"), bus_of(draft, link, f"{second}_bus")
     q = _limits(link, f"q_{first}_mvar"), _limits(link, f"q_{second}_mvar")
     loss = link.number("loss_mw", 0), link.number("loss_percent", 0) / 100
+    if link.in_service and loss[1]:
+        draft.note("a DC line loses loss_percent of the power sent; in runopp, of the power at its to_bus")
+    if link.in_service and flow == 0:
+        draft.note("a DC line with p_mw of 0 runs from its from_bus, where runopp runs it the other way")
     draft.add_dc_line(ends, link.in_service, abs(flow), (0, link.number("max_p_mw", inf)), q, loss)
-
-
-def _add_cost(draft: Draft, table: str, unit: Element, cost: tuple[Element, list[float]] | None) -> None:
-    source, row = cost or (unit, _FREE)
-    with draft.at(source.label):
-        draft.add_cost(table, row)
-
-
-def _costs(net: Net, draft: Draft) -> Costs:
-    costs: Costs = {}
-    for cost in (*net.rows("poly_cost"), *net.rows("pwl_cost")):
-        with draft.at(cost.label):
-            table, sign = cost.text("et"), _SIGNS.get(cost.text("et"), 1)
-            rows = _polynomials(cost, sign) if cost.table == "poly_cost" else _curve(cost, sign)
-            for side, row in rows.items():
-                if (key := (table, cost.whole("element"), side)) in costs:
-                    raise draft.error(f"{table} {key[1]} already has a cost, in {costs[key][0].label}")
-                costs[key] = cost, row
-    return costs
-
-
-def _polynomials(cost: Element, sign: int) -> dict[str, list[float]]:
-    rows: dict[str, list[float]] = {}
-    for side, unit in (("p", "mw"), ("q", "mvar")):
-        columns = (f"c{side}2_eur_per_{unit}2", f"c{side}1_eur_per_{unit}", f"c{side}0_eur")
-        square, slope, fixed = (cost.number(column, 0) for column in columns)
-        if sign < 0 and (square or fixed):
-            raise cost.error("a load's or store's cost must be linear, as pandapower negates its other terms")
-        if side == "p" or square or slope or fixed:
-            rows[side] = [CostModel.POLYNOMIAL, 0, 0, 3, square, sign * slope, fixed]
-    return rows
-
-
-def _curve(cost: Element, sign: int) -> dict[str, list[float]]:
-    """Each segment is [from, to, slope], and the first lies on a line through the origin."""
-    try:
-        segments = [(float(low), float(high), float(slope)) for low, high, slope in cost.cells["points"]]
-        points = [(segments[0][0], segments[0][0] * segments[0][2])]
-    except (TypeError, ValueError, LookupError):
-        raise cost.error("points must be a list of [from, to, slope]") from None
-    if sign < 0 and len(segments) > 1:
-        raise cost.error(
-            "a load's or store's cost must be linear, as pandapower does not mirror its segments"
-        )
-    for low, high, slope in segments:
-        if low != points[-1][0]:
-            raise cost.error(f"a segment starts at {low:g}, but the one before it ends at {points[-1][0]:g}")
-        points.append((high, points[-1][1] + slope * (high - low)))
-    numbers = [
-        number for power, value in sorted((sign * x, y) for x, y in points) for number in (power, value)
-    ]
-    return {
-        "q" if cost.text("power_type") == "q" else "p": [CostModel.PW_LINEAR, 0, 0, len(points), *numbers]
-    }
