@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import Format, print_rows
-from opf_assets.formats.library import library_cases
+from opf_assets.formats.library import library_cases, library_files
 from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
 
@@ -22,4 +22,5 @@ def command(
     listed = {source for *_, source in rows}
     if not registered:
         rows += [(name, "library", None, name) for name in library_cases() if name not in listed]
+        rows += [(name, "unit commitment", 1, name) for name in library_files("unit commitment")]
     print_rows(("case", "kind", "buses", "source"), rows, form)

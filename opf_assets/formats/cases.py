@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from opf_assets.errors import InputError
+from opf_assets.formats.grids.foreign import UNIT_COMMITMENT, is_rop, refuse_foreign
 from opf_assets.formats.grids.matpower import read_matpower
 from opf_assets.formats.grids.reading import Reading
-from opf_assets.formats.library import locate
+from opf_assets.formats.library import library_files, locate
 from opf_assets.formats.messages import listed, warn
 from opf_assets.grid.columns import Bus, Cost, CostModel
 from opf_assets.grid.network import Network
@@ -27,7 +28,15 @@ _FILE_NAME = re.compile(rf"(?is)(.*?)({'|'.join(map(re.escape, CASE_SUFFIXES))})
 
 
 def locate_case(name_or_path: str | Path) -> Path:
-    return locate(name_or_path, "case")
+    try:
+        path = locate(name_or_path, "case")
+    except InputError:
+        if str(name_or_path) in library_files("unit commitment"):
+            raise InputError(f"{name_or_path}: {UNIT_COMMITMENT}") from None
+        refuse_foreign(Path(name_or_path))  # a folder
+        raise
+    refuse_foreign(path)
+    return path
 
 
 def load_case(
@@ -100,19 +109,13 @@ def _costed(network: Network, costs: Costs) -> Network:
     if isinstance(costs, str) and costs == UNIFORM:
         gencost = np.tile([CostModel.POLYNOMIAL, 0, 0, 2, 1, 0], (len(network.gen), 1))
         return replace(network, gencost=gencost, dclinecost=np.zeros((0, len(Cost))))
-    import opf_assets.formats.forecasts  # noqa: F401 (the table reader cannot be imported before it)
-
-    if (path := costs_file(costs)) and _is_rop(path):
+    if (path := costs_file(costs)) and is_rop(path):
         from opf_assets.formats.grids.psse.rop import apply_rop
 
         return apply_rop(network, path)
     from opf_assets.formats.grids.cost_table import apply_cost_table
 
     return apply_cost_table(network, path or costs)
-
-
-def _is_rop(path: Path) -> bool:
-    return path.name.lower().removesuffix(".gz").endswith(".rop")
 
 
 def _unserved_demand(network: Network) -> list[str]:

@@ -109,3 +109,25 @@ class DcLine(IntEnum):
     QMAXT = 14
     LOSS0 = 15
     LOSS1 = 16
+
+
+class Storage(IntEnum):
+    """PowerModels' table, in MW, MVAr and MWh."""
+
+    STORAGE_BUS = 0
+    PS = 1
+    QS = 2
+    ENERGY = 3
+    ENERGY_RATING = 4
+    CHARGE_RATING = 5
+    DISCHARGE_RATING = 6
+    CHARGE_EFFICIENCY = 7
+    DISCHARGE_EFFICIENCY = 8
+    THERMAL_RATING = 9
+    QMIN = 10
+    QMAX = 11
+    R = 12
+    X = 13
+    P_LOSS = 14
+    Q_LOSS = 15
+    STATUS = 16

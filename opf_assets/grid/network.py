@@ -18,10 +18,10 @@ from opf_assets.arrays import (
     row_ids,
 )
 from opf_assets.errors import InputError
-from opf_assets.grid.columns import Branch, Bus, BusType, Cost, DcLine, Gen
+from opf_assets.grid.columns import Branch, Bus, BusType, Cost, DcLine, Gen, Storage
 
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
-EXTRA_TABLES = ("branch_shunt", "merged_buses")  # beyond MATPOWER's; most cases have no rows in them
+EXTRA_TABLES = ("branch_shunt", "merged_buses", "storage")  # beyond MATPOWER's, and mostly empty
 
 
 class UnitKind(IntEnum):
@@ -43,6 +43,7 @@ class Network(Frozen):
     `bus_coordinates` has a row for each bus, or none: x and y on one scale, or NaN. Only pictures use them.
     `circuit_ids` has a text for each branch, or none: what the file calls it among those between its buses.
     They are dropped when the branch table is replaced by one of another length.
+    `storage` has a row for each store in service. A case with one can only be bounded over several periods.
     """
 
     name: str
@@ -60,6 +61,7 @@ class Network(Frozen):
     gen_kinds: tuple[str, ...] = field(default=(), repr=False)  # each generator's fuel, or else its type
     bus_coordinates: Floats = field(default_factory=lambda: np.zeros((0, 2)), repr=False)
     circuit_ids: tuple[str, ...] = field(default=(), repr=False)
+    storage: Floats = field(default_factory=lambda: np.zeros((0, len(Storage))), repr=False)
 
     def __post_init__(self) -> None:
         for name in (*TABLES, *EXTRA_TABLES, "bus_coordinates"):

@@ -12,7 +12,18 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints, rank_in_group
 from opf_assets.errors import InputError, InputWarning
-from opf_assets.grid.columns import Branch, BranchShunt, Bus, BusType, Cost, CostModel, DcLine, Gen, MergedBus
+from opf_assets.grid.columns import (
+    Branch,
+    BranchShunt,
+    Bus,
+    BusType,
+    Cost,
+    CostModel,
+    DcLine,
+    Gen,
+    MergedBus,
+    Storage,
+)
 from opf_assets.grid.costs import cost_points, lower_hull
 from opf_assets.grid.network import EXTRA_TABLES, TABLES, Network
 from opf_assets.grid.units import units_in_service
@@ -25,10 +36,18 @@ TINY = 1e-12
 ROUNDING_DOLLARS = 0.01
 ROUNDING_SHARE = 1e-3
 
-Column = Bus | Gen | Branch | Cost | DcLine | BranchShunt | MergedBus
-COLUMNS: dict[str, type[Column]] = dict(
-    zip((*TABLES, *EXTRA_TABLES), (Bus, Gen, Branch, Cost, DcLine, Cost, BranchShunt, MergedBus), strict=True)
-)
+Column = Bus | Gen | Branch | Cost | DcLine | BranchShunt | MergedBus | Storage
+COLUMNS: dict[str, type[Column]] = {
+    "bus": Bus,
+    "gen": Gen,
+    "branch": Branch,
+    "gencost": Cost,
+    "dcline": DcLine,
+    "dclinecost": Cost,
+    "branch_shunt": BranchShunt,
+    "merged_buses": MergedBus,
+    "storage": Storage,
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +71,7 @@ def validate(network: Network, origin: Origin | None = None) -> None:
     origin = origin or Origin(network.name)
     _check_shapes(network, origin)
     bus, gen, branch, gencost, dcline, dclinecost = (_Table(network, name, origin) for name in TABLES)
-    shunt, merged = (_Table(network, name, origin) for name in EXTRA_TABLES)
+    shunt, merged, storage = (_Table(network, name, origin) for name in EXTRA_TABLES)
     connected = _check_buses(bus)
     _check_merged_buses(network, merged)
     _check_connections(network, gen, Gen.GEN_STATUS, Gen.GEN_BUS)
@@ -69,6 +88,7 @@ def validate(network: Network, origin: Origin | None = None) -> None:
     _check_generators(gen)
     _check_capability_curves(gen)
     _check_dc_lines(dcline)
+    _check_storage(network, storage)
 
     gencost.active = np.resize(gen.active, len(gencost))
     dclinecost.active = dcline.active[: len(dclinecost)]
@@ -84,6 +104,14 @@ def require_costs(network: Network) -> None:
         raise InputError(
             f"{network.name} has no generator costs, so there is no optimum to bound: give a table of costs "
             "with --costs FILE (costs= in Python), minimise losses with --costs uniform, or add mpc.gencost"
+        )
+
+
+def require_no_storage(network: Network) -> None:
+    if len(network.storage):
+        raise InputError(
+            f"{network.name} has storage units (mpc.storage), which tie periods together: use opf schedule, "
+            "or remove the field to bound one period without them"
         )
 
 
@@ -271,6 +299,35 @@ def _check_dc_lines(dcline: _Table) -> None:
     dcline.ordered(DcLine.QMINT, DcLine.QMAXT)
     dcline.finite(DcLine.LOSS0, DcLine.LOSS1)
     dcline.refuse(dcline[DcLine.LOSS1] >= 1, "LOSS1 is {LOSS1}, but is a share of the flow: 0.01 for 1%")
+
+
+def _check_storage(network: Network, storage: _Table) -> None:
+    """A store is taken only where the model of a schedule is exactly PowerModels'."""
+    known = np.isin(storage[Storage.STORAGE_BUS], network.bus_numbers[~network.isolated])
+    storage.refuse(~known, "STORAGE_BUS is {STORAGE_BUS}, but there is no such bus in service")
+    storage.refuse(storage[Storage.STATUS] != 1, "STATUS is {STATUS}: use 1, or remove the row")
+    storage.finite(*(column for column in Storage if column != Storage.THERMAL_RATING))
+    otherwise = "or remove the field and give the store to `opf schedule --storage`"
+    for column in (Storage.R, Storage.X, Storage.P_LOSS, Storage.Q_LOSS):
+        cause = f"{_is(column)}, but a store's impedance and standing losses are not supported"
+        storage.refuse(storage[column] != 0, f"{cause}: set it to 0, {otherwise}")
+    storage.ordered(Storage.QMIN, Storage.QMAX)
+    storage.ordered(Storage.ENERGY, Storage.ENERGY_RATING)
+    for column in (Storage.ENERGY, Storage.CHARGE_RATING):
+        storage.refuse(storage[column] < 0, f"{_is(column)}, but must not be negative")
+    storage.refuse(
+        storage[Storage.DISCHARGE_RATING] <= 0, f"{_is(Storage.DISCHARGE_RATING)}, but must be positive"
+    )
+    for column in (Storage.CHARGE_EFFICIENCY, Storage.DISCHARGE_EFFICIENCY):
+        share = storage[column]
+        storage.refuse((share <= 0) | (share > 1), f"{_is(column)}, but must be above 0 and at most 1")
+    most_mw = np.maximum(storage[Storage.CHARGE_RATING], storage[Storage.DISCHARGE_RATING])
+    most_mvar = np.maximum(-storage[Storage.QMIN], storage[Storage.QMAX])
+    storage.refuse(
+        ~(storage[Storage.THERMAL_RATING] >= np.hypot(most_mw, most_mvar)),
+        "THERMAL_RATING is {THERMAL_RATING}, but one that can bind is not supported: narrow the limits on MW "
+        f"and MVAr until it cannot, {otherwise}",
+    )
 
 
 def _check_costs(costs: _Table, limits: Floats) -> None:

@@ -18,7 +18,6 @@ _WITHOUT = "to bound the case without them"
 _UNSUPPORTED = {
     field: refusal
     for fields, refusal in {
-        "storage": ("storage units", "and model each unit as a generator with a negative PMIN"),
         "switch": ("switches", "and merge the buses that a closed switch joins, or use a short branch"),
         "A l u zl zu user_constraints": ("user constraints", _WITHOUT),
         "N Cw H fparm": ("user costs", _WITHOUT),
@@ -53,10 +52,10 @@ _UNSUPPORTED_COLUMNS = {
     "c_rating_a": _UNSUPPORTED["branch_currents"],
     **dict.fromkeys(("g_fr", "b_fr", "g_to", "b_to"), ("shunts in named columns", "and use branch_shunt")),
 }
-# Zero-based columns in the storage and switch tables of PowerModels.jl.
-_STORAGE_BUS, _STORAGE_STATUS, _SWITCH_STATE, _SWITCH_STATUS = 0, 16, 4, 6
+# Zero-based columns in the switch table of PowerModels.jl.
+_SWITCH_STATE, _SWITCH_STATUS = 4, 6
 
-_WIDTH_WITH_RESULTS = {"bus": 17, "gen": 25, "branch": 21, "dcline": 29}
+_WIDTH_WITH_RESULTS = {"bus": 17, "gen": 25, "branch": 21, "dcline": 29, "storage": 17}
 # The flexible universal branch model, which GridCal writes, continues the branch table with these.
 _CONVERTER_COLUMNS = "VF_SET VT_SET MA_MAX MA_MIN CONV BEQ K2 BEQ_MIN BEQ_MAX SH_MIN SH_MAX GSW A1 A2 A3 KDP"
 _LEAST_CONVERTER_COLUMNS = 12
@@ -133,9 +132,6 @@ class Extensions:
             )
             return np.array([not is_empty])
         table = value.values
-        if name == "storage" and table.shape[1] > _STORAGE_STATUS:
-            isolated = self.network.bus[self.network.isolated, 0]
-            return (table[:, _STORAGE_STATUS] != 0) & ~np.isin(table[:, _STORAGE_BUS], isolated)
         if name == "switch" and table.shape[1] > _SWITCH_STATUS:
             return (table[:, _SWITCH_STATUS] != 0) & (table[:, _SWITCH_STATE] != 0)
         if name.startswith("branch_") and name != "branch_dc":  # a value for each branch, of which 0 is none

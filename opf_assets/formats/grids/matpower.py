@@ -11,7 +11,7 @@ from opf_assets.formats.grids.extensions import Extensions
 from opf_assets.formats.grids.reading import Reading
 from opf_assets.formats.matlab import Cell, Matrix, Struct, evaluate_file
 from opf_assets.formats.matlab.values import describe
-from opf_assets.grid.columns import Branch, BranchShunt, Bus, Cost, DcLine, Gen, MergedBus
+from opf_assets.grid.columns import Branch, BranchShunt, Bus, BusType, Cost, DcLine, Gen, MergedBus, Storage
 from opf_assets.grid.network import EXTRA_TABLES, TABLES, Network
 from opf_assets.grid.validation import COLUMNS, Origin
 
@@ -25,6 +25,7 @@ _LEAST_WIDTH = {
     "dclinecost": Cost.NCOST + 1,
     "branch_shunt": len(BranchShunt),
     "merged_buses": len(MergedBus),
+    "storage": len(Storage),
 }
 _DEFAULTS = {"ANGMIN": -360.0, "ANGMAX": 360.0}  # other optional columns are 0
 
@@ -46,6 +47,7 @@ class _CaseReader:
         for name, value in self.case.fields.items():
             if isinstance(value, Matrix) and value.lines.any():
                 lines[name] = value.lines
+        self._lines = lines
         self.origin = Origin(str(path), lines)
 
     def network(self, case_name: str) -> Network:
@@ -58,6 +60,7 @@ class _CaseReader:
         elif tables["gen"].shape[1] <= Gen.QC2MAX and tables["gen"][:, Gen.PC1 :].any():
             raise self.origin.error("gen ends inside the capability curve, which is columns 11 to 16", "gen")
         tables = {name: self._fit(name, values) for name, values in tables.items()}
+        tables["storage"] = self._stores_in_service(tables["storage"], tables["bus"])
         return Network(
             case_name,
             base.item(),
@@ -70,6 +73,8 @@ class _CaseReader:
 
     def _matrix(self, name: str) -> Floats:
         value = self.case.fields.get(name, Matrix.of(np.zeros((0, 0))))
+        if name == "storage" and isinstance(value, Cell) and not value.items:
+            return np.zeros((0, 0))
         if not isinstance(value, Matrix):
             raise self.origin.error(f"{name} must be real numbers, not {describe(value)}", name)
         return value.values
@@ -107,6 +112,13 @@ class _CaseReader:
             return values if columns is Cost else values[:, : len(columns)]
         defaults = [_DEFAULTS.get(column.name, 0.0) for column in columns if column >= width]
         return np.hstack([values, np.tile(defaults, (height, 1))])
+
+    def _stores_in_service(self, storage: Floats, bus: Floats) -> Floats:
+        isolated = bus[bus[:, Bus.BUS_TYPE] == BusType.NONE, Bus.BUS_I]
+        kept = (storage[:, Storage.STATUS] != 0) & ~np.isin(storage[:, Storage.STORAGE_BUS], isolated)
+        if len(self._lines.get("storage", ())) == len(kept) > 0:
+            self._lines["storage"] = self._lines["storage"][kept]
+        return storage[kept]
 
     def _names(self, field: str, count: int, things: str) -> tuple[str, ...]:
         names = self._texts(field, count)

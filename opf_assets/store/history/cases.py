@@ -8,13 +8,19 @@ import numpy as np
 from opf_assets.arrays import Floats
 from opf_assets.errors import InputError
 from opf_assets.grid import Network
-from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
+from opf_assets.grid.columns import Branch, Bus, DcLine, Gen, Storage
 from opf_assets.store.file.session import Session
 from opf_assets.store.records import Case, Registration, now
 
 _COLUMNS = {
     table: [column.name.lower() for column in columns]
-    for table, columns in (("bus", Bus), ("gen", Gen), ("branch", Branch), ("dcline", DcLine))
+    for table, columns in (
+        ("bus", Bus),
+        ("gen", Gen),
+        ("branch", Branch),
+        ("dcline", DcLine),
+        ("storage", Storage),
+    )
 }
 _COLUMNS |= {"branch_shunt": ["g_from", "b_from", "g_to", "b_to"], "merged_buses": ["bus_i", "merged_into"]}
 _COST_TABLES = ("gencost", "dclinecost")

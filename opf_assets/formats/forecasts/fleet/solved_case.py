@@ -10,9 +10,10 @@ from opf_assets.arrays import Bools, Floats, positions, row_ids
 from opf_assets.errors import InputError
 from opf_assets.formats.cases import CASE_SUFFIXES, load_solved_case, locate_case
 from opf_assets.formats.forecasts.fleet_table import FleetTable
-from opf_assets.formats.forecasts.forecast import Period
+from opf_assets.formats.grids.foreign import PYPSA_SUFFIXES
 from opf_assets.formats.library import library_cases
 from opf_assets.formats.messages import warn
+from opf_assets.formats.periods.period import Period
 from opf_assets.grid import Network
 from opf_assets.grid.columns import Bus, BusType, DcLine, Gen
 from opf_assets.grid.conditions import SAME_VOLTAGE, SET_VOLTAGES
@@ -25,7 +26,7 @@ _AT_LIMIT_MVAR = 0.01
 
 def is_case(name_or_path: str | Path) -> bool:
     name = str(name_or_path)
-    if name.lower().removesuffix(".gz").endswith(CASE_SUFFIXES):
+    if name.lower().removesuffix(".gz").endswith(CASE_SUFFIXES + PYPSA_SUFFIXES):
         return True
     return not os.path.exists(name) and name in library_cases()  # noqa: PTH110 (Path raises on a long name)
 

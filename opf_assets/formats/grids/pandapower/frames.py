@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from opf_assets.errors import InputError
+from opf_assets.formats.grids.foreign import UNIT_COMMITMENT
 from opf_assets.formats.messages import quoted
 from opf_assets.formats.text import decode, read_bytes
 
@@ -69,6 +70,8 @@ class Net:
             raise InputError(f"{path}: the file passes the limit of {MAX_VALUES:,} values")
         whole = self._parsed(text)
         self.fields = self._content(whole) if _class_of(whole) == "pandapowerNet" else whole
+        if isinstance(self.fields, dict) and "thermal_generators" in self.fields:
+            raise InputError(f"{path}: {UNIT_COMMITMENT}")
         if not isinstance(self.fields, dict) or _class_of(self.fields.get("bus")) != "DataFrame":
             raise InputError(
                 f"{path}: this is not a network from to_json of pandapower 2 or later. Save another "

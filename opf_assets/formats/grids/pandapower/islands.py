@@ -42,4 +42,7 @@ def _leave_out(draft: Draft, island: list[int], elements: list[Element]) -> None
         draft.bus(bus)[Bus.BUS_TYPE] = BusType.NONE
     for element in elements:
         with draft.at(element.label):
-            draft.note("what no slack reaches is left out, as in runopp")
+            if element.table == "dcline":
+                draft.note("a DC line with an end that no slack reaches is left out; runopp keeps the other")
+            else:
+                draft.note("what no slack reaches is left out, as in runopp")

@@ -86,6 +86,8 @@ def _add_dc_line(draft: Draft, link: Element) -> None:
     loss = link.number("loss_mw", 0), link.number("loss_percent", 0) / 100
     if link.in_service and loss[1]:
         draft.note("a DC line loses loss_percent of the power sent; in runopp, of the power at its to_bus")
+    if link.in_service and loss[0] and draft.base_mva != 1:
+        draft.note("a DC line loses loss_mw in MW, where runopp multiplies it by the network's sn_mva")
     if link.in_service and flow == 0:
         draft.note("a DC line with p_mw of 0 runs from its from_bus, where runopp runs it the other way")
     draft.add_dc_line(ends, link.in_service, abs(flow), (0, link.number("max_p_mw", inf)), q, loss)
