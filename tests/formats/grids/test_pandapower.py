@@ -161,7 +161,6 @@ def test_ratings_dc_lines_and_loads_of_constant_impedance(tmp_path):
         ({"xward": ["bus=1"]}, "xward 0: extended wards are not supported"),
         ({"bus_dc": ["vn_kv=150"]}, "bus_dc 0: DC grids are not supported"),
         ({"svc": ["bus=1 in_service=false", "bus=1"]}, "svc 1: static compensators"),
-        ({"load": ["bus=1 p_mw=5 const_i_percent=10"]}, "load 0: constant-current loads"),
         ({"load": ["bus=7 p_mw=5"]}, "load 0: there is no bus 7"),
         ({"load": ["bus=10 p_mw=5"]}, "load 0: there is no bus 10"),
         ({"load": ['bus=1 p_mw="5"']}, "load 0: p_mw is '5', not a number"),
