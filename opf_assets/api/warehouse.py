@@ -119,11 +119,17 @@ class Warehouse:
         """The lower bound that stored certificates prove for each period of a stored forecast."""
         return self.sql("SELECT * FROM replay(?)", [forecast_id])
 
-    def add_case(self, case: str | Path, replace: bool = False, costs: str | Path | None = None) -> str:
+    def add_case(
+        self,
+        case: str | Path,
+        replace: bool = False,
+        costs: str | Path | None = None,
+        constant_current_as_power: bool = False,
+    ) -> str:
         """Register a case for the pipeline, as `opf add` does. Returns its name."""
         if self.path != self.home.database.path:
             raise InputError(f"{self.path} is not the warehouse of a working folder, so it has no pipeline")
-        return register_cases(self.home, [case], replace, costs)[0].network.name
+        return register_cases(self.home, [case], replace, costs, constant_current_as_power)[0].network.name
 
     def add_forecast(
         self,
@@ -136,7 +142,9 @@ class Warehouse:
         require_known(given, Reading)
         if options:
             given["forecast_options"] = options
-        found = find_case(self.database, case, given.get("costs"))
+        found = find_case(
+            self.database, case, given.get("costs"), bool(given.get("constant_current_as_power"))
+        )
         forecast = required(forecast_for(self.home, self.database, found, loads, given))
         ingest_forecast(self.database, forecast)
         return forecast.version.id

@@ -13,6 +13,7 @@ from opf_assets.errors import InputError
 from opf_assets.text import counted, terminal_text
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.folder import registrations
+from opf_assets.workflows.pipeline.problems import warn_of_unregistered
 
 if TYPE_CHECKING:
     from opf_assets.defs.refresh import Outcome
@@ -29,6 +30,7 @@ def command() -> None:
     """Materialize, through Dagster, whatever is out of date."""
     home, status, runs = Home.at(), 0, 0
     if not registrations(home):
+        warn_of_unregistered(home)
         print("No case is registered: use `opf add CASE`.")
         return
     with spares_for(home) if startup.is_ours else nullcontext():

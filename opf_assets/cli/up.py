@@ -11,6 +11,7 @@ from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.server import serve
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline.problems import warn_of_unregistered
 
 
 def command(
@@ -22,6 +23,7 @@ def command(
     home.settings()
     home.section("forecasts", ForecastOptions)
     build_definitions(home)
+    warn_of_unregistered(home)
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # as by nohup

@@ -18,6 +18,7 @@ from opf_assets.defs.staleness import (
     DATA_VERSION_TAG,
     INPUTS,
     LOADS,
+    STATE,
     bounds_version,
     case_version,
     changed_days,
@@ -26,9 +27,10 @@ from opf_assets.defs.staleness import (
 from opf_assets.errors import InputError, OpfError
 from opf_assets.store.records import Origin, Summary
 from opf_assets.watch import Watch
-from opf_assets.workflows.pipeline.backlog import Plan
+from opf_assets.workflows.pipeline.backlog import Backlog
 from opf_assets.workflows.pipeline.checks import named
 from opf_assets.workflows.pipeline.intake import take_in
+from opf_assets.workflows.pipeline.problems import report_state
 from opf_assets.workflows.pipeline.refresh import bound_day, tighten_registered
 
 Events = Iterator[Any]  # materializations and check results; Dagster would read a union as an output type
@@ -59,12 +61,12 @@ def cases(context: dg.AssetExecutionContext, config: Reading, folder: WorkingFol
     """A registered case as its file stands. Reading it also takes in the forecasts of its folder."""
     with folder.step(context) as home:
         intake = take_in(home, case_of(context.partition_key), config.complete)
-        plan, schemas = intake.plan, metadata.schemas(home)
-        for path in intake.unfinished:
-            context.log.warning(f"{path} is empty or still being written, and is left for later")
+        backlog, schemas = intake.backlog, metadata.schemas(home)
+        for message in intake.unfinished:
+            context.log.warning(message)
         for asset in INPUTS:
-            _record_changed_days(context, plan, asset, schemas[asset])
-        yield _result("cases", case_version(plan), metadata.case_facts(plan) | schemas["cases"])
+            _record_changed_days(context, backlog, asset, schemas[asset])
+        yield _result("cases", case_version(backlog), metadata.case_facts(backlog) | schemas["cases"])
         yield from check_inputs(home, intake)
         if intake.problems:
             raise InputError("\n".join(intake.problems))
@@ -80,8 +82,8 @@ def input_asset(asset: str, days: dg.PartitionsDefinition) -> dg.AssetsDefinitio
             intake = take_in(home, name, config.complete)
             if intake.problems:
                 raise InputError("\n".join(intake.problems))
-            facts = metadata.input_facts(intake.plan.day(day), asset) | metadata.schemas(home)[asset]
-            return _result(asset, input_version(intake.plan, day, asset), facts)
+            facts = metadata.input_facts(intake.backlog.day(day), asset) | metadata.schemas(home)[asset]
+            return _result(asset, input_version(intake.backlog, day, asset), facts)
 
     return read
 
@@ -123,7 +125,7 @@ def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             facts, schemas = metadata.bound_facts(results), metadata.schemas(home)
             for key in (key for key in _BOUNDS if dg.AssetKey(key) in context.selected_asset_keys):
                 if not (faults and key == "gaps"):  # so the day stays out of date
-                    yield _result(key, bounds_version(results.plan, day), facts[key] | schemas[key])
+                    yield _result(key, bounds_version(results.backlog, day), facts[key] | schemas[key])
             selected = {check.name for check in context.selected_asset_check_keys}
             yield from (one for one in verdicts if one.check_name in selected)
             if faults:
@@ -151,19 +153,20 @@ def clique_cuts(
 def report(context: dg.AssetExecutionContext, folder: WorkingFolder) -> dg.MaterializeResult:
     """The HTML report on all cases."""
     with folder.step(context) as home:
+        state = report_state(home)  # first, so that a change during the writing calls for another report
         index = spares.begin(partial(errands.write_report, home.root))()
-        return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(index)})
+        return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(index), STATE: state})
 
 
 def _record_changed_days(
-    context: dg.AssetExecutionContext, plan: Plan, asset: str, schema: metadata.Facts
+    context: dg.AssetExecutionContext, backlog: Backlog, asset: str, schema: metadata.Facts
 ) -> None:
     """Which days a file covers is known only once it is read. Recording just these keeps the others fresh."""
-    for day in changed_days(context.instance, plan, asset):
-        tags = {DATA_VERSION_TAG: input_version(plan, day, asset), CODE_VERSION_TAG: CODE_VERSION}
-        facts = metadata.input_facts(plan.day(day), asset) | schema
+    for day in changed_days(context.instance, backlog, asset):
+        tags = {DATA_VERSION_TAG: input_version(backlog, day, asset), CODE_VERSION_TAG: CODE_VERSION}
+        facts = metadata.input_facts(backlog.day(day), asset) | schema
         context.log_event(
-            dg.AssetMaterialization(asset, partition=day_key(plan.name, day), metadata=facts, tags=tags)
+            dg.AssetMaterialization(asset, partition=day_key(backlog.name, day), metadata=facts, tags=tags)
         )
 
 

@@ -38,10 +38,10 @@ def check_specs(partitions: dg.PartitionsDefinition, *assets: str) -> list[dg.As
 
 
 def check_inputs(home: Home, intake: Intake) -> list[dg.AssetCheckResult]:
-    late = checks.lateness(intake.plan, PipelineOptions.of(home).max_age_hours, now())
+    late = checks.lateness(intake.backlog, PipelineOptions.of(home).max_age_hours, now())
     return [
         verdict("cases", "forecasts_readable", intake.problems),
-        verdict("cases", "periods_complete", checks.waiting_periods(intake.plan), warning=True),
+        verdict("cases", "periods_complete", checks.waiting_periods(intake.backlog), warning=True),
         verdict("cases", "fresh", late, warning=True),
     ]
 

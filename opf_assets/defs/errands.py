@@ -11,7 +11,7 @@ from opf_assets.errors import OpfError
 from opf_assets.machine import free_memory, usable_cores
 from opf_assets.store.file.database import Database
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.folder import registrations
 
 _AMPLE_BYTES = 2e9
@@ -21,8 +21,8 @@ def spares_for(home: Home) -> AbstractContextManager[None]:
     """Where a case has new files, two get ready for its solves and the report while Dagster loads."""
     for name in registrations(home):
         with suppress(OpfError, OSError):  # the refresh will say what is wrong
-            plan = make_plan(home, name, with_days=False)
-            if plan.unread and usable_cores(plan.settings.cores) > 1 and free_memory() > _AMPLE_BYTES:
+            backlog = read_backlog(home, name, with_days=False)
+            if backlog.unread and usable_cores(backlog.settings.cores) > 1 and free_memory() > _AMPLE_BYTES:
                 return spares.standing_by([get_ready, partial(_get_ready_to_report, home.warehouse_path)])
     return nullcontext()
 

@@ -12,7 +12,7 @@ from opf_assets.store.history.pipeline import view_columns
 from opf_assets.store.records import Summary
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
-from opf_assets.workflows.pipeline.backlog import Day, Plan
+from opf_assets.workflows.pipeline.backlog import Backlog, Day
 from opf_assets.workflows.pipeline.refresh import DayResults
 
 Facts = dict[str, Any]
@@ -48,11 +48,11 @@ def schemas(home: Home) -> dict[str, Facts]:
     }
 
 
-def case_facts(plan: Plan) -> Facts:
+def case_facts(backlog: Backlog) -> Facts:
     names = ("source", "sha256", "case_version", "buses", "branches", "generators")
-    files = {Path(forecast.source).name: forecast.sha256 for forecast in plan.forecasts[-_ROWS_SHOWN:]}
-    counts = {"forecast_files": len(plan.forecasts), "days": len(plan.days)}
-    return {name: plan.case_file[name] for name in names} | counts | {"newest_forecasts": files}
+    files = {Path(forecast.source).name: forecast.sha256 for forecast in backlog.forecasts[-_ROWS_SHOWN:]}
+    counts = {"forecast_files": len(backlog.forecasts), "days": len(backlog.days)}
+    return {name: backlog.case_file[name] for name in names} | counts | {"newest_forecasts": files}
 
 
 def input_facts(day: Day, asset: str) -> Facts:

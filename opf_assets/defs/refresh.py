@@ -16,14 +16,16 @@ from opf_assets.defs.metadata import listing
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import BAD_INPUT
 from opf_assets.defs.retention import forget_old_runs
-from opf_assets.defs.staleness import inputs_are_stale, stale_days, unreported_bounds
+from opf_assets.defs.staleness import inputs_are_stale, stale_days, unreported_bounds, unreported_state
 from opf_assets.errors import InputError, OpfError
 from opf_assets.watch import Watch
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import digest, is_open_for_writing
-from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.checks import waiting_periods
+from opf_assets.workflows.pipeline.current import record_current
 from opf_assets.workflows.pipeline.folder import registrations
+from opf_assets.workflows.pipeline.problems import Findings, record_problems, warn_of_unregistered
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -45,6 +47,7 @@ def refresh(home: Home, watch: Watch | None = None) -> Iterator[Outcome]:
     watch = watch or Watch()
     definitions = build_definitions(home, watch)
     home.settings()  # a mistake in opf.toml is told once, not for each case
+    warn_of_unregistered(home)
     with open_instance(home) as instance, lock(home, "refresh"):
         runs.end_orphans(instance, home)
         forget_old_runs(instance, home)
@@ -70,23 +73,29 @@ class _Runner:
             except (InputError, OSError) as error:  # such as a mistake in the case's own settings
                 yield Outcome(jobs.read_inputs.name, name, error=InputError(str(error)))
         missing = not (self.home.reports / "index.html").exists()
-        if unreported_bounds(self.instance) or (names and missing):
+        has_news = unreported_bounds(self.instance) or unreported_state(self.instance, self.home) is not None
+        if has_news or (names and missing):
             yield self.run(jobs.write_report.name)
 
     def refresh_case(self, name: str) -> Iterator[Outcome]:
-        plan = make_plan(self.home, name, with_days=False)
-        if plan.unread or inputs_are_stale(self.instance, plan := make_plan(self.home, name)):
-            unfinished = list(filter(is_open_for_writing, plan.unread))
-            complete = [sha256 for path in plan.unread if path not in unfinished and (sha256 := digest(path))]
+        backlog = read_backlog(self.home, name, with_days=False)
+        if backlog.unread or inputs_are_stale(self.instance, backlog := read_backlog(self.home, name)):
+            unfinished = list(filter(is_open_for_writing, backlog.unread))
+            complete = [
+                sha256 for path in backlog.unread if path not in unfinished and (sha256 := digest(path))
+            ]
             notes = tuple(f"{path} is still being written, and is left for later" for path in unfinished)
             reading = self.run(jobs.read_inputs.name, name, config=jobs.reading_config(complete), notes=notes)
             yield reading
             if "cases" not in reading.facts:
                 return
-            plan = make_plan(self.home, name)
-        elif waiting := waiting_periods(plan):
-            yield Outcome(jobs.read_inputs.name, name, warnings=(listing(waiting),))
-        for day in stale_days(self.instance, plan):
+            backlog = read_backlog(self.home, name)
+        else:  # with nothing to read, a command may still have displaced an answer, or a bad file be gone
+            record_current(self.home, name)
+            record_problems(self.home, name, Findings(), unread=())
+            if waiting := waiting_periods(backlog):
+                yield Outcome(jobs.read_inputs.name, name, warnings=(listing(waiting),))
+        for day in stale_days(self.instance, backlog):
             yield self.run(jobs.bound_day.name, name, day)
 
     def run(

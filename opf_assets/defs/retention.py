@@ -18,7 +18,7 @@ from opf_assets.defs.partitions import case_key, day_key
 from opf_assets.defs.staleness import latest_record
 from opf_assets.errors import OpfError
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.folder import registrations
 from opf_assets.workflows.pipeline.options import PipelineOptions
 
@@ -99,7 +99,7 @@ def _standing_runs(instance: dg.DagsterInstance, home: Home) -> Iterator[str]:
     """Those with the newest record of a case, of a day that is in its folder, or of the report."""
     partitions: set[str] = set()
     for name in registrations(home):
-        partitions |= {case_key(name), *(str(day_key(name, day)) for day in make_plan(home, name).days)}
+        partitions |= {case_key(name), *(str(day_key(name, day)) for day in read_backlog(home, name).days)}
     for asset in instance.all_asset_keys():
         newest = instance.get_latest_storage_id_by_partition(asset, dg.DagsterEventType.ASSET_MATERIALIZATION)
         ids = [event for partition, event in newest.items() if partition in partitions]

@@ -14,11 +14,11 @@ from opf_assets.defs import jobs, runs
 from opf_assets.defs.instance import SESSION_VARIABLE, is_held, lock
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import WorkingFolder
-from opf_assets.defs.staleness import latest_record, stale_days, unreported_bounds
+from opf_assets.defs.staleness import latest_record, stale_days, unreported_bounds, unreported_state
 from opf_assets.errors import OpfError
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import digest, is_settled
-from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.folder import CaseFolder, registrations
 from opf_assets.workflows.pipeline.options import PipelineOptions
 
@@ -36,6 +36,7 @@ class _Progress:
     cases: dict[str, int] = field(default_factory=dict)  # the last reading whose days were all asked for
     begun: dict[str, tuple[int, str]] = field(default_factory=dict)  # a later reading, and its next day
     report: int | None = None  # the newest bounds for which a report was asked
+    state: str | None = None  # and the last state of current answers and problems
 
 
 def sensors(options: PipelineOptions) -> list[dg.SensorDefinition]:
@@ -75,7 +76,7 @@ def forecast_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) 
 
 
 def bounds_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) -> dg.SensorResult:
-    """After a case was read, bounds its days that are out of date. After bounds, writes the report."""
+    """After a case was read, bounds its days that are out of date. Writes the report after any change."""
     home, instance = folder.home(), context.instance
     progress = _Progress(**json.loads(context.cursor or "{}"))
     if progress.session != _session():
@@ -84,10 +85,13 @@ def bounds_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) ->
     if is_held(lock(home, "refresh")):
         return _result([], "`opf refresh` is at work.", json.dumps(asdict(progress)))
     requests = _day_requests(context, home, progress)
-    newest = unreported_bounds(instance)
-    if newest not in (None, progress.report) and _report_is_due(instance, more_to_come=bool(requests)):
+    newest, state = unreported_bounds(instance), unreported_state(instance, home)
+    has_news = newest not in (None, progress.report) or state not in (None, progress.state)
+    if has_news and _report_is_due(instance, more_to_come=bool(requests)):
         requests.append(dg.RunRequest(job_name=jobs.write_report.name))
-        progress.report = newest
+        progress.report, progress.state = newest, state
+    elif state is None:
+        progress.state = None  # the same state may come back after another
     return _result(requests, "Nothing new was read or bounded.", json.dumps(asdict(progress)))
 
 
@@ -154,7 +158,9 @@ def _unqueued_days(instance: dg.DagsterInstance, home: Home, name: str) -> list[
     waiting = {
         run.tags.get("dagster/partition") for run in runs.runs(instance, jobs.bound_day.name, runs.WAITING)
     }
-    return [day for day in stale_days(instance, make_plan(home, name)) if day_key(name, day) not in waiting]
+    return [
+        day for day in stale_days(instance, read_backlog(home, name)) if day_key(name, day) not in waiting
+    ]
 
 
 def _report_is_due(instance: dg.DagsterInstance, more_to_come: bool) -> bool:

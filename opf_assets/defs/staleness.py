@@ -7,8 +7,10 @@ import dagster as dg
 
 from opf_assets.arrays import content_id
 from opf_assets.defs.partitions import case_key, day_key
+from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
-from opf_assets.workflows.pipeline.backlog import Plan
+from opf_assets.workflows.pipeline.backlog import Backlog
+from opf_assets.workflows.pipeline.problems import report_state
 
 CODE_VERSION = metadata.version("opf-assets")
 DATA_VERSION_TAG = "dagster/data_version"
@@ -16,44 +18,49 @@ CODE_VERSION_TAG = "dagster/code_version"
 LOADS = "load_forecasts"
 INPUTS = (LOADS, *TABLE_KINDS)  # the assets that say what each period of a day is like
 NO_TABLES = "none"  # the data version of a day that no table of a kind covers; it needs no record
+STATE = "state"  # in the metadata of a report: the `report_state` that it shows
 
 
-def case_version(plan: Plan) -> str:
+def case_version(backlog: Backlog) -> str:
     """Each data version depends on the code version, so that an upgrade makes its partitions differ."""
-    return content_id(CODE_VERSION, plan.version)
+    return content_id(CODE_VERSION, backlog.version)
 
 
-def input_version(plan: Plan, day: date, asset: str) -> str:
-    content = plan.day(day).loads_version if asset == LOADS else plan.day(day).tables_version(asset)
+def input_version(backlog: Backlog, day: date, asset: str) -> str:
+    content = backlog.day(day).loads_version if asset == LOADS else backlog.day(day).tables_version(asset)
     return content_id(CODE_VERSION, content) if content else NO_TABLES
 
 
-def bounds_version(plan: Plan, day: date) -> str:
-    inputs = [version for asset in INPUTS if (version := input_version(plan, day, asset)) != NO_TABLES]
+def bounds_version(backlog: Backlog, day: date) -> str:
+    inputs = [version for asset in INPUTS if (version := input_version(backlog, day, asset)) != NO_TABLES]
     return content_id(
-        case_version(plan), *inputs, *sorted(slot.bound_id or "" for slot in plan.day(day).slots)
+        case_version(backlog), *inputs, *sorted(slot.bound_id or "" for slot in backlog.day(day).slots)
     )
 
 
-def inputs_are_stale(instance: dg.DagsterInstance, plan: Plan) -> bool:
-    case_is_stale = _differing(instance, "cases", {case_key(plan.name): case_version(plan)})
-    return bool(plan.unread or case_is_stale or any(changed_days(instance, plan, asset) for asset in INPUTS))
+def inputs_are_stale(instance: dg.DagsterInstance, backlog: Backlog) -> bool:
+    case_is_stale = _differing(instance, "cases", {case_key(backlog.name): case_version(backlog)})
+    return bool(
+        backlog.unread or case_is_stale or any(changed_days(instance, backlog, asset) for asset in INPUTS)
+    )
 
 
-def changed_days(instance: dg.DagsterInstance, plan: Plan, asset: str) -> list[date]:
+def changed_days(instance: dg.DagsterInstance, backlog: Backlog, asset: str) -> list[date]:
     """Those for which that input is not the one on record."""
-    versions = {str(day_key(plan.name, day)): input_version(plan, day, asset) for day in plan.days}
+    versions = {str(day_key(backlog.name, day)): input_version(backlog, day, asset) for day in backlog.days}
     keys = _differing(instance, asset, versions)
-    return [day for day in plan.days if day_key(plan.name, day) in keys]
+    return [day for day in backlog.days if day_key(backlog.name, day) in keys]
 
 
-def stale_days(instance: dg.DagsterInstance, plan: Plan) -> list[date]:
+def stale_days(instance: dg.DagsterInstance, backlog: Backlog) -> list[date]:
     """Those with a period to solve, or whose answers are not the ones on record."""
     keys = _differing(
-        instance, "gaps", {str(day_key(plan.name, day)): bounds_version(plan, day) for day in plan.days}
+        instance,
+        "gaps",
+        {str(day_key(backlog.name, day)): bounds_version(backlog, day) for day in backlog.days},
     )
-    days = ((day, content) for day, content in plan.days.items() if not content.waits)
-    return [day for day, content in days if content.pending or day_key(plan.name, day) in keys]
+    days = ((day, content) for day, content in backlog.days.items() if not content.waits)
+    return [day for day, content in days if content.pending or day_key(backlog.name, day) in keys]
 
 
 def latest_record(
@@ -71,6 +78,14 @@ def unreported_bounds(instance: dg.DagsterInstance) -> int | None:
     bounds, report = max(newest, key=lambda record: record.storage_id), latest_record(instance, "report")
     run = instance.get_run_record_by_id(report.run_id) if report else None
     return None if run and (run.start_time or 0) > bounds.timestamp else bounds.storage_id
+
+
+def unreported_state(instance: dg.DagsterInstance, home: Home) -> str | None:
+    """The state of current answers and problems, unless the last report shows it."""
+    record, state = latest_record(instance, "report"), report_state(home)
+    facts = record.asset_materialization.metadata if record and record.asset_materialization else {}
+    reported = facts[STATE].value if STATE in facts else ""
+    return None if state == reported else state
 
 
 def _differing(instance: dg.DagsterInstance, asset: str, versions: dict[str, str]) -> set[str]:

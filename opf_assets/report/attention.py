@@ -1,16 +1,18 @@
 """What a planner should look at first."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import ClassVar
 
+from opf_assets.formats.messages import listed
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.report import wording
 from opf_assets.store.file.session import Row
 from opf_assets.text import counted
 from opf_assets.workflows.pipeline.options import PipelineOptions
-from opf_assets.workflows.report import CaseFacts
+from opf_assets.workflows.report import SHOWN, CaseFacts
 
 ACT, CHECK, NOTE = range(3)
 # A dispatch that is feasible only to a tolerance can cost a little less than the exact optimum.
@@ -29,12 +31,29 @@ class Notice:
 def notices(facts: CaseFacts, options: PipelineOptions, now: datetime) -> list[Notice]:
     """The most urgent first. Periods with one kind of trouble share one notice."""
     found = [
+        *_about_folder(facts),
         *_about_results(facts, options),
         *_about_given(facts),
         *_about_studies(facts),
         *_about_freshness(facts, options, now),
     ]
     return sorted(found, key=lambda notice: notice.level)
+
+
+def _about_folder(facts: CaseFacts) -> Iterator[Notice]:
+    """Every refusal is named. Of the other kinds, a folder of many files could have too many."""
+    messages: dict[str, list[str]] = defaultdict(list)
+    for problem in facts.problems:
+        messages[problem.kind].append(problem.message)
+    for message in messages.pop("refused", []):
+        yield Notice(ACT, f"Refused: {message}")
+    if unread := messages.pop("unread", []):
+        yield Notice(CHECK, f"The bounds may not be those of {listed(unread)}: run opf refresh.")
+    for kind, texts in messages.items():
+        level = NOTE if kind == "warning" else CHECK
+        yield from (Notice(level, text) for text in texts[:SHOWN])
+        if len(texts) > SHOWN:
+            yield Notice(level, f"And {len(texts) - SHOWN:,} more of that kind.")
 
 
 def _about_results(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notice]:

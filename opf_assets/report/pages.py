@@ -19,6 +19,7 @@ from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.problems import unregistered
 from opf_assets.workflows.report import MOST_ROWS, RECENT, SHOWN, CaseFacts, case_facts, rating
 
 _CASE_PAGE = re.compile(r"[\w-]*-[0-9a-f]{10}\.html")
@@ -69,7 +70,8 @@ def write_report(home: Home) -> Path:
             _write(folder / headline.page, "case.html", **values)
             headlines.append(headline)
         headlines.sort(key=lambda headline: headline.urgency)
-        _write(index, "overview.html", headlines=headlines, options=options, now=now)
+        unused = unregistered(home, known=[headline.name for headline in headlines])
+        _write(index, "overview.html", headlines=headlines, unused=unused, options=options, now=now)
         linked = {headline.page for headline in headlines}
         for page in folder.iterdir():
             if _CASE_PAGE.fullmatch(page.name) and page.name not in linked:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from opf_assets.arrays import Ints, content_id
+from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Network, Outage
 from opf_assets.primal.explain.wording import amounts_in_words, floor_in_words, where_in_words
 from opf_assets.primal.results import Dispatch, PrimalPoint, UpperResult
@@ -51,6 +52,7 @@ class Registration:
 
     source: str
     costs: str | None = None
+    constant_current_as_power: bool = False
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,10 @@ class Entry:
     created_at: datetime = field(default_factory=now)
     code_version: str = field(default_factory=code_version)
     solver_versions: str = field(default_factory=solver_versions)
+
+    def __post_init__(self) -> None:
+        if self.instance.conditions.terms:  # it would be filed as the instance without them
+            raise InputError("an instance with extra prices or rows on its outputs cannot be stored")
 
 
 @dataclass(frozen=True)

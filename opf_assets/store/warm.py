@@ -7,7 +7,8 @@ import numpy as np
 
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.results import PrimalPoint
-from opf_assets.relaxation.results import AffineBound, Certificate, Restart, WarmStart
+from opf_assets.relaxation.certificate import Certificate
+from opf_assets.relaxation.results import AffineBound, Restart, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.store.file.database import Database, Unavailable
 from opf_assets.store.file.session import Row, Session

@@ -5,7 +5,7 @@ import pytest
 
 from opf_assets.defs.partitions import day_key
 from opf_assets.store.file.database import Database, Unavailable
-from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.checks import lateness
 from tests.defs.site import MONDAY, ONE_HOUR, failed_checks
 
@@ -63,7 +63,7 @@ def test_the_checks_of_the_inputs_fail(site):
     assert failed_checks(read(site)) == {}
     assert set(failed_checks(read(site, settings="max_age_hours = 0"))) == {"fresh"}
     assert set(failed_checks(read(site, "bus,pd_mw\n1,much\n"))) == {"forecasts_readable"}
-    silence, waiting = lateness(make_plan(site.home, "case9"), 26, datetime.now(UTC) + timedelta(hours=27))
+    silence, waiting = lateness(read_backlog(site.home, "case9"), 26, datetime.now(UTC) + timedelta(hours=27))
     assert silence.startswith("no forecast has arrived")
     assert waiting.endswith("26 hours: 1")
 

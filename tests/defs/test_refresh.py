@@ -45,7 +45,7 @@ def test_a_revision_makes_only_its_day_stale_and_solves_only_its_period(site):
     assert site.rows(newest)[0] == (2, "warm", 299.25)
 
     site.drop(TWO_DAYS)
-    assert site.solved() == {MONDAY: 1}
+    assert site.solved() == {MONDAY: 0}
     assert site.rows("SELECT round(total_load_mw, 6) FROM latest_bounds ORDER BY period") == [
         (315,),
         (283.5,),

@@ -5,7 +5,7 @@ import pytest
 from opf_assets.defs.jobs import reading_config
 from opf_assets.defs.partitions import day_key
 from opf_assets.workflows.inputs.arrivals import digest
-from opf_assets.workflows.pipeline.backlog import make_plan
+from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.intake import take_in
 from tests.defs.site import CASE9_OPTIMUM, MONDAY, TUESDAY, TWO_DAYS, failed_checks, today
 
@@ -19,8 +19,8 @@ AT_ONCE = "[pipeline]\nsettle_seconds = 0\n"
 
 
 def waiting(site):
-    plan = take_in(site.home, "case9").plan
-    return [slot.waiting is not None for day in plan.days.values() for slot in day.slots]
+    backlog = take_in(site.home, "case9").backlog
+    return [slot.waiting is not None for day in backlog.days.values() for slot in day.slots]
 
 
 def test_revised_wind_solves_again_only_the_periods_that_it_changes(site, opf):
@@ -75,7 +75,9 @@ def test_nothing_is_bounded_as_though_a_table_were_not_there(site):
     site.drop(TWO_DAYS)
     assert waiting(site) == [False] * 3
     site.drop(WIND, "availability/wind.csv")
-    assert not any(day.pending for day in make_plan(site.home, "case9").days.values())  # it is not read yet
+    assert not any(
+        day.pending for day in read_backlog(site.home, "case9").days.values()
+    )  # it is not read yet
     assert waiting(site) == [False] * 3
     for text, expected in (
         ("", [True] * 3),

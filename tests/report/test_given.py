@@ -18,7 +18,7 @@ def test_the_saving_is_summed_over_local_days_and_broken_limits_are_marked(tmp_p
     network = replace(two_buses(tmp_path), gen_names=(NAME, "dear"))
     periods = pd.DataFrame(
         [
-            ("2027-03-01 23:00", 1, 40, 60, 200),  # half an hour at 3,400 $/h, against 1,000
+            ("2027-03-01 23:00", 1, 40, 60, 200),  # a quarter at 3,400 $/h, against 1,000; then a hole
             ("2027-03-01 23:30", 1, 100, 0, 80),  # a quarter, repaired to the optimum of 1,800
             ("2027-03-01 23:45", 5, 250, 250, 200),  # infeasible
             ("2027-03-02 00:00", 1, 90, 10, 200),  # a quarter at 1,400
@@ -38,7 +38,7 @@ def test_the_saving_is_summed_over_local_days_and_broken_limits_are_marked(tmp_p
     second, first = download(page, "dispatch-days")
     sums = ("hours_costed", "cost_usd", "saving_usd", "most_saving_usd")
     assert (first["day"], second["day"]) == ("2027-03-01", "2027-03-02")
-    assert [float(first[name]) for name in sums] == pytest.approx([0.75, 2150, 1200, 1200], abs=0.1)
+    assert [float(first[name]) for name in sums] == pytest.approx([0.5, 1300, 600, 600], abs=0.1)
     assert [float(second[name]) for name in sums] == pytest.approx([0.25, 350, 100, 100], abs=0.1)
     assert [first[status] for status in ("feasible", "repaired", "unrepaired")] == ["1"] * 3
     assert "On 2 Mar 2027 your dispatch works as given in 1 of 1 period." in words(overview, "given")

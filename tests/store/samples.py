@@ -7,8 +7,9 @@ import numpy as np
 
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet, ElementCuts
-from opf_assets.relaxation.results import AffineBound, Certificate, LowerResult, Restart, Round
+from opf_assets.relaxation.results import AffineBound, LowerResult, Restart, Round
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.store.records import Entry

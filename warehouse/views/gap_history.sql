@@ -7,7 +7,8 @@ SELECT
     gap_percent,
     lag(bound_id) OVER earlier AS previous_bound_id, -- The bound before this one
     gap_percent - lag(gap_percent) OVER earlier AS gap_change, -- Change of the gap since then, percentage points
-    outcome, decommit, changes_id, relief_mva
+    outcome, decommit, changes_id, relief_mva,
+    bound_id IN (SELECT bound_id FROM latest_bounds) AS is_current -- Whether it is the one in latest_bounds
 FROM bounds
 WHERE study_id IS NULL
 WINDOW earlier AS (PARTITION BY case_name, period, outage, decommit ORDER BY sequence);

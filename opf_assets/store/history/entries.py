@@ -21,6 +21,7 @@ from opf_assets.store.history.loads import add_loads
 from opf_assets.store.history.results import PRICES
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.sketches import place_of, sketch
+from opf_assets.store.history.standings import Standing, add_standings
 from opf_assets.store.records import Entry, Parent, given_figures, operating_point, outage_text, point_figures
 
 
@@ -43,11 +44,26 @@ def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> di
     ]
     db.insert("results", rows)
     _add_details(db, keyed)
+    add_standings(db, [_standing(entry) for entry in new if entry.origin.study_id is None])
     for entry, row in zip(new, rows, strict=True):
         if restart := entry.result.lower.restart:
             place = replace(place_of(entry.instance), case_version=restart.network.version)
             CaseCache(database, row["case_name"]).keep_restart(entry.instance.id, place, restart.arrays)
     return sizes | {row["bound_id"]: row["cuts_stored"] for row in rows}
+
+
+def _standing(entry: Entry) -> Standing:
+    forecast = entry.period.forecast if entry.period else None
+    return Standing(
+        case_name=entry.instance.network.name,
+        period=entry.period.label if entry.period else None,
+        outage=outage_text(entry.instance.outage),
+        answer_id=entry.bound_id,
+        reason="solved",
+        by_pipeline=entry.origin.dagster_run_id is not None,
+        source=forecast.source if forecast else None,
+        forecast_id=forecast.id if forecast else None,
+    )
 
 
 def _add_inputs(db: Session, entries: Sequence[Entry]) -> list[Row]:

@@ -1,12 +1,12 @@
 """What the pipeline asks of the history to tell what is out of date, and to check what it stored."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 
 from opf_assets.grid import Conditions
 from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import UpperResult
-from opf_assets.relaxation.results import Certificate
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import archive
 from opf_assets.store.history.certificates import read_certificate
@@ -31,7 +31,8 @@ def case_file(db: Session, name: str, registered: Registration, digests: Iterabl
     (row,) = db.rows(
         """
         SELECT *,
-            sha256 IS NOT DISTINCT FROM $sha256 AND costs_sha256 IS NOT DISTINCT FROM $costs_sha256 AS same
+            sha256 IS NOT DISTINCT FROM $sha256 AND costs_sha256 IS NOT DISTINCT FROM $costs_sha256 AS same,
+            case_version = (SELECT case_version FROM cases WHERE case_name = $name) AS last_seen
         FROM case_versions
         WHERE case_name = $name AND source = $source AND costs_source IS NOT DISTINCT FROM $costs
         ORDER BY same DESC, created_at DESC LIMIT 1
@@ -39,7 +40,8 @@ def case_file(db: Session, name: str, registered: Registration, digests: Iterabl
         name=name,
         sha256=sha256,
         costs_sha256=costs_sha256,
-        **asdict(registered),
+        source=registered.source,
+        costs=registered.costs,
     )
     return row
 

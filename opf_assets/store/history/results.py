@@ -21,8 +21,8 @@ from opf_assets.store.history.changes import read_changes
 from opf_assets.store.history.given import read_rating, read_set_points
 from opf_assets.store.history.lineage import full_bound_id
 from opf_assets.store.history.loads import read_loads
-from opf_assets.store.history.settings import parse_settings, settings_id
-from opf_assets.store.records import Summary, outage_text
+from opf_assets.store.history.settings import parse_settings
+from opf_assets.store.records import Summary
 
 PRICES = ("price_p", "price_q", "price_energy", "price_losses")  # of an UpperResult, and of bus_states
 
@@ -94,29 +94,6 @@ def read_summaries(db: Session, bound_ids: Iterable[str]) -> dict[str, Summary]:
     for row in rows:
         row["units_off"] = tuple(row["units_off"])
     return {row["bound_id"]: Summary(**row) for row in rows}
-
-
-def standing_bound(db: Session, instance: Instance, settings: Settings) -> str | None:
-    """The case's newest answer with no forecast and these settings, if it is for this very instance."""
-    row = db.row(
-        """
-        SELECT bound_id, case_version, load_id, changes_id
-        FROM history.results JOIN history.load_vectors USING (load_key)
-        WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND forecast_key IS NULL
-            AND study_id IS NULL AND given_id = $given AND status <> 'failed' AND NOT interrupted
-        ORDER BY result_key DESC LIMIT 1
-        """,
-        case=instance.network.name,
-        outage=outage_text(instance.outage),
-        settings=settings_id(settings),
-        given=instance.given_id,
-    )
-    wanted = (instance.network.version, instance.loads.id, instance.changes.id)
-    return (
-        row["bound_id"]
-        if row and (row["case_version"], row["load_id"], row["changes_id"]) == wanted
-        else None
-    )
 
 
 def read_primal_point(db: Session, result_key: int) -> PrimalPoint | None:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property, lru_cache
@@ -10,17 +10,17 @@ from pathlib import Path
 
 from opf_assets.arrays import content_id
 from opf_assets.formats.forecasts import ForecastOptions
-from opf_assets.grid import Instance
+from opf_assets.grid import Loads
 from opf_assets.settings import Settings
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import cases, forecasts, pipeline
-from opf_assets.store.history.results import standing_bound
+from opf_assets.store.history.answers import Answer, Question, find_answers
 from opf_assets.store.history.settings import settings_id
 from opf_assets.store.query import reading
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import options_text
-from opf_assets.workflows.pipeline.folder import CaseFolder
+from opf_assets.workflows.pipeline.folder import CaseFolder, modified
 from opf_assets.workflows.pipeline.options import PipelineOptions
 
 _parsed = lru_cache(json.loads)  # most periods of a year name the same files
@@ -35,7 +35,8 @@ class Slot:
     changes_id: str
     given_id: str
     arrived: datetime
-    bound_id: str | None  # the answer that stands, if there is one
+    bound_id: str | None  # the stored answer, if there is one
+    shown_id: str | None  # the result that is to be current for it: see `Answer`
     waiting: str | None = None  # why it has no answer and cannot be solved yet
 
     def tables(self, kind: str) -> dict[str, str]:
@@ -76,7 +77,7 @@ class Day:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Backlog:
     name: str
     case_file: Row  # of the view `case_versions`
     settings: Settings
@@ -84,6 +85,8 @@ class Plan:
     newest: list[ForecastVersion]  # those of them that nothing stored later has replaced
     current: list[ForecastVersion]  # those that are also what the files and tables now say
     unread: list[Path]  # the case's files, forecasts and tables, where the warehouse lacks what they now say
+    under_tables: frozenset[str]  # the ids of the forecasts that were made under the tables as they stand
+    slots: list[Slot]  # of every file, the one that was modified last at the end
     days: dict[date, Day]
 
     @cached_property
@@ -95,31 +98,60 @@ class Plan:
         return self.days.get(day, Day())
 
 
-def make_plan(home: Home, name: str, only: date | None = None, with_days: bool = True) -> Plan:
+def read_backlog(home: Home, name: str, only: date | None = None, with_days: bool = True) -> Backlog:
     """From what the warehouse holds for the files now in the folder. No file is parsed."""
-    folder, own = CaseFolder.of(home, name), home.of_case(name)
+    folder = CaseFolder.of(home, name)
+    _ = folder.forecasts, folder.tables_id, folder.case_files  # hashing them must not keep writers out
+    with reading(home.database) as db:
+        return backlog_in(db, home, folder, name, only, with_days)
+
+
+make_plan = read_backlog
+
+
+def backlog_in(
+    db: Session, home: Home, folder: CaseFolder, name: str, only: date | None = None, with_days: bool = True
+) -> Backlog:
+    own, sources = home.of_case(name), folder.forecasts
     settings, calendar = own.settings(), PipelineOptions.of(home)
     options = options_text(own.section("forecasts", ForecastOptions))
-    sources, tables_id, case_digests = folder.forecasts, folder.tables_id, folder.case_files.values()
-    with reading(home.database) as db:
-        case_file = pipeline.case_file(db, name, folder.registered, case_digests)
-        stored = pipeline.complete_forecasts(db, name, case_file["case_version"], options)
-        present = [forecast for forecast in stored if forecast.source in sources]
-        latest, readings = set(forecasts.latest_forecasts(db, name)), pipeline.readings(db, name, tables_id)
-        slots = (
-            _forecast_slots(db, present, readings, settings, calendar, only)
-            if sources
-            else _own_slot(db, case_file, settings, calendar)
-        )
-        days = _by_day(slots) if with_days else {}
+    case_file = pipeline.case_file(db, name, folder.registered, folder.case_files.values())
+    stored = pipeline.complete_forecasts(db, name, case_file["case_version"], options)
+    present = [forecast for forecast in stored if forecast.source in sources]
+    latest, readings = (
+        set(forecasts.latest_forecasts(db, name)),
+        pipeline.readings(db, name, folder.tables_id),
+    )
     newest = [forecast for forecast in present if forecast in latest]
     current = {f.source: f for f in newest if f.sha256 == sources[f.source][1] and f.id in readings}
+
     unread = [path for source, (path, _) in sources.items() if source not in current and path != folder.path]
     if len(current) < len(sources) or any(readings[forecast.id] for forecast in current.values()):
         unread += folder.tables
-    if not case_file["same"]:
+    if not (case_file["same"] and case_file["last_seen"]):
         unread = [*folder.case_files, *unread]
-    return Plan(name, case_file, settings, present, newest, list(current.values()), unread, days)
+
+    def precedence(forecast: ForecastVersion) -> tuple[bool, float, Path]:
+        path = sources[forecast.source][0]
+        return forecast.source in current, modified(path), path
+
+    dated: list[tuple[date, Slot]] = []
+    if with_days and sources:
+        dated += _forecast_slots(db, sorted(present, key=precedence), readings, settings, calendar, only)
+    elif with_days:
+        dated.append(_own_slot(db, case_file, settings, calendar))
+    return Backlog(
+        name=name,
+        case_file=case_file,
+        settings=settings,
+        forecasts=present,
+        newest=newest,
+        current=list(current.values()),
+        unread=unread,
+        under_tables=frozenset(readings),
+        slots=[slot for _, slot in dated],
+        days=_by_day(dated),
+    )
 
 
 def _forecast_slots(
@@ -138,33 +170,33 @@ def _forecast_slots(
         for period, ids in forecasts.periods_with_ids(db, present)
         if only in (None, day := calendar.day_of(period.time, period.forecast.created_at))
     ]
-    wanted = list({period.forecast.source: period.forecast for _, period, _ in dated}.values())
-    answers = dict(zip((one.source for one in wanted), forecasts.answers(db, wanted, settings), strict=True))
-    for day, period, ids in dated:
-        forecast = period.forecast
-        outdated = (
-            None if forecast.id in readings else "the folder's files have changed, and are not read yet"
-        )
-        answer = answers[forecast.source].get(period.index)
-        yield (
-            day,
-            Slot(period, *ids, forecast.created_at, answer, None if answer else outdated or period.waiting),
-        )
+    if not dated:
+        return
+    questions = [Question(period.label, *ids) for _, period, ids in dated]
+    answers = find_answers(db, present[0].case_name, present[0].case_version, questions, settings)
+    for (day, period, ids), question in zip(dated, questions, strict=True):
+        forecast, answer = period.forecast, answers.get(question, Answer())
+        if answer.bound_id:
+            waiting = None
+        elif forecast.id not in readings:
+            waiting = "the folder's files have changed, and are not read yet"
+        else:
+            waiting = period.waiting
+        yield day, Slot(period, *ids, forecast.created_at, answer.bound_id, answer.shown_id, waiting)
 
 
 def _own_slot(
     db: Session, case_file: Row, settings: Settings, calendar: PipelineOptions
-) -> Iterator[tuple[date, Slot]]:
-    network = cases.read_network(db, case_file["case_name"], case_file["case_version"])
-    instance, arrived = Instance.of(network), case_file["created_at"]
-    yield (
-        calendar.day_of(None, arrived),
-        Slot(None, instance.loads.id, "", "", arrived, standing_bound(db, instance, settings)),
-    )
+) -> tuple[date, Slot]:
+    name, version, arrived = case_file["case_name"], case_file["case_version"], case_file["created_at"]
+    question = Question(None, Loads.of(cases.read_network(db, name, version)).id)
+    answer = find_answers(db, name, version, [question], settings).get(question, Answer())
+    slot = Slot(None, question.load_id, "", "", arrived, answer.bound_id, answer.shown_id)
+    return calendar.day_of(None, arrived), slot
 
 
-def _by_day(slots: Iterator[tuple[date, Slot]]) -> dict[date, Day]:
-    """Where files agree on a period it is bounded once. The newest file's come last, and so stand."""
+def _by_day(slots: Iterable[tuple[date, Slot]]) -> dict[date, Day]:
+    """Where files agree on a period it is bounded once."""
     days: dict[date, dict[tuple[str | None, ...], Slot]] = defaultdict(dict)
     for day, slot in slots:
         instance = (slot.label, slot.load_id, slot.changes_id, slot.given_id)

@@ -12,15 +12,15 @@ from opf_assets.grid import Instance, Network
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
 from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import Dispatch, Relief
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.relaxation.proof.certificate import reprove
-from opf_assets.relaxation.results import Certificate
 from opf_assets.store.file.database import Database
 from opf_assets.store.history.archive import ArchiveMissing
 from opf_assets.store.history.pipeline import Evidence, read_evidence
 from opf_assets.store.records import Summary
 from opf_assets.text import counted
 from opf_assets.verification.given import check_rating
-from opf_assets.workflows.pipeline.backlog import Plan, Slot
+from opf_assets.workflows.pipeline.backlog import Backlog, Slot
 
 _ROUNDING = 1e-9  # relative: two evaluations of one sum may differ by this much
 _DAMAGE = (OpfError, ValueError, IndexError)
@@ -89,11 +89,11 @@ def wide_gaps(answers: Sequence[Summary], limit_percent: float) -> list[str]:
     return found
 
 
-def lateness(plan: Plan, max_age_hours: float, moment: datetime) -> list[str]:
+def lateness(backlog: Backlog, max_age_hours: float, moment: datetime) -> list[str]:
     """Forecasts that have stopped coming, and periods that have waited too long for their bounds."""
-    slots = [slot for day in plan.days.values() for slot in day.slots]
+    slots = [slot for day in backlog.days.values() for slot in day.slots]
     times = [slot.period.time for slot in slots if slot.period and slot.period.time]
-    times += [forecast.created_at for forecast in plan.forecasts]
+    times += [forecast.created_at for forecast in backlog.forecasts]
 
     def is_old(time: datetime) -> bool:
         return (moment - time) / timedelta(hours=1) > max_age_hours
@@ -101,15 +101,15 @@ def lateness(plan: Plan, max_age_hours: float, moment: datetime) -> list[str]:
     found = []
     if times and is_old(max(times)):
         found.append(f"no forecast has arrived for, or in, the last {max_age_hours:g} hours")
-    if waiting := sum(is_old(slot.arrived) for day in plan.days.values() for slot in day.pending):
+    if waiting := sum(is_old(slot.arrived) for day in backlog.days.values() for slot in day.pending):
         found.append(f"periods still without a bound after {max_age_hours:g} hours: {waiting}")
     return found
 
 
-def waiting_periods(plan: Plan) -> list[str]:
+def waiting_periods(backlog: Backlog) -> list[str]:
     """What periods wait for. Of those that lack the same, the first is named."""
     waiting: dict[str, list[Slot]] = defaultdict(list)
-    for slot in (slot for day in plan.days.values() for slot in day.slots):
+    for slot in (slot for day in backlog.days.values() for slot in day.slots):
         if slot.waiting:
             waiting[slot.waiting.replace(slot.label or "\0", "")].append(slot)
     return [f"{counted(len(slots), 'period')} must wait: {slots[0].waiting}" for slots in waiting.values()]

@@ -60,6 +60,14 @@ class CaseFolder:
         return {forecast_source(path): (path, digest(path)) for path in self.loads}
 
 
+def modified(path: Path) -> float:
+    """Of two files that disagree, the one for which this is greater is the newer."""
+    try:
+        return path.stat().st_mtime
+    except OSError:  # reading it will say why
+        return 0.0
+
+
 def registrations(home: Home) -> dict[str, Registration]:
     with reading(home.database) as db:
         return registered_cases(db)

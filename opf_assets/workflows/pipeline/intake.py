@@ -4,7 +4,6 @@ import json
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from functools import cache, partial
 from pathlib import Path
 
@@ -25,9 +24,8 @@ from opf_assets.store.history.pipeline import add_reading
 from opf_assets.store.records import Case
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import ingest_case
-from opf_assets.workflows.inputs.arrivals import digest, is_settled
+from opf_assets.workflows.inputs.arrivals import case_path, digest, is_settled
 from opf_assets.workflows.inputs.forecasts import (
-    TABLE_KINDS,
     OpenForecast,
     apart_from_misread,
     files_text,
@@ -35,17 +33,19 @@ from opf_assets.workflows.inputs.forecasts import (
     ingest_forecast,
     version_of,
 )
-from opf_assets.workflows.pipeline.backlog import Plan, make_plan
-from opf_assets.workflows.pipeline.folder import CaseFolder
+from opf_assets.workflows.pipeline.backlog import Backlog, read_backlog
+from opf_assets.workflows.pipeline.current import record_current
+from opf_assets.workflows.pipeline.folder import CaseFolder, modified
 from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.problems import Findings, record_problems, unused_folders
 from opf_assets.workflows.results.prune import prune_expired
 
 
 @dataclass(frozen=True, eq=False)
 class Intake:
-    plan: Plan
+    backlog: Backlog
     problems: list[str]  # one for each file that was refused
-    unfinished: list[Path]  # left for later, since they are still being written
+    unfinished: list[str]  # one for each that is left for later, since it is still being written
 
 
 def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
@@ -54,36 +54,53 @@ def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
     A file is read once it has settled, or at once if its SHA-256 is among those known to be `complete`.
     """
     prune_expired(home)
-    folder = CaseFolder.of(home, name)
-    case = ingest_case(home.database, folder.registered)
-    options = home.of_case(name).section("forecasts", ForecastOptions)
-    settle_seconds = PipelineOptions.of(home).settle_seconds
-    _warn_of_misnamed_folders(folder.path)
-    plan = make_plan(home, name, with_days=False)
-    unread = [path for path in plan.unread if path not in folder.case_files]
-    complete = {*complete, *(forecast.sha256 for forecast in plan.forecasts)}  # read whole before
+    folder, findings = CaseFolder.of(home, name), Findings()
+    for message in unused_folders(folder.path):
+        warnings.warn(message, InputWarning, stacklevel=2)
+    try:
+        case = ingest_case(home.database, folder.registered)
+    except InputError as error:
+        findings.add("refused", case_path(folder.registered.source), str(error))
+        record_problems(home, name, findings, [*folder.loads, *folder.tables])
+        raise
+    _take_in_forecasts(home, case, folder, complete, findings)
+    record_current(home, name)
+    backlog = read_backlog(home, name)
+    record_problems(home, name, findings, backlog.unread)
+    return Intake(backlog, findings.messages("refused"), findings.messages("unfinished"))
+
+
+def _take_in_forecasts(
+    home: Home, case: Case, folder: CaseFolder, complete: Collection[str], findings: Findings
+) -> None:
+    name, settle_seconds = case.network.name, PipelineOptions.of(home).settle_seconds
+    backlog = read_backlog(home, name, with_days=False)
+    unread = [path for path in backlog.unread if path not in folder.case_files]
+    complete = {*complete, *(forecast.sha256 for forecast in backlog.forecasts)}  # read whole before
     unfinished = [p for p in unread if digest(p) not in complete and not is_settled(p, settle_seconds)]
+    findings.add_unfinished(unfinished)
     if not unread or folder.tables.keys() & unfinished:  # no period is known without all the tables
-        return Intake(make_plan(home, name), [], unfinished)
-    tables = _Tables(case, options)
+        return
+    tables = _Tables(case, home.of_case(name).section("forecasts", ForecastOptions), findings)
     if changed := tables.read(folder):
-        return Intake(make_plan(home, name), [], unfinished + changed)
-    problems, read = list(tables.problems), [forecast.id for forecast in plan.current]
-    stored = {forecast.source: forecast.id for forecast in plan.newest}
-    current = {forecast.source for forecast in plan.current}
-    for source, (path, sha256) in sorted(folder.forecasts.items(), key=lambda item: _modified(item[1][0])):
+        findings.add_unfinished(changed)
+        return
+    read = [forecast.id for forecast in backlog.current]
+    stored = {forecast.source: forecast.id for forecast in backlog.newest}
+    current = {forecast.source for forecast in backlog.current}
+    for source, (path, sha256) in sorted(folder.forecasts.items(), key=lambda item: modified(item[1][0])):
         if source in current or path in unfinished:
             continue
         try:
-            forecast = apart_from_misread(home.database, tables.over(path, source, sha256 or "", folder))
-            if stored.get(source) != forecast.version.id:
-                ingest_forecast(home.database, forecast)
+            with findings.reading(path):
+                forecast = apart_from_misread(home.database, tables.over(path, source, sha256 or "", folder))
+                if stored.get(source) != forecast.version.id:
+                    ingest_forecast(home.database, forecast)
             read.append(forecast.version.id)
         except InputError as error:
-            problems.append(str(error))
+            findings.add("refused", path, str(error))
     with home.database.write() as db:
-        add_reading(db, name, folder.tables_id, read, any_refused=bool(tables.problems))
-    return Intake(make_plan(home, name), problems, unfinished)
+        add_reading(db, name, folder.tables_id, read, any_refused=bool(tables.refused))
 
 
 @dataclass(eq=False)
@@ -92,7 +109,7 @@ class _Tables:
 
     case: Case
     options: ForecastOptions
-    problems: list[str] = field(default_factory=list)
+    findings: Findings
     refused: dict[Path, set[str | None]] = field(default_factory=dict)  # labels; None stands for all
     sources: dict[Path, str] = field(default_factory=dict)
     timeline: Timeline = field(init=False)
@@ -100,9 +117,10 @@ class _Tables:
     def read(self, folder: CaseFolder) -> list[Path]:
         """Returns the files that changed in the meantime."""
         network, tables = self.case.network, list[FleetTable]()
-        for path in sorted(folder.tables, key=_modified):
+        for path in sorted(folder.tables, key=modified):
             try:
-                tables.append(read_schedule(path.parent.name, path, network, self.options))
+                with self.findings.reading(path):
+                    tables.append(read_schedule(path.parent.name, path, network, self.options))
             except InputError as error:
                 periods = covered_periods(path.parent.name, path, network, self.options)
                 self._refuse(path, periods, str(error))
@@ -131,7 +149,7 @@ class _Tables:
         return replace(forecast, version=replace(version, conditions_id=conditions_id, condition_files=files))
 
     def _refuse(self, path: Path, periods: Collection[Period] | None, problem: str) -> None:
-        self.problems.append(problem)
+        self.findings.add("refused", path, problem)
         self.refused[path] = {period.label for period in periods} if periods else {None}
 
     def _held_up(self, timeline: Timeline, index: int) -> str | None:
@@ -141,18 +159,3 @@ class _Tables:
             if None in labels or period.label in labels or period.label is None:
                 return f"{path} was refused, and may speak of {period.label or 'this period'}"
         return timeline.dispatch_fault(index)
-
-
-def _warn_of_misnamed_folders(folder: Path) -> None:
-    for path in sorted(folder.glob("*/")):
-        if path.name not in TABLE_KINDS and (
-            near := get_close_matches(path.name.lower(), TABLE_KINDS, 1, 0.8)
-        ):
-            warnings.warn(f"{path} is not read. Did you mean {near[0]}?", InputWarning, stacklevel=2)
-
-
-def _modified(path: Path) -> float:
-    try:
-        return path.stat().st_mtime
-    except OSError:  # reading it will say why
-        return 0.0

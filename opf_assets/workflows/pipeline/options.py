@@ -70,13 +70,18 @@ class PipelineOptions:
 
     @cached_property
     def _last_day(self) -> date:
-        """As of its first use, so make new options for a new plan."""
+        """As of its first use, so make new options for a new backlog."""
         return self._day(now()) + timedelta(self.days_ahead)
+
+    def covers(self, moment: datetime | None) -> bool:
+        if moment is None or not 1 < moment.year < 9999:
+            return False
+        return self.start <= self._day(moment) <= self._last_day
 
     def day_of(self, moment: datetime | None, arrived: datetime) -> date:
         """The day of that moment. With none, or one outside the calendar, the day on which it arrived."""
-        if moment and 1 < moment.year < 9999 and self.start <= (day := self._day(moment)) <= self._last_day:
-            return day
+        if moment and self.covers(moment):
+            return self._day(moment)
         return max(self._day(arrived), self.start)
 
     def _day(self, moment: datetime) -> date:

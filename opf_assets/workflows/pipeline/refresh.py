@@ -23,7 +23,8 @@ from opf_assets.workflows.bounding.bound import Job, bound_instance, bound_perio
 from opf_assets.workflows.bounding.many import bound_many
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import ingest_case
-from opf_assets.workflows.pipeline.backlog import Plan, make_plan
+from opf_assets.workflows.pipeline.backlog import Backlog, read_backlog
+from opf_assets.workflows.pipeline.current import record_current
 from opf_assets.workflows.pipeline.folder import CaseFolder
 from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
 from opf_assets.workflows.tightening.conditions import spanning
@@ -40,7 +41,7 @@ PeriodSolver = Callable[
 
 @dataclass(frozen=True, eq=False)
 class DayResults:
-    plan: Plan  # as it stands after the solves
+    backlog: Backlog  # as it stands after the solves
     network: Network
     solved: list[Summary]  # just now, failures included
     answers: list[Summary]  # one for each period that has one
@@ -60,28 +61,29 @@ def bound_day(
     database = home.database
     with filelock.FileLock(database.beside("days") / content_id(name, day.isoformat())):
         take_in_spool(database)
-        plan = make_plan(home, name, day)
+        backlog = read_backlog(home, name, day)
         with database.read() as db:
-            network = read_network(db, name, plan.case_file["case_version"])
+            network = read_network(db, name, backlog.case_file["case_version"])
         case = Case(
-            network, *(plan.case_file[key] for key in ("source", "sha256", "costs_source", "costs_sha256"))
+            network, *(backlog.case_file[key] for key in ("source", "sha256", "costs_source", "costs_sha256"))
         )
-        job = Job(database, case, plan.settings, watch=watch, origin=origin)
+        job = Job(database, case, backlog.settings, watch=watch, origin=origin)
         solved = []
-        for summary in _solve_pending(job, plan, day, solver):
+        for summary in _solve_pending(job, backlog, day, solver):
             announce(summary)
             solved.append(summary)
     if watch.expired():
         raise OpfError("interrupted; what was solved is stored")
     take_in_spool(database)
-    plan = make_plan(home, name, day)
-    bound_ids = [slot.bound_id for slot in plan.day(day).slots if slot.bound_id]
+    record_current(home, name, day)
+    backlog = read_backlog(home, name, day)
+    bound_ids = [slot.bound_id for slot in backlog.day(day).slots if slot.bound_id]
     with database.read() as db:
         summaries = read_summaries(db, bound_ids)
-        if plan.case_file["case_version"] != network.version:  # edited during the solves
-            network = read_network(db, name, plan.case_file["case_version"])
-    waiting = sum(slot.waiting is not None for slot in plan.day(day).slots)
-    return DayResults(plan, network, solved, [summaries[bound_id] for bound_id in bound_ids], waiting)
+        if backlog.case_file["case_version"] != network.version:  # edited during the solves
+            network = read_network(db, name, backlog.case_file["case_version"])
+    waiting = sum(slot.waiting is not None for slot in backlog.day(day).slots)
+    return DayResults(backlog, network, solved, [summaries[bound_id] for bound_id in bound_ids], waiting)
 
 
 def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> Iterator[Summary]:
@@ -89,10 +91,10 @@ def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> I
     options = PipelineOptions.of(home)
     case = ingest_case(home.database, CaseFolder.of(home, name).registered)
     settings = home.of_case(name).settings(None, time_limit=options.tighten_seconds)
-    job, plan = Job(home.database, case, settings, watch=watch, origin=origin), make_plan(home, name)
+    job, backlog = Job(home.database, case, settings, watch=watch, origin=origin), read_backlog(home, name)
     today = options.day_of(None, now())
     ready = {
-        day: [s.period for s in one.slots if s.period and not s.waiting] for day, one in plan.days.items()
+        day: [s.period for s in one.slots if s.period and not s.waiting] for day, one in backlog.days.items()
     }
     nearest = sorted(filter(ready.get, ready), key=lambda day: abs(day - today))[:_TIGHTENED_DAYS]
     with home.database.read() as db:
@@ -118,8 +120,8 @@ def bound_on_cluster(
                 yield from batch
 
 
-def _solve_pending(job: Job, plan: Plan, day: date, solver: PeriodSolver) -> Iterator[Summary]:
-    pending, read = plan.day(day).pending, dict[ForecastPeriod, Conditions]()
+def _solve_pending(job: Job, backlog: Backlog, day: date, solver: PeriodSolver) -> Iterator[Summary]:
+    pending, read = backlog.day(day).pending, dict[ForecastPeriod, Conditions]()
     periods = [slot.period for slot in pending if slot.period]
 
     def stored(period: ForecastPeriod) -> Conditions:

@@ -11,6 +11,7 @@ from opf_assets.store.history import archive
 from opf_assets.store.history import report as stored
 from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline.problems import Problem, case_problems
 from opf_assets.workflows.report.clock import with_times
 from opf_assets.workflows.report.history import RECENT, SHOWN, History
 from opf_assets.workflows.report.scenes import Coordinates, Scene, case_coordinates, read_scenes
@@ -46,6 +47,7 @@ class CaseFacts:
     history: History
     lineage: dict[str, Row]  # by bound id: the history, and the results of studies that are shown
     waiting_periods: int
+    problems: list[Problem]  # of its folder
     convergence: list[Row]
     families: list[Row]
     cut_sets: list[Row]
@@ -70,6 +72,7 @@ def case_facts(home: Home, zone: tzinfo = UTC) -> Iterator[CaseFacts]:
 
 def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
     name, database = case["case_name"], home.database
+    problems = case_problems(home, name) if case["registered"] else []
     with database.read() as db:
         studies = [
             Study(summary, stored.ranking(db, summary["study_id"], MOST_ROWS))
@@ -85,6 +88,7 @@ def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
             history=history,
             lineage={row["bound_id"]: row for row in results},
             waiting_periods=stored.waiting_periods(db, name, case["case_version"]),
+            problems=problems,
             convergence=stored.convergence(db, name),
             families=stored.families(db, database, name),
             cut_sets=stored.cut_sets(db, name),
@@ -131,7 +135,7 @@ def _prices_and_limits(db: Session, scene: Scene | None) -> tuple[Detail, Detail
 
 
 def _loosest(db: Session, history: History) -> Detail:
-    solved = (row for row in reversed(history.intact) if row["status"] == "bounded")
+    solved = (row for row in reversed(history.standing) if row["status"] == "bounded" and not row["outage"])
     result = next((row for row in solved if row["method"] in ("cuts", "conic")), None)
     if result is None or not stored.has_cone_slack(db, result["bound_id"]):
         return Detail()

@@ -27,17 +27,31 @@ class History:
         return [row for row in self.results if not row["outage"]]
 
     @cached_property
+    def standing(self) -> list[Row]:
+        """The current results, each with those that were solved before it in its period and outage."""
+        places, rows = set(), []
+        for row in reversed(self.results):
+            place = row["period"], row["outage"]
+            if row["is_current"]:
+                places.add(place)
+            if place in places:
+                rows.append(row)
+        return rows[::-1]
+
+    @cached_property
     def current(self) -> list[Row]:
-        """The newest result of each period with nothing off, in the order in which they were solved."""
-        return _newest(self.intact)
+        """The current result of each period with nothing off, in the order in which they were solved."""
+        return _newest([row for row in self.standing if not row["outage"]])
 
     @cached_property
     def outages(self) -> list[Row]:
-        return _newest([row for row in self.results if row["outage"]])
+        return _newest([row for row in self.standing if row["outage"]])
 
-    @property
+    @cached_property
     def latest(self) -> Row | None:
-        return self.current[-1] if self.current else None
+        """The one solved last. A trial outside the pipeline's periods does not take the place of theirs."""
+        rows = [row for row in self.current if row["by_pipeline"]] or self.current
+        return rows[-1] if rows else None
 
     @cached_property
     def widest(self) -> Row | None:
@@ -69,8 +83,18 @@ class History:
 
     @cached_property
     def rated(self) -> list[Row]:
-        """The newest result of each period that rates a given dispatch, even if a later one has none."""
-        rows = _newest([row for row in self.intact if row["given_status"]])
+        """The result of each period that rates a given dispatch.
+
+        A command with no dispatch does not hide an earlier rating. The pipeline's answer with none does,
+        since the folder then has none.
+        """
+        unrated = {
+            row["period"]
+            for row in self.current
+            if row["by_pipeline"] and row["method"] != "tighten" and not row["given_status"]
+        }
+        rows = [row for row in self.standing if row["given_status"] and not row["outage"]]
+        rows = _newest([row for row in rows if row["period"] not in unrated])
         return [*_labelled(rows), *_timed(rows)] or rows
 
     @cached_property
@@ -96,7 +120,7 @@ class History:
         return {
             "No dispatch": self.undispatched[:SHOWN],
             "Your dispatch breaks limits": self.broken[: SHOWN // 2],
-            "Solved last": self.current[-1:],
+            "Solved last": [self.latest] if self.latest else [],
             "Widest gaps": [row for row in self.by_gap[: SHOWN // 2] if row["gap_percent"] is not None],
             "The latest day" if day else "The last periods": day[-MOST_OF_A_DAY:] or self.labelled[-24:],
         }
@@ -113,12 +137,16 @@ class History:
             wanted = latest["period_time"] - timedelta(days=1)
             if found := [row for row in self.current if row["period_time"] == wanted]:
                 return found[-1]
-        earlier = _newest([r for r in self.intact if r["solved_utc"].date() < latest["solved_utc"].date()])
+        today = latest["solved_utc"].date()
+        earlier = _newest(
+            [row for row in self.standing if not row["outage"] and row["solved_utc"].date() < today]
+        )
         same_period = [row for row in earlier if row["period"] == latest["period"]]
         return (same_period or earlier)[-1] if earlier else None
 
     def newest_with(self, column: str) -> Row | None:
-        return next((row for row in reversed(self.current) if row[column] is not None), None)
+        rows = [self.latest, *reversed(self.current)]
+        return next((row for row in rows if row and row[column] is not None), None)
 
 
 def _by_turns(rankings: Iterable[list[Row]]) -> list[Row]:

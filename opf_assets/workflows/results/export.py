@@ -1,6 +1,7 @@
 """Writing a stored result as a file for other programs."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -58,7 +59,7 @@ def _write_program(stored: StoredResult, path: Path) -> None:
         about = "Its proof branches on commitments. This LP is their convex hull, which proves less."
     elif certificate is not None and certificate.has_chain:
         about = "Its proof narrows ranges with a cut-off. This LP has the case's own ranges, and proves less."
-        certificate = certificate.unchained()[0]
+        certificate = replace(certificate, chain=None)
     else:
         proves_less = False
     if lower.status != "bounded" or proves_less:

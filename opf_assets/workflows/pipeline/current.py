@@ -1,0 +1,86 @@
+"""Making the answers for a case's folder, as it now stands, the current ones."""
+
+from collections import defaultdict
+from datetime import date
+from functools import partial
+
+from opf_assets.store.file.session import Session
+from opf_assets.store.history.standings import Standing, read_standings
+from opf_assets.store.records import ForecastPeriod, ForecastVersion
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline.backlog import Backlog, Slot, backlog_in
+from opf_assets.workflows.pipeline.folder import CaseFolder
+from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.results.current import (
+    Fate,
+    PresentFile,
+    Revisions,
+    absent_from,
+    changes_to_record,
+    record,
+)
+
+
+def record_current(home: Home, name: str, day: date | None = None) -> None:
+    """For all the case's periods, or for those of one day."""
+    folder = CaseFolder.of(home, name)
+
+    def changes(db: Session) -> list[Standing]:
+        backlog = backlog_in(db, home, folder, name, day)
+        if day is None:
+            return _of_the_folder(db, backlog, folder)
+        calendar = PipelineOptions.of(home)
+        if not all(slot.period and calendar.covers(slot.period.time) for slot in backlog.slots):
+            # These go under the day on which they arrived, so another day may have the same label.
+            return _of_the_folder(db, backlog_in(db, home, folder, name), folder)
+        recorded = read_standings(db, name, {slot.label for slot in backlog.slots if slot.label})
+        return changes_to_record(db, recorded, _wanted(backlog))
+
+    record(home.database, changes)
+
+
+def _of_the_folder(db: Session, backlog: Backlog, folder: CaseFolder) -> list[Standing]:
+    recorded = read_standings(db, backlog.name)
+    absent = absent_from(recorded, {slot.label for slot in backlog.slots})
+    periods: dict[ForecastVersion, list[ForecastPeriod]] = defaultdict(list)
+    for slot in backlog.slots:
+        if slot.period:
+            periods[slot.period.forecast].append(slot.period)
+    revisions = Revisions(db, [PresentFile.of(one, periods[one]) for one in backlog.current], absent)
+    fate = partial(_fate, revisions, backlog, folder)
+    return changes_to_record(db, recorded, _wanted(backlog), absent, fate)
+
+
+def _wanted(backlog: Backlog) -> list[Standing]:
+    """Where files disagree on a period, the one that was modified last stands."""
+    standing: dict[str | None, Slot] = {
+        slot.label: slot
+        for slot in backlog.slots
+        if slot.period is None or slot.period.forecast.id in backlog.under_tables
+    }
+    return [_standing(backlog.name, slot) for slot in standing.values()]
+
+
+def _standing(name: str, slot: Slot) -> Standing:
+    forecast = slot.period.forecast if slot.period else None
+    return Standing(
+        case_name=name,
+        period=slot.label,
+        outage="",
+        answer_id=slot.shown_id,
+        reason="reused" if slot.shown_id else "outdated",
+        by_pipeline=True,
+        source=forecast.source if forecast else None,
+        forecast_id=forecast.id if forecast else None,
+    )
+
+
+def _fate(revisions: Revisions, backlog: Backlog, folder: CaseFolder, standing: Standing) -> Fate:
+    fate = revisions.fate(standing)
+    if fate != "untouched" or not standing.by_pipeline or standing.source in folder.forecasts:
+        return fate
+    # The case's own loads only stand in for a forecast of demand.
+    has_own_loads = standing.source in (None, str(folder.path)) and not standing.is_kept
+    if has_own_loads and not revisions.lost_its_tables(standing):
+        return "withdrawn" if backlog.current else "untouched"
+    return "kept"
