@@ -6,6 +6,7 @@ import numpy as np
 
 from opf_assets.grid import Instance, Network
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
+from opf_assets.grid.network import UnitKind
 from opf_assets.primal.results import Dispatch
 
 
@@ -30,7 +31,9 @@ def _dispatched(case: Network, instance: Instance, dispatch: Dispatch) -> Networ
     voltage = np.concatenate([gen[:, Gen.VG], dcline[:, DcLine.VF], dcline[:, DcLine.VT]])
     voltage[running] = dispatch.vm_pu[case.bus_rows(case.unit_keys[running, 0])]
     units = np.column_stack([dispatch.p_mw, dispatch.q_mvar, voltage])
-    generators, from_ends, to_ends = np.split(units, [len(gen), len(gen) + len(dcline)])
+    generators, from_ends, to_ends = (
+        units[case.unit_kinds == kind] for kind in (UnitKind.GENERATOR, UnitKind.DC_FROM, UnitKind.DC_TO)
+    )
     gen[:, [Gen.PG, Gen.QG, Gen.VG]] = generators
     dcline[:, [DcLine.PF, DcLine.QF, DcLine.VF]] = from_ends * [-1, 1, 1]  # PF is what the line withdraws
     dcline[:, [DcLine.PT, DcLine.QT, DcLine.VT]] = to_ends

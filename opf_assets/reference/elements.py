@@ -69,9 +69,14 @@ class Elements:
         self.branches = _records(
             Branch,
             branches.rows + 1,
-            *(number[branches.from_bus], number[branches.to_bus]),
-            *(branches.r + 1j * branches.x, *branches.shunt, branches.tap * np.exp(1j * branches.shift)),
-            *(branches.rating, branches.angle_min, branches.angle_max),
+            number[branches.from_bus],
+            number[branches.to_bus],
+            branches.r + 1j * branches.x,
+            *branches.shunt,
+            branches.tap * np.exp(1j * branches.shift),
+            branches.rating,
+            branches.angle_min,
+            branches.angle_max,
         )
         units = (grid.units.rows + 1).tolist()
         self.unit_bus: dict[int, int] = dict(zip(units, number[grid.units.bus].tolist(), strict=True))

@@ -44,7 +44,7 @@ def add_reference_angles(model: Model, elements: Elements) -> None:
 def add_lifted_angle_limits(model: Model, elements: Elements) -> None:
     """|V_k||V_m|·cos(θ_km − φ) ≥ |V_k||V_m|·cos δ for limits φ ± δ, with a plane under the right side.
 
-    These are the lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck.
+    These are the lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck (arXiv:1512.04644).
     """
     buses = elements.buses
 

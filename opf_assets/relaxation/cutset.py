@@ -34,9 +34,11 @@ class ElementCuts:
 
     @cached_property
     def ids(self) -> Ints:
+        """An identity for each cut, which follows from its content."""
         return row_ids(self.family, *self.element.T, *self.coefficients.T)
 
     def select(self, which: Bools | Ints) -> "ElementCuts":
+        """The cuts that a mask or positions name."""
         return ElementCuts(self.family[which], self.element[which], self.coefficients[which])
 
     def joined(self, other: "ElementCuts") -> "ElementCuts":
@@ -61,10 +63,12 @@ class CliqueCuts:
 
     @cached_property
     def ids(self) -> Ints:
+        """An identity for each cut, which follows from its content and ignores its padding."""
         terms = zip(self.buses.T, self.weights.real.T, self.weights.imag.T, strict=True)
         return row_ids(np.zeros(len(self)), *(column for term in terms for column in term))
 
     def select(self, which: Bools | Ints) -> "CliqueCuts":
+        """The cuts that a mask or positions name."""
         return CliqueCuts(self.buses[which], self.weights[which])
 
     def joined(self, other: "CliqueCuts") -> "CliqueCuts":
@@ -80,6 +84,8 @@ class CliqueCuts:
 
 @dataclass(frozen=True, eq=False)
 class CutSet:
+    """All the cuts of a case: its pool."""
+
     elements: ElementCuts = field(default_factory=ElementCuts)
     cliques: CliqueCuts = field(default_factory=CliqueCuts)
 

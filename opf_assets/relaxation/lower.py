@@ -1,5 +1,6 @@
 """The lower side of a solve: pick the method, run it, and hand over the best proof that it found."""
 
+import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,8 @@ from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
+logger = logging.getLogger(__name__)
+
 if TYPE_CHECKING:
     from opf_assets.relaxation.methods.decommitment import Incumbent
 
@@ -28,6 +31,11 @@ def solve_lower(
     watch: Watch,
     incumbent: "Incumbent | None" = None,
 ) -> LowerResult:
+    """A proved lower bound on the instance's cost in $/h, or a proof that it has no dispatch.
+
+    It runs `settings.method`, from `warm` unless the settings say cold. When the watch expires, it returns
+    the best proof so far. Only decommitment consults the `incumbent`, to know when to stop.
+    """
     warm = WarmStart() if warm is None or settings.cold else warm
     search = Search(watch.limited_to(settings.time_limit))
     if settings.method == "replay":
@@ -42,6 +50,7 @@ def solve_lower(
     if method == "conic" and not search.infeasible:
         solution = conic(model, warm.restart, search)
         if settings.method == "auto" and solution is None and not search.over:
+            logger.info("the conic method found no solution, so cutting planes follow")
             method = "cuts"
         elif solution is not None:
             _strengthen(solution, warm, settings, search, incumbent)
@@ -56,6 +65,7 @@ def solve_lower(
 def _strengthen(
     plain: Solution, warm: WarmStart, settings: Settings, search: Search, incumbent: "Incumbent | None"
 ) -> None:
+    """After the plain solve: the stored cliques, what later solves start from, and then commitments."""
     on_cliques = on_stored_cliques(plain, warm, settings, search)
     stronger = on_cliques if on_cliques and on_cliques.solution.proof.value > plain.proof.value else None
     if stronger:
@@ -68,4 +78,4 @@ def _strengthen(
         # Imported here, as most solves need no HiGHS.
         from opf_assets.relaxation.methods.decommitment import raise_over_commitments
 
-        raise_over_commitments(plain, stronger, search, incumbent)
+        raise_over_commitments(plain, stronger, search, incumbent, settings.target_gap)

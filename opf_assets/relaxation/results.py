@@ -53,6 +53,8 @@ class Restart:
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
+    """What earlier solves left that may help this one. Any part may be missing."""
+
     cuts: CutSet = field(default_factory=CutSet)  # the case's pool; cuts that do not apply are carried along
     restart: Restart | None = None  # of the nearest stored instance
     affine: AffineBound | None = None  # the best for the loads, of this very network version and outage
@@ -63,6 +65,8 @@ class WarmStart:
 
 @dataclass(frozen=True)
 class Round:
+    """One run of a solver, as a row of the result's record."""
+
     number: int  # from 1
     engine: str  # the solver that ran
     solver_status: str
@@ -77,6 +81,8 @@ class Round:
 
 @dataclass(frozen=True, eq=False)
 class LowerResult:
+    """The lower side's answer: a bound, a proof of infeasibility or a failure, and what it leaves behind."""
+
     status: Status
     method: str  # "cuts", "conic", "replay" or "tighten": what really ran
     start: Literal["cold", "warm"]
@@ -91,9 +97,8 @@ class LowerResult:
     cuts_loaded: int = 0
     restart: Restart | None = None
     rounds: tuple[Round, ...] = ()
-    cone_slack: Floats | None = (
-        None  # by branch row: MVA lost in the relaxed point beyond what its flow needs
-    )
+    # By branch row: MVA lost in the relaxed point beyond what its flow needs.
+    cone_slack: Floats | None = None
     message: str = ""  # why it failed or stopped early, a fallback taken, or what makes it infeasible
     # MW + MVAr by which demand must at least change. If positive, the ray in `certificate` proves it.
     relief_floor_mva: float | None = None

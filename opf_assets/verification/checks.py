@@ -62,7 +62,8 @@ def check_status(lower: LowerResult, upper: UpperResult) -> Check:
     faults = []
     if found != wanted.get(lower.status):
         faults.append(f"the status {lower.status} does not go with the stored lower bound and certificate")
-    if len({upper.status == "feasible", upper.upper_bound is not None, upper.dispatch is not None}) > 1:
+    signs_of_success = (upper.status == "feasible", upper.upper_bound is not None, upper.dispatch is not None)
+    if any(signs_of_success) and not all(signs_of_success):
         faults.append(f"the primal status {upper.status!r} does not go with the upper bound and dispatch")
     if lower.status == "infeasible" and upper.upper_bound is not None:
         faults.append("an infeasible instance has an upper bound")
@@ -155,7 +156,8 @@ def _affine_faults(instance: Instance, least: Minimum, affine: AffineBound) -> l
         proved[instance.grid.buses.rows] = live
         proved = proved[instance.network.host_rows]
         error = (exact(stored) * instance.grid.base_mva - proved).magnitude
-        wrong = ~(error <= _PRICE_ROUNDING * np.abs(proved) + np.finfo(float).tiny * (proved != 0))
+        underflow = np.where(proved == 0, 0.0, np.finfo(float).tiny)
+        wrong = ~(error <= _PRICE_ROUNDING * np.abs(proved) + underflow)  # NaN is wrong too
         if wrong.any():
             bus = instance.network.bus_numbers[wrong.argmax()]
             faults.append(f"the {side} price at bus {bus} is not the certificate's")

@@ -65,11 +65,11 @@ def _list_faults(broken: Sequence[Violation], listed: Sequence[Violation]) -> li
 
     if len(broken) != len(listed):
         return [f"it breaks {counted(len(broken), 'limit')}, but {len(listed):,} are listed"]
-    return [
-        f"the list does not have {found}"
-        for found, stored in zip(sorted(broken, key=named), sorted(listed, key=named), strict=True)
-        if named(found) != named(stored) or not np.allclose(figures(found), figures(stored), 1e-9, 1e-7)
-    ][:1]
+    for found, stored in zip(sorted(broken, key=named), sorted(listed, key=named), strict=True):
+        same_figures = np.allclose(figures(found), figures(stored), rtol=1e-9, atol=1e-7)
+        if named(found) != named(stored) or not same_figures:
+            return [f"the list does not have {found}"]
+    return []
 
 
 def _point_faults(instance: Instance, point: Dispatch | None, cost: float | None) -> Iterator[str]:

@@ -13,7 +13,7 @@ from opf_assets.verification.multipliers import Multipliers
 from opf_assets.verification.ranges import Ranges, add_quantity
 
 _EDGES = ("low", "high")
-NAMES = {edges: "bus.injection_{}_{}".format(*edges) for edges in product(_EDGES, repeat=2)}
+NAMES = {(for_p, for_q): f"bus.injection_{for_p}_{for_q}" for for_p, for_q in product(_EDGES, repeat=2)}
 
 
 def injections(total: Combination, grid: LiveGrid, ranges: Ranges, multipliers: Multipliers) -> None:
@@ -25,7 +25,9 @@ def injections(total: Combination, grid: LiveGrid, ranges: Ranges, multipliers: 
     linked = _add_squared_currents(total, grid, sum(map(exact, weights.values()), exact(0.0)))
     multipliers.refuse("the injection of the live bus", ~linked, "needs a link between every two neighbours")
     for (side, quantity), edge in product(enumerate((ACTIVE, REACTIVE)), _EDGES):
-        first, second = (weight * linked for edges, weight in weights.items() if edges[side] == edge)
+        first, second = (
+            np.where(linked, weight, 0.0) for edges, weight in weights.items() if edges[side] == edge
+        )
         _subtract_plane(total, grid, ranges, quantity, edge, exact(first) + second)
 
 

@@ -107,11 +107,8 @@ def sum_by_group(terms: Sequence[tuple[Ints, Interval]], count: int) -> Interval
         # In whatever order n numbers are added, the error is at most (n − 1)·u·Σ|numbers|.
         values = np.concatenate([np.zeros(0), *parts])
         additions = np.maximum(np.bincount(groups, values != 0, count) - 1.0, 0.0)
-        error = (
-            exact(np.bincount(groups, np.abs(values), count).astype(np.float64))
-            * additions
-            * _ERROR_PER_ADDITION
-        ).high
+        sizes = np.bincount(groups, np.abs(values), count).astype(np.float64)
+        error = (exact(sizes) * additions * _ERROR_PER_ADDITION).high
         return between(-error, error) + np.bincount(groups, values, count).astype(np.float64)
 
     lows, highs = [term.low for _, term in terms], [term.high for _, term in terms]

@@ -35,9 +35,8 @@ def output_ranges(grid: LiveGrid, injections: Floats | None, always: bool = Fals
 def _narrowed(units: Units, known: Interval, injections: Floats | None) -> Interval:
     """By the balances if `injections` are given, and else by the couplings."""
     lower, upper = known.low.copy(), known.high.copy()
-    for at, implied in (
-        _by_couplings(units, known) if injections is None else _by_balances(units, known, injections)
-    ):
+    found = _by_couplings(units, known) if injections is None else _by_balances(units, known, injections)
+    for at, implied in found:
         np.fmax.at(lower, at, implied.low)
         np.fmin.at(upper, at, implied.high)
     lower = np.where(np.isfinite(units.lower), units.lower, lower)
@@ -59,6 +58,7 @@ def _by_balances(units: Units, known: Interval, injections: Floats) -> Iterator[
     for opposite in (known.high, known.low):
         endless = np.isinf(opposite)
         others = sum_by_group([(balance, exact(np.abs(np.where(endless, 0.0, opposite))))], len(injections))
+        # No output of the balance is unlimited the other way, but perhaps this one.
         alone = np.bincount(balance, endless, len(injections))[balance] == endless
         most.append(np.where(alone, (others + injections).high[balance], np.inf))
     yield np.arange(len(balance)), between(-most[0], most[1])
@@ -67,9 +67,10 @@ def _by_balances(units: Units, known: Interval, injections: Floats) -> Iterator[
 def least_running(grid: LiveGrid, weight: Interval, ranges: Interval, ray: bool) -> Floats:
     """For each unit, if it runs. A ray leaves out the cost."""
     costs, count = grid.costs, len(grid.units)
-    least = (
-        exact((weight * ranges).low) if ray else exact(least_costs(costs, weight, ranges)) + costs.constants
-    )
+    if ray:
+        least = exact((weight * ranges).low)
+    else:
+        least = exact(least_costs(costs, weight, ranges)) + costs.constants
     return (least[:count] + least[count:]).low
 
 

@@ -41,7 +41,8 @@ def add_quantity(total: Combination, grid: LiveGrid, quantity: int, weights: Int
     if quantity == VOLTAGE:
         total.add("v", np.arange(len(grid.buses)), weights)
     else:
-        total.add("output", np.arange(len(units)) + len(units) * (quantity - ACTIVE), weights[units.bus])
+        first_output = 0 if quantity == ACTIVE else len(units)
+        total.add("output", first_output + np.arange(len(units)), weights[units.bus])
 
 
 def as_form(quantity: int, limit: float) -> Interval:

@@ -22,11 +22,13 @@ def most_series_current(grid: LiveGrid, unloaded: Bools) -> Floats:
     while True:
         known = np.isfinite(series[opposite])
         at_end = np.where(known, ((charging + np.where(known, series[opposite], 0.0)) / tap).high, 0.0)
-        others_known = np.bincount(bus, ~known, len(buses))[bus] == ~known
+        unknown_at_bus = np.bincount(bus, ~known, len(buses))[bus]
+        others_known = unknown_at_bus == np.where(known, 0, 1)
         new = others_known & np.isfinite(local) & np.isinf(series)
         others = sum_by_group([(bus, exact(at_end))], len(buses))[bus] - at_end
         found = ((others + np.where(new, local, 0.0)) * tap + charging).high
-        if not (new := new & np.isfinite(found)).any():
+        new &= np.isfinite(found)
+        if not new.any():
             return np.minimum(series[:count], series[count:])
         series[new] = found[new]
 

@@ -88,8 +88,7 @@ def test_a_certificate_is_typed_in_memory_and_flat_on_disk(tmp_path):
     assert (typed.tree.mixes.tolist(), len(typed.sets)) == ([[1, 0], [0.5, 0.25]], 2)
     (range1,) = typed.chain.narrowings
     assert (range1.bus, range1.limit, range1.cliques.weights.tolist()) == (3, 0.75, [[1, -1 + 2j]])
-    codec.write(tmp_path / "typed", typed)
-    assert_same(codec.read(tmp_path / "typed", FlatCertificate), flat_sample())
+    assert_same(codec.from_bytes(codec.to_bytes(typed), FlatCertificate), flat_sample())
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Linear cuts from a conic solution, so that an LP starts next to the same bound."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints, rank_in_group
@@ -8,9 +10,27 @@ from opf_assets.relaxation.cuts.pool import Pool
 from opf_assets.relaxation.cutset import Family
 from opf_assets.relaxation.proof.lagrangian import Proof
 
-_SPREAD = 0.05  # cuts surround each optimal point at this relative distance, to hold when loads move
-_MOST_PER_ELEMENT = 6
-_MISS_TOLERANCE = 3e-5  # share of the bound that the pool may be expected to miss before it gets new cuts
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How many cuts a pool gets, and where."""
+
+    # cuts surround each optimal point at this relative distance, to hold when loads move
+    spread: float = 0.05
+    # share of its usual flow that a branch is taken to carry, so an idle one is surrounded too
+    idle_flow: float = 0.02
+    most_per_element: int = 6  # keeps the pool, and so the LP, in proportion to the grid
+    # share of the bound that the pool may be expected to miss before it gets new cuts
+    miss_tolerance: float = 3e-5
+    # share of the bound. A rating that is worth less has only an interior point's trace
+    binding: float = 1e-7
+    guarded_move: int = 4  # spreads: the move of the loads whose cost decides which points are guarded
+    # spreads to the near and the far ring of guards. The far one is turned about, to cover the gaps of the
+    # near
+    rings: tuple[int, ...] = (1, -3)
+
+
+_TUNING = _Tuning()
 
 
 def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
@@ -23,7 +43,7 @@ def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
     cuts, weights = Pool.of(Family.I2, branches, proof.tangents[branches]), [proof.tangent_weights[branches]]
     for code, on_end in zip((Family.THERMAL_FROM, Family.THERMAL_TO), proof.multipliers.thermal, strict=True):
         worth = np.abs(on_end) * model.links.rating[model.rated]
-        binding = worth > 1e-7 * abs(proof.value)
+        binding = worth > _TUNING.binding * abs(proof.value)
         cuts += Pool.of(code, model.rated[binding], direction(on_end[binding]))
         weights.append(worth[binding] / 2)
     sides = zip(model.grid.costs.quadratic.reshape(2, -1), proof.outputs.reshape(2, -1), strict=True)
@@ -43,16 +63,16 @@ def refreshed(pool: Pool, proof: Proof) -> tuple[Pool, int]:
     bare = np.isinf(distance)
     missed = _costliest(weights * np.where(bare, radius, distance) ** 2, proof)
     new = wanted[missed] + _around(wanted[bare], radius[bare])
-    return _nearest_few(pool + new, wanted, _MOST_PER_ELEMENT), len(new)
+    return _nearest_few(pool + new, wanted, _TUNING.most_per_element), len(new)
 
 
 def guarded(pool: Pool, proof: Proof) -> Pool:
     """The pool with cuts around the points that matter most: slack today, binding when loads move."""
     wanted, weights = supporting_cuts(proof)
     radius = _radius(wanted, proof)
-    chosen = _costliest(weights * (4 * radius) ** 2, proof)
-    near, far = (_around(wanted[chosen], reach * radius[chosen]) for reach in (1, -3))  # far is turned about
-    return _nearest_few(pool + near + far, wanted, 2 * _MOST_PER_ELEMENT)
+    chosen = _costliest(weights * (_TUNING.guarded_move * radius) ** 2, proof)
+    near, far = (_around(wanted[chosen], reach * radius[chosen]) for reach in _TUNING.rings)
+    return _nearest_few(pool + near + far, wanted, 2 * _TUNING.most_per_element)
 
 
 def _nearest_few(pool: Pool, wanted: Pool, most: int) -> Pool:
@@ -79,7 +99,7 @@ def _slot_count(pool: Pool, wanted: Pool) -> int:
 def _costliest(misses: Floats, proof: Proof) -> Ints:
     """The fewest entries without which the misses sum to no more than the tolerance."""
     order = np.argsort(misses)
-    return order[np.cumsum(misses[order]) > _MISS_TOLERANCE * abs(proof.value)]
+    return order[np.cumsum(misses[order]) > _TUNING.miss_tolerance * abs(proof.value)]
 
 
 def _slots(cuts: Pool) -> Ints:
@@ -90,8 +110,8 @@ def _slots(cuts: Pool) -> Ints:
 def _radius(cuts: Pool, proof: Proof) -> Floats:
     size = np.abs(cuts.value)
     cone = cuts.family == Family.I2
-    size[cone] += 0.02 * proof.model.links.flow_scale[cuts.place[cone]]
-    return _SPREAD * size
+    size[cone] += _TUNING.idle_flow * proof.model.links.flow_scale[cuts.place[cone]]
+    return _TUNING.spread * size
 
 
 def _around(cuts: Pool, radius: Floats) -> Pool:

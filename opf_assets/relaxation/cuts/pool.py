@@ -19,7 +19,8 @@ class CutFamily(Protocol):
     """`places` are positions among the live branches, or units; `values` are coefficient pairs."""
 
     @property
-    def on_units(self) -> bool: ...
+    def on_units(self) -> bool:
+        """Whether its places are units, not branches."""
 
     def applies(self, model: Model, places: Ints, values: Complexes, /) -> Bools:
         """Which stored cuts, on elements that are in service, still hold."""
@@ -47,12 +48,15 @@ _ON_UNITS = [code for code, family in FAMILIES.items() if family.on_units]
 
 @dataclass(frozen=True, eq=False)
 class Pool:
+    """Cuts by their family's code, their element's position, and their two coefficients as one number."""
+
     family: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     place: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     value: Complexes = field(default_factory=lambda: np.zeros(0, dtype=np.complex128))
 
     @classmethod
     def of(cls, family: Family, places: Ints, values: Complexes) -> "Pool":
+        """Cuts of one family."""
         return cls(np.full(len(places), int(family)), places, values)
 
     def __len__(self) -> int:
@@ -69,6 +73,7 @@ class Pool:
         return Pool(self.family[which], self.place[which], self.value[which])
 
     def by_family(self) -> Iterator[tuple[CutFamily, Ints]]:
+        """Every family, with the positions of its cuts in the pool."""
         for code, family in FAMILIES.items():
             yield family, np.flatnonzero(self.family == code)
 
@@ -87,12 +92,12 @@ def placed(model: Model, cuts: ElementCuts) -> tuple[Pool, ElementCuts]:
 
 
 def storable(model: Model, pool: Pool, waiting: ElementCuts) -> ElementCuts:
+    """The inverse of `placed`: the pool by its elements' identities, followed by the cuts that wait."""
     branch_keys, unit_keys = _live_keys(model)
-    rows = pool.place + np.isin(pool.family, _ON_UNITS) * len(branch_keys)
+    rows = np.where(np.isin(pool.family, _ON_UNITS), len(branch_keys) + pool.place, pool.place)
     coefficients = np.column_stack([pool.value.real, pool.value.imag])
-    return ElementCuts(pool.family, np.concatenate([branch_keys, unit_keys])[rows], coefficients).joined(
-        waiting
-    )
+    elements = np.concatenate([branch_keys, unit_keys])[rows]
+    return ElementCuts(pool.family, elements, coefficients).joined(waiting)
 
 
 def _live_keys(model: Model) -> tuple[Ints, Ints]:

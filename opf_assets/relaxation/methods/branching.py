@@ -12,15 +12,27 @@ from opf_assets.relaxation.proof.tree import OFF, ON, OPEN, mixed_terms, with_tr
 from opf_assets.relaxation.solvers.fleet import Fleet, Mix
 from opf_assets.relaxation.solvers.scaling import Scaling
 
-# Each mix is also tried at prices a little higher and lower, which shows what a choice would gain.
-_SCALES = np.exp([0.0, -0.3, -0.1, -0.04, -0.015, -0.005, 0.005, 0.015, 0.04, 0.1, 0.3])[:, None]
-_GAIN = 1e-5  # share of the bound under which a gain is none
-_WHOLE = 1e-3  # a share this near to 0 or 1 is a choice made
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How the tree is grown. None of it bears on what a tree proves."""
+
+    # Each mix is also tried at prices a little higher and lower, which shows what a choice would gain.
+    log_scales: tuple[float, ...] = (0.0, -0.3, -0.1, -0.04, -0.015, -0.005, 0.005, 0.015, 0.04, 0.1, 0.3)
+    least_gain: float = 1e-5  # share of the bound under which a gain is none, being the solvers' tolerance
+    sure_gain: float = 1e-4  # share of the bound that both sides of a choice must gain, to split with no LP
+    steps_per_mix: int = 10  # steps that need no LP are cheap, but must end too
+    whole: float = 1e-3  # a share this near to 0 or 1 is a choice made
+    # share from which a proposal starts a unit: one too many costs less than one too few
+    start_above: float = 0.3
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True)
 class Commitment:
-    """Generators by their rows, from 1."""
+    """The generators that run and those that are off, by their rows from 1."""
 
     on: tuple[int, ...]
     off: tuple[int, ...]
@@ -36,6 +48,12 @@ class _Node:
 
 
 class Branching:
+    """A tree over the units that gain by being off, grown at its lowest leaf.
+
+    For factors f ≥ 0 on the proofs' needs, a leaf's bound in $/h is Σ f·constant plus, for each unit, the
+    least of cost + Σ f·weights·outputs if it is on, zero if it is off, and the lesser if it is open.
+    """
+
     def __init__(self, root: Proof) -> None:
         self.model, self._sets = root.model, list[Proof]()
         self._shared = root.model.variables.shared
@@ -51,13 +69,16 @@ class Branching:
 
     @property
     def bound(self) -> float:
+        """The least of the leaves, in $/h. It is −inf until the tree has grown."""
         return self._leaves[0][0]
 
     @property
     def leaf_count(self) -> int:
+        """Of the whole tree, of which `proof` may keep less."""
         return len(self._leaves)
 
     def add(self, proof: Proof) -> None:
+        """Let later mixes use this proof, which must be on the tree's own model."""
         if np.isfinite(proof.need.constant):
             self._sets.append(proof)
             self._fleet.add(proof.need)
@@ -65,7 +86,7 @@ class Branching:
 
     def grow(self, enough: float, most_mixes: int) -> None:
         """Raise or split the lowest leaf, until its bound is `enough` or is that of a whole commitment."""
-        for _ in range(10 * most_mixes):
+        for _ in range(_TUNING.steps_per_mix * most_mixes):
             node = self._leaves[0][2]
             if node.bound >= enough or most_mixes == 0:
                 return
@@ -90,7 +111,7 @@ class Branching:
             if (unit := _least_decided(mix)) is None:
                 return self._commitment(np.where(mix.shares > 0.5, ON, OFF))
             state = state.copy()
-            state[unit] = ON if mix.shares[unit] > 0.3 else OFF
+            state[unit] = ON if mix.shares[unit] > _TUNING.start_above else OFF
         return None
 
     def proof(self) -> Proof:
@@ -108,7 +129,7 @@ class Branching:
         return with_tree(self._sets, np.array(nodes), np.array(mixes))
 
     def _try(self, factors: Floats) -> None:
-        mixes, optional = _SCALES * factors, self.model.grid.units.optional
+        mixes, optional = np.outer(np.exp(_TUNING.log_scales), factors), self.model.grid.units.optional
         of_grid, running = mixed_terms(self._sets, mixes)
         values = of_grid + np.where(optional, np.minimum(running, 0.0), running).sum(axis=1)
         usable = np.isfinite(values)
@@ -123,7 +144,7 @@ class Branching:
     def _raised(self, node: _Node, values: Floats) -> bool:
         """Whether the lowest leaf gains by a newer mix. It then takes its new place in the queue."""
         best = values.max(initial=-np.inf)
-        if not best - _GAIN * abs(best) > node.bound:
+        if not best - _TUNING.least_gain * abs(best) > node.bound:
             return False
         node.bound, node.mix = float(best), int(values.argmax())
         heapq.heapreplace(self._leaves, (node.bound, -next(self._order), node))
@@ -135,7 +156,7 @@ class Branching:
         if len(units) == 0 or len(values) == 0:
             return None
         off, on = (self._gains[:, units] + values).max(axis=2) - node.bound
-        sure = np.minimum(off, on) > 10 * _GAIN * abs(node.bound)
+        sure = np.minimum(off, on) > _TUNING.sure_gain * abs(node.bound)
         return int(units[(sure * off * on).argmax()]) if sure.any() else None
 
     def _split(self, node: _Node, unit: int, values: Floats) -> None:
@@ -153,4 +174,4 @@ class Branching:
 
 def _least_decided(mix: Mix) -> int | None:
     doubt = np.minimum(mix.shares, 1 - mix.shares)
-    return int(doubt.argmax()) if doubt.max(initial=0.0) > _WHOLE else None
+    return int(doubt.argmax()) if doubt.max(initial=0.0) > _TUNING.whole else None

@@ -1,5 +1,7 @@
 """The conic method: cones and thermal limits kept exact, warm where possible, on Clarabel otherwise."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from opf_assets.relaxation.cuts.harvest import refreshed
@@ -15,14 +17,30 @@ from opf_assets.relaxation.results import Restart
 from opf_assets.relaxation.solvers import clarabel
 from opf_assets.relaxation.solvers.conic_form import ConicForm
 
-# The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
-_WARM_HULL_BUSES = 300
-# Below these sizes, NumPy's overhead makes Clarabel quicker than our cold solve, and than our warm one.
-_COLD_BUSES, _WARM_BUSES = 100, 60
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Which solver takes a model, and when Clarabel's answer counts as a solution."""
+
+    cold_buses: int = 100  # on fewer, NumPy's overhead makes Clarabel quicker than our cold solve
+    warm_buses: int = 60  # and on fewer than these, quicker than our warm one
+    # The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
+    warm_hull_buses: int = 300
+    # relative. A proof further from the point's cost is too poor to take cuts from
+    near_if_solved: float = 1e-2
+    near_otherwise: float = 1e-3  # the same, where Clarabel itself does not vouch for the point
+
+
+_TUNING = _Tuning()
 
 
 def conic(model: Model, restart: Restart | None, search: Search) -> Solution | None:
-    if len(model.variables.shared) and len(model.grid.buses) < _WARM_HULL_BUSES:
+    """Solve the second-order cone relaxation, from the restart point where that pays.
+
+    Every proof goes to the search. The result is None if no solver came near an optimum, or if a ray was
+    found.
+    """
+    if len(model.variables.shared) and len(model.grid.buses) < _TUNING.warm_hull_buses:
         restart = None
     solution = solve_model(model, None if restart is None else restored(model, restart), search)
     if solution is not None:
@@ -49,9 +67,9 @@ def solve_model(model: Model, start: Solution | None, search: Search) -> Solutio
     if start is not None:
         search.warm = True
         search.offer(start.proof)
-    if start is not None and len(model.grid.buses) >= _WARM_BUSES:
+    if start is not None and len(model.grid.buses) >= _TUNING.warm_buses:
         attempts.append(("warm interior point", start))
-    if len(model.grid.buses) >= _COLD_BUSES:
+    if len(model.grid.buses) >= _TUNING.cold_buses:
         attempts.append(("interior point", None))
     for engine, begin in attempts:
         outcome = solve_interior(form, begin, search)
@@ -62,13 +80,13 @@ def solve_model(model: Model, start: Solution | None, search: Search) -> Solutio
         if search.over:
             return None
         kind, following = ("warm", "a cold one") if begin else ("cold", "Clarabel")
-        search.notes.append(f"the {kind} solve gave up ({outcome.status}), so {following} followed")
+        search.note(f"the {kind} solve gave up ({outcome.status}), so {following} followed")
     return _solve_on_clarabel(form, search)
 
 
 def _solve_on_clarabel(form: ConicForm, search: Search) -> Solution | None:
     if not clarabel.can_begin(form.program, search.watch):
-        search.notes.append("too little time was left for Clarabel")
+        search.note("too little time was left for Clarabel")
         return None
     outcome = clarabel.solve(form.program, search.watch)
     if "Solved" not in outcome.status:
@@ -78,9 +96,8 @@ def _solve_on_clarabel(form: ConicForm, search: Search) -> Solution | None:
     if proof is None:
         return None
     if "Solved" not in outcome.status and not search.watch.expired():
-        search.notes.append(f"Clarabel stopped with {outcome.status}")
+        search.note(f"Clarabel stopped with {outcome.status}")
     x = outcome.point.x
-    near = abs(form.cost_at(x) - proof.value) <= (
-        1e-2 if "Solved" in outcome.status else 1e-3
-    ) * form.cost_scale(x)
+    tolerance = _TUNING.near_if_solved if "Solved" in outcome.status else _TUNING.near_otherwise
+    near = abs(form.cost_at(x) - proof.value) <= tolerance * form.cost_scale(x)
     return Solution(x * form.scaling.columns, proof) if near else None

@@ -1,6 +1,9 @@
 """Algorithm 1 of Bienstock and Villagra, "Accurate and Warm-Startable Linear Cutting-Plane Relaxations
 for ACOPF" (arXiv:2403.08800), with a certificate for every round."""
 
+import logging
+from dataclasses import dataclass
+
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats, positions
@@ -17,6 +20,21 @@ from opf_assets.relaxation.solvers import highs
 from opf_assets.relaxation.solvers.linear_program import LinearProgram, linear_program
 from opf_assets.settings import CutSettings, Settings
 
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """What the paper leaves open. Its own parameters are the user's, in `CutSettings`."""
+
+    # relative. A round that HiGHS only nearly solved counts if its proof is this near
+    agreement: float = 1e-4
+    # where in its range each quadratic cost is touched, so that the first LP is bounded
+    first_tangents: tuple[float, ...] = (0.0, 0.5, 1.0)
+
+
+_TUNING = _Tuning()
+
 
 def cutting_planes(plain: Model, stored: CutSet, settings: Settings, search: Search) -> None:
     """To the plain bound first. Then, for the time allowed, with the stored clique cuts as rows."""
@@ -31,7 +49,10 @@ def cutting_planes(plain: Model, stored: CutSet, settings: Settings, search: Sea
 
 def _rounds(model: Model, stored: CutSet, settings: CutSettings, search: Search) -> None:
     pool, waiting = placed(model, stored.elements)
-    search.cuts_loaded = len(model.cliques) + (search.cuts_loaded if len(model.cliques) else len(pool))
+    if len(model.cliques):  # the second pass: the element cuts were counted in the first
+        search.cuts_loaded += len(model.cliques)
+    else:
+        search.cuts_loaded = len(pool)
     search.warm |= search.cuts_loaded > 0
     pool += _first_cost_cuts(model, pool)
     age = np.zeros(len(pool), dtype=np.int64)
@@ -46,7 +67,8 @@ def _rounds(model: Model, stored: CutSet, settings: CutSettings, search: Search)
         new = candidates[~_nearly_parallel(model, candidates, pool, settings.parallel_tolerance)]
         exact = outcome.status == "Optimal"  # at a rougher point even binding cuts look slack
         idle = exact & (age >= settings.max_age) & (program.cut_slacks(x) > settings.slack_tolerance)
-        pool, age = pool[~idle] + new, np.concatenate([age[~idle], np.zeros(len(new), dtype=np.int64)]) + 1
+        pool = pool[~idle] + new
+        age = np.concatenate([age[~idle], np.zeros(len(new), dtype=np.int64)]) + 1
         counts = {"cuts_computed": len(candidates), "cuts_added": len(new), "cuts_dropped": int(idle.sum())}
         search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(pool), **counts)
         last = Solution(x * program.column_scale, proof)
@@ -74,11 +96,12 @@ def _solve_round(program: LinearProgram, search: Search) -> tuple[str, highs.Out
         if proof is not None and x is not None and _usable(program.cost_at(x), solver, outcome.status, proof):
             return solver, outcome, proof, x
         search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(program.pool))
+        logger.info("HiGHS's %s gave no usable optimum (%s)", solver, outcome.status)
         if outcome.suggests_infeasibility:
             seek_ray(model, search)
         if search.over:
             return None
-    search.notes.append(f"HiGHS could not solve a round ({outcome.status})")
+    search.note(f"HiGHS could not solve a round ({outcome.status})")
     return None
 
 
@@ -86,23 +109,21 @@ def _usable(objective: float, solver: str, status: str, proof: Proof) -> bool:
     """Optimal by HiGHS's word, or so nearly that the certificate agrees with the point's cost."""
     if status == "Optimal" and solver != highs.PRESOLVED:
         return True
-    return status in ("Optimal", "Unknown") and proof.value >= objective - 1e-4 * abs(objective)
+    return status in ("Optimal", "Unknown") and proof.value >= objective - _TUNING.agreement * abs(objective)
 
 
 def _first_cost_cuts(model: Model, pool: Pool) -> Pool:
     """The paper's M0 holds quadratic costs exactly. An LP starts from tangents across each unit's range."""
     cuts, outputs = Pool(), model.variables.outputs
     reach = np.maximum(model.variables.reach[outputs], np.abs(model.grid.buses.pd).sum())
-    lower, upper = (
-        np.maximum(model.variables.lower[outputs], -reach),
-        np.minimum(model.variables.upper[outputs], reach),
-    )
+    lower = np.maximum(model.variables.lower[outputs], -reach)
+    upper = np.minimum(model.variables.upper[outputs], reach)
     for side, code in enumerate((Family.COST_P, Family.COST_Q)):
         quadratic, low, high = (
             values.reshape(2, -1)[side] for values in (model.grid.costs.quadratic, lower, upper)
         )
         units = np.setdiff1d(np.flatnonzero(quadratic > 0), pool.place[pool.family == code])
-        for share in (0.0, 0.5, 1.0):
+        for share in _TUNING.first_tangents:
             cuts += Pool.of(code, units, (low + share * (high - low))[units] + 0j)
     return cuts
 

@@ -1,5 +1,6 @@
 """Raising the convex hull's bound over commitments: by cliques, by branching, and by solving some of them."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -15,14 +16,26 @@ from opf_assets.relaxation.proof.lagrangian import Proof
 from opf_assets.relaxation.proof.search import CliqueSolution, Search, Solution
 from opf_assets.relaxation.proof.tree import with_tree
 
-# Effort is counted in steps, so that a result does not depend on the machine.
-_GOOD_GAP, _WIDE_GAP = 2.5e-3, 1e-2  # the search ends at the first, and takes more solves past the second
-_SOLVED_BUSES = 400  # the number of cases solved is this over the number of buses
-_MOST_SOLVES = 12
-_WORTH_SOLVING = 0.2  # share of the gap that the tree must still be able to close
-_MIXES = 40  # between two solves
-_CLIQUE, _CLIQUE_TOLERANCE = 4, 2e-4
-_MOST_CLIQUE_BUSES = 5000
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Effort is counted in steps, so that a result does not depend on the machine. Gaps are relative."""
+
+    good_gap: float = 2.5e-3  # at which the search ends, unless the settings name a target
+    wide_gap: float = 1e-2  # a gap above this is worth more than the usual number of solves
+    wide_effort: int = 3  # times as many, at most
+    # the usual number of solves is this over the number of buses, as each takes longer on a larger grid
+    solved_buses: int = 400
+    most_solves: int = 12  # the usual number on the smallest grids
+    worth_solving: float = 0.2  # share of the gap that the tree must still be able to close
+    first_mixes: int = 10  # LPs that show whether the tree alone will do, before cliques are paid for
+    mixes: int = 40  # LPs between two solves of the grid
+    clique_size: int = 4  # buses: enough to see the loops, and cheap to solve
+    clique_tolerance: float = 2e-4  # a tenth of the good gap, as nothing finer changes the outcome
+    most_clique_buses: int = 5000  # on larger grids that solve would outlast all the rest
+
+
+_TUNING = _Tuning()
 
 
 class Incumbent(Protocol):
@@ -36,54 +49,68 @@ class Incumbent(Protocol):
 
 
 def raise_over_commitments(
-    root: Solution, on_cliques: CliqueSolution | None, search: Search, incumbent: Incumbent | None
+    root: Solution,
+    on_cliques: CliqueSolution | None,
+    search: Search,
+    incumbent: Incumbent | None,
+    target_gap: float | None = None,
 ) -> None:
-    """`on_cliques` is the root with the stored cliques, if the case has any."""
+    """Offer the search a tree that proves more than the hull's solution `root`.
 
-    def enough(gap: float) -> float:
+    `on_cliques` is the root with the stored cliques, if the case has any. The search ends when the bound is
+    within `target_gap` percent of the incumbent's cost, or when its effort is spent.
+    """
+
+    def bound_at(gap: float) -> float:
+        """The bound that would leave this relative gap to the incumbent."""
         cost = incumbent.cost() if incumbent else np.inf
         return cost - gap * abs(cost) if np.isfinite(cost) else np.inf
 
     if len(root.proof.model.variables.shared) == 0:
         return
+    good_gap = _TUNING.good_gap if target_gap is None else target_gap / 100
     tree = Branching(root.proof)
-    tree.grow(enough(_GOOD_GAP), _MIXES // 4)
-    if not on_cliques and tree.bound < enough(_GOOD_GAP):
+    tree.grow(bound_at(good_gap), _TUNING.first_mixes)
+    if not on_cliques and tree.bound < bound_at(good_gap):
         on_cliques = _with_loops(root, search)
     if on_cliques:
         if np.isfinite(tree.bound):
             search.offer(tree.proof())
         tree = Branching(on_cliques.solution.proof)
-    usual = min(_SOLVED_BUSES // len(tree.model.grid.buses), _MOST_SOLVES)
+    usual = min(_TUNING.solved_buses // len(tree.model.grid.buses), _TUNING.most_solves)
     solved: dict[Commitment, float] = {}  # the relaxation's value of each; the tree can never pass the least
     while not search.over:
-        tree.grow(enough(_GOOD_GAP), _MIXES)
-        wanted = enough(_GOOD_GAP if len(solved) < usual else _WIDE_GAP)
+        tree.grow(bound_at(good_gap), _TUNING.mixes)
+        wanted = bound_at(good_gap if len(solved) < usual else max(good_gap, _TUNING.wide_gap))
         to_gain = min(solved.values(), default=np.inf) - tree.bound
-        spent = len(solved) >= 3 * usual or to_gain < _WORTH_SOLVING * (enough(0.0) - tree.bound) < np.inf
-        if spent or tree.bound >= wanted or (choice := tree.proposal()) is None or choice in solved:
+        futile = to_gain < _TUNING.worth_solving * (bound_at(0.0) - tree.bound) < np.inf
+        if futile or tree.bound >= wanted or len(solved) >= _TUNING.wide_effort * usual:
             break
-        if (proof := _solve_commitment(tree.model, choice, search)) is None:
+        choice = tree.proposal()
+        if choice is None or choice in solved:
+            break
+        proof = _solve_commitment(tree.model, choice, search)
+        if proof is None:
             break
         solved[choice] = np.inf if proof.is_ray else proof.value
         tree.add(carried_over(proof, tree.model))
-        if incumbent and solved[choice] < enough(_GOOD_GAP / 2):
+        if incumbent and solved[choice] < bound_at(good_gap / 2):
             incumbent.attempt(choice.off)
     if not search.infeasible and np.isfinite(tree.bound):
         proof = tree.proof()
         search.record("branch and bound", f"{tree.leaf_count:,} leaves", proof, len(solved))
-        if enough(0.0) == np.inf:
+        if bound_at(0.0) == np.inf:
             search.offer(_as_ray(proof))
 
 
 def _with_loops(root: Solution, search: Search) -> CliqueSolution | None:
     """Few running units lean on the grid's loops for voltage, and second-order cones do not see loops."""
     grid = root.proof.model.grid
-    if len(grid.buses) > _MOST_CLIQUE_BUSES or search.over:
+    if len(grid.buses) > _TUNING.most_clique_buses or search.over:
         return None
     places = electrical_places(grid)
-    members = loop_cliques(grid, _CLIQUE, places)
-    found = solve_cliques(members, places, root, search, _CLIQUE_TOLERANCE) if len(members) else None
+    members = loop_cliques(grid, _TUNING.clique_size, places)
+    found = solve_cliques(members, places, root, search, _TUNING.clique_tolerance) if len(members) else None
     return found if found and found.solution.proof.value > root.proof.value else None
 
 

@@ -1,6 +1,6 @@
 """Finding rays, which prove that no dispatch exists."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -13,9 +13,19 @@ from opf_assets.relaxation.proof.search import Search
 from opf_assets.relaxation.solvers import clarabel
 from opf_assets.relaxation.solvers.conic_form import ConicForm
 
-_MOST_ISLANDS = 5
-_REGION_SIZES = (30, 120, 480, 1920)  # buses
-_LARGEST_REGION = 0.25  # share of the grid, beyond which a cold solve of the whole costs little more
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How far the cheap ways to a ray are pursued."""
+
+    most_islands: int = 5  # that are tried, since each costs a proof and the first nearly always serves
+    # buses. They grow fast, so that all cost little more than the last
+    region_sizes: tuple[int, ...] = (30, 120, 480, 1920)
+    # share of the grid, beyond which a cold solve of the whole costs little more
+    largest_region: float = 0.25
+
+
+_TUNING = _Tuning()
 
 
 def check_islands(model: Model, search: Search) -> None:
@@ -31,11 +41,10 @@ def check_islands(model: Model, search: Search) -> None:
         )
         # Branches lose active power but may supply reactive power, and can burn a surplus of either.
         short, surplus = (wanted > most) & (alone | (side == 0)), (wanted < least) & alone
-        for island in np.flatnonzero(short | surplus)[:_MOST_ISLANDS]:
+        for island in np.flatnonzero(short | surplus)[: _TUNING.most_islands]:
             multipliers = model.no_multipliers()
-            multipliers.rows[model.prices].reshape(2, -1)[side, buses.island == island] = (
-                1 if short[island] else -1
-            )
+            prices = multipliers.rows[model.prices].reshape(2, -1)  # a view
+            prices[side, buses.island == island] = 1 if short[island] else -1
             proof = prove(model, multipliers, ray=True)
             if proof.value > 0:
                 search.record("island balance", "infeasible", proof, 0)
@@ -60,8 +69,8 @@ def seek_ray_nearby(form: ConicForm, x: Floats, search: Search) -> None:
     worst = np.abs(model.matrix @ x - model.limit)[model.prices].argmax() % count
     graph = coo_array((np.ones(len(branches)), (branches.from_bus, branches.to_bus)), (count, count))
     nearest = breadth_first_order(graph.tocsr(), worst, directed=False, return_predecessors=False)
-    for size in _REGION_SIZES:
-        if search.over or size > _LARGEST_REGION * count:
+    for size in _TUNING.region_sizes:
+        if search.over or size > _TUNING.largest_region * count:
             return
         columns = _columns_of(model, nearest[:size])
         rows = form.program.rows_within(columns)

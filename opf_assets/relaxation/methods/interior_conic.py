@@ -10,19 +10,37 @@ from opf_assets.relaxation.solvers.conic_form import ConicForm, Point
 from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
 from opf_assets.relaxation.solvers.working_set import WorkingSet
 
-_TOLERANCE = 1e-5  # estimated relative distance from the certificate to the optimum at which to stop
-_ACCEPTABLE = 5e-5  # the same, once the steps have ceased to make progress
-_COLD_MU = 1.0
-_BALANCED = 2e-5  # p.u. A stall with a larger residual is how a barely infeasible instance looks
-_MOST_ITERATIONS = 120
-_RUNNING_OFF = 0.02  # share of the cost by which a proof exceeds it, before it is tried as a ray
-_USUAL_OUTPUT = 20.0  # p.u. Wider limits do not move a flat start
-_PATIENCE = 15  # iterations in which the error must shrink by a fifth
-_SMALL_MOVE_COST, _SMALL_MOVE_POWER = 0.025, 1.0  # share of the cost, and p.u. at any one bus
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Errors are estimates of the relative distance from the certificate to the optimum."""
+
+    tolerance: float = 1e-5  # the error at which a solve stops
+    acceptable: float = 5e-5  # the error that will do once the steps have ceased to make progress
+    least_gap: float = 0.2  # tolerances. Aimed any nearer the boundary, steps cannot remove residuals
+    # error for each p.u. of imbalance, which counts even where its price is zero
+    residual_weight: float = 0.02
+    cold_mu: float = 1.0  # of the order of the scaled costs, so a flat start is well inside the cones
+    least_widening_mu: float = 1e-4  # limits that join the working set need room to be met
+    balanced: float = 2e-5  # p.u. A stall with a larger residual is how a barely infeasible instance looks
+    most_iterations: int = 120  # several times what a solve needs
+    running_off: float = 0.02  # share of the cost by which a proof exceeds it, before it is tried as a ray
+    usual_output: float = 20.0  # p.u. Wider limits do not move a flat start
+    patience: int = 15  # iterations over which progress is judged
+    crawling: float = 0.8  # share of the error which, if left after those, ends the attempt
+    settled: float = 0.7  # share of an acceptable error which, if left after three steps, is not worth more
+    # share of the cost. After a larger move any limit may bind, so all are carried
+    small_move_cost: float = 0.025
+    small_move_power: float = 1.0  # p.u. at any one bus, to the same end
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """How an attempt ended, with its last point and its best proof."""
+
     status: str  # "Solved", "Infeasible", or why it gave up
     iterations: int
     solution: Solution
@@ -36,7 +54,11 @@ class _Start:
 
 
 def solve_interior(form: ConicForm, start: Solution | None, search: Search) -> Outcome:
-    """The last iterate's proof is offered to the search, so giving up loses nothing."""
+    """Iterate until |cost − proved bound| / cost, plus the point's infeasibility, is within the tolerance.
+
+    With no `start`, it starts flat. The last iterate's proof is returned in any case, so giving up loses
+    nothing.
+    """
     begin = _flat(form) if start is None else _near(form, start)
     point, mu, working = begin.point, begin.mu, begin.working
     proof = start.proof if start else prove(form.model, form.model.no_multipliers())
@@ -44,23 +66,25 @@ def solve_interior(form: ConicForm, start: Solution | None, search: Search) -> O
     while status is None and not search.over:
         rows = working.rows.copy()
         solver = InteriorPoint(form.program.restricted(rows), Point(point.x, point.z[rows]), mu)
-        for iterate in solver.iterates(lambda x: 0.2 * _TOLERANCE * form.size(x), search.watch):
+        for iterate in solver.iterates(
+            lambda x: _TUNING.least_gap * _TUNING.tolerance * form.size(x), search.watch
+        ):
             previous, point = point, Point(iterate.point.x, np.zeros(len(rows)))
             point.z[rows] = iterate.point.z
             estimate, running_off = iterate.complementarity / form.size(point.x), False
-            if estimate < _ACCEPTABLE or iterate.excess > _RUNNING_OFF * form.size(point.x):
+            if estimate < _TUNING.acceptable or iterate.excess > _TUNING.running_off * form.size(point.x):
                 latest, running_off = _checked(form, point, previous, search)
                 proof = max(proof, latest, key=lambda candidate: candidate.value)
                 estimate = abs(form.cost_at(point.x) - proof.value) / form.cost_scale(point.x)
             errors.append(estimate + _infeasibility(form, iterate))
             search.watch.progress(f"iteration {len(errors)}: relative error {errors[-1]:.1e}")
             if not search.over and working.widen_if_violated(point.x):
-                mu = max(iterate.complementarity / solver.program.degree, 1e-4)
+                mu = max(iterate.complementarity / solver.program.degree, _TUNING.least_widening_mu)
                 break
             if status := _verdict(errors, iterate, running_off, search):
                 break
         else:
-            status = "Solved" if errors and errors[-1] < _ACCEPTABLE else "NumericalError"
+            status = "Solved" if errors and errors[-1] < _TUNING.acceptable else "NumericalError"
     if status != "Solved" and search.over:
         status = "Infeasible" if search.infeasible else "Stopped"
     if errors and not search.infeasible:
@@ -75,15 +99,15 @@ def _flat(form: ConicForm) -> _Start:
     lower, upper = variables.lower[boxed], variables.upper[boxed]
     x[variables.voltages] = 1.0
     x[boxed] = np.clip(
-        (np.maximum(lower, -_USUAL_OUTPUT) + np.minimum(upper, _USUAL_OUTPUT)) / 2, lower, upper
+        (np.maximum(lower, -_TUNING.usual_output) + np.minimum(upper, _TUNING.usual_output)) / 2, lower, upper
     )
-    return _Start(Point(x, np.zeros(len(form.program.limit))), _COLD_MU, WorkingSet(form))
+    return _Start(Point(x, np.zeros(len(form.program.limit))), _TUNING.cold_mu, WorkingSet(form))
 
 
 def _near(form: ConicForm, start: Solution) -> _Start:
     point = form.point(start.x / form.scaling.columns, start.proof)
     (moved, worst), mu = form.displacement(point), form.centring(point)
-    far = moved > _SMALL_MOVE_COST * form.size(point.x) or worst > _SMALL_MOVE_POWER
+    far = moved > _TUNING.small_move_cost * form.size(point.x) or worst > _TUNING.small_move_power
     return _Start(point, mu, WorkingSet(form, None if far else Solution(point.x, start.proof)))
 
 
@@ -94,22 +118,24 @@ def _checked(form: ConicForm, point: Point, previous: Point, search: Search) -> 
     """
     proof, cost = prove(form.model, form.multipliers(point.z)), form.cost_at(point.x)
     search.offer(proof)
-    running_off = proof.value > cost + _RUNNING_OFF * abs(cost)
-    for ray in (point.z, point.z - previous.z) if running_off else ():
-        search.offer(prove(form.model, form.multipliers(ray), ray=True))
+    running_off = proof.value > cost + _TUNING.running_off * abs(cost)
+    if running_off:
+        for ray in (point.z, point.z - previous.z):
+            search.offer(prove(form.model, form.multipliers(ray), ray=True))
     return proof, running_off
 
 
 def _verdict(errors: list[float], iterate: Iterate, running_off: bool, search: Search) -> str | None:
     if search.infeasible:
         return "Infeasible"
-    if errors[-1] < _TOLERANCE:
+    if errors[-1] < _TUNING.tolerance:
         return "Solved"
-    crawling = len(errors) > _PATIENCE and errors[-1] > 0.8 * max(errors[-_PATIENCE - 1 : -_PATIENCE + 4])
-    settled = len(errors) > 3 and _ACCEPTABLE > errors[-1] > 0.7 * errors[-4]
-    if settled or (crawling and not running_off) or len(errors) >= _MOST_ITERATIONS:
-        balanced = np.abs(iterate.residual).max() < _BALANCED
-        return "Solved" if errors[-1] < _ACCEPTABLE and balanced else "InsufficientProgress"
+    since_long_ago = errors[-_TUNING.patience - 1 :]
+    crawling = len(errors) > _TUNING.patience and errors[-1] > _TUNING.crawling * max(since_long_ago[:5])
+    settled = len(errors) > 3 and _TUNING.acceptable > errors[-1] > _TUNING.settled * errors[-4]
+    if settled or (crawling and not running_off) or len(errors) >= _TUNING.most_iterations:
+        balanced = np.abs(iterate.residual).max() < _TUNING.balanced
+        return "Solved" if errors[-1] < _TUNING.acceptable and balanced else "InsufficientProgress"
     return None
 
 
@@ -120,4 +146,6 @@ def _infeasibility(form: ConicForm, iterate: Iterate) -> float:
     which a large current on a short branch magnifies.
     """
     priced = abs(iterate.point.z @ iterate.residual) + abs(iterate.point.x @ iterate.dual_residual)
-    return float(priced / form.size(iterate.point.x) + 0.02 * np.abs(iterate.residual).max())
+    return float(
+        priced / form.size(iterate.point.x) + _TUNING.residual_weight * np.abs(iterate.residual).max()
+    )

@@ -6,7 +6,7 @@ over that price is a floor, and the best ray is that of the relaxation with elas
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -28,14 +28,29 @@ from opf_assets.relaxation.solvers.interior.method import InteriorPoint
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
-_TOLERANCE, _MOST_ITERATIONS = 1e-2, 50  # of the semidefinite solve
 _INWARD = 1 - 1e-9  # more than the rounding of a sum over buses and a quotient
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Of the semidefinite solve for a floor. Its objective is relief in p.u."""
+
+    tolerance: float = 1e-2  # relative. A floor is read to two digits
+    least_size: float = 0.1  # p.u. added to the objective in that test, so that a floor of zero ends too
+    first_mu: float = 0.1  # prices are at most 1 here, so a flat start needs no more
+    most_iterations: int = 50  # several times what a solve needs
+
+
+_TUNING = _Tuning()
 
 
 def with_relief_floor(
     instance: Instance, lower: LowerResult, cliques: CliqueCuts, settings: Settings, watch: Watch
 ) -> LowerResult:
-    """The result with its floor. A positive one proves the instance infeasible, and its ray is the proof."""
+    """The result with its floor, value / max|price| of the best ray, in MW + MVAr.
+
+    A positive floor proves the instance infeasible, and its ray becomes the result's certificate.
+    """
     began, rounds, rays = time.perf_counter(), lower.rounds, []
     if lower.status == "infeasible" and lower.certificate and not lower.certificate.has_tree:
         rays.append(reprove(instance, lower.certificate, instance.network))
@@ -49,8 +64,10 @@ def with_relief_floor(
     if best is None or (floor := _floor(best)) == 0:
         return replace(lower, relief_floor_mva=0.0)
     return LowerResult(
-        "infeasible",
-        *(lower.method, lower.start, lower.seconds),
+        status="infeasible",
+        method=lower.method,
+        start=lower.start,
+        seconds=lower.seconds,
         certificate=certificate_of(best),
         cuts_loaded=lower.cuts_loaded,
         rounds=rounds,
@@ -65,15 +82,16 @@ def _best_rays(
     """Of the cones, then of the stored cliques. A relaxation that was solved needs no relief, so has none."""
     statuses = {one.engine: one.solver_status for one in lower.rounds}
     if not watch.expired() and lower.cone_slack is None and semidefinite.ENGINE not in statuses:
-        elastic = _Elastic(form := ConicForm(Model(instance)))
+        form = ConicForm(Model(instance))
+        elastic = _Elastic(form)
         if clarabel.can_begin(elastic.program, watch):
             outcome = clarabel.solve(elastic.program, watch)
             ray = prove(form.model, form.multipliers(elastic.own(outcome.point.z)), ray=True)
             yield "clarabel", outcome.status, outcome.iterations, ray
     seconds = allowed_seconds(instance.grid, replace(settings, primal=False), watch)
-    if statuses.get(semidefinite.ENGINE) != "Solved" and (
-        chosen := chosen_cliques(instance, cuts, settings, seconds)
-    ):
+    if statuses.get(semidefinite.ENGINE) == "Solved":
+        return
+    if chosen := chosen_cliques(instance, cuts, settings, seconds):
         form = CliqueForm(instance, *chosen, np.ones(len(instance.grid.buses)))
         yield semidefinite.ENGINE, *_on_cliques(form, watch.limited_to(seconds))
 
@@ -84,13 +102,12 @@ def _on_cliques(form: CliqueForm, watch: Watch) -> tuple[str, int, Proof]:
     program.cost[: len(margin)] -= margin
     x = np.zeros(len(program.cost))
     x[form.model.variables.voltages] = 1.0
-    solver = InteriorPoint(program, Point(x, np.zeros(len(program.limit))), mu=0.1)
+    solver = InteriorPoint(program, Point(x, np.zeros(len(program.limit))), _TUNING.first_mu)
     status, iterations = "Stopped", 0
-    for iterate in islice(solver.iterates(lambda _: 0.0, watch), _MOST_ITERATIONS):
+    for iterate in islice(solver.iterates(lambda _: 0.0, watch), _TUNING.most_iterations):
         iterations += 1
-        if iterate.complementarity + abs(iterate.excess) < _TOLERANCE * (
-            program.cost @ iterate.point.x + 0.1
-        ):
+        size = program.cost @ iterate.point.x + _TUNING.least_size
+        if iterate.complementarity + abs(iterate.excess) < _TUNING.tolerance * size:
             status = "Solved"
             break
     return status, iterations, prove(*form.with_cuts(elastic.own(solver.current.point.z)), ray=True)

@@ -27,7 +27,7 @@ def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
             result = LowerResult("bounded", "replay", "warm", search.seconds, value, affine=warm.affine)
             return replace(result, replayable=warm.affine.load_id is None)
     if warm.nearest is None:
-        search.notes.append("no certificate of this case is stored; bound it once with another method")
+        search.note("no certificate of this case is stored; bound it once with another method")
     else:
         # It was made for another grid, where it may prove next to nothing.
         search.warm, stored = True, reprove(instance, *warm.nearest)
@@ -40,12 +40,12 @@ def replay(instance: Instance, warm: WarmStart, search: Search) -> LowerResult:
 def final_result(model: Model, floor: WarmStart, search: Search, method: str) -> LowerResult:
     """The result of a search that may have been cut short, and no less than a replay of `floor` gives."""
     if search.watch.expired():
-        search.notes.append(f"stopped early: {search.watch.reason()}")
+        search.note(f"stopped early: {search.watch.reason()}")
     if search.watch.expired() or search.best is None:
         for proof in merit_order_proofs(model):
             search.offer(proof)
     if search.best is None and np.isinf([model.grid.units.lower, model.grid.units.upper]).any():
-        search.notes.append("some units have infinite limits, so the cost may have no least value")
+        search.note("some units have infinite limits, so the cost may have no least value")
     result = _at_least_replay(model.instance, floor, search, result_of(search, method))
     return replace(result, seconds=search.seconds)
 

@@ -18,17 +18,17 @@ from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.proof.search import CliqueSolution, Solution
 from opf_assets.relaxation.results import Restart
 
-_ON_CLIQUES = "tight/"  # before the names of the semidefinite solution's arrays
+_ON_CLIQUES = "tight/"  # before the names of the semidefinite solution's arrays; it is in cached files
 _KEY_BITS = 24  # as many as a float32 holds exactly
 
 
 def restart_from(solution: Solution, on_cliques: CliqueSolution | None = None) -> Restart:
+    """The point in per unit and its multipliers, by the network's rows and in single precision."""
     x, proof = solution
     model = proof.model
     values = spread(model, model.column_blocks.values(), x)
-    arrays = spread_multipliers(model, proof.multipliers) | {
-        f"x.{name}": array for name, array in values.items()
-    }
+    arrays = spread_multipliers(model, proof.multipliers)
+    arrays |= {f"x.{name}": array for name, array in values.items()}
     for table, keys in _own_keys(model).items():
         if len(keys):
             arrays[f"{table}.key_high"], arrays[f"{table}.key_low"] = np.divmod(keys, 2**_KEY_BITS)
@@ -58,9 +58,8 @@ def clique_start(model: Model, members: Ints, restart: Restart) -> tuple[Solutio
     links, same = model.links, len(own["cone_weights"]) == len(model.links)
     tangents = (links.p.at(x) + 1j * links.q.at(x)) / links.u.at(x)
     weights = own["cone_weights"].astype(np.float64) if same else np.zeros(len(links))
-    return Solution(x, replace(proof, tangents=tangents, tangent_weights=weights)), own["duals"].astype(
-        np.float64
-    )
+    solution = Solution(x, replace(proof, tangents=tangents, tangent_weights=weights))
+    return solution, own["duals"].astype(np.float64)
 
 
 def restored(model: Model, restart: Restart) -> Solution:

@@ -1,6 +1,8 @@
 """One solve with the voltage matrices of chosen cliques kept positive semidefinite."""
 
+import logging
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,26 +16,42 @@ from opf_assets.relaxation.solvers.conic_form import Point
 from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
 from opf_assets.watch import Watch
 
+logger = logging.getLogger(__name__)
+
 ENGINE = "semidefinite interior point"
-_COLD_MU, _LEAST_MU = 0.1, 1e-4
-_TOLERANCE = 3e-5  # relative
-_RUNNING_OFF = (
-    0.02  # share of the cost by which multipliers seem to exceed it, before they are tried as a ray
-)
-_USUAL_GAIN = 0.02  # relative; no larger gain loosens the tolerance further
-_MOST_ITERATIONS = 80
-_BALANCED = 1e-5  # p.u.
-_TRIAL_ITERATIONS, _STUCK = 4, 0.85  # a warm start is given up if so many leave this share of its residual
-_PATIENCE = 5  # checked iterates without a better proof
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Tolerances and gains are relative to the cost."""
+
+    tolerance: float = 3e-5  # the distance from the certificate to the optimum at which a solve stops
+    least_gap: float = 0.2  # tolerances. Aimed any nearer the boundary, steps cannot remove residuals
+    # tolerances. A proof takes eigenvectors and a new model, so larger gaps get none
+    worth_checking: float = 1.2
+    cold_mu: float = 0.1  # a start from the plain solution is nearer the optimum than a flat one
+    least_mu: float = 1e-4  # a stored solution lies on the boundary, from where steps would be short
+    # share of the cost by which multipliers seem to exceed it, before they are tried as a ray
+    running_off: float = 0.02
+    ray_interval: int = 3  # iterations between two such tries, since each costs a proof
+    usual_gain: float = 0.02  # no larger gain loosens the tolerance further, as early iterates overstate it
+    most_iterations: int = 80  # several times what a solve needs
+    balanced: float = 1e-5  # p.u. A point this near to feasible shows how much there is to gain
+    trial_iterations: int = 4  # after which a warm start is judged
+    # share of its residual which, if left by then, means that a cold start will overtake it
+    stuck: float = 0.85
+    patience: int = 5  # checked iterates without a better proof, after which rounding has taken over
+
+
+_TUNING = _Tuning()
 
 
 def fitted_voltages(solution: Solution) -> Complexes:
     """The complex voltages that come nearest to a relaxed point."""
     x, model = solution.x, solution.proof.model
     angles = np.angle(model.links.product.at(x))[: model.links.branch_count]
-    return np.sqrt(np.maximum(x[model.variables.voltages], 1e-6)) * np.exp(
-        1j * potentials(model.grid, angles)
-    )
+    magnitudes = np.sqrt(np.maximum(x[model.variables.voltages], 1e-6))
+    return magnitudes * np.exp(1j * potentials(model.grid, angles))
 
 
 def solve_cliques(
@@ -41,7 +59,7 @@ def solve_cliques(
     places: Floats,
     start: Solution,
     search: Search,
-    tolerance: float = _TOLERANCE,
+    tolerance: float = _TUNING.tolerance,
     restart: Restart | None = None,
     forgone: float = 0.0,
 ) -> CliqueSolution | None:
@@ -57,7 +75,8 @@ def solve_cliques(
     def check(point: Point) -> float:
         """The relative distance from the best proof to the point's cost."""
         nonlocal best, fruitless
-        proof, fruitless = form.proof(point.z, search.offer), fruitless + 1
+        proof = form.proof(point.z, search.offer)
+        fruitless += 1
         if best is None or proof.value > best.solution.proof.value:
             solution = Solution(point.x * form.scaling.columns, proof)
             best, fruitless = (
@@ -71,15 +90,18 @@ def solve_cliques(
         point = iterate.point
         gap = iterate.complementarity / form.size(point.x)
         search.watch.progress(f"cliques of up to {members.shape[1]}, iteration {iterations}: gap {gap:.1e}")
-        running_off = iterate.excess > _RUNNING_OFF * form.size(point.x) and iterations % 3 == 0
+        ray_is_due = iterations % _TUNING.ray_interval == 0
+        running_off = ray_is_due and iterate.excess > _TUNING.running_off * form.size(point.x)
         gain = (form.cost_at(point.x) - start.proof.value) / form.cost_scale(point.x)
-        enough = max(tolerance, forgone * min(gain, _USUAL_GAIN))
+        enough = max(tolerance, forgone * min(gain, _TUNING.usual_gain))
         # As at night, when the relaxation burns a surplus for free with cliques or without.
-        futile = forgone and gain < tolerance and np.abs(iterate.residual).max() < _BALANCED
-        if (gap < 1.2 * enough or running_off or futile) and (check(point) < enough or futile):
+        futile = forgone and gain < tolerance and np.abs(iterate.residual).max() < _TUNING.balanced
+        if (gap < _TUNING.worth_checking * enough or running_off or futile) and (
+            check(point) < enough or futile
+        ):
             status = "Solved"
             break
-        if iterations == _MOST_ITERATIONS or fruitless == _PATIENCE or search.infeasible:
+        if iterations == _TUNING.most_iterations or fruitless == _TUNING.patience or search.infeasible:
             status = "InsufficientProgress"
             break
     if status != "Solved" and iterations and not search.infeasible:
@@ -96,17 +118,18 @@ def _iterates(
     """From the warm point, unless its first steps are so short that a cold start will overtake it."""
 
     def least_gap(x: Floats) -> float:
-        return 0.2 * tolerance * form.size(x)
+        return _TUNING.least_gap * tolerance * form.size(x)
 
     if warm:
         solver = InteriorPoint(form.program, *warm)
-        stuck = _STUCK * np.abs(solver.current.residual).max()
+        stuck = _TUNING.stuck * np.abs(solver.current.residual).max()
         for count, iterate in enumerate(solver.iterates(least_gap, watch), start=1):
             yield iterate
-            if count == _TRIAL_ITERATIONS and np.abs(iterate.residual).max() > stuck:
+            if count == _TUNING.trial_iterations and np.abs(iterate.residual).max() > stuck:
                 break
         else:
             return
+        logger.debug("the warm semidefinite solve is stuck, so it starts again cold")
         del solver  # with its factors
     yield from InteriorPoint(form.program, *_cold(form, start)).iterates(least_gap, watch)
 
@@ -116,7 +139,7 @@ def _cold(form: CliqueForm, start: Solution) -> tuple[Point, float]:
     model = form.model
     x, proof = restored(model, restart_from(start))
     x[: model.variables.outputs.start] = model.links.lifted(fitted_voltages(start))
-    return form.point(x / form.scaling.columns, proof), _COLD_MU
+    return form.point(x / form.scaling.columns, proof), _TUNING.cold_mu
 
 
 def _warm(form: CliqueForm, members: Ints, restart: Restart | None) -> tuple[Point, float] | None:
@@ -124,4 +147,4 @@ def _warm(form: CliqueForm, members: Ints, restart: Restart | None) -> tuple[Poi
         return None
     (x, proof), duals = stored
     point = form.point(x / form.scaling.columns, proof, duals / form.scaling.money)
-    return point, max(form.centring(point), _LEAST_MU)
+    return point, max(form.centring(point), _TUNING.least_mu)

@@ -4,6 +4,8 @@ A cut is tight only near the voltages at which it was found. So the conic method
 just their cliques, and solves those as cones.
 """
 
+from dataclasses import dataclass
+
 from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance, LiveGrid
 from opf_assets.relaxation.cuts.cliques.choice import cliques_for_bound, nominal_seconds, planned_seconds
@@ -15,15 +17,28 @@ from opf_assets.relaxation.results import WarmStart
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
-_FORGONE = 0.025  # share of the gain. The last of it takes a fifth of the iterations
-_OVERRUN = 10  # times its plan, at which a default solve is stopped
-_BEFORE_IPOPT = 0.5  # share of the time left, when a dispatch is still to be found
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How much of a bound's time the cliques get."""
+
+    # share of the gain that is left, as the last of it takes a fifth of the iterations
+    forgone: float = 0.025
+    overrun: int = 10  # times its plan, at which a default solve is stopped; only a fault takes so long
+    before_ipopt: float = 0.5  # share of the time left, when a dispatch is still to be found
+    # of the time allowed, that the cliques are sized for, since estimates are rough
+    planned_share: float = 0.5
+    hopeless: float = 3.0  # times the time allowed: cliques that would need more are not begun
+
+
+_TUNING = _Tuning()
 
 
 def allowed_seconds(grid: LiveGrid, settings: Settings, watch: Watch) -> float:
+    """The most that a bound may spend on cliques, by the settings and by the time that is left."""
     own = settings.clique_seconds
-    left = watch.remaining() * (_BEFORE_IPOPT if settings.primal else 1.0)
-    return min(_OVERRUN * planned_seconds(grid, None) if own is None else own, left)
+    left = watch.remaining() * (_TUNING.before_ipopt if settings.primal else 1.0)
+    return min(_TUNING.overrun * planned_seconds(grid, None) if own is None else own, left)
 
 
 def chosen_cliques(
@@ -32,12 +47,12 @@ def chosen_cliques(
     """With the buses' places. None if none apply, or if the time is far too short for them."""
     if len(cuts) == 0 or seconds == 0:
         return None
-    places, planned = (
-        electrical_places(instance.grid),
-        planned_seconds(instance.grid, settings.clique_seconds),
-    )
-    members = cliques_for_bound(instance, cuts, places, min(planned, seconds / 2))
-    return (members, places) if len(members) and nominal_seconds(members) < 3 * seconds else None
+    places = electrical_places(instance.grid)
+    planned = planned_seconds(instance.grid, settings.clique_seconds)
+    members = cliques_for_bound(instance, cuts, places, min(planned, _TUNING.planned_share * seconds))
+    if len(members) and nominal_seconds(members) < _TUNING.hopeless * seconds:
+        return members, places
+    return None
 
 
 def on_stored_cliques(
@@ -48,9 +63,11 @@ def on_stored_cliques(
     seconds = allowed_seconds(instance.grid, settings, search.watch)
     with search.limited_to(seconds):
         chosen = chosen_cliques(instance, cuts, settings, seconds)
-        found = chosen and solve_cliques(*chosen, plain, search, restart=warm.restart, forgone=_FORGONE)
+        found = None
         if chosen:
-            search.warm, search.cuts_loaded = True, search.cuts_loaded + len(cuts)
+            found = solve_cliques(*chosen, plain, search, restart=warm.restart, forgone=_TUNING.forgone)
+            search.warm = True
+            search.cuts_loaded += len(cuts)
         if len(cuts) and seconds and (search.watch.expired() or not chosen):
-            search.notes.append("there was too little time to make full use of the stored cliques")
+            search.note("there was too little time to make full use of the stored cliques")
     return found

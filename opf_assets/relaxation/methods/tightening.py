@@ -1,6 +1,7 @@
 """Tightening: semidefinite solves on ever larger cliques. Those that a bound can afford leave cuts."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,9 +33,18 @@ from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.watch import Watch
 
-_LARGER_SIZES = (12, 16, 20, 24, 32)
-_TIME_MARGIN = 0.3  # share of the remaining time that a step is planned to take
-_LEAST_GROWTH = 1.2  # a step that could add less work than this is not worth taking
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Which steps a tightening takes."""
+
+    # buses in a clique; each takes a few times the work of the last
+    larger_sizes: tuple[int, ...] = (12, 16, 20, 24, 32)
+    time_share: float = 0.3  # of the time left, that a step is planned to take, since estimates are rough
+    least_growth: float = 1.2  # times the last step's work. A smaller step would repeat it for little gain
+
+
+_TUNING = _Tuning()
 
 
 def tighten(
@@ -44,7 +54,11 @@ def tighten(
     watch: Watch,
     clique_seconds: float | None = None,
 ) -> Iterator[LowerResult]:
-    """The plain bound, or a stored one that is better; then one for each step that gains on the last."""
+    """The plain bound, or a stored one that is better; then one for each step that gains on the last.
+
+    Each step requires the matrix V·Vᴴ of its cliques, of up to `max_clique` buses, to be positive
+    semidefinite. The first step is sized for later bounds, which may spend `clique_seconds` on it.
+    """
     warm, search, grid = warm or WarmStart(), Search(watch), instance.grid
     model, cuts = Model(instance), warm.cuts
     check_islands(model, search)
@@ -62,7 +76,7 @@ def tighten(
     daily, larger = _steps(grid, max_clique, places, planned_seconds(grid, clique_seconds))
     members, seconds_per_work = daily[:0], 0.0
     for candidates in filter(len, (daily, *larger)):
-        budget = _TIME_MARGIN * watch.remaining() / seconds_per_work if seconds_per_work else np.inf
+        budget = _TUNING.time_share * watch.remaining() / seconds_per_work if seconds_per_work else np.inf
         chosen = affordable(members, candidates, solution, budget) if len(members) else candidates
         if watch.expired() or chosen is None:
             continue
@@ -93,8 +107,8 @@ def _steps(grid: LiveGrid, most: int, places: Floats, daily_seconds: float) -> t
     """The cliques that later bounds are to solve, and those of each step after them."""
     eliminated = elimination_cliques(grid)
     most = min(most, max(map(len, eliminated)))
-    loops = loop_cliques(grid, min(most, _LARGER_SIZES[0]), places)
-    sizes = [*(size for size in _LARGER_SIZES if size < most), most]
+    loops = loop_cliques(grid, min(most, _TUNING.larger_sizes[0]), places)
+    sizes = [*(size for size in _TUNING.larger_sizes if size < most), most]
     wholes = [padded(maximal(as_sets(loops) | as_sets(cliques_up_to(eliminated, s, places)))) for s in sizes]
     if nominal_seconds(wholes[0]) <= daily_seconds:
         return wholes[0], wholes[1:]
@@ -109,7 +123,7 @@ def affordable(held: Ints, candidates: Ints, solution: Solution, budget: float) 
         chosen = padded(maximal(as_sets(held) | as_sets(ranked[:count])))
         total = work(chosen).sum()
         if total <= budget:
-            return chosen if total > _LEAST_GROWTH * work(held).sum() else None
+            return chosen if total > _TUNING.least_growth * work(held).sum() else None
         count -= max(int(np.searchsorted(np.cumsum(work(ranked[:count])[::-1]), total - budget)), 1)
     return None
 
@@ -121,6 +135,5 @@ def _mismatch(solution: Solution) -> Floats:
     true = voltages[branches.from_bus] * voltages[branches.to_bus].conj()
     power = np.abs(links.product.at(solution.x)[: len(branches)] - true) / links.impedance[: len(branches)]
     prices = np.abs(solution.proof.multipliers.rows[model.prices]).reshape(2, -1).sum(axis=0)
-    return prices * np.bincount(
-        np.concatenate([branches.from_bus, branches.to_bus]), np.tile(power, 2), len(prices)
-    )
+    ends = np.concatenate([branches.from_bus, branches.to_bus])
+    return prices * np.bincount(ends, np.tile(power, 2), len(prices))

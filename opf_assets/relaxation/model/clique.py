@@ -18,6 +18,7 @@ def live_members(instance: Instance, cuts: CliqueCuts) -> Ints:
 
 
 def applies(instance: Instance, cuts: CliqueCuts) -> Bools:
+    """For each cut, whether all its buses are energised."""
     return np.all((live_members(instance, cuts) >= 0) | (cuts.buses == 0), axis=1)
 
 

@@ -150,7 +150,7 @@ def lifted_angle_limits(grid: LiveGrid, links: Links, variables: Variables) -> l
 
     Re(W·e^{−jφ}) ≥ cos δ·|V_f||V_t|. The bracket is McCormick's plane under that product, with e both
     upper or both lower voltage limits, and m = (v + Vmin·Vmax)/(Vmin + Vmax) is the chord under |V|.
-    These are the lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck.
+    These are the lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck (arXiv:1512.04644).
     """
     branches, buses, limited = grid.branches, grid.buses, _angle_limited(grid, links)
     low, high = branches.angle_min[limited], branches.angle_max[limited]
@@ -183,6 +183,7 @@ def _angle_limited(grid: LiveGrid, links: Links) -> Ints:
 
 
 def unit_coupling(grid: LiveGrid, coupling: Coupling, variables: Variables) -> Rows:
+    """first_weight·output[first] + second_weight·output[second] ≤ limit, or = limit."""
     output = variables.output
     forms = coupling.first_weight * output[coupling.first] + coupling.second_weight * output[coupling.second]
     elements = grid.units.rows[coupling.first]

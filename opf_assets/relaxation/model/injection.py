@@ -5,8 +5,6 @@ every profile of the mix near balance. They need a link between every two neighb
 hold only for the loads that they were made for.
 """
 
-from itertools import product
-
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
@@ -19,12 +17,14 @@ from opf_assets.relaxation.model.links import Links
 from opf_assets.relaxation.model.ranges import HIGH, LOW, Ranges, quantity_forms
 from opf_assets.relaxation.model.variables import Variables
 
-LARGEST_STAR = 16  # buses
+LARGEST_STAR = 16  # buses; a larger clique would take longer than all the others together
 
 # The voltage limit at which the plane over P²/|V|² is exact, and that for Q²/|V|².
 PLANES = {
-    f"bus.injection_{('low', 'high')[p]}_{('low', 'high')[q]}": (p, q)
-    for p, q in product((LOW, HIGH), repeat=2)
+    "bus.injection_low_low": (LOW, LOW),
+    "bus.injection_low_high": (LOW, HIGH),
+    "bus.injection_high_low": (HIGH, LOW),
+    "bus.injection_high_high": (HIGH, HIGH),
 }
 
 
@@ -61,6 +61,10 @@ def planes(grid: LiveGrid, ranges: Ranges, at: Ints) -> tuple[Floats, Floats, Fl
 
 
 def injection_limits(grid: LiveGrid, ranges: Ranges, links: Links, variables: Variables) -> list[Rows]:
+    """|Σ Y·V|² ≤ a plane over P²/v + a plane over Q²/v, in per unit, with a block for each of `PLANES`.
+
+    A bus gets rows if its ranges are finite, and links join every two buses of its star.
+    """
     centres, members, admittances, sizes = stars(grid)
     row, first, second = clique.member_pairs(members)
     usable = np.isfinite(ranges.limits[..., centres]).all(axis=(0, 1)) & (grid.buses.vmin[centres] > 0)

@@ -20,6 +20,7 @@ class Linear:
 
     @classmethod
     def of(cls, columns: Ints) -> "Linear":
+        """The variables in these columns, each as a form of its own."""
         return cls(((columns, np.ones(len(columns))),))
 
     def __len__(self) -> int:
@@ -39,16 +40,20 @@ class Linear:
 
     @property
     def real(self) -> "Linear":
+        """The real part of each form, the variables being real."""
         return Linear(tuple((columns, weights.real) for columns, weights in self.terms))
 
     @property
     def imag(self) -> "Linear":
+        """The imaginary part of each form."""
         return Linear(tuple((columns, weights.imag) for columns, weights in self.terms))
 
     def conjugated(self, where: Bools) -> "Linear":
+        """With the chosen forms replaced by their complex conjugates."""
         return Linear(tuple((columns, np.where(where, w.conj(), w)) for columns, w in self.terms))
 
     def at(self, x: Floats) -> np.ndarray:
+        """The value of each form at x."""
         return np.sum([weights * x[columns] for columns, weights in self.terms], axis=0)
 
     def magnitude(self, reach: Floats) -> Floats:
@@ -56,6 +61,7 @@ class Linear:
         return np.sum([np.abs(weights) * reach[columns] for columns, weights in self.terms], axis=0)
 
     def matrix(self, column_count: int) -> csr_array:
+        """The forms as the rows of a matrix."""
         columns, weights = (np.array(side).T for side in zip(*self.terms, strict=True))
         starts = len(self.terms) * np.arange(len(self) + 1, dtype=np.int32)
         matrix = csr_array(

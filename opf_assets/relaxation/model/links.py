@@ -20,6 +20,8 @@ from opf_assets.relaxation.model.linear import Linear
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
+    """Links that carry no power, by their buses' positions among the live ones. Reactances are in p.u."""
+
     from_bus: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     to_bus: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     reactance: Floats = field(default_factory=lambda: np.zeros(0))
@@ -55,6 +57,7 @@ class Links:
 
     @cached_property
     def ratio(self) -> Complexes:
+        """T = τe^{jσ}."""
         return self.tap * np.exp(1j * self.shift)
 
     @cached_property
@@ -121,7 +124,8 @@ class Links:
 
 
 def pair_codes(first: Ints, second: Ints) -> Ints:
-    return np.minimum(first, second) << 32 | np.maximum(first, second)
+    """One number for each two buses, the same in either order."""
+    return (np.minimum(first, second) << 32) | np.maximum(first, second)
 
 
 def pairs_joining(grid: LiveGrid, first: Ints, second: Ints, places: Floats | None = None) -> Pairs:
@@ -137,7 +141,8 @@ def pairs_joining(grid: LiveGrid, first: Ints, second: Ints, places: Floats | No
 def electrical_places(grid: LiveGrid, dimensions: int = 24) -> Floats:
     """A point for each bus, such that squared distances estimate the impedance between buses.
 
-    This is Spielman and Srivastava's random projection of effective resistance.
+    This is the random projection of Spielman and Srivastava, "Graph Sparsification by Effective
+    Resistances" (arXiv:0803.0929), with |z| in per unit as the resistance.
     """
     branches = grid.branches
     # Drawn by the row in the case, so that an outage moves the other buses little.
@@ -157,4 +162,5 @@ def potentials(grid: LiveGrid, differences: Floats) -> Floats:
 
 
 def electrical_distance(first: Floats, second: Floats) -> Floats:
+    """The squared distance between `electrical_places`: roughly the impedance between the buses, in p.u."""
     return np.clip(((first - second) ** 2).sum(axis=-1), 1e-5, 10.0)

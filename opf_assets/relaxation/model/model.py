@@ -1,7 +1,9 @@
 """The relaxation of one instance, in per unit and $/h. Every solver and the certificate read this one model.
 
 Minimise the cost subject to the linear rows, the bounds, p² + q² ≤ uℓ on each link, and
-P² + Q² ≤ rating² at both ends of each rated branch.
+P² + Q² ≤ rating² at both ends of each rated branch. This is the i2 relaxation of Bienstock and Villagra
+(arXiv:2403.08800), in the variables of Farivar and Low, "Branch Flow Model: Relaxations and Convexification"
+(arXiv:1204.4865).
 """
 
 from dataclasses import dataclass
@@ -33,16 +35,24 @@ class Block:
 
     @property
     def table(self) -> str:
+        """What `elements` are rows of."""
         return self.name.partition(".")[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
+    """In $/h per unit: one for each of a model's rows, and a complex one for each rated end."""
+
     rows: Floats
     thermal: Complexes  # (2, rated branches): m at each end adds Re(m)·P + Im(m)·Q − |m|·rating
 
 
 class Model:
+    """The rows matrix·x ≤ limit, of which the first `equality_count` are equalities, on `variables`.
+
+    `row_blocks` says where each named constraint lies, and `magnitude` bounds each row's terms.
+    """
+
     def __init__(
         self,
         instance: Instance,
@@ -65,6 +75,8 @@ class Model:
         self.variables = variables = Variables(grid, links)
         self.rated = np.flatnonzero(np.isfinite(links.rating))
         self.spurs = Spurs(grid, links)
+        shares = hull.share_limits(grid, variables) if len(variables.shared) else []
+        currents = [] if ranges is None else injection_limits(grid, ranges, links, variables)
         self._stack(
             *constraints.power_balance(grid, links, variables),
             *constraints.voltage_drop(grid, links, variables),
@@ -77,8 +89,8 @@ class Model:
             *(constraints.unit_coupling(grid, coupling, variables) for coupling in grid.units.couplings),
             constraints.output_rows(grid, variables),
             constraints.cost_segments(grid, variables),
-            *(hull.share_limits(grid, variables) if len(variables.shared) else ()),
-            *(() if ranges is None else injection_limits(grid, ranges, links, variables)),
+            *shares,
+            *currents,
             clique.rows(members, self.cliques.weights, links, variables),
         )
 
@@ -92,6 +104,7 @@ class Model:
 
     @cached_property
     def column_blocks(self) -> dict[str, Block]:
+        """Where each named variable lies among the columns."""
         grid, pairs = self.grid, np.arange(len(self.links.pairs))
         side, squared = np.divmod(self.variables.squared, max(len(grid.units), 1))
         tables = (("branch", grid.branches.rows), ("pair", pairs))
@@ -138,6 +151,7 @@ class Model:
 
     @cached_property
     def end_flow_magnitude(self) -> Floats:
+        """For each row of `end_flows`, the largest size of its terms before any cancel."""
         return abs(self.end_flows) @ self.variables.reach
 
     @cached_property
@@ -147,6 +161,7 @@ class Model:
 
     @cached_property
     def longest_column(self) -> int:
+        """The most rows that one variable enters, and so the most terms in a reduced cost."""
         return int(np.bincount(self.matrix.indices).max(initial=0))
 
     @property
@@ -160,14 +175,17 @@ class Model:
         return np.concatenate([self.grid.units.bus, self.grid.units.bus + len(self.grid.buses)])
 
     def no_multipliers(self) -> Multipliers:
+        """All zero, and the caller's to fill."""
         return Multipliers(np.zeros(len(self.limit)), np.zeros((2, len(self.rated)), dtype=np.complex128))
 
 
 def model_with(instance: Instance, cuts: CutSet) -> Model:
+    """The model with a row for each of the stored clique cuts that applies."""
     return Model(instance, cuts.cliques.select(clique.applies(instance, cuts.cliques)))
 
 
 def consecutive_blocks(named: list[tuple[str, Ints]]) -> dict[str, Block]:
+    """Blocks of these names and elements, laid end to end."""
     stops = np.cumsum([len(elements) for _, elements in named])
     return {
         name: Block(name, elements, slice(int(stop) - len(elements), int(stop)))

@@ -46,6 +46,7 @@ class Ranges:
         return Ranges(limits)
 
     def applied(self, grid: LiveGrid) -> LiveGrid:
+        """The grid with these limits on its voltages. Its units keep their own limits."""
         vmin, vmax = self.limits[:, VOLTAGE]
         return replace(grid, buses=replace(grid.buses, vmin=vmin, vmax=vmax))
 
@@ -60,6 +61,7 @@ def quantity_forms(grid: LiveGrid, variables: Variables) -> csr_array:
 
 
 def quantity_form(grid: LiveGrid, variables: Variables, quantity: int, bus: int) -> Floats:
+    """One row of `quantity_forms`, as a weight on each variable."""
     return quantity_forms(grid, variables)[[quantity * len(grid.buses) + bus]].toarray()[0]
 
 

@@ -19,6 +19,7 @@ def network_keys(network: Network) -> dict[str, Ints]:
 
 
 def pair_numbers(model: Model) -> tuple[Ints, Ints]:
+    """The bus numbers at the from ends and at the to ends of the model's pairs."""
     numbers, pairs = model.instance.network.bus_numbers[model.grid.buses.rows], model.links.pairs
     return numbers[pairs.from_bus], numbers[pairs.to_bus]
 
@@ -59,6 +60,7 @@ def gather(
 
 
 def spread_multipliers(model: Model, multipliers: Multipliers) -> dict[str, Floats]:
+    """The multipliers as a certificate names them, each array over its whole table."""
     thermal = multipliers.thermal.ravel()
     arrays = spread(model, model.row_blocks.values(), multipliers.rows)
     return arrays | spread(model, _thermal_blocks(model), np.concatenate([thermal.real, thermal.imag]))
@@ -67,6 +69,7 @@ def spread_multipliers(model: Model, multipliers: Multipliers) -> dict[str, Floa
 def gather_multipliers(
     model: Model, arrays: Mapping[str, np.ndarray], matches: Mapping[str, Ints]
 ) -> Multipliers:
+    """The inverse of `spread_multipliers`, with zeros for what the arrays do not cover."""
     rows = gather(model.row_blocks.values(), arrays, matches, np.zeros(len(model.limit)))
     thermal = gather(_thermal_blocks(model), arrays, matches, np.zeros(4 * len(model.rated)))
     real, imag = thermal.reshape(2, 2, len(model.rated))

@@ -58,4 +58,5 @@ class Variables:
         share = self.share_of[outputs]
         if (share < 0).all():
             return forms, limits
-        return forms - (limits * (share >= 0)) * self.share[share], limits * (share < 0)
+        on_share, constant = np.where(share >= 0, limits, 0.0), np.where(share >= 0, 0.0, limits)
+        return forms - on_share * self.share[share], constant

@@ -75,6 +75,10 @@ def _named(model: Model, multipliers: Multipliers) -> dict[str, Floats]:
 
 
 def affine_bound(proof: Proof, certificate: Certificate, replayable: bool) -> AffineBound:
+    """The proof as constant + Σ price·load, with the prices turned from $/h per unit into $/MWh.
+
+    Unless it is `replayable`, it holds for the instance's own loads only.
+    """
     model, network = proof.model, proof.model.instance.network
     price_p, price_q = (
         certificate.multipliers.get(f"bus.balance_{side}", np.zeros(len(network.bus))) / network.base_mva

@@ -34,6 +34,8 @@ class Need:
 
 @dataclass(frozen=True, eq=False)
 class Proof:
+    """Multipliers on a model, with what they prove and where their Lagrangian is least."""
+
     model: Model
     multipliers: Multipliers  # as repaired
     constant: float  # the minimum without its load terms, less the allowance for rounding

@@ -21,7 +21,7 @@ def clearing_price(model: Model, reserve: float = 0.0) -> float:
     marginal, capacity = marginal_costs(model)[:count], variables.upper[variables.outputs][:count]
     order = np.argsort(marginal)
     covering = np.cumsum(capacity[order]) >= (1 + reserve) * model.grid.buses.pd.sum()
-    return float(marginal[order][covering][:1].sum())
+    return float(marginal[order][covering.argmax()]) if covering.any() else 0.0
 
 
 def merit_order_proofs(model: Model) -> list[Proof]:

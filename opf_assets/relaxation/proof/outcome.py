@@ -12,6 +12,7 @@ from opf_assets.relaxation.results import LowerResult
 
 
 def result_of(search: Search, method: str) -> LowerResult:
+    """The search's best proof as a certificate, with its bound in $/h and all that is to be stored."""
     result = LowerResult(
         status="failed",
         method=method,

@@ -9,13 +9,19 @@ from opf_assets.relaxation.model.model import Model
 
 
 class UnitMinimum(NamedTuple):
+    """The units' terms of a Lagrangian, in $/h, and the outputs that give them, in per unit."""
+
     outputs: Floats  # where the terms are least
     value: Floats  # of each unit if it runs; may be −inf
     size: Floats  # of all the terms before any cancel, which bounds their rounding error
 
 
 def least_running(model: Model, weights: Floats, weight_sizes: Floats, ray: bool) -> UnitMinimum:
-    """The last axis runs over outputs, and any others over sets of weights. A ray leaves out the cost."""
+    """For each unit, the least of cost(P, Q) + weights·(P, Q) within its limits while it runs, in $/h.
+
+    A parabola is least at −slope/(2·quadratic), clipped to the limits. The last axis runs over outputs, and
+    any others over sets of weights. A ray leaves out the cost.
+    """
     costs, variables = model.grid.costs, model.variables
     lower, upper = variables.running
     polynomial = np.array([costs.quadratic, costs.linear, costs.constants])

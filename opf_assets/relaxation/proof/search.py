@@ -1,5 +1,6 @@
 """The running record of one search for a lower bound: its rounds, and the best proof so far."""
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +15,12 @@ from opf_assets.relaxation.proof.lagrangian import Proof
 from opf_assets.relaxation.results import Restart, Round
 from opf_assets.watch import Watch
 
+logger = logging.getLogger(__name__)
+
 
 class Solution(NamedTuple):
+    """A point of the relaxation, and the proof of its multipliers."""
+
     x: Floats  # a relaxed point, in per unit
     proof: Proof
 
@@ -30,6 +35,8 @@ class CliqueSolution(NamedTuple):
 
 @dataclass
 class Search:
+    """What the methods share: the clock, the best proof, and all that the result will report."""
+
     watch: Watch
     started: float = field(default_factory=time.perf_counter)
     best: Proof | None = None
@@ -43,23 +50,32 @@ class Search:
 
     @property
     def seconds(self) -> float:
+        """Since the search began."""
         return time.perf_counter() - self.started
 
     @property
     def infeasible(self) -> bool:
+        """Whether a ray has proved that no dispatch exists."""
         return self.best is not None and self.best.is_ray
 
     @property
     def over(self) -> bool:
+        """Whether there is nothing left to seek, or no time."""
         return self.infeasible or self.watch.expired()
 
     @contextmanager
     def limited_to(self, seconds: float) -> Iterator[None]:
+        """Within the block, the search has at most so much more time."""
         whole, self.watch = self.watch, self.watch.limited_to(seconds)
         try:
             yield
         finally:
             self.watch = whole
+
+    def note(self, text: str) -> None:
+        """Put a fallback or an early end in the result's message, and in the log."""
+        logger.info(text)
+        self.notes.append(text)
 
     def offer(self, proof: Proof) -> None:
         """Keep the proof if it proves more than the best so far. Nothing outranks a ray."""
@@ -71,12 +87,14 @@ class Search:
     def record(
         self, engine: str, status: str, proof: Proof | None, iterations: int, **cut_counts: int
     ) -> None:
+        """Add a round to the record, and `offer` its proof."""
         bound = None
         if proof is not None:
             self.offer(proof)
             bound = proof.value if not proof.is_ray and np.isfinite(proof.value) else None
         number = len(self.rounds) + 1
         self.rounds.append(Round(number, engine, status, bound, self.seconds, iterations, **cut_counts))
+        logger.debug("%s", self.rounds[-1])
         self.watch.progress(
             f"round {number} ({engine}): " + (status if bound is None else f"{bound:,.2f} $/h")
         )

@@ -21,20 +21,23 @@ def mixed_terms(sets: Sequence[Proof], mixes: Floats) -> tuple[Floats, Floats]:
     model, needs = sets[0].model, [proof.need for proof in sets]
     constants, error = np.array([need.constant for need in needs]), relative_error(model, len(sets))
     with np.errstate(all="ignore"):
-        weights, sizes = (
-            mixes @ [need.weights for need in needs],
-            mixes @ [need.weight_sizes for need in needs],
-        )
+        weights = mixes @ [need.weights for need in needs]
+        sizes = mixes @ [need.weight_sizes for need in needs]
         running = least_running(model, weights, sizes, sets[0].is_ray)
         # Rounding could hide that an output without a limit gains by running away.
-        for side in (-error, error) if np.isinf(model.variables.running).any() else ():
-            nearby = least_running(model, weights + side * sizes, sizes, sets[0].is_ray)
-            running.value[~np.isfinite(nearby.value)] = -np.inf
+        if np.isinf(model.variables.running).any():
+            for side in (-error, error):
+                nearby = least_running(model, weights + side * sizes, sizes, sets[0].is_ray)
+                running.value[~np.isfinite(nearby.value)] = -np.inf
         return mixes @ constants - error * (mixes @ np.abs(constants) + running.size), running.value
 
 
 def with_tree(sets: Sequence[Proof], nodes: Ints, mixes: Floats) -> Proof:
-    """The first proof, raised to the least of the tree's leaves. All must be of one model and kind."""
+    """The first proof, raised to the least of the tree's leaves. All must be of one model and kind.
+
+    A leaf is worth the grid's term of its mix, plus each unit's term if the leaf has it on, plus min(term, 0)
+    for each that it leaves open. A tree that proves no more than the root is dropped.
+    """
     root, units = sets[0], sets[0].model.grid.units
     chosen = positions(nodes[nodes != 0] - 1, units.rows)
     if (chosen < 0).any() or not units.optional[chosen].all():  # it was made for other conditions

@@ -15,6 +15,8 @@ _SET_UP_SECONDS_PER_ROW = 4e-6
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """Clarabel's last point, scaled and in the program's order of rows, whatever its status."""
+
     status: str
     iterations: int
     point: Point
@@ -22,6 +24,7 @@ class Outcome:
 
     @property
     def suggests_infeasibility(self) -> bool:
+        """Whether its multipliers are worth trying as a ray."""
         return "PrimalInfeasible" in self.status
 
 
@@ -31,6 +34,7 @@ def can_begin(program: ConicProgram, watch: Watch) -> bool:
 
 
 def solve(program: ConicProgram, watch: Watch) -> Outcome:
+    """Minimise x·Px/2 + q·x with Ax + s = b and s in the cones, none of which may be Hermitian."""
     by_cone = (rows.T.ravel() for rows in program.cone_rows())
     order = np.concatenate([np.arange(program.inequalities.stop), *by_cone])
     curvature, matrix = csc_matrix(diags_array(program.curvature)), csc_matrix(program.matrix[order])

@@ -20,6 +20,8 @@ _LEAST_EIGENVALUE = 1e-8
 
 
 class CliqueForm(ConicForm):
+    """The conic program, plus V·Vᴴ ⪰ 0 on the buses of each row of `members`."""
+
     def __init__(
         self,
         instance: Instance,
@@ -58,6 +60,7 @@ class CliqueForm(ConicForm):
         return Model(model.instance, cuts, model.links.pairs, model.ranges), multipliers
 
     def proof(self, z: Floats, offer_ray: Callable[[Proof], None]) -> Proof:
+        """The bound that the scaled multipliers z prove. They are also offered as a ray."""
         model, multipliers = self.with_cuts(z)
         offer_ray(prove(model, multipliers, ray=True))
         return prove(model, multipliers)

@@ -13,11 +13,30 @@ from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.solvers.scaling import Scaling, scaled_rows
 
-_SMALL_MOVE = 0.025  # share of the cost
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Of warm starts, and of the multipliers that are stored. Costs and μ are scaled."""
+
+    # share of the cost. After a larger move other limits bind, so μ grows with its square
+    small_move: float = 0.025
+    far_move: float = 5.0  # small moves, beyond which the start is as good as cold
+    mu_per_move: float = 2.0  # a start needs about as much complementarity as the move is worth
+    # for each p.u. at the worst bus, which has to be carried even if its price is zero
+    mu_per_imbalance: float = 3e-4
+    least_mu: float = 1e-5  # about where a solve ends
+    most_mu: float = 0.5  # half a cold start's
+    trace: float = 1e-4  # times its slack: a smaller multiplier is only what an interior point leaves behind
+    sparse_loss: float = 1e-8  # share of the bound that dropping those may cost
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True)
 class ConeGroup:
+    """So many cones of one kind and size."""
+
     dimension: int
     count: int
     hermitian: bool = False  # positive semidefinite matrices of order √dimension; else second-order cones
@@ -39,10 +58,12 @@ class ConicProgram:
 
     @property
     def inequalities(self) -> slice:
+        """The rows whose slacks must not be negative."""
         return slice(self.equality_count, self.equality_count + self.inequality_count)
 
     @property
     def degree(self) -> int:
+        """The ν with s·z = ν·μ on the central path: 1 for an inequality or a cone, and a matrix's order."""
         cones = (
             group.count * (isqrt(group.dimension) if group.hermitian else 1) for group in self.cone_groups
         )
@@ -58,6 +79,7 @@ class ConicProgram:
         return views
 
     def cone_rows(self) -> list[Ints]:
+        """For each group, the numbers of its rows, as (dimension, number of cones)."""
         return self.by_cone(np.arange(len(self.limit)))
 
     def imbalance(self, point: "Point") -> tuple[float, float]:
@@ -67,7 +89,8 @@ class ConicProgram:
 
     def rows_within(self, columns: Bools) -> Bools:
         """The rows and whole cones that involve no other variables."""
-        rows: Bools = abs(self.matrix) @ ~columns == 0
+        weight_outside = abs(self.matrix) @ ~columns
+        rows: Bools = weight_outside == 0
         for cones in self.by_cone(rows):
             cones[:] = cones.all(axis=0)
         return rows
@@ -129,9 +152,8 @@ class ConicForm:
         matrix, self.row_factors = scaled_rows(model.matrix, columns)
         limit = model.limit * self.row_factors
 
-        boxed = np.r_[
-            variables.voltages, variables.outputs, variables.shares
-        ]  # the cones and rows bound the rest
+        # The cones and rows bound the other variables.
+        boxed = np.r_[variables.voltages, variables.outputs, variables.shares]
         pinned = variables.lower[boxed] == variables.upper[boxed]
         self.fixed = boxed[pinned]
         self.capped = boxed[~pinned & np.isfinite(variables.upper[boxed])]
@@ -147,6 +169,10 @@ class ConicForm:
         ]
         self.model_rows = slice(len(self.fixed), len(self.fixed) + len(limit))
         equality_count = len(self.fixed) + model.equality_count
+        first_drop = len(self.fixed) + model.row_blocks["branch.drop"].span.start
+        cone_groups = [ConeGroup(4, len(model.links)), ConeGroup(3, 2 * len(model.rated))]
+        if len(variables.squared):
+            cone_groups.append(ConeGroup(3, len(variables.squared)))
         self.program = ConicProgram(
             curvature=2 * self.scaling.quadratic_cost,
             cost=self.scaling.linear_cost,
@@ -154,12 +180,9 @@ class ConicForm:
             limit=np.concatenate([limits for _, limits in parts]),
             equality_count=equality_count,
             inequality_count=self.model_rows.stop - equality_count + len(self.capped) + len(self.floored),
-            cone_groups=(ConeGroup(4, len(model.links)), ConeGroup(3, 2 * len(model.rated)))
-            + (ConeGroup(3, len(variables.squared)),) * bool(len(variables.squared)),
+            cone_groups=tuple(cone_groups),
             link_columns=np.array([model.links.p_columns, model.links.q_columns, model.links.l_columns]),
-            link_rows=len(self.fixed)
-            + model.row_blocks["branch.drop"].span.start
-            + np.arange(len(model.links)),
+            link_rows=first_drop + np.arange(len(model.links)),
         )
 
     @cached_property
@@ -196,6 +219,7 @@ class ConicForm:
         return [(-forms.matrix(variables.count), np.zeros(len(square))) for forms in components]
 
     def multipliers(self, z: Floats) -> Multipliers:
+        """The program's scaled multipliers as the model's, in $/h per unit."""
         _, on_p, on_q = self.program.by_cone(z)[1] * self.scaling.money
         thermal = -(on_p + 1j * on_q).reshape(2, -1) / self.model.links.rating[self.model.rated]
         return Multipliers(z[self.model_rows] * self.row_factors * self.scaling.money, thermal)
@@ -204,10 +228,12 @@ class ConicForm:
         """An interior point leaves a trace of a multiplier on every slack limit. Zeros store far smaller."""
         program, z, limits = self.program, point.z.copy(), self.branch_limits
         slack, thermal = program.limit - program.matrix @ point.x, program.cone_rows()[1]
-        z[limits][z[limits] < 1e-4 * slack[limits]] = 0.0
-        z[thermal[:, z[thermal[0]] < 1e-4 * (1 - np.hypot(*slack[thermal[1:]]))]] = 0.0
+        z[limits] = np.where(z[limits] < _TUNING.trace * slack[limits], 0.0, z[limits])
+        spare_rating = 1 - np.hypot(*slack[thermal[1:]])
+        idle_cones = z[thermal[0]] < _TUNING.trace * spare_rating
+        z[thermal[:, idle_cones]] = 0.0
         sparse, full = (prove(self.model, self.multipliers(values)) for values in (z, point.z))
-        return sparse if sparse.value >= full.value - 1e-8 * abs(full.value) else full
+        return sparse if sparse.value >= full.value - _TUNING.sparse_loss * abs(full.value) else full
 
     def point(self, x: Floats, proof: Proof, further: Floats | None = None) -> Point:
         """x with the multipliers of a proof, and those that it implies for the cones and the bounds.
@@ -221,15 +247,13 @@ class ConicForm:
         z[self.model_rows] = proof.multipliers.rows / (self.row_factors * money)
         thermal = -(proof.multipliers.thermal * model.links.rating[model.rated]).ravel() / money
         z[thermal_rows] = np.abs(thermal), thermal.real, thermal.imag
-        weight, tangent = (
-            proof.tangent_weights * model.links.flow_scale**2 / money,
-            proof.tangents / model.links.flow_scale,
-        )
+        weight = proof.tangent_weights * model.links.flow_scale**2 / money
+        tangent = proof.tangents / model.links.flow_scale
         square = np.abs(tangent) ** 2
         z[link_rows] = weight * np.array([square + 1, square - 1, -2 * tangent.real, -2 * tangent.imag])
-        for rows in other_rows[: len(model.variables.squared) > 0]:
+        if len(model.variables.squared):
             weight, best = program.cost[model.variables.squares], proof.outputs[model.variables.squared]
-            z[rows] = weight * np.array([best**2 + 1, best**2 - 1, -2 * best])
+            z[other_rows[0]] = weight * np.array([best**2 + 1, best**2 - 1, -2 * best])
         gradient = program.curvature * x + program.cost + program.matrix.T @ z
         z[: len(self.fixed)] = -gradient[self.fixed]
         on_bounds = np.concatenate([-gradient[self.capped], gradient[self.floored]])
@@ -254,10 +278,10 @@ class ConicForm:
     def centring(self, point: Point) -> float:
         """The μ of a warm start: the further the instance has moved, the deeper inside the cones."""
         moved, worst = self.displacement(point)
-        far = np.clip(moved / (_SMALL_MOVE * self.size(point.x)), 1.0, 5.0) ** 2
-        return float(
-            np.clip(2 * far * moved / self.program.degree + 3e-4 * worst**2 / (1 + worst), 1e-5, 0.5)
-        )
+        far = np.clip(moved / (_TUNING.small_move * self.size(point.x)), 1.0, _TUNING.far_move) ** 2
+        for_cost = _TUNING.mu_per_move * far * moved / self.program.degree
+        for_imbalance = _TUNING.mu_per_imbalance * worst**2 / (1 + worst)
+        return float(np.clip(for_cost + for_imbalance, _TUNING.least_mu, _TUNING.most_mu))
 
     def cost_at(self, x: Floats) -> float:
         """The program's objective at a scaled point, in $/h."""

@@ -17,14 +17,18 @@ PRESOLVED, _PRESOLVED_ROWS = "hipo with presolve", 40_000
 
 
 class QuietHighs(highspy.Highs):
+    """HiGHS that prints nothing."""
+
     def enableCallbacks(self) -> None:
-        # The constructor calls this, and it prints a banner on standard output unless silenced first.
+        """The constructor calls this, and it prints a banner unless silenced first."""
         self.silent()
         super().enableCallbacks()
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """HiGHS's last point and multipliers, where it has any."""
+
     status: str
     iterations: int
     x: Floats | None  # scaled
@@ -32,14 +36,17 @@ class Outcome:
 
     @property
     def suggests_infeasibility(self) -> bool:
+        """Whether a ray is worth seeking."""
         return "nfeasible" in self.status
 
 
 def solvers_for(program: LinearProgram) -> tuple[str, ...]:
+    """HiGHS's solvers, in the order in which to try them on a program of this size."""
     return (PRESOLVED, *_SOLVERS) if len(program.limit) >= _PRESOLVED_ROWS else _SOLVERS
 
 
 def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
+    """Minimise the program's cost with one of `solvers_for`, until the watch expires."""
     highs = QuietHighs()
     options: dict[str, str | float] = {
         "solver": "hipo" if solver == PRESOLVED else solver,
@@ -72,6 +79,7 @@ def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
 
 
 def as_highs(program: LinearProgram, cost: Floats) -> highspy.HighsLp:
+    """The program's rows and bounds with this cost on its scaled columns, and no offset."""
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = program.matrix.shape
     lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost, program.lower, program.upper

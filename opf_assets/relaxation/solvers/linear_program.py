@@ -35,9 +35,11 @@ class LinearProgram:
     row_factors: Floats
 
     def cost_at(self, x: Floats) -> float:
+        """The objective at a scaled point, in $/h."""
         return float(self.cost @ x + self.offset)
 
     def cut_slacks(self, x: Floats) -> Floats:
+        """limit − row·x for each cut of the pool, on rows scaled to a largest entry of 1."""
         first = len(self.model.limit)
         return self.limit[first:] - self.matrix[first:] @ x
 
@@ -53,6 +55,7 @@ class LinearProgram:
 
 
 def linear_program(model: Model, pool: Pool) -> LinearProgram:
+    """The model's linear rows and the pool's cuts, scaled. Cuts stand in for all cones and squares."""
     scaling, variables, squared = Scaling(model), model.variables, squared_outputs(model)
     count = variables.count + len(squared)
     parts, cut_limits = [], np.zeros(len(pool))

@@ -1,11 +1,29 @@
 """The model in the units that solvers see: flows, costs and rows all of order 1."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from opf_assets.arrays import Floats
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.merit_order import clearing_price, marginal_costs
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Prices are in units of the usual price, `Scaling.money`."""
+
+    # for each unit of a link's largest scaled ℓ, which multiplies any error there
+    margin_per_current: float = 1e-11
+    least_margin: float = 1e-8  # about a solver's own error in a reduced cost
+    most_margin: float = 1e-6  # beyond which the margin itself would weaken the bound
+    # share added to the demand for the merit order's price, to allow for losses and congestion
+    reserve: float = 0.1
+    dearest_mean: int = 10  # times that price: a higher mean comes from units that never run
+
+
+_TUNING = _Tuning()
 
 
 class Scaling:
@@ -38,9 +56,8 @@ def scaled_rows(matrix: csr_array, columns: Floats) -> tuple[csr_array, Floats]:
     data, lengths = matrix.data * columns[matrix.indices], np.diff(matrix.indptr)
     factors = np.ones(len(lengths))
     factors[lengths > 0] = 1 / np.maximum.reduceat(np.abs(data), matrix.indptr[:-1][lengths > 0])
-    return csr_array(
-        (data * np.repeat(factors, lengths), matrix.indices, matrix.indptr), matrix.shape
-    ), factors
+    scaled = csr_array((data * np.repeat(factors, lengths), matrix.indices, matrix.indptr), matrix.shape)
+    return scaled, factors
 
 
 def _current_margin(model: Model) -> Floats:
@@ -49,11 +66,13 @@ def _current_margin(model: Model) -> Floats:
     There a tiny error would be multiplied by the largest possible ℓ, which is huge on short unrated
     branches. The payment itself weakens the bound a little, so others get next to none.
     """
-    return np.clip(1e-11 * (model.links.max_current / model.links.flow_scale) ** 2, 1e-8, 1e-6)
+    largest = (model.links.max_current / model.links.flow_scale) ** 2
+    return np.clip(_TUNING.margin_per_current * largest, _TUNING.least_margin, _TUNING.most_margin)
 
 
 def _usual_price(model: Model) -> float:
     """The mean marginal cost, unless dear units that never run put it far above the merit order's price."""
     marginal = np.abs(marginal_costs(model))
     mean = float(marginal[marginal > 0].mean()) if marginal.any() else 1.0
-    return min(mean, 10 * abs(clearing_price(model, reserve=0.1))) or mean
+    ceiling = _TUNING.dearest_mean * abs(clearing_price(model, _TUNING.reserve))
+    return min(mean, ceiling) if ceiling else mean

@@ -1,5 +1,7 @@
 """Which branch limits a warm solve carries. Most are far from binding, and would only slow each step."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats
@@ -8,12 +10,24 @@ from opf_assets.relaxation.proof.search import Solution
 from opf_assets.relaxation.solvers.conic_form import ConicForm
 from opf_assets.relaxation.solvers.interior.cones import depth
 
-_NEAR = 0.35  # a limit is carried when less than this share of it is left
-_CHEAP_CURRENT = 1e-4  # scaled price under which a current may drift to its limit at any time
-_MOST_WIDENINGS = 2  # after which every limit is carried
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Slacks are shares of the slack on an idle branch."""
+
+    # a limit with less slack may come to bind, so it is carried; twice this after a violation
+    near: float = 0.35
+    violated: float = -1e-4  # a smaller excess costs the bound nothing, and is not worth a new solver
+    cheap_current: float = 1e-4  # scaled price under which a current may drift to its limit at any time
+    most_widenings: int = 2  # after which every limit is carried, as each widening starts a new solver
+
+
+_TUNING = _Tuning()
 
 
 class WorkingSet:
+    """`rows` marks the rows of a form's program that the solver is given."""
+
     def __init__(self, form: ConicForm, near: Solution | None = None) -> None:
         """Every limit, or those that matter `near` a scaled point."""
         self.form, self.widenings = form, 0
@@ -28,23 +42,25 @@ class WorkingSet:
         self.idle_slack = np.maximum((program.limit - program.matrix @ idle)[form.branch_limits], 1e-3)
 
         self.rows[form.branch_limits] = self.rows[self.thermal] = False
-        self._carry(self._shares_left(x), _NEAR)
-        cheap = proof.tangent_weights * links.flow_scale**2 < _CHEAP_CURRENT * form.scaling.money
+        self._carry(self._shares_left(x), _TUNING.near)
+        cheap = proof.tangent_weights * links.flow_scale**2 < _TUNING.cheap_current * form.scaling.money
         for block in (model.row_blocks[f"branch.current_{end}"] for end in ENDS):
             loose = np.isin(block.elements, model.grid.branches.rows[cheap[: links.branch_count]])
             self.rows[form.model_rows][block.span] |= loose
 
     def widen_if_violated(self, x: Floats) -> bool:
+        """If the scaled point breaks a limit that was left out, carry more, and return True."""
         if self.rows.all():
             return False
         on_rows, on_cones = self._shares_left(x)
-        carried = (self.rows[self.form.branch_limits], self.rows[self.thermal[0]])
-        if not any(
-            (~kept & (left < -1e-4)).any() for kept, left in zip(carried, (on_rows, on_cones), strict=True)
-        ):
+        missed_rows = ~self.rows[self.form.branch_limits] & (on_rows < _TUNING.violated)
+        missed_cones = ~self.rows[self.thermal[0]] & (on_cones < _TUNING.violated)
+        if not (missed_rows.any() or missed_cones.any()):
             return False
         self.widenings += 1
-        self._carry((on_rows, on_cones), 2 * _NEAR if self.widenings < _MOST_WIDENINGS else np.inf)
+        self._carry(
+            (on_rows, on_cones), 2 * _TUNING.near if self.widenings < _TUNING.most_widenings else np.inf
+        )
         return True
 
     def _carry(self, shares: tuple[Floats, Floats], below: float) -> None:

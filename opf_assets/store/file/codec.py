@@ -13,9 +13,10 @@ from dataclasses import fields, is_dataclass
 from datetime import datetime
 from enum import Enum
 from functools import cache
+from io import BytesIO
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Any, BinaryIO, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -32,15 +33,35 @@ class Record:
 
 
 def write(path: Path, value: object) -> None:
-    writer = _Writer()
-    document = {"version": VERSION, "value": writer.plain(value), "records": writer.records}
-    text = np.frombuffer(json.dumps(document).encode(), dtype=np.uint8)
     with path.open("wb") as file:
-        np.savez(file, allow_pickle=False, document=text, **writer.arrays)
+        _write(file, value)
 
 
 def read(path: Path, hint: Any) -> Any:
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as members:
+    with path.open("rb") as file:
+        return _read(file, hint)
+
+
+def to_bytes(value: object) -> bytes:
+    """What `write` would put in a file."""
+    buffer = BytesIO()
+    _write(buffer, value)
+    return buffer.getvalue()
+
+
+def from_bytes(data: bytes, hint: Any) -> Any:
+    return _read(BytesIO(data), hint)
+
+
+def _write(file: BinaryIO, value: object) -> None:
+    writer = _Writer()
+    document = {"version": VERSION, "value": writer.plain(value), "records": writer.records}
+    text = np.frombuffer(json.dumps(document).encode(), dtype=np.uint8)
+    np.savez(file, allow_pickle=False, document=text, **writer.arrays)
+
+
+def _read(file: BinaryIO, hint: Any) -> Any:
+    with np.load(file, allow_pickle=False) as members:
         arrays = dict(members)
     document = json.loads(arrays["document"].tobytes())
     if document["version"] != VERSION:

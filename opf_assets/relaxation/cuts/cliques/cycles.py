@@ -50,9 +50,10 @@ def basis_loops(grid: LiveGrid, places: Floats) -> Iterator[list[int]]:
     graph = coo_array((np.hypot(branches.r, branches.x)[first], tuple(ends)), (len(island),) * 2).tocsr()
     central = np.argsort(((places - places.mean(axis=0)) ** 2).sum(axis=1), kind="stable")
     roots = central[np.unique(island[central], return_index=True)[1]]
-    parents = dijkstra(graph, directed=False, indices=roots, return_predecessors=True, min_only=True)[
-        1
-    ].tolist()
+    _, predecessors, _ = dijkstra(
+        graph, directed=False, indices=roots, return_predecessors=True, min_only=True
+    )
+    parents = predecessors.tolist()
 
     def path_to_root(bus: int) -> list[int]:
         path = [bus]
@@ -65,4 +66,4 @@ def basis_loops(grid: LiveGrid, places: Floats) -> Iterator[list[int]]:
             left, right = path_to_root(start), path_to_root(end)
             while left[-2:-1] == right[-2:-1]:
                 del left[-1], right[-1]
-            yield left + right[-2::-1]
+            yield left + right[-2::-1]  # up to where the paths meet, and down the other

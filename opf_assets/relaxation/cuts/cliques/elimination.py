@@ -58,6 +58,7 @@ def cliques_up_to(cliques: list[list[int]], most: int, places: Floats) -> Ints:
 
 
 def maximal(cliques: set[frozenset[int]]) -> list[list[int]]:
+    """The cliques that lie within no other, each sorted, and the largest first."""
     kept: list[list[int]] = []
     holding: dict[int, list[frozenset[int]]] = {}
     for members in sorted(map(sorted, cliques), key=lambda members: (-len(members), members)):
@@ -70,6 +71,7 @@ def maximal(cliques: set[frozenset[int]]) -> list[list[int]]:
 
 
 def padded(cliques: list[list[int]]) -> Ints:
+    """The cliques as one array: a row for each, filled up with −1."""
     members = np.full((len(cliques), max(map(len, cliques), default=0)), -1)
     for row, clique in zip(members, cliques, strict=True):
         row[: len(clique)] = clique
@@ -77,4 +79,5 @@ def padded(cliques: list[list[int]]) -> Ints:
 
 
 def as_sets(members: Ints) -> set[frozenset[int]]:
+    """The inverse of `padded`."""
     return {frozenset(row) - {-1} for row in members.tolist()}

@@ -25,6 +25,7 @@ class CliqueGroup:
 
     @property
     def size(self) -> int:
+        """The number of buses in each clique."""
         return self.members.shape[1]
 
     def entries(self, model: Model, columns: Floats) -> csr_array:
@@ -58,6 +59,7 @@ class CliqueGroup:
 
 
 def clique_groups(members: Ints, places: Floats, squared_voltages: Floats) -> list[CliqueGroup]:
+    """One group for each size. `squared_voltages` are the usual |V|² by live bus, which shape the bases."""
     sizes = (members >= 0).sum(axis=1)
     groups = (members[sizes == size, :size] for size in np.unique(sizes))
     return [CliqueGroup(group, _basis(group, places, np.sqrt(squared_voltages[group]))) for group in groups]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import LiveGrid
@@ -18,9 +19,20 @@ from opf_assets.relaxation.model.injection import stars
 
 Clique = frozenset[int]
 
-_FIRST_SIZE, _LOOP_SIZE = 6, 12
-_ELIMINATED_SIZES = (8, 12, 16, 20, 24, 32)
-_MOST_ADDED = 2  # buses that a clique may gain by taking in another
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Sizes are in buses."""
+
+    first_size: int = 6  # of the first step's cliques: little more than the tiles, so it ends soon
+    loop_size: int = 12  # of the second's, in which merged tiles tie neighbouring loops together
+    # of later steps; each takes a few times the work of the last
+    eliminated_sizes: tuple[int, ...] = (8, 12, 16, 20, 24, 32)
+    # that a clique may gain by taking in another, as its work grows with the fourth power
+    most_added: int = 2
+
+
+_TUNING = _Tuning()
 
 
 def star_cliques(grid: LiveGrid, most: int, places: Floats) -> Iterator[Ints]:
@@ -40,10 +52,10 @@ def star_cliques(grid: LiveGrid, most: int, places: Floats) -> Iterator[Ints]:
     for clique in (*as_sets(members), *tiles):
         if 2 < len(clique) <= most:
             by_bus[min(clique, key=order.__getitem__)].add(clique)
-    for size in (_FIRST_SIZE, _LOOP_SIZE):
+    for size in (_TUNING.first_size, _TUNING.loop_size):
         loops = {clique for cliques in by_bus.values() for clique in _merged(cliques, min(size, most))}
         yield padded(maximal(loops))
-    for size in (*(size for size in _ELIMINATED_SIZES if size < most), most):
+    for size in (*(size for size in _TUNING.eliminated_sizes if size < most), most):
         yield padded(maximal(loops | as_sets(cliques_up_to(eliminated, size, places))))
 
 
@@ -68,8 +80,8 @@ def _merged(cliques: set[Clique], most: int) -> list[Clique]:
             for at, other in enumerate(merged)
             if len(clique | other) <= max(most, len(other))
         )
-        added, at = min(fitting, default=(_MOST_ADDED + 1, 0))
-        if added <= _MOST_ADDED:
+        added, at = min(fitting, default=(_TUNING.most_added + 1, 0))
+        if added <= _TUNING.most_added:
             merged[at] |= clique
         else:
             merged.append(clique)

@@ -27,12 +27,14 @@ class Jabr(_Tangents):
     """Cuts on c² + s² ≤ v_f·v_t. Each says |V_t − γV_f|² ≥ 0."""
 
     def separate(self, model: Model, x: Floats) -> tuple[Floats, Complexes]:
+        """For each branch: c² + s² − v_f·v_t at x, in p.u., and α + jβ of the most violated cut."""
         links = model.links
         violation, gamma = _deepest_cut(links.product.at(x).conj(), links.v_from.at(x), links.v_to.at(x))
         values = ((1 - gamma * links.ratio) / (links.r + 1j * links.x)).conj()
         return violation[: links.branch_count], values[: links.branch_count]
 
     def normals(self, model: Model, branches: Ints, values: Complexes) -> Floats:
+        """Each cut's coefficients on (c, −s, v_f, v_t)."""
         links = model.links
         return _normals((1 - values.conj() * (links.r + 1j * links.x)[branches]) / links.ratio[branches])
 
@@ -41,6 +43,7 @@ class I2(_Tangents):
     """Cuts on P² + Q² ≤ v_f·|I_f|² at the from end. Each says |I_f − γ*V_f|² ≥ 0."""
 
     def separate(self, model: Model, x: Floats) -> tuple[Floats, Complexes]:
+        """For each branch: P² + Q² − v_f·|I_f|² at x, in p.u., and α + jβ of the most violated cut."""
         links = model.links
         active, reactive = (flow.at(x) for flow in links.flows["from"])
         current = links.squared_currents["from"].at(x)
@@ -49,6 +52,7 @@ class I2(_Tangents):
         return violation[: links.branch_count], values[: links.branch_count]
 
     def normals(self, model: Model, branches: Ints, values: Complexes) -> Floats:
+        """Each cut's coefficients on (P, Q, v_f, |I_f|²)."""
         return _normals((values + model.links.shunt[0, branches].conj()) / model.links.tap[branches] ** 2)
 
 

@@ -14,18 +14,23 @@ from opf_assets.relaxation.model.model import Model
 
 
 def squared_outputs(model: Model) -> Ints:
+    """The outputs with a quadratic cost, in the order of the LP's columns for their squares."""
     return np.flatnonzero(model.grid.costs.quadratic > 0)
 
 
 @dataclass(frozen=True)
 class Cost:
+    """The tangents of the units' costs of active power, or of reactive power."""
+
     reactive: bool
     on_units = True
 
     def outputs(self, model: Model, units: Ints) -> Ints:
-        return units + self.reactive * len(model.grid.units)
+        """This family's output of each of these live units."""
+        return units + len(model.grid.units) if self.reactive else units
 
     def applies(self, model: Model, units: Ints, values: Complexes) -> np.ndarray:
+        """A tangent serves while its output has a quadratic cost, whatever the coefficient."""
         return (model.grid.costs.quadratic[self.outputs(model, units)] > 0) & np.isfinite(values)
 
     def separate(self, model: Model, x: Floats) -> tuple[Floats, Complexes]:
@@ -40,6 +45,7 @@ class Cost:
         return violation[mine], output[mine] + 0j
 
     def rows(self, model: Model, units: Ints, values: Complexes) -> tuple[Linear, Floats]:
+        """2·t·output − square ≤ t², in per unit, with the right side times the share where there is one."""
         outputs, point = self.outputs(model, units), values.real
         square = Linear.of(model.variables.count + np.searchsorted(squared_outputs(model), outputs))
         tangent = 2 * point * model.variables.output[outputs] - square

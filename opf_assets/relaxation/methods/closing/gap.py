@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
-from opf_assets.relaxation.methods.closing.narrowing import MIDWAY, narrow
+from opf_assets.relaxation.methods.closing.narrowing import midway_error, narrow
 from opf_assets.relaxation.methods.closing.star_form import OperatingPoint, StarForm, StarSolution
 from opf_assets.relaxation.methods.semidefinite import fitted_voltages
 from opf_assets.relaxation.model.links import electrical_places
@@ -17,18 +18,33 @@ from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.results import LowerResult
 from opf_assets.watch import Watch
 
-_CLOSED = 1e-4  # the relative gap at which nothing more is sought
-_NEARLY_CLOSED, _BRIEF_SECONDS = 4e-4, 10.0  # a gap below that is worth only so long
-_SECONDS_PER_WORK = 2e-6  # on a quick machine, until a step has been timed
-_LEAST_GROWTH = 1.1
-_LONG_STEP = 30.0  # seconds, from which the smallest cliques are left out if the next fit with ease
-_MOST_WORK = 6e7  # which takes about 8 GB
-_TIME_SHARE = 0.9  # of the time left, that a step is planned to take at most
-_SOLVES_TO_NARROW = 8  # the time that a stage takes
-_AS_GOOD = (
-    0.1  # share of the gap by which quicker cliques may fall short, and still be the ones to narrow with
-)
-_UPPER_SHARE = 0.08  # of the time, for seeking cheaper dispatches
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Gaps are relative to the incumbent's cost, and work is as `_work` counts it."""
+
+    closed: float = 1e-4  # the gap at which nothing more is sought, unless the settings name a target
+    least_target: float = 1e-6  # the dispatch is feasible to about this, so no smaller gap means anything
+    nearly_closed: float = 4e-4  # with no target, a gap below this is worth little time
+    brief_seconds: float = 10.0  # and this is how little
+    # a solve is accurate to this share of the target, so that it can reach it
+    tolerance_of_target: float = 0.2
+    tolerance_of_gap: float = 0.005  # or to this share of the gap, while that is wide
+    # the cut-off lies this share of the target below the cost, which leaves room to miss it
+    cutoff_of_target: float = 0.5
+    seconds_per_work: float = 2e-6  # on a quick machine, until a step has been timed
+    least_growth: float = 1.1  # times the last step's work. A smaller step would repeat it for little gain
+    long_step: float = 30.0  # seconds, from which the smallest cliques are left out if the next fit with ease
+    with_ease: int = 4  # times that the next step then fits in the time left
+    most_work: float = 6e7  # which takes about 8 GB
+    time_share: float = 0.9  # of the time left, that a step is planned to take at most
+    solves_to_narrow: int = 8  # the time that a stage of narrowing takes
+    # share of the gap by which quicker cliques may fall short, and still be the ones to narrow with
+    as_good: float = 0.1
+    upper_share: float = 0.08  # of the time, for seeking cheaper dispatches, which seldom exist
+
+
+_TUNING = _Tuning()
 
 
 class Incumbent(Protocol):
@@ -40,10 +56,18 @@ class Incumbent(Protocol):
 
 
 def close_gap(
-    instance: Instance, bound: float, incumbent: Incumbent, max_clique: int, watch: Watch
+    instance: Instance,
+    bound: float,
+    incumbent: Incumbent,
+    max_clique: int,
+    watch: Watch,
+    target_gap: float | None = None,
 ) -> Iterator[LowerResult]:
-    """Ever better results above `bound`. They leave no cuts, and hold for this instance alone."""
-    return _Closing(instance, bound, incumbent, watch).results(max_clique)
+    """Ever better results above `bound`, in $/h, until the gap is `target_gap` percent or time is up.
+
+    They leave no cuts, and hold for this instance alone. No clique has more than `max_clique` buses.
+    """
+    return _Closing(instance, bound, incumbent, watch, target_gap).results(max_clique)
 
 
 class _Step(NamedTuple):
@@ -57,13 +81,15 @@ class _Step(NamedTuple):
 
 
 class _Closing:
-    def __init__(self, instance: Instance, bound: float, incumbent: Incumbent, watch: Watch) -> None:
+    def __init__(
+        self, instance: Instance, bound: float, incumbent: Incumbent, watch: Watch, target_gap: float | None
+    ) -> None:
         self.instance, self.bound, self.incumbent, self.watch = instance, bound, incumbent, watch
-        self.began, self.upper_seconds, self.brief = (
-            time.perf_counter(),
-            0.0,
-            watch.limited_to(_BRIEF_SECONDS),
-        )
+        self.began, self.upper_seconds = time.perf_counter(), 0.0
+        if target_gap is None:
+            self.target, self.brief = _TUNING.closed, watch.limited_to(_TUNING.brief_seconds)
+        else:  # a gap that was asked for is worth all the time
+            self.target, self.brief = max(target_gap / 100, _TUNING.least_target), watch
         self.steps: list[_Step] = []
 
     @property
@@ -77,7 +103,9 @@ class _Closing:
     def seconds_for(self, bound: float) -> float:
         """How much more time the gap that this bound leaves is worth."""
         gap = (self.incumbent.cost() - bound) / self.scale
-        return 0.0 if gap <= _CLOSED else (self.brief if gap <= _NEARLY_CLOSED else self.watch).remaining()
+        if gap <= self.target:
+            return 0.0
+        return self.brief.remaining() if gap <= _TUNING.nearly_closed else self.watch.remaining()
 
     def results(self, max_clique: int) -> Iterator[LowerResult]:
         if self.seconds_for(self.bound):
@@ -86,11 +114,15 @@ class _Closing:
             yield from self._narrowed(self.steps[0])
 
     def _on_cliques(self, max_clique: int) -> Iterator[LowerResult]:
-        places, work, speed = electrical_places(self.instance.grid), 0.0, 1 / _SECONDS_PER_WORK
+        places, work, speed = electrical_places(self.instance.grid), 0.0, 1 / _TUNING.seconds_per_work
         ladder = list(star_cliques(self.instance.grid, max_clique, places))
-        if _LONG_STEP * speed < _work(ladder[0]) and 4 * _work(ladder[1]) < self.watch.remaining() * speed:
+        first_is_long = _TUNING.long_step * speed < _work(ladder[0])
+        if first_is_long and _TUNING.with_ease * _work(ladder[1]) < self.watch.remaining() * speed:
             del ladder[0]
-        while ladder := _worth_taking(ladder, work, _TIME_SHARE * self.seconds_for(self.bound) * speed):
+        while True:
+            ladder = _worth_taking(ladder, work, _TUNING.time_share * self.seconds_for(self.bound) * speed)
+            if not ladder:
+                return
             members = ladder.pop(0)
             seconds = yield from self._step(members, places)
             work, speed = _work(members), _work(members) / seconds
@@ -100,8 +132,11 @@ class _Closing:
         """Returns the seconds that its solve took."""
         search, ranges = Search(self.watch, warm=True), Ranges.of(self.instance.grid)
         form = StarForm(self.instance, members, places, ranges, self.incumbent.point())
-        tolerance = max(0.2 * _CLOSED * self.scale, 0.005 * self.gap)
-        solved, seconds = form.solve(tolerance, self._cutoff(), MIDWAY * self.gap, self.watch), search.seconds
+        tolerance = max(
+            _TUNING.tolerance_of_target * self.target * self.scale, _TUNING.tolerance_of_gap * self.gap
+        )
+        solved = form.solve(tolerance, self._cutoff(), midway_error(self.gap), self.watch)
+        seconds = search.seconds
         if solved is not None:
             solution = solved.solution
             self.steps.append(_Step(form, solved, seconds))
@@ -113,10 +148,8 @@ class _Closing:
 
     def _keep_usable(self) -> bool:
         """Forget the steps that are too weak or too slow to narrow with, since each holds a factorisation."""
-        least, most_seconds = (
-            self.bound - _AS_GOOD * self.gap,
-            self.seconds_for(self.bound) / _SOLVES_TO_NARROW,
-        )
+        least = self.bound - _TUNING.as_good * self.gap
+        most_seconds = self.seconds_for(self.bound) / _TUNING.solves_to_narrow
         self.steps = [step for step in self.steps if step.bound >= least and step.seconds < most_seconds]
         return bool(self.steps)
 
@@ -132,7 +165,7 @@ class _Closing:
             yield from self._if_better(best, search, f"{len(best.proof.chain.narrowings):,} narrowed ranges")
 
     def _cutoff(self) -> float:
-        return self.incumbent.cost() - 0.5 * _CLOSED * self.scale
+        return self.incumbent.cost() - _TUNING.cutoff_of_target * self.target * self.scale
 
     def _if_better(self, solution: Solution, search: Search, note: str) -> Iterator[LowerResult]:
         if solution.proof.value > self.bound:
@@ -144,11 +177,10 @@ class _Closing:
     def _seek_dispatch(self, solution: Solution) -> None:
         """The upper bound may be the weak side."""
         began = time.perf_counter()
-        if self.seconds_for(solution.proof.value) and self.upper_seconds <= _UPPER_SHARE * (
-            began - self.began
-        ):
+        within_share = self.upper_seconds <= _TUNING.upper_share * (began - self.began)
+        if within_share and self.seconds_for(solution.proof.value):
             outputs = solution.x[solution.proof.model.variables.outputs]
-            watch = self.watch.limited_to(_UPPER_SHARE * self.watch.remaining())
+            watch = self.watch.limited_to(_TUNING.upper_share * self.watch.remaining())
             self.incumbent.attempt(OperatingPoint(fitted_voltages(solution), outputs), watch)
             self.upper_seconds += time.perf_counter() - began
 
@@ -159,6 +191,8 @@ def _work(members: Ints) -> float:
 
 def _worth_taking(steps: list[Ints], done: float, budget: float) -> list[Ints]:
     """Those that add enough work and fit the budget. If the next two do not fit, only the largest."""
-    steps = [step for step in steps if _LEAST_GROWTH * done < _work(step) <= min(budget, _MOST_WORK)]
+    steps = [
+        step for step in steps if _TUNING.least_growth * done < _work(step) <= min(budget, _TUNING.most_work)
+    ]
     crowded = done and len(steps) > 1 and _work(steps[0]) + _work(steps[1]) > budget
     return steps[-1:] if crowded else steps

@@ -6,12 +6,12 @@ every probe is the same program with another cost, and goes on from the same ite
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from opf_assets.arrays import Floats
-from opf_assets.relaxation.certificate import Chain, Narrowing
+from opf_assets.relaxation.certificate import VOLTAGE, Chain, Narrowing
 from opf_assets.relaxation.methods.closing.star_form import StarForm, StarSolution
 from opf_assets.relaxation.methods.closing.worth import range_worth
 from opf_assets.relaxation.model.ranges import LOW, proved_limit, quantity_form, quantity_forms
@@ -19,15 +19,47 @@ from opf_assets.relaxation.proof.certificate import certificate_of
 from opf_assets.relaxation.proof.lagrangian import Proof
 from opf_assets.relaxation.proof.search import Search, Solution
 
-MIDWAY = 3.0  # the error of the iterate that probes start from, over the distance to the cut-off
-_PROBES = 10  # in a stage
-_PROBE_ITERATIONS, _STEERED_ITERATIONS = 25, 10
-_PROBE_TOLERANCE = 0.1
-_LEAST_DISTANCE = 1e-3  # p.u. from the solution to a limit that is worth a probe
-_LEAST_CUT = 0.05  # share of that distance that is worth a proof
-_MOST_NUMBERS = 2_000_000  # in the proofs of a chain, which takes about 10 bytes for each in the warehouse
-_STALL = 0.03  # share of the distance to the cut-off that a stage should gain
-_MOST_RETREATS = 4
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The *gap* runs from the bound to the cut-off, and a *distance* from the solution to a limit."""
+
+    # gaps of error at the iterate that probes start from, which can still turn to a new cost
+    midway: float = 3.0
+    solve_tolerance: float = 0.02  # gaps, for the solve that ends a stage
+    reserve: float = 1.5  # times the last solve's seconds, kept back from the probes for that solve
+    most_numbers: int = 2_000_000  # in a chain's proofs, each of which takes about 10 bytes in the warehouse
+    stall: float = 0.03  # share of the gap that a stage must gain, or the cut-off retreats
+    most_retreats: int = 4  # each halves the gap, so little is left to gain after these
+    probes: int = 10  # in a stage. More would narrow ranges that the next solve makes irrelevant
+    least_distance: float = 1e-3  # p.u. A nearer limit leaves no slack that is worth a probe
+    least_cut: float = 0.05  # share of the distance that is worth storing a proof for
+    most_cut: float = 0.99  # share of the distance: the range keeps an interior around the solution
+    # share of a proved cut that is claimed, so that sums in another order prove it too
+    short_of_proof: float = 0.999
+    # a limit's promise is scaled by its hope, so others come first after a probe
+    hope_after_failure: float = 0.02
+    hope_after_cut: float = 0.2  # times the share that was cut, since a limit that moved may move again
+    hope_after_retreat: float = 0.3  # at least: a lower cut-off may let a failed probe succeed
+    hope_recovery: float = 1.3  # factor for each stage, up to a hope of 1
+    probe_iterations: int = 25  # after which a probe proves what it can
+    probe_tolerance: float = 0.1  # share of what is at stake; a finer probe would narrow little more
+    steered_iterations: int = 10  # in which the weight may still change
+    first_weight: int = 4  # gaps for each distance: heavy enough to move the solution well off the optimum
+    most_weight: int = 100  # gaps for each distance, beyond which a quantity that has not moved will not
+    on_course: tuple[float, ...] = (0.4, 2.5)  # gaps that a probe's point may spend with no change of weight
+    # the weight is multiplied by the gaps spent to this power, which damps the steps
+    steering_power: float = -0.7
+    # on that factor, as early iterates misjudge what is spent
+    steering_limits: tuple[float, ...] = (0.3, 3.0)
+
+
+_TUNING = _Tuning()
+
+
+def midway_error(gap: float) -> float:
+    """The error, in $/h, at which a solve that leaves this gap in $/h keeps an iterate for the probes."""
+    return _TUNING.midway * gap
 
 
 def narrow(
@@ -45,34 +77,37 @@ def narrow(
     watch, chain = search.watch, Chain(highest_cutoff(), ())
     hope = np.ones(form.ranges.limits.shape)  # by side, quantity and bus: how well its last probe went
     bound, numbers, retreats = solved.solution.proof.value, 0, 0
-    while numbers < _MOST_NUMBERS and retreats <= _MOST_RETREATS and watch.remaining() > 2 * solve_seconds:
+    while (
+        numbers < _TUNING.most_numbers
+        and retreats <= _TUNING.most_retreats
+        and watch.remaining() > 2 * solve_seconds
+    ):
         chain = replace(chain, cutoff=min(chain.cutoff, highest_cutoff()))
         began, gap = time.perf_counter(), chain.cutoff - bound
-        stage = _Stage(form, solved, chain.cutoff, search, 1.5 * solve_seconds)
+        stage = _Stage(form, solved, chain.cutoff, search, _TUNING.reserve * solve_seconds)
         found = list(stage.narrowings(hope, len(search.rounds)))
         added = sum(_numbers(one, len(form.model.links.pairs)) for one in found)
         gain, numbers = 0.0, numbers + added
         if found:
-            chain, form = (
-                replace(chain, narrowings=(*chain.narrowings, *found)),
-                form.within(stage.ranges),
-            )
+            chain = replace(chain, narrowings=(*chain.narrowings, *found))
+            form = form.within(stage.ranges)
             solving = time.perf_counter()
-            again = form.solve(0.02 * gap, chain.cutoff, MIDWAY * gap, watch)
+            again = form.solve(_TUNING.solve_tolerance * gap, chain.cutoff, midway_error(gap), watch)
             if again is None:
                 return
-            solved, solve_seconds, (x, proof) = again, time.perf_counter() - solving, again.solution
+            solved, solve_seconds = again, time.perf_counter() - solving
+            x, proof = solved.solution
             search.record("narrowed ranges", solved.status, proof.resting_on(chain), solved.iterations)
             yield Solution(x, proof.resting_on(chain))
             if proof.value >= chain.cutoff:
                 return
             gain, bound = max(proof.value - bound, 0.0), max(proof.value, bound)
         stages_left = min(
-            watch.remaining() / (time.perf_counter() - began), (_MOST_NUMBERS - numbers) / (added + 1)
+            watch.remaining() / (time.perf_counter() - began), (_TUNING.most_numbers - numbers) / (added + 1)
         )
-        if gain < max(_STALL, 0.5 / max(stages_left, 1.0)) * gap:
+        if gain < max(_TUNING.stall, 0.5 / max(stages_left, 1.0)) * gap:
             chain, retreats = replace(chain, cutoff=(chain.cutoff + bound) / 2), retreats + 1
-            hope[:] = np.maximum(hope, 0.3)
+            hope[:] = np.maximum(hope, _TUNING.hope_after_retreat)
 
 
 def _numbers(narrowing: Narrowing, pair_count: int) -> int:
@@ -97,16 +132,17 @@ class _Stage:
     def narrowings(self, hope: Floats, stage: int) -> Iterator[Narrowing]:
         model, distance = self.form.model, self.distance
         worth = range_worth(self.solved.solution.proof, self.ranges, self.values)
-        usable = (distance > _LEAST_DISTANCE) & np.isfinite(distance).all(axis=0)
-        distance = np.where(usable, distance, _LEAST_DISTANCE)
+        usable = (distance > _TUNING.least_distance) & np.isfinite(distance).all(axis=0)
+        distance = np.where(usable, distance, _TUNING.least_distance)
         promise = usable * worth * hope * np.sqrt(distance / distance.sum(axis=0))
-        np.minimum(1.3 * hope, 1.0, out=hope)
-        for _ in range(_PROBES):
-            side, quantity, bus = at = tuple(map(int, np.unravel_index(promise.argmax(), promise.shape)))
+        np.minimum(_TUNING.hope_recovery * hope, 1.0, out=hope)
+        for _ in range(_TUNING.probes):
+            at = tuple(map(int, np.unravel_index(promise.argmax(), promise.shape)))
+            side, quantity, bus = at
             if not promise[at] > 0 or self.watch.expired():
                 return
             self.watch.progress(f"narrowing ranges: {self.bound:,.2f} $/h")
-            promise[at], hope[at] = 0.0, 0.02
+            promise[at], hope[at] = 0.0, _TUNING.hope_after_failure
             weight, proof, reach = self._probe(side, quantity, bus)
             # No probe can rule out what this one's point shows to be within the cut-off.
             np.minimum(
@@ -114,13 +150,17 @@ class _Stage:
             )
             if proof is None:
                 continue
-            old, now = self.ranges.limits[at], self.values[quantity, bus] ** (1.0 if quantity else 0.5)
+            old, now = (
+                self.ranges.limits[at],
+                self.values[quantity, bus] ** (0.5 if quantity == VOLTAGE else 1.0),
+            )
             cut = (proved_limit(quantity, weight, proof.value, self.cutoff) - old) / (now - old)
-            if cut > _LEAST_CUT:
-                # A little short of what is proved, so that the same sums in another order prove it too.
-                limit, hope[at] = old + 0.999 * min(cut, 0.99) * (now - old), 0.2 * min(cut, 1.0)
+            if cut > _TUNING.least_cut:
+                limit = old + _TUNING.short_of_proof * min(cut, _TUNING.most_cut) * (now - old)
+                hope[at] = _TUNING.hope_after_cut * min(cut, 1.0)
                 number = int(model.instance.network.bus_numbers[model.grid.buses.rows[bus]])
-                self.ranges, own = self.ranges.narrowed(quantity, bus, weight, limit), certificate_of(proof)
+                self.ranges = self.ranges.narrowed(quantity, bus, weight, limit)
+                own = certificate_of(proof)
                 yield Narrowing(stage, number, quantity, weight, float(limit), own.multipliers, own.cliques)
 
     def _probe(self, side: int, quantity: int, bus: int) -> tuple[float, Proof | None, Floats]:
@@ -132,25 +172,26 @@ class _Stage:
         sign, distance = 1.0 if side == LOW else -1.0, self.distance[side, quantity, bus]
         direction = sign * quantity_form(form.model.grid, form.model.variables, quantity, bus)
         on_cost = direction * form.scaling.columns / form.scaling.money
-        weight, reach = 4 * gap / distance, np.zeros(self.values.shape)
+        weight, reach = _TUNING.first_weight * gap / distance, np.zeros(self.values.shape)
         solver = self.solved.midway.with_cost(form.program.cost + weight * on_cost)
-        for count in range(1, _PROBE_ITERATIONS + 1):
-            iterate = next(form.iterates(solver, _PROBE_TOLERANCE * gap, self.watch), None)
+        for count in range(1, _TUNING.probe_iterations + 1):
+            iterate = next(form.iterates(solver, _TUNING.probe_tolerance * gap, self.watch), None)
             if iterate is None:
                 break
             move = self._values(iterate.point.x * form.scaling.columns) - self.values
             spent = max((form.cost_at(iterate.point.x) - self.bound) / gap, 1e-3)
             reach, error = move / max(spent, 1.0), form.error(iterate)
-            if -sign * reach[quantity, bus] > (1 - 2 * _LEAST_CUT) * distance:
+            if -sign * reach[quantity, bus] > (1 - 2 * _TUNING.least_cut) * distance:
                 break
             at_stake = gap + weight * max(-sign * move[quantity, bus], 0.0)
-            steerable = (
-                count <= _STEERED_ITERATIONS and error < 2 * at_stake and weight * distance < 100 * gap
-            )
-            if steerable and not 0.4 < spent < 2.5:
-                weight *= float(np.clip(spent**-0.7, 0.3, 3.0))
+            heavy = weight * distance >= _TUNING.most_weight * gap
+            steerable = count <= _TUNING.steered_iterations and error < 2 * at_stake and not heavy
+            too_little, too_much = _TUNING.on_course
+            if steerable and not too_little < spent < too_much:
+                least, most = _TUNING.steering_limits
+                weight *= float(np.clip(spent**_TUNING.steering_power, least, most))
                 solver = solver.with_cost(form.program.cost + weight * on_cost)
-            elif error < _PROBE_TOLERANCE * at_stake or count == _PROBE_ITERATIONS:
+            elif error < _TUNING.probe_tolerance * at_stake or count == _TUNING.probe_iterations:
                 return sign * weight, form.proved(iterate, self.solved.midway, weight * direction), reach
         return sign * weight, None, reach
 

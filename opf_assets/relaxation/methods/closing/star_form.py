@@ -23,12 +23,25 @@ from opf_assets.relaxation.solvers.interior.hermitian import as_matrices
 from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
 from opf_assets.watch import Watch
 
-_ROOM = 1e-6  # on each scaled limit, for the solver alone: a bus that injects nothing leaves no interior
-_FIRST_MU = 1.0
-_MOST_ITERATIONS = 70
-_NOISE_FROM = 100  # tolerances: the error below which a growing residual makes an iterate worth checking
-_STEADY = 40  # times the complementarity, at the iterate whose Newton system repairs multipliers
-_PATIENCE = 3  # checked iterates without a better proof
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Errors are in tolerances of the solve, unless said otherwise."""
+
+    # on each scaled limit, for the solver alone: a bus that injects nothing leaves no interior
+    room: float = 1e-6
+    first_mu: float = 1.0  # a dispatch lies on the boundary of every cone, and has to be moved well inside
+    least_gap: float = 0.2  # aimed any nearer the boundary, steps cannot remove residuals
+    most_iterations: int = 70  # by when rounding has ended all progress
+    worth_checking: int = 2  # the error below which each iterate gets a proof
+    noise_from: int = 100  # the error below which a growing residual makes an iterate worth checking
+    least_gain: float = 0.1  # a proof that gains less on the best is no better
+    patience: int = 3  # checked iterates without a better proof, after which rounding has taken over
+    spoilt: float = 1.5  # times the iterate's own error: a proof further below its cost is worth repairing
+    steady: int = 40  # times the complementarity, at the iterate whose Newton system repairs multipliers
+
+
+_TUNING = _Tuning()
 
 
 class OperatingPoint(NamedTuple):
@@ -40,6 +53,8 @@ class OperatingPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StarSolution:
+    """The best checked iterate of a solve, with what the probes of a narrowing go on from."""
+
     solution: Solution
     iterations: int
     status: str
@@ -47,6 +62,8 @@ class StarSolution:
 
 
 class StarForm(CliqueForm):
+    """The semidefinite program with |I|² ≤ the envelope of (P² + Q²)/|V|² over `ranges`, at each bus."""
+
     def __init__(
         self, instance: Instance, members: Ints, places: Floats, ranges: Ranges, start: OperatingPoint
     ) -> None:
@@ -54,9 +71,10 @@ class StarForm(CliqueForm):
         self.members, self.places, self.ranges, self.start = members, places, ranges, start
         super().__init__(instance, members, places, np.maximum(np.abs(start.voltages) ** 2, 1e-6), ranges)
         for name in PLANES:
-            self.program.limit[self.model_rows][self.model.row_blocks[name].span] += _ROOM
+            self.program.limit[self.model_rows][self.model.row_blocks[name].span] += _TUNING.room
 
     def within(self, ranges: Ranges) -> "StarForm":
+        """The same program on other ranges."""
         return StarForm(self.model.instance, self.members, self.places, ranges, self.start)
 
     def solve(self, tolerance: float, enough: float, midway: float, watch: Watch) -> StarSolution | None:
@@ -69,19 +87,24 @@ class StarForm(CliqueForm):
             watch.progress(f"currents, cliques of up to {self.members.shape[1]}: iteration {count}")
             # The dual residual only ever shrinks, until rounding takes over.
             before, now = (np.abs(one.dual_residual).max() for one in (earlier[-1].current, iterate))
-            noisy = now > before and error < _NOISE_FROM * tolerance
+            noisy = now > before and error < _TUNING.noise_from * tolerance
             earlier.append(copy(solver))
-            while len(earlier) > 2 and earlier[1].current.complementarity > _STEADY * iterate.complementarity:
+            steady_gap = _TUNING.steady * iterate.complementarity
+            while len(earlier) > 2 and earlier[1].current.complementarity > steady_gap:
                 earlier.popleft()
-            saved = saved or (earlier[-1] if error < midway else None)
-            if checked := noisy or error < 2 * tolerance or cost - error > enough:
+            if saved is None and error < midway:
+                saved = earlier[-1]
+            checked = noisy or error < _TUNING.worth_checking * tolerance or cost - error > enough
+            if checked:
                 found = self._solution(iterate, earlier[0])
                 gain = np.inf if best is None else found.proof.value - best.proof.value
-                best, fruitless = found if gain > 0 else best, 0 if gain > 0.1 * tolerance else fruitless + 1
+                if gain > 0:
+                    best = found
+                fruitless = 0 if gain > _TUNING.least_gain * tolerance else fruitless + 1
                 if found.proof.value >= min(enough, cost - tolerance):
                     status = "Solved"
                     break
-            if fruitless == _PATIENCE or count == _MOST_ITERATIONS:
+            if fruitless == _TUNING.patience or count == _TUNING.most_iterations:
                 break
         if not checked:
             found = self._solution(solver.current, earlier[0])
@@ -93,13 +116,14 @@ class StarForm(CliqueForm):
         """`steady` is the solver at an earlier iterate, for where rounding has spoilt the multipliers."""
         proof, x = prove(*self.with_cuts(iterate.point.z), tilt=tilt), iterate.point.x
         cost = self.cost_at(x) + (0.0 if tilt is None else tilt @ (x * self.scaling.columns))
-        if proof.value >= cost - 1.5 * self.error(iterate):
+        if proof.value >= cost - _TUNING.spoilt * self.error(iterate):
             return proof
         again = prove(*self.with_cuts(steady.balanced(iterate)), tilt=tilt)
         return again if again.value > proof.value else proof
 
     def iterates(self, solver: InteriorPoint, tolerance: float, watch: Watch) -> Iterator[Iterate]:
-        return solver.iterates(lambda _: 0.2 * tolerance / self.scaling.money, watch)
+        """The solver's steps towards a `tolerance` in $/h."""
+        return solver.iterates(lambda _: _TUNING.least_gap * tolerance / self.scaling.money, watch)
 
     def error(self, iterate: Iterate) -> float:
         """An estimate of the distance from the optimum, in $/h."""
@@ -128,7 +152,7 @@ class StarForm(CliqueForm):
         x[: outputs.start], x[outputs] = model.links.lifted(self.start.voltages), self.start.outputs
         x[model.variables.curves] = costs.on_curves(self.start.outputs[None, costs.curve_outputs])[0]
         point = Point(x / self.scaling.columns, np.zeros(len(self.program.limit)))
-        return InteriorPoint(self.program, point, _FIRST_MU)
+        return InteriorPoint(self.program, point, _TUNING.first_mu)
 
 
 def _cuts(model: Model, group: CliqueGroup, duals: Complexes) -> CliqueCuts:

@@ -4,14 +4,24 @@ A link's own unknowns meet only those of its two buses. Without them the system 
 ordering it takes a tenth of the time.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csc_matrix, csr_array
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.factors import Factors
 
-_LEAST_GROUP = 300  # links with as many neighbours; for fewer, NumPy's overhead outweighs the gain
-_WIDEST = 30  # neighbours
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Which links are eliminated here. The others stay in the sparse system."""
+
+    least_group: int = 300  # links with as many neighbours; for fewer, NumPy's overhead outweighs the gain
+    widest: int = 30  # neighbours, from which the loop over a front's entries is the slower way
+
+
+_TUNING = _Tuning()
 
 
 class _Fronts:
@@ -92,7 +102,7 @@ class CondensedSystem:
         self.fronts: list[_Fronts] = []
         first, stride = np.zeros((2, len(widths) + 1), dtype=np.int32)
         order, used = np.zeros(len(widths) + 1, dtype=np.int16), 0
-        for width in 1 + np.flatnonzero(np.bincount(widths)[1:_WIDEST] >= _LEAST_GROUP):
+        for width in 1 + np.flatnonzero(np.bincount(widths)[1 : _TUNING.widest] >= _TUNING.least_group):
             group = np.flatnonzero(widths == width)
             neighbours = around.indices[around.indptr[group] + np.arange(width)[:, None]].astype(np.int64)
             self.fronts.append(front := _Fronts(links[:, group], neighbours, used))
@@ -128,6 +138,7 @@ class CondensedSystem:
         self.factors.update(self.upper)
 
     def solve(self, right: Floats) -> Floats:
+        """The solution for a right side: forward through the links, the sparse factors, and back."""
         solution, locals_ = right.copy(), [front.forward(right) for front in self.fronts]
         for front, local in zip(self.fronts, locals_, strict=True):
             solution += np.bincount(front.neighbours.ravel(), local[len(front.own) :].ravel(), self.size)

@@ -1,6 +1,8 @@
 """Jordan algebra and Nesterov–Todd scaling for many cones at once.
 
-Vectors are arrays (dimension, number of cones). The scaling W has W·z = W⁻¹·s = λ.
+Vectors are arrays (dimension, number of cones). The scaling W has W·z = W⁻¹·s = λ. It is that of Nesterov
+and Todd, "Self-Scaled Barriers and Interior-Point Methods for Convex Programming"
+(Math. Oper. Res. 22, 1997).
 """
 
 import numpy as np
@@ -15,6 +17,7 @@ class Orthant:
         self.w, self.middle = np.sqrt(s / z), np.sqrt(s * z)
 
     def unscale(self, v: Floats) -> Floats:
+        """W⁻¹·v."""
         return v / self.w
 
     unscale_dual = unscale
@@ -47,11 +50,13 @@ class SecondOrder:
         self.middle = self.unit_middle * self.middle_size
 
     def unscale(self, v: Floats) -> Floats:
+        """W⁻¹·v."""
         return _boost(self.w, v, -1.0) / self.eta
 
     unscale_dual = unscale
 
     def target(self, mu: float, ds: Floats, dz: Floats) -> Floats:
+        """The d that solves λ∘d = μe − λ∘λ − ds∘dz, with a∘b = (a·b, a₀·b₁ + b₀·a₁)."""
         wanted = -(ds[0] * dz + dz[0] * ds)
         wanted[0] = mu - _dot(ds, dz)
         unit = self.unit_middle
@@ -61,12 +66,14 @@ class SecondOrder:
         return solved / self.middle_size - self.middle
 
     def crowding(self, step: Floats) -> float:
+        """The reciprocal of the longest move from λ along a scaled step that stays in the cones."""
         along = self.unit_middle[0] * step[0] - _dot(self.unit_middle[1:], step[1:])
         across = np.maximum(along**2 - step[0] ** 2 + _dot(step[1:], step[1:]), 0.0)
         return float(((np.sqrt(across) - along) / self.middle_size).max(initial=0.0))
 
     @staticmethod
     def centred(difference: Floats, mu: float) -> Floats:
+        """The s for which s − z = difference and s∘z = μe, by its two eigenvalues t ± |v|."""
         radius = _norm(difference[1:])
         high, low = Orthant.centred(difference[0] + radius, mu), Orthant.centred(difference[0] - radius, mu)
         s = difference * ((high - low) / (2 * np.maximum(radius, 1e-300)))

@@ -13,12 +13,14 @@ from opf_assets.relaxation.solvers.interior.cones import Orthant
 
 
 def as_matrices(entries: Floats) -> Complexes:
+    """From entries (order², cones) to Hermitian matrices (cones, order, order)."""
     order = isqrt(len(entries))
     square = entries.T.reshape(-1, order, order)
     return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.mT
 
 
 def as_entries(matrices: Complexes) -> Floats:
+    """The inverse of `as_matrices`: Re X + Im X."""
     return (matrices.real + matrices.imag).reshape(len(matrices), -1).T
 
 
@@ -36,9 +38,11 @@ class Semidefinite:
         self.middle = self.eigenvalues[:, :, None] * self.identity
 
     def unscale(self, v: Floats) -> Complexes:
+        """Q·V·Qᴴ, from entries to matrices."""
         return self.q @ as_matrices(v) @ self.q_adjoint
 
     def unscale_dual(self, v: Complexes) -> Floats:
+        """Qᴴ·V·Q, from matrices to entries."""
         return as_entries(self.q_adjoint @ v @ self.q)
 
     def operator(self) -> Floats:
@@ -48,6 +52,7 @@ class Semidefinite:
         return (kronecker.real + kronecker.imag.mT).reshape(count, order**2, order**2)
 
     def target(self, mu: float, ds: Complexes, dz: Complexes) -> Complexes:
+        """The D that solves λ∘D = μI − λ∘λ − dS∘dZ, with A∘B = (AB + BA)/2."""
         product = ds @ dz
         wanted = 2 * mu * self.identity - product - _adjoint(product)
         return wanted / (self.eigenvalues[:, :, None] + self.eigenvalues[:, None, :]) - self.middle
@@ -64,6 +69,7 @@ class Semidefinite:
 
     @staticmethod
     def centred(difference: Floats, mu: float) -> Floats:
+        """The S for which S − Z = difference and S·Z = μI, eigenvalue by eigenvalue."""
         values, vectors = np.linalg.eigh(as_matrices(difference))
         return as_entries(vectors * Orthant.centred(values, mu)[:, None, :] @ _adjoint(vectors))
 

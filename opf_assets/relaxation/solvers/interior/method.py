@@ -1,7 +1,11 @@
-"""Mehrotra's predictor-corrector steps from a given point."""
+"""Predictor-corrector steps from a given point.
 
+The steps are those of Mehrotra, "On the Implementation of a Primal-Dual Interior Point Method" (SIAM J.
+Optim. 2, 1992). They solve Ax + s = b, Px + q + Aᵀz = 0 and s∘z = μe for a shrinking μ.
+"""
+
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -16,10 +20,25 @@ from opf_assets.relaxation.solvers.interior.hermitian import Semidefinite
 from opf_assets.relaxation.solvers.interior.newton import NewtonSystem
 from opf_assets.watch import Watch
 
-_STEP_FRACTION = 0.93  # stopping well short of the boundary keeps later steps long
-_GIVE = 0.01  # a step may miss an equality by this, times μ, times the change in its multiplier
-_CORRECTIONS = 2
+logger = logging.getLogger(__name__)
+
 _BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, ZeroPivot)
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Of each step. When to stop is the caller's affair."""
+
+    step_fraction: float = 0.93  # stopping well short of the boundary keeps later steps long
+    centring_power: int = 3  # Mehrotra's: μ shrinks by the predictor's own gain to this power
+    # A step may miss an equality by this, times μ, times the change in its multiplier. That damps multipliers
+    # which the rows hardly determine.
+    give: float = 0.01
+    # solves that repair a late iterate's multipliers; the second removes the first's error
+    corrections: int = 2
+
+
+_TUNING = _Tuning()
 
 
 class _Scaling(Protocol):
@@ -35,6 +54,8 @@ class _Scaling(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
+    """A scaled point, and how far it is from meeting each condition of optimality."""
+
     point: Point
     complementarity: float  # s·z
     residual: Floats  # Ax + s − b
@@ -57,6 +78,8 @@ class _Step:
 
 
 class InteriorPoint:
+    """The state (x, s, z) of one solve. It need not be feasible, but s and z stay inside the cones."""
+
     def __init__(self, program: ConicProgram, start: Point, mu: float) -> None:
         """Begin near `start`, with each slack and multiplier moved to where their product is `mu`."""
         self.program, self.system = program, NewtonSystem(program)
@@ -94,6 +117,7 @@ class InteriorPoint:
                     self._advance(*scalings, least_gap(self.x))
                     self.current = self._measured()
             except _BREAKDOWNS:
+                logger.debug("the interior-point method broke down", exc_info=True)
                 return
             yield self.current
 
@@ -105,15 +129,17 @@ class InteriorPoint:
         """
         system, equalities = self.system, self.program.equality_count
         z, left = later.point.z, later.dual_residual
-        with suppress(*_BREAKDOWNS):
+        try:
             scalings = self._factorised()[1]
-            for _ in range(_CORRECTIONS):
+            for _ in range(_TUNING.corrections):
                 dx, kept_dz = system.solve(-left, np.zeros(len(system.kept)), np.zeros(len(z) - equalities))
                 dz = self.program.matrix @ dx
                 for scaling, part in self._each(scalings, dz):
                     part[:] = scaling.unscale_dual(scaling.unscale(part))
                 dz[system.kept] = kept_dz
                 z, left = z + dz, left + self.transposed @ dz
+        except _BREAKDOWNS:
+            logger.debug("the multipliers could not be repaired", exc_info=True)
         return z
 
     def _measured(self) -> Iterate:
@@ -130,7 +156,9 @@ class InteriorPoint:
         slacks, multipliers = self._groups(self.s), self._groups(self.z)
         orthant = Orthant(slacks[0], multipliers[0])
         cones = [kind(s, z) for kind, s, z in zip(self.kinds, slacks[1:], multipliers[1:], strict=True)]
-        self.system.factorise(orthant, cones, _GIVE * self.current.complementarity / self.program.degree)
+        self.system.factorise(
+            orthant, cones, _TUNING.give * self.current.complementarity / self.program.degree
+        )
         return orthant, [orthant, *cones]
 
     def _advance(self, orthant: Orthant, scalings: list[_Scaling], least_gap: float) -> None:
@@ -143,14 +171,14 @@ class InteriorPoint:
             np.vdot(scaling.middle + primal * ds, scaling.middle + dual * dz).real
             for scaling, (ds, dz) in zip(scalings, affine.scaled, strict=True)
         )
-        mu = max(float(np.clip(reached / gap, 0.0, 1.0)) ** 3 * gap, least_gap) / degree
+        mu = max(float(np.clip(reached / gap, 0.0, 1.0)) ** _TUNING.centring_power * gap, least_gap) / degree
         targets = [scaling.target(mu, *steps) for scaling, steps in zip(scalings, affine.scaled, strict=True)]
         step = self._step(orthant, scalings, misses, targets)
         dz = np.empty(len(self.z))
         dz[: self.program.equality_count] = step.equality_dz
         for (scaling, out), (_, scaled_dz) in zip(self._each(scalings, dz), step.scaled, strict=True):
             out[:] = scaling.unscale_dual(scaled_dz)
-        primal, dual = (min(_STEP_FRACTION * room, 1.0) for room in (step.primal_room, step.dual_room))
+        primal, dual = (min(_TUNING.step_fraction * room, 1.0) for room in (step.primal_room, step.dual_room))
         self.x, self.s, self.z = self.x + primal * step.dx, self.s + primal * step.ds, self.z + dual * dz
 
     def _each(self, scalings: list[_Scaling], values: Floats) -> Iterator[tuple[_Scaling, Floats]]:

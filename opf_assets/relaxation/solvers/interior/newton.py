@@ -4,10 +4,12 @@
     [A  −W²] [dz] = [bottom]
 
 Cones and short inequalities touch only a few variables, so their rows are eliminated into P
-beforehand. What remains is quasi-definite, so any order of pivots will do.
+beforehand. What remains is quasi-definite, so any order of pivots will do: Vanderbei, "Symmetric
+Quasidefinite Matrices" (SIAM J. Optim. 5, 1995).
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +21,17 @@ from opf_assets.relaxation.solvers.interior.condensed import CondensedSystem
 from opf_assets.relaxation.solvers.interior.cones import Orthant, SecondOrder, reflected
 from opf_assets.relaxation.solvers.interior.hermitian import Semidefinite
 
-# Makes the matrix quasi-definite. The steps are then those of a proximal method, with the same solution.
-_SHIFT = 1e-8
-_SHORT_ROW = 5  # entries: as many as a link has variables
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How the system is laid out and kept factorisable."""
+
+    # Makes the matrix quasi-definite. The steps are then those of a proximal method, with the same solution.
+    shift: float = 1e-8
+    short_row: int = 5  # entries: as many as a link has variables, so that eliminating the row adds no fill
+
+
+_TUNING = _Tuning()
 
 
 class _ConeBlock:
@@ -62,12 +72,14 @@ class _ConeBlock:
 
 
 class NewtonSystem:
+    """The system of one program: `factorise` it at each iterate, and `solve` it for each step."""
+
     def __init__(self, program: ConicProgram) -> None:
         matrix, self.program = program.matrix, program
         self.variable_count = count = matrix.shape[1]
         inequalities = matrix[program.inequalities]
         lengths = np.diff(inequalities.indptr)
-        self.long = np.flatnonzero(lengths > _SHORT_ROW)  # the inequalities that stay in the system
+        self.long = np.flatnonzero(lengths > _TUNING.short_row)  # the inequalities that stay in the system
         self.kept = np.concatenate([np.arange(program.equality_count), program.equality_count + self.long])
         self.limits = matrix[program.equality_count :]
         self.limits_transposed = self.limits.T
@@ -97,9 +109,9 @@ class NewtonSystem:
         """A step may miss an equality by `give` times the change in its multiplier."""
         squares = orthant.w[0] ** 2
         terms = [
-            self.program.curvature + _SHIFT,
-            np.full(self.program.equality_count, -give - _SHIFT),
-            -squares[self.long] - _SHIFT,
+            self.program.curvature + _TUNING.shift,
+            np.full(self.program.equality_count, -give - _TUNING.shift),
+            -squares[self.long] - _TUNING.shift,
             *(block.curvature(group) for block, group in zip(self.blocks, cones, strict=True)),
         ]
         values = self.outer_products @ (1 / squares[self.short])
@@ -120,13 +132,10 @@ def _entry_pairs(matrix: csr_array, rows: Ints) -> tuple[np.ndarray, ...]:
     An entry pairs with itself too. Last comes where each row's pairs begin.
     """
     lengths, parts = np.diff(matrix.indptr)[rows], []
-    for length in range(_SHORT_ROW + 1):
+    for length in range(_TUNING.short_row + 1):
         entries = matrix.indptr[rows[lengths == length], None] + np.arange(length)
-        columns, weights, (first, second) = (
-            matrix.indices[entries],
-            matrix.data[entries],
-            np.triu_indices(length),
-        )
+        columns, weights = matrix.indices[entries], matrix.data[entries]
+        first, second = np.triu_indices(length)
         parts.append((columns[:, first], columns[:, second], weights[:, first] * weights[:, second]))
     first, second, products = (np.concatenate(side, axis=None) for side in zip(*parts, strict=True))
     starts = np.concatenate([[0], np.cumsum(lengths * (lengths + 1) // 2)]).astype(np.int32)
