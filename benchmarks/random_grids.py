@@ -1,4 +1,4 @@
-"""A long run of the tests' seeded trials on random grids.
+"""A long run of the seeded trials on random grids.
 
 python -m benchmarks.random_grids [--fresh]
 """
@@ -6,8 +6,8 @@ python -m benchmarks.random_grids [--fresh]
 import sys
 from collections import Counter
 
+from benchmarks import random_trials as trials
 from benchmarks.recording import Rows, Table, publish
-from tests.relaxation import trials
 
 SEEDS = {
     trials.cold_and_warm: 500,

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import opf_assets as opf
+from benchmarks.random_trials import failed_checks
 from opf_assets.export.lp_file import write_program
 from opf_assets.export.program import proving_program
 from opf_assets.grid.terms import Terms
@@ -21,7 +22,6 @@ from opf_assets.verification.lagrangian import need_of as verified_need
 from opf_assets.verification.outputs import output_ranges
 from tests.primal.networks import library, random_case, random_features
 from tests.relaxation.support import at_dispatch, lower, lp_optimum, two_buses
-from tests.relaxation.trials import failed_checks
 
 
 def faults(instance, found):

@@ -1,9 +1,12 @@
 """Cuts and stored results for the tests of verify and export."""
 
+import shutil
 from dataclasses import replace
 
+import duckdb
 import numpy as np
 
+from opf_assets import Warehouse
 from opf_assets.grid.columns import Branch
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.results import WarmStart
@@ -41,3 +44,16 @@ def edited(network, table, row, columns, values):
 def congested_network():
     """Bus 2 needs 300 MW, and its two branches carry 100 MVA each."""
     return edited(library("5_pjm").network, "branch", slice(None), Branch.RATE_A, 100)
+
+
+def tampered(original, folder, sql):
+    warehouse = Warehouse(folder)
+    warehouse.path.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(original.warehouse.path, warehouse.path)
+    with duckdb.connect(warehouse.path) as connection:
+        assert connection.execute(sql).fetchone()[0] > 0
+    return warehouse
+
+
+def failures(verification):
+    return {check.name for check in verification.checks if not check.passed}

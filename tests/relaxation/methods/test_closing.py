@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import opf_assets
+from benchmarks.random_trials import above, failed_checks
 from opf_assets import InputWarning, Warehouse
 from opf_assets.grid import Changes, Loads, Outage
 from opf_assets.grid.columns import Branch, Bus, Gen
@@ -30,8 +31,7 @@ from opf_assets.watch import Watch
 from opf_assets.workflows.tightening.closing import closer_results
 from tests.primal.networks import FEATURES, degenerate_cases, library, random_case, random_features
 from tests.relaxation.support import at_dispatch, lp_optimum, stop_after, two_buses
-from tests.relaxation.trials import above, failed_checks
-from tests.verification.test_stored import tampered
+from tests.verification.samples import tampered
 
 HARD = "3_lmbd__api"  # cliques leave 0.93% of its cost, which is 11,242 $/h in PGLib's BASELINE.md
 

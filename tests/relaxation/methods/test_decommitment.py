@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import opf_assets as opf
+from benchmarks.random_trials import REPLAY, failed_checks, stored
 from opf_assets import Bus, Changes, Loads, Settings, solve_instance
 from opf_assets.relaxation.certificate import CommitmentTree
 from opf_assets.relaxation.proof.certificate import reprove
 from opf_assets.verification.lagrangian import minimum
 from tests.relaxation.support import two_buses
-from tests.relaxation.trials import REPLAY, failed_checks, stored
 
 FLEET = [(60, 100, 10, 500), (60, 100, 11, 400), (5, 50, 30, 50)]
 
@@ -41,6 +41,12 @@ def test_the_hull_spreads_the_cost_of_running_over_full_output(method):
     lower = solve_instance(instance, None, Settings(method, primal=False)).lower
     assert lower.rounds[-1 if method == "cuts" else 0].lower_bound == pytest.approx(100, rel=1e-3)
     assert lower.lower_bound <= 125
+
+
+def test_a_wide_target_gap_ends_the_search_at_the_hull():
+    """The hull runs the first two units at their full-load prices of 15 $/MWh, for 1650 $/h in all."""
+    result = solve_instance(solved()[0], None, Settings(target_gap=20))
+    assert (result.lower.lower_bound, result.upper.upper_bound) == pytest.approx((1650, 1850), rel=1e-4)
 
 
 def test_a_commitment_keeps_its_unit_running():

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.random_trials import failed_checks
 from opf_assets import Bus, Instance, Loads, Outage, Settings, solve_instance
 from opf_assets.verification.relief import least_relief
 from tests.primal.networks import random_case
 from tests.relaxation.support import two_buses
-from tests.relaxation.trials import failed_checks
 
 UNIT = [(60, 100, 10, 0)]
 

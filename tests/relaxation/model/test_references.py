@@ -8,6 +8,9 @@ import pytest
 import opf_assets as opf
 from opf_assets.relaxation.certificate import Certificate
 from opf_assets.verification.lagrangian import minimum
+from tests.relaxation.support import two_buses
+
+WITH_ONE_REFERENCE = 5296.686524  # MATPOWER's cost of case9, in benchmarks/reference/matpower_results.csv
 
 
 def with_second_reference(row, degrees):
@@ -18,18 +21,22 @@ def with_second_reference(row, degrees):
 
 
 def test_a_branch_between_two_references_binds_the_bound(tmp_path):
-    warehouse = opf.Warehouse(tmp_path)
-    found = opf.bound(with_second_reference(3, -1.0), warehouse=warehouse)
-    assert found.upper_bound == pytest.approx(5782.07, rel=1e-4)  # 5296.69 with one reference
-    assert found.gap_percent < 1
+    """At 1° and 1.1 p.u. at both ends, a line of 0.0576 p.u. limits the cheap unit's power."""
+    network = two_buses(100, [(0, 200, 10, 0), (0, 200, 30, 0)]).network
+    bus, gen = network.bus.copy(), network.gen.copy()
+    bus[1, [opf.Bus.BUS_TYPE, opf.Bus.VA]], gen[1, opf.Gen.GEN_BUS] = (3, -1.0), 2
+    carried = 100 * 1.1**2 * np.sin(np.radians(1)) / 0.0576
+    cost, warehouse = 10 * carried + 30 * (100 - carried), opf.Warehouse(tmp_path)
+    found = opf.bound(replace(network, bus=bus, gen=gen), warehouse=warehouse)
+    assert (found.lower_bound, found.upper_bound) == pytest.approx((cost, cost), rel=1e-5)
     assert warehouse.verify(found.bound_id)
 
 
 def test_tightening_ties_references_that_no_branch_joins(tmp_path):
     warehouse = opf.Warehouse(tmp_path)
     steps = opf.tighten(with_second_reference(1, -2.0), warehouse)
-    assert steps.lower_bound.iloc[0] < 5297  # what case9 costs with one reference
-    assert 5400 < steps.lower_bound.iloc[-1] <= steps.upper_bound.iloc[-1]
+    assert steps.lower_bound.iloc[0] <= WITH_ONE_REFERENCE
+    assert 1.02 * WITH_ONE_REFERENCE < steps.lower_bound.iloc[-1] <= steps.upper_bound.iloc[-1]
     assert warehouse.verify(steps.bound_id.iloc[-1])
 
 

@@ -3,6 +3,7 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
+from opf_assets.factors import Factors, ZeroPivot
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
 from opf_assets.relaxation.solvers import clarabel
@@ -20,6 +21,19 @@ def test_a_cold_solve_proves_what_clarabel_does(name):
     ours = lower(library(name))
     assert [one.engine for one in ours.rounds] == ["interior point"]
     assert ours.lower_bound == pytest.approx(theirs.value, rel=1e-5)
+
+
+def test_a_zero_pivot_is_logged_and_clarabel_follows(monkeypatch, caplog):
+    def break_down(self, upper):
+        raise ZeroPivot("as if it were singular")
+
+    monkeypatch.setattr(Factors, "update", break_down)
+    with caplog.at_level("DEBUG", "opf_assets.relaxation"):
+        found = lower(library("118_ieee"))
+    assert found.rounds[-1].engine == "clarabel"
+    assert found.lower_bound == pytest.approx(97214, rel=1e-2)  # PGLib's AC cost, and its SOC gap of 0.9%
+    assert "ZeroPivot: as if it were singular" in caplog.text
+    assert "so Clarabel followed" in caplog.text
 
 
 def test_an_interrupted_cold_solve_keeps_what_its_last_step_proves():

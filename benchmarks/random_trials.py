@@ -1,10 +1,11 @@
-"""Trials on seeded random grids. Each yields what went wrong. benchmarks/random_grids.py runs many more."""
+"""Trials on seeded random grids. Each yields what went wrong. The tests run a few, random_grids.py many."""
 
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
+from benchmarks.random_networks import degenerate_cases, random_case, random_features
 from opf_assets.grid import Changes, Instance, Loads, Outage
 from opf_assets.grid.columns import Branch, Cost, DcLine, Gen
 from opf_assets.primal.upper import solve_upper
@@ -15,7 +16,6 @@ from opf_assets.solve import solve
 from opf_assets.verification import checks
 from opf_assets.verification.lagrangian import minimum
 from opf_assets.watch import Watch
-from tests.primal.networks import degenerate_cases, random_case, random_features
 
 LOWER_ONLY = Settings(primal=False)
 REPLAY = Settings(method="replay", primal=False)
