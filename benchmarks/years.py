@@ -20,10 +20,8 @@ import pandas as pd
 from benchmarks.recording import WORK, Row, Rows, Table, empty_home, publish
 from opf_assets import Warehouse
 from opf_assets.api.arguments import forecast_for, job_for
-from opf_assets.cluster.cores import Cores
-from opf_assets.cluster.tasks import Task
-from opf_assets.workflows.bounding.bound import bound_forecast
-from opf_assets.workflows.bounding.many import bound_many
+from opf_assets.workflows.bounding.bound import bound_apart, bound_forecast
+from opf_assets.workflows.bounding.solving import Task
 
 WORKS = ("rts_commitment", "rts_decommit", "activsg2000", "activsg2000_decommit")
 FIGURES = ("lower_bound", "upper_bound", "gap_percent", "relief_mva", "relief_floor_mva", "total_load_mw")
@@ -55,7 +53,7 @@ def measure(
     periods = [period for period in periods[first:last] if period.label not in done]
     if as_study:
         tasks = (Task(forecast.conditions(period), period) for period in periods)
-        batches = bound_many(job, tasks, len(periods), Cores())
+        batches = bound_apart(job, tasks, len(periods))
     else:
         batches = ([summary] for summary in bound_forecast(job, forecast, periods))
     numbers, began = count(), _clocks()

@@ -24,7 +24,7 @@ from importlib import import_module
 from queue import SimpleQueue
 from typing import IO, Any, Self, TypeVar, cast
 
-from opf_assets import startup
+from opf_assets import logs, startup
 from opf_assets.errors import OpfError
 from opf_assets.watch import Watch
 
@@ -42,15 +42,26 @@ class ChildDied(OpfError):
 
 
 @dataclass(frozen=True)
-class Line:
-    """What a call has of its parent."""
+class Caller:
+    """What a function that is called in another process knows of the process that waits for it."""
 
     watch: Watch
-    offer: Callable[[object], None]  # an answer to go by, should no better one come
-    words: set[str] = field(default_factory=set)  # that the parent has told it so far
+    offer: Callable[[object], None] = lambda answer: None  # one to go by, should no better one come
+    words: set[str] = field(default_factory=set)  # that the caller has told it so far
+    cores: int | None = None  # that it may use, where it shares the machine with other workers
 
 
-_Calls = SimpleQueue[tuple[bytes, Line | None]]  # with no line, the bytes are of objects to share
+Line = Caller
+
+
+@dataclass(frozen=True)
+class _Call:
+    function: bytes
+    caller: Caller
+    log_level: int
+
+
+_Inbox = SimpleQueue[_Call | bytes]  # bytes are of objects to share
 
 
 class Child:
@@ -92,9 +103,10 @@ class Child:
         self._shared = tuple(objects)
         self._outbox.put(pickle.dumps(("share", pickle.dumps(self._shared))))
 
-    def call(self, function: Callable[[Line], Value], watch: Watch) -> Future[Value]:
+    def call(self, function: Callable[[Caller], Value], watch: Watch) -> Future[Value]:
         """It waits its turn. The function is pickled, and learns the deadline of `watch`."""
-        message = pickle.dumps(("call", (watch.deadline, _packed(function, self._shared))))
+        log_level = logs.PACKAGE_LOG.getEffectiveLevel()
+        message = pickle.dumps(("call", (packed(function, self._shared), watch.deadline, log_level)))
         with self._ending:
             self._answer, self._watch, self.offered = Future(), watch, None
             if self._death:
@@ -129,7 +141,9 @@ class Child:
         try:
             process = _spawn()
         except Exception as error:
-            started.set_exception(OSError(f"cannot start a process: {error}"))
+            refusal = OSError(f"cannot start a process: {error}")
+            refusal.__cause__ = error
+            started.set_exception(refusal)
             return
         started.set_result(process)
         threading.Thread(target=self._speak, args=(process.stdin,), daemon=True).start()
@@ -137,7 +151,7 @@ class Child:
             try:
                 with suppress(EOFError, pickle.UnpicklingError):  # the child has ended
                     while True:
-                        self._take(*_unpacked(pickle.load(answers), self._shared))
+                        self._take(*unpacked(pickle.load(answers), self._shared))
             finally:
                 self._outbox.put(b"")
                 with suppress(subprocess.TimeoutExpired):  # so as to learn its own status
@@ -155,6 +169,8 @@ class Child:
                 self._watch.progress(value)
         elif kind == "offer":
             self.offered = value
+        elif kind == "log":
+            logs.log_here(value)
         elif kind == "warning":
             self._warnings.append(value)
         else:
@@ -186,7 +202,8 @@ def _import_path() -> list[str]:
     return path if root in path else [root, *path]
 
 
-def _packed(value: object, shared: Sequence[object]) -> bytes:
+def packed(value: object, shared: Sequence[object]) -> bytes:
+    """A pickle that only refers to the shared objects, of which the other side has its own copies."""
     places, file = {id(one): place for place, one in enumerate(shared)}, io.BytesIO()
 
     class Pickler(pickle.Pickler):
@@ -197,7 +214,7 @@ def _packed(value: object, shared: Sequence[object]) -> bytes:
     return file.getvalue()
 
 
-def _unpacked(data: bytes, shared: Sequence[object]) -> Any:
+def unpacked(data: bytes, shared: Sequence[object]) -> Any:
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, pid: int) -> object:
             return shared[pid]
@@ -208,16 +225,15 @@ def _unpacked(data: bytes, shared: Sequence[object]) -> Any:
 def serve() -> None:
     """The child's side."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if (
-        sys.platform == "linux"
-    ):  # a solver may hold the interpreter for minutes, and so not see the input close
+    # A solver may hold the interpreter for minutes, and so not see the input close.
+    if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    answers, calls = os.fdopen(os.dup(1), "wb"), _Calls()
+    answers, inbox = os.fdopen(os.dup(1), "wb"), _Inbox()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # whatever a library prints must not mix with the answers
     sending, shared = threading.Lock(), list[object]()
 
     def send(kind: str, value: object) -> None:
-        message = pickle.dumps(_packed((kind, value), shared))
+        message = pickle.dumps(packed((kind, value), shared))
         try:
             with sending:
                 answers.write(message)
@@ -229,35 +245,36 @@ def serve() -> None:
     with startup.importing():
         startup.load_solvers()
         import_module("scipy.sparse.linalg")  # the bulk of what any call will load
-    threading.Thread(target=_follow_parent, args=(calls, send), daemon=True).start()
+    threading.Thread(target=_follow_parent, args=(inbox, send), daemon=True).start()
     warnings.showwarning = lambda message, *_, **__: send("warning", message)
     while True:
-        data, line = calls.get()
-        if line is None:
-            shared[:] = pickle.loads(data)
+        call = inbox.get()
+        if isinstance(call, bytes):
+            shared[:] = pickle.loads(call)
             continue
         try:
-            send("answer", _unpacked(data, shared)(line))
+            with logs.forwarding(lambda record: send("log", record), call.log_level):
+                send("answer", unpacked(call.function, shared)(call.caller))
         except Exception as error:
             send("error", _portable(error))
 
 
-def _follow_parent(calls: _Calls, send: Callable[[str, object], None]) -> None:
-    line = None
+def _follow_parent(inbox: _Inbox, send: Callable[[str, object], None]) -> None:
+    caller = None
     try:
         while True:
             kind, value = pickle.load(sys.stdin.buffer)
             if kind == "share":
-                calls.put((value, None))
+                inbox.put(value)
             elif kind == "call":
-                deadline, function = value
+                function, deadline, log_level = value
                 watch = Watch(deadline, progress=lambda message: send("progress", message))
-                line = Line(watch, lambda answer: send("offer", answer))
-                calls.put((function, line))
-            elif line and value == _STOP:
-                line.watch.interrupt.set()
-            elif line:
-                line.words.add(value)
+                caller = Caller(watch, lambda answer: send("offer", answer))
+                inbox.put(_Call(function, caller, log_level))
+            elif caller and value == _STOP:
+                caller.watch.interrupt.set()
+            elif caller:
+                caller.words.add(value)
     finally:
         os._exit(1)
 

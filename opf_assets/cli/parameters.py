@@ -10,7 +10,14 @@ CaseArgument = Annotated[
 BoundIdArgument = Annotated[str, typer.Argument(help="The id of a result, or its beginning.")]
 LoadsOption = Annotated[str | None, typer.Option(metavar="FILE", help="A forecast file, or a library name.")]
 CostsOption = Annotated[
-    str | None, typer.Option(metavar="FILE|uniform", help="A table of costs, or 1 $/MWh for every unit.")
+    str | None,
+    typer.Option(
+        metavar="FILE|uniform", help="A table of costs, a PSS/E .rop file, or 1 $/MWh for every unit."
+    ),
+]
+ConstantCurrentOption = Annotated[
+    bool,
+    typer.Option("--constant-current-as-power", help="Take a RAW file's constant-current loads at 1 p.u."),
 ]
 DecommitOption = Annotated[
     bool | None, typer.Option(help="Let generators that no commitment fixes be switched off. Default: no.")

@@ -1,1 +1,1 @@
-"""Solving elsewhere: on this machine's cores or on Dask, the tasks, and what a worker runs."""
+"""Solving many things: one runner, on this machine's cores or on Dask."""

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from opf_assets.cluster.cores import Cores
-from opf_assets.cluster.tasks import Cluster
+from opf_assets.cluster.pool import Cores
+from opf_assets.cluster.work import Cluster
 from opf_assets.errors import InputError
 
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
-from opf_assets.processes import Child, ChildDied, Line
+from opf_assets.processes import Caller, Child, ChildDied
 from opf_assets.watch import Watch
 
 Value = TypeVar("Value")
@@ -59,5 +59,5 @@ def begin(errand: Callable[[], Value]) -> Callable[[], Value]:
     return value
 
 
-def _plainly(function: Callable[[], Value], line: Line) -> Value:
+def _plainly(function: Callable[[], Value], caller: Caller) -> Value:
     return function()

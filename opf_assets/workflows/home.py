@@ -60,6 +60,11 @@ class Home:
         return home
 
     @property
+    def configured_cases(self) -> list[str]:
+        """Those with tables of their own in opf.toml."""
+        return list(self._config.get("cases", {}))
+
+    @property
     def config_path(self) -> Path:
         return self.root / "opf.toml"
 

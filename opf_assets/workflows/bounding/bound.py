@@ -1,23 +1,21 @@
 """Bounding instances: read what helps, solve with no connection open, commit."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
+from opf_assets.cluster.connecting import open_cluster
+from opf_assets.cluster.work import Cluster
+from opf_assets.errors import InputError
 from opf_assets.grid import Conditions
 from opf_assets.store.commit import commit, take_in_spool
 from opf_assets.store.file.database import Unavailable
 from opf_assets.store.history.forecasts import bounded_periods
 from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import ForecastPeriod, Summary
-from opf_assets.workflows.bounding.periods import PeriodRun
-from opf_assets.workflows.bounding.solving import Job, solve_instance
+from opf_assets.workflows.bounding.run import run_tasks
+from opf_assets.workflows.bounding.solving import Job, Task, solve_instance
 from opf_assets.workflows.inputs.forecasts import OpenForecast, ingest_forecast
-
-# A commit costs as much as a solve of a small grid. So in a long run, results gather for this share of the
-# time so far, and at most for so many seconds.
-_GATHERING_SHARE, _GATHERING_SECONDS = 0.05, 8.0
-_COMMIT_MULTIPLE, _COMMIT_SECONDS = 10, 2.0  # in a short run: so many times the quickest commit, up to this
 
 
 def bound_instance(
@@ -29,25 +27,46 @@ def bound_instance(
 
 
 def bound_periods(
-    job: Job, periods: Sequence[ForecastPeriod], conditions_of: Callable[[ForecastPeriod], Conditions]
+    job: Job,
+    periods: Sequence[ForecastPeriod],
+    conditions_of: Callable[[ForecastPeriod], Conditions],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Iterator[Summary]:
-    """Solve the periods, each warmed by those before it. Yields them in order, once they are committed."""
-    began = committed = time.monotonic()
-    run, pause = PeriodRun(job, periods, conditions_of), 0.0
-    try:
-        with run:
-            while not run.is_over:
-                run.advance()
-                now = time.monotonic()
-                gathering = min(max(_GATHERING_SHARE * (now - began), pause), _GATHERING_SECONDS)
-                if run.has_results and now - committed >= gathering:
-                    summaries = commit(job.database, run.take())
-                    pause = min(_COMMIT_MULTIPLE * (time.monotonic() - now), pause or _COMMIT_SECONDS)
-                    yield from summaries
-                    committed = time.monotonic()
-    finally:  # whatever ended the run, finished solves are kept
-        rest = commit(job.database, entries) if (entries := run.take(to_the_end=True)) else []
-    yield from rest
+    """Solve the periods, each warmed by those before it. Yields them in order, once they are committed.
+
+    On Dask, the first is solved here to refresh the case's cuts, and the others apart, in no fixed order.
+    """
+    on_dask = (workers, scheduler) != (None, None) and job.settings.method != "replay"
+    here, rest = (periods[:1], periods[1:]) if on_dask else (periods, ())
+    for batch in run_tasks(job, (Task(conditions_of(period), period) for period in here), len(here)):
+        yield from batch
+    if rest and not job.watch.expired():
+        tasks = (Task(conditions_of(period), period) for period in rest)
+        with open_cluster(workers, scheduler) as cluster:
+            for batch in bound_apart(job, tasks, len(rest), cluster):
+                yield from batch
+
+
+def bound_apart(
+    job: Job, tasks: Iterable[Task], count: int, cluster: Cluster | None = None
+) -> Iterator[list[Summary]]:
+    """Solve the `count` tasks from one start, and yield each batch of results once it is committed.
+
+    The case's cuts are used and left as they are, so no task waits for another, and one that fails is
+    stored as failed. After an interrupt, what has finished is committed and the rest is dropped.
+    """
+    require_solvable_apart(job)
+    settings = replace(job.settings, update_cuts=False, parallel_sides=False)
+    return run_tasks(replace(job, settings=settings), tasks, count, cluster)
+
+
+def require_solvable_apart(job: Job) -> None:
+    """Raise once for what would make every instance fail."""
+    if job.settings.method == "replay":
+        raise InputError("replay needs no solver and so no workers: use `opf bound --method replay`")
+    _ = job.instance().grid
 
 
 def bound_forecast(

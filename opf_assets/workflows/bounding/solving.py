@@ -1,34 +1,25 @@
 """One solve of a job: reading what helps it, and making the entry that stores it."""
 
+import logging
 import time
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from opf_assets.cluster.solves import Problem, Solved, solve_problem
 from opf_assets.errors import InputWarning
 from opf_assets.grid import Conditions, Instance, Outage
-from opf_assets.relaxation.results import WarmStart
+from opf_assets.processes import Caller
 from opf_assets.result import Result
 from opf_assets.settings import Settings
-from opf_assets.solve import solve
 from opf_assets.store.commit import take_in_spool
 from opf_assets.store.file import spool
 from opf_assets.store.file.database import Database, Unavailable
-from opf_assets.store.history.pool import cut_ids
-from opf_assets.store.records import (
-    Case,
-    Entry,
-    ForecastPeriod,
-    Origin,
-    Parent,
-    Start,
-    new_bound_id,
-)
+from opf_assets.store.records import Case, Entry, ForecastPeriod, Origin, Start, new_bound_id
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
 
-_READ_BUSES = 600  # on smaller grids, reading a start takes about as long as a cold solve
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +44,29 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
+class Task:
+    """One instance of a job's case. Put tasks with the same outage in order of time: each warms the next."""
+
+    conditions: Conditions | None = None  # None for the case's own; the job's outage comes on top
+    period: ForecastPeriod | None = None
+    contingency: str | None = None
+    primal: bool = False  # seek an upper bound even if the job's settings do not
+    bound_id: str = field(default_factory=new_bound_id)  # an id is stored once, however often it is solved
+
+
+@dataclass(frozen=True, eq=False)
 class Prepared:
-    """An instance that can be solved anywhere, with no warehouse."""
+    """A task with its start, so that it can be solved anywhere, with no warehouse."""
 
     job: Job
+    task: Task
     instance: Instance
-    period: ForecastPeriod | None
     start: Start
-    reading_seconds: float
-    bound_id: str = field(default_factory=new_bound_id)
+    reading_seconds: float = 0.0
+
+    @property
+    def settings(self) -> Settings:
+        return replace(self.job.settings, primal=True) if self.task.primal else self.job.settings
 
     @property
     def time_limit(self) -> float | None:
@@ -69,51 +74,24 @@ class Prepared:
         limit = self.job.settings.time_limit
         return limit and limit - self.reading_seconds
 
-    def continued(self, entries: Sequence[Entry]) -> "Prepared":
-        """From the last of these entries, which the warehouse lacked and must get no later than this one."""
-        start, settings = self.start, self.job.settings
-        for entry in () if settings.cold else entries:
-            lower, warm = entry.result.lower, start.warm or WarmStart()
-            if lower.restart:
-                start = replace(start, warm=(warm := replace(warm, restart=lower.restart)))
-            if lower.cuts is not None:
-                parent = Parent(None, cut_ids(lower.cuts), entry.bound_id)
-                start = replace(start, warm=replace(warm, cuts=lower.cuts), parent=parent)
-            if settings.primal_start == "nearest":
-                start = replace(start, dispatch=entry.result.upper.point or start.dispatch)
-        return replace(self, start=start)
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.instance, self.start.warm, self.settings, self.start.dispatch)
 
-    def carried_to(self, conditions: Conditions, period: ForecastPeriod) -> "Prepared | None":
-        """Another period from the same start, where reading a new one would take longer than it saves.
-
-        Stored certificates are then no floor, which matters only if they may prove more than a whole solve.
-        """
-        settings, warm = self.job.settings, self.start.warm
-        ends_at_optimum = settings.method in ("auto", "conic") and settings.time_limit is None
-        if len(self.instance.network.bus) >= _READ_BUSES or not (ends_at_optimum and warm and warm.restart):
-            return None
-        if len(warm.cuts.cliques):
-            return None
-        start = replace(self.start, warm=WarmStart(warm.cuts, warm.restart))
-        return Prepared(self.job, self.job.instance(conditions), period, start, 0.0)
-
-    def solved(self) -> Entry:
-        start, watch = self.start, self.job.watch.limited_to(self.time_limit)
-        result = solve(self.instance, start.warm, self.job.settings, watch, start.dispatch)
-        return self.entry(result, watch.interrupt.is_set())
-
-    def entry(self, result: Result, interrupted: bool) -> Entry:
-        job, result = self.job, _delayed(result, self.reading_seconds)
+    def entry(self, solved: Solved) -> Entry:
+        job, task = self.job, self.task
         return Entry(
             job.case,
             self.instance,
-            job.settings,
-            result,
+            self.settings,
+            _delayed(solved.result, self.reading_seconds),
             self.start.parent,
-            self.period,
-            job.origin,
-            interrupted,
-            self.bound_id,
+            task.period,
+            replace(job.origin, contingency=task.contingency or job.origin.contingency),
+            solved.interrupted,
+            task.bound_id,
+            code_version=solved.code_version,
+            solver_versions=solved.solver_versions,
         )
 
 
@@ -121,13 +99,17 @@ def solve_instance(
     job: Job, conditions: Conditions | None = None, period: ForecastPeriod | None = None
 ) -> Entry:
     """Solve one instance, warm where the warehouse can help, and leave the commit to the caller."""
-    return prepare(job, conditions, period).solved()
+    prepared = prepare(job, Task(conditions, period))
+    caller = Caller(job.watch.limited_to(prepared.time_limit))
+    return prepared.entry(solve_problem(prepared.problem, caller))
 
 
-def prepare(job: Job, conditions: Conditions | None, period: ForecastPeriod | None) -> Prepared:
-    instance, began = job.instance(conditions), time.perf_counter()
+def prepare(job: Job, task: Task) -> Prepared:
+    instance, began = job.instance(task.conditions), time.perf_counter()
     start = warm_start(job.database, instance, job.settings)
-    return Prepared(job, instance, period, start, time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    _log.debug("read a start with %d cuts in %.3f s", len(start.warm.cuts) if start.warm else 0, seconds)
+    return Prepared(job, task, instance, start, seconds)
 
 
 def warm_start(database: Database, instance: Instance, settings: Settings) -> Start:

@@ -9,7 +9,7 @@ import numpy as np
 
 from opf_assets.arrays import Bools, content_id
 from opf_assets.cluster.connecting import open_cluster
-from opf_assets.cluster.tasks import Cluster, Task
+from opf_assets.cluster.work import Cluster
 from opf_assets.errors import InputError
 from opf_assets.formats.contingencies import Contingency, read_contingencies
 from opf_assets.grid import Conditions, Network, Outage
@@ -18,8 +18,8 @@ from opf_assets.store.commit import take_in_spool
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.studies import Progress, StudyRecord, begin_study, read_progress
 from opf_assets.store.records import ForecastPeriod, Summary, outage_text
-from opf_assets.workflows.bounding.bound import Job
-from opf_assets.workflows.bounding.many import bound_many, check_job
+from opf_assets.workflows.bounding.bound import bound_apart, require_solvable_apart
+from opf_assets.workflows.bounding.solving import Job, Task
 from opf_assets.workflows.inputs.forecasts import OpenForecast
 
 
@@ -58,7 +58,7 @@ class Study:
 
     def run(self, cluster: Cluster) -> Iterator[list[Summary]]:
         """Solve what is pending, and yield each batch once it is committed."""
-        return bound_many(self.job, self._tasks(), self.pending, cluster)
+        return bound_apart(self.job, self._tasks(), self.pending, cluster)
 
     def finish(self, workers: int | None = None, scheduler: str | None = None) -> None:
         """Solve what is pending. No cluster is started or sought if nothing is."""
@@ -94,7 +94,7 @@ def open_study(job: Job, scope: Scope, fresh: bool = False, retry_failed: bool =
         raise InputError("a study needs something to vary: give --loads, --n-1 or --contingencies")
     if job.outage:
         raise InputError("a study's base case has nothing off: put outages in a contingency or the case file")
-    check_job(job)
+    require_solvable_apart(job)
     periods = _periods(scope)
     if scope.forecast:
         scope.forecast.require(filter(None, periods))
@@ -161,7 +161,9 @@ def _record(
         [(one.label, outage_text(one.outage)) for one in contingencies],
         settings_id(job.settings),
     )
-    sources = ["n-1"] * scope.n_1 + ([] if scope.contingencies is None else [str(scope.contingencies)])
+    sources = ["n-1"] if scope.n_1 else []
+    if scope.contingencies is not None:
+        sources.append(str(scope.contingencies))
     return StudyRecord(
         plan_id=content_id(json.dumps(plan)),
         case_name=network.name,

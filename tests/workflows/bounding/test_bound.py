@@ -128,8 +128,7 @@ def test_a_name_stands_for_one_registered_file(job, tmp_path):
 
 
 def test_results_that_gather_for_one_commit_build_on_each_other(job, tmp_path, monkeypatch):
-    monkeypatch.setattr("opf_assets.workflows.bounding.bound._GATHERING_SHARE", 2.0)
-    monkeypatch.setattr("opf_assets.workflows.bounding.bound._GATHERING_SECONDS", 1e9)
+    monkeypatch.setattr("opf_assets.workflows.bounding.run._FIRST_WAIT_SECONDS", 1e9)
     forecast = forecast_of(job, tmp_path / "day.csv", [1.0, 0.9, 0.8])
 
     def conditions_of(period):

@@ -14,7 +14,7 @@ import pytest
 
 from opf_assets import InputWarning, study
 from opf_assets.cluster.connecting import open_cluster
-from opf_assets.cluster.worker import Problem
+from opf_assets.cluster.solves import Problem
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.results import WarmStart
@@ -77,10 +77,12 @@ def test_local_workers_listen_on_loopback_get_the_cuts_and_agree_with_solves_her
 def test_an_instance_that_kills_its_worker_fails_alone(warehouse):
     class DieOnBranch2(distributed.WorkerPlugin):
         def setup(self, worker):
-            from opf_assets.cluster import worker as ours
+            from opf_assets.cluster import solves as ours
 
             usual = ours.solve
-            ours.solve = lambda one, *rest: os._exit(1) if one.outage.branches == (2,) else usual(one, *rest)
+            ours.solve = lambda one, *rest, **_: (
+                os._exit(1) if one.outage.branches == (2,) else usual(one, *rest)
+            )
 
     opened = open_study(Job(warehouse.database, read_case("corridor.m"), Settings()), Scope(n_1=True))
     with open_cluster(workers=1) as cluster:

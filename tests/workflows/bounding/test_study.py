@@ -5,15 +5,13 @@ from dataclasses import replace
 import pytest
 
 from opf_assets import study
-from opf_assets.cluster import worker
-from opf_assets.cluster.connecting import open_cluster
-from opf_assets.cluster.tasks import Task
+from opf_assets.cluster import solves
 from opf_assets.formats.forecasts import ForecastOptions
-from opf_assets.grid import Conditions
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
-from opf_assets.workflows.bounding.bound import Job, bound_instance
-from opf_assets.workflows.bounding.many import bound_many, progress_text
+from opf_assets.workflows.bounding.bound import bound_apart, bound_instance
+from opf_assets.workflows.bounding.run import progress_text
+from opf_assets.workflows.bounding.solving import Job, Task
 from opf_assets.workflows.bounding.study import Scope, open_study
 from opf_assets.workflows.ingest import read_case
 from opf_assets.workflows.inputs.forecasts import open_forecast
@@ -72,15 +70,14 @@ def test_a_range_of_periods_gets_upper_bounds_only_on_request(warehouse):
 
 
 def test_an_interrupted_study_resumes_and_repeats_nothing(warehouse, monkeypatch):
-    solved, solve = [], worker.solve
-    monkeypatch.setattr(worker, "solve", lambda *given: solved.append(given[0].id) or solve(*given))
+    solved, solve = [], solves.solve
+    monkeypatch.setattr(solves, "solve", lambda *given, **_: solved.append(given[0].id) or solve(*given))
     watch = Watch(progress=lambda text: text.startswith("7 of") and watch.interrupt.set())
     job = corridor(warehouse, watch=watch)
     job = replace(job, settings=replace(job.settings, cold=True))
     scope = Scope(open_forecast(job.case, "day.csv", ForecastOptions()), n_1=True)
     open_study(job, scope).finish()
     assert warehouse.sql("SELECT solved, complete FROM studies").values.tolist() == [[7, False]]
-    del solved[7:]  # the one that was cut short
     for _ in range(2):
         open_study(replace(job, watch=Watch()), scope).finish()
         assert len(solved) == len(set(solved)) == len(warehouse.bounds()) == 20
@@ -95,10 +92,12 @@ def test_two_runs_of_one_study_store_each_result_once_unless_one_is_fresh(wareho
 
 
 def test_a_failure_stops_nothing_and_is_tried_again_on_request(opf_study, warehouse, monkeypatch):
-    solve = worker.solve
+    solve = solves.solve
     with monkeypatch.context() as patch:
         patch.setattr(
-            worker, "solve", lambda one, *rest: solve(one, *rest) if one.outage.branches != (2,) else 1 / 0
+            solves,
+            "solve",
+            lambda one, *rest, **_: solve(one, *rest) if one.outage.branches != (2,) else 1 / 0,
         )
         status, out, err = opf_study("corridor.m", "--n-1")
     assert status == 1
@@ -122,9 +121,11 @@ def test_the_terminal_says_what_is_proved_and_what_is_not(opf_study, monkeypatch
         "1 with no increase",
     ):
         assert words in out
-    solve = worker.solve
+    solve = solves.solve
     monkeypatch.setattr(
-        worker, "solve", lambda one, warm, settings, *rest: solve(one, warm, replace(settings, primal=False))
+        solves,
+        "solve",
+        lambda one, warm, settings, *rest, **_: solve(one, warm, replace(settings, primal=False)),
     )
     assert (
         "3 with no increase known: the base case has no upper bound"
@@ -174,11 +175,11 @@ def test_tasks_are_drawn_as_needed_and_finished_ones_outlive_an_error(warehouse)
     job = replace(job, settings=replace(job.settings, cores=1))
 
     def tasks():
-        yield from [Task(Conditions.of(job.case.network))] * 30
+        yield from (Task() for _ in range(30))
         raise RuntimeError("the source broke")
 
-    with open_cluster() as cluster, pytest.raises(RuntimeError, match="the source broke"):
-        list(bound_many(job, tasks(), 1000, cluster))
+    with pytest.raises(RuntimeError, match="the source broke"):
+        list(bound_apart(job, tasks(), 1000))
     assert len(warehouse.bounds()) == 24
 
 

@@ -1,0 +1,96 @@
+"""Solves as items for the runner. They need no file and no warehouse: all that they use comes with them."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from opf_assets.errors import OpfError
+from opf_assets.grid import Instance
+from opf_assets.primal.results import PrimalPoint, UpperResult
+from opf_assets.processes import Caller
+from opf_assets.relaxation.results import LowerResult, WarmStart
+from opf_assets.result import Result
+from opf_assets.settings import Settings
+from opf_assets.solve import solve
+from opf_assets.store.versions import code_version, solver_versions
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The arguments of one solve."""
+
+    instance: Instance
+    warm: WarmStart | None
+    settings: Settings
+    start_point: PrimalPoint | None = None
+    offers_lower: bool = False  # hand the lower side to the caller as soon as it ends
+    fails_alone: bool = False  # an error makes a failed result, and does not end the run
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    result: Result
+    cut_short: bool = False  # by the caller's watch
+    interrupted: bool = False
+    # Of the process that solved it.
+    code_version: str = field(default_factory=code_version)
+    solver_versions: str = field(default_factory=solver_versions)
+
+
+def solve_problem(problem: Problem, caller: Caller) -> Solved:
+    instance, watch, began = problem.instance, caller.watch, time.perf_counter()
+    settings = replace(problem.settings, cores=caller.cores) if caller.cores else problem.settings
+    on_lower = caller.offer if problem.offers_lower else None
+    try:
+        result = solve(instance, problem.warm, settings, watch, problem.start_point, on_lower=on_lower)
+    except Exception as error:
+        if not problem.fails_alone:
+            raise
+        level = logging.INFO if isinstance(error, OpfError) else logging.ERROR
+        _log.log(level, "an instance of %s failed", instance.network.name, exc_info=True)
+        result = failed(settings, f"{type(error).__name__}: {error}", time.perf_counter() - began)
+    _log.debug(
+        "solved an instance of %s with %.2f MW in %.2f s: lower bound %s (%s), upper bound %s (%s)",
+        instance.network.name,
+        instance.total_load_mw,
+        time.perf_counter() - began,
+        result.lower.lower_bound,
+        result.lower.status,
+        result.upper.upper_bound,
+        result.upper.status,
+    )
+    return Solved(result, watch.expired(), watch.interrupt.is_set())
+
+
+def solve_in_turn(shared: object, problems: Sequence[Problem], caller: Caller) -> Iterator[Solved]:
+    """Within a batch, a problem starts from the solution of the one before if they have the same outage."""
+    handed_on: WarmStart | None = None
+    for problem, following in zip(problems, [*problems[1:], None], strict=True):
+        warm, settings = handed_on or problem.warm, problem.settings
+        hands_on = following is not None and following.instance.outage == problem.instance.outage
+        if hands_on:
+            settings = replace(settings, keep_restart=True)
+        solved = solve_problem(replace(problem, warm=warm, settings=settings), caller)
+        lower = solved.result.lower
+        handed_on = warm_after(warm, lower) if hands_on else None
+        if not settings.update_cuts:  # the restart point was for this batch alone
+            solved = replace(solved, result=replace(solved.result, lower=replace(lower, restart=None)))
+        yield solved
+
+
+def warm_after(warm: WarmStart | None, lower: LowerResult) -> WarmStart | None:
+    """The start for a later solve: this one's, with the restart point and the cuts that it left, if any."""
+    if lower.restart:
+        warm = replace(warm or WarmStart(), restart=lower.restart)
+    if lower.cuts is not None:
+        warm = replace(warm or WarmStart(), cuts=lower.cuts)
+    return warm
+
+
+def failed(settings: Settings, reason: str, seconds: float = 0.0) -> Result:
+    method = "cuts" if settings.method == "cuts" else "conic"
+    lower = LowerResult("failed", method, "cold", seconds, message=reason)
+    return Result(lower, UpperResult("not sought: the solve failed", 0.0))
