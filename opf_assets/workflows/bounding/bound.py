@@ -8,14 +8,13 @@ from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.work import Cluster
 from opf_assets.errors import InputError
 from opf_assets.grid import Conditions
-from opf_assets.store.commit import commit, take_in_spool
+from opf_assets.store.commit import commit
 from opf_assets.store.file.database import Unavailable
-from opf_assets.store.history.forecasts import bounded_periods
-from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import ForecastPeriod, Summary
 from opf_assets.workflows.bounding.run import run_tasks
 from opf_assets.workflows.bounding.solving import Job, Task, solve_instance
 from opf_assets.workflows.inputs.forecasts import OpenForecast, ingest_forecast
+from opf_assets.workflows.results.current import reuse_answers
 
 
 def bound_instance(
@@ -84,17 +83,11 @@ def bound_forecast(
     except Unavailable:  # each result carries its period, so the solves can go ahead
         if only_changed:
             raise
-    standing = _standing_summaries(job, forecast) if only_changed else {}
+    standing = (
+        reuse_answers(job.database, forecast, periods, job.settings, job.outage) if only_changed else {}
+    )
     for answered, run in groupby(periods, lambda period: period.index in standing):
         if answered:
             yield from (standing[period.index] for period in run)
         else:
             yield from bound_periods(job, list(run), forecast.conditions)
-
-
-def _standing_summaries(job: Job, forecast: OpenForecast) -> dict[int, Summary]:
-    take_in_spool(job.database)
-    with job.database.read() as db:
-        bound_ids = bounded_periods(db, forecast.version, job.settings, job.outage)
-        summaries = read_summaries(db, bound_ids.values())
-    return {index: summaries[bound_id] for index, bound_id in bound_ids.items()}

@@ -17,13 +17,15 @@ from opf_assets.watch import Watch
 _CHEAPER = 1e-6  # relative; less than this is the same optimum found again
 
 
-def closer_results(instance: Instance, so_far: Result, max_clique: int, watch: Watch) -> Iterator[Result]:
+def closer_results(
+    instance: Instance, so_far: Result, max_clique: int, watch: Watch, target_gap: float | None = None
+) -> Iterator[Result]:
     """Each has a smaller gap than the last. None follows unless `so_far` has both bounds."""
     lower = so_far.lower
     if lower.lower_bound is None or so_far.upper.upper_bound is None:
         return
     incumbent = _Incumbent(instance, so_far.upper)
-    for found in close_gap(instance, lower.lower_bound, incumbent, max_clique, watch):
+    for found in close_gap(instance, lower.lower_bound, incumbent, max_clique, watch, target_gap):
         yield reconciled(instance, lower := found, incumbent.reported())
     if incumbent.is_news:
         message = "the same bound, with a cheaper dispatch"

@@ -67,7 +67,8 @@ def _tighten(job: Job, max_clique: int, span: Sequence[Situation]) -> Iterator[S
             if result.lower.status == "bounded":
                 yield from run.for_others(result, span[at + 1 :])
                 if run.closes(result):
-                    yield from map(run.stored, closer_results(run.instance, result, max_clique, job.watch))
+                    closer = closer_results(run.instance, result, max_clique, job.watch, settings.target_gap)
+                    yield from map(run.stored, closer)
                 return
 
 

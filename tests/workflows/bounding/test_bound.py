@@ -16,6 +16,7 @@ from opf_assets.workflows.bounding.bound import Job, bound_forecast, bound_insta
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case, read_case, register_cases
 from opf_assets.workflows.inputs.forecasts import apart_from_misread, ingest_forecast, open_forecast
+from opf_assets.workflows.results.current import reuse_answers
 from tests.store.processes import held_open
 
 CASE = "pglib_opf_case5_pjm"
@@ -56,7 +57,7 @@ def test_only_changed_periods_are_solved_again(job, tmp_path):
     revised = refresh([1.0, 0.8])
     assert (revised[0], revised[1].total_load_mw) == (first[0], 800)
     assert refresh([1.0, 0.9])[0] == first[0]  # back to the first figures
-    assert column(job, "SELECT forecast_revision FROM bounds ORDER BY sequence") == [1, 1, 2, 3]
+    assert column(job, "SELECT forecast_revision FROM bounds ORDER BY sequence") == [1, 1, 2]
     assert column(job, "SELECT total_load_mw FROM latest_bounds ORDER BY period_time") == [1000, 900]
     assert column(job, "SELECT count(*) FROM forecast_periods") == [4]
     other = replace(job, outage=Outage((4,)))
@@ -74,9 +75,9 @@ def test_a_stored_forecast_gives_back_its_periods_and_loads(job, tmp_path):
     forecast = forecast_of(job, tmp_path / "day.csv", [1.0, 0.5])  # the hour in which the clocks go back
     for _ in range(2):
         ingest_forecast(job.database, forecast)
+    assert reuse_answers(job.database, forecast, forecast.periods(), job.settings, job.outage) == {}
     with job.database.read() as db:
         assert forecasts.latest_forecasts(db, CASE) == [forecast.version]
-        assert forecasts.bounded_periods(db, forecast.version, job.settings) == {}
         periods = forecasts.stored_periods(db, forecast.version)
         assert [period.time for period in periods] == [datetime(2027, 10, 31, h, tzinfo=UTC) for h in (0, 1)]
         assert forecasts.period_conditions(db, periods[1]).loads.pd_mw.tolist() == [0, 150, 150, 200, 0]
@@ -91,7 +92,7 @@ def test_an_interrupt_stores_what_there_is_and_leaves_the_rest_pending(job, tmp_
     assert column(job, "SELECT interrupted FROM bounds") == [True]
     with job.database.read() as db:
         assert len(forecasts.stored_periods(db, forecast.version)) == 2
-        assert forecasts.bounded_periods(db, forecast.version, job.settings) == {}
+    assert reuse_answers(job.database, forecast, forecast.periods(), job.settings, job.outage) == {}
 
 
 def test_a_solve_goes_ahead_while_another_program_has_the_file(job, tmp_path):

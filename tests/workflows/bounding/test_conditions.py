@@ -44,7 +44,7 @@ def test_only_changed_notices_a_revised_table_and_a_return_to_the_old_one(wareho
     assert [one["upper_bound"] for one in first] == near([400 + 20 * 50, 1000 + 60 * 50])
     assert revised[0] == first[0] == back[0]
     assert [one[1]["lower_bound"] for one in (revised, back)] == near([1200 + 40 * 50, 4000])
-    assert (len(warehouse.bounds()), bound(40, 100)) == (4, back)
+    assert (len(warehouse.bounds()), bound(40, 100)) == (3, back)
     assert warehouse.latest_bounds()["bound_id"].tolist() == [one["bound_id"] for one in back]
     noon = revised[1]["bound_id"]
     assert warehouse.unit_limits(noon)["pmax_mw"].tolist() == [120, 100]
