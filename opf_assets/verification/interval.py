@@ -8,6 +8,7 @@ Callers silence NumPy's warnings: an overflow gives an infinite or NaN end, whic
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -128,6 +129,14 @@ def least_total(*lows: Floats | float) -> float:
 def cos_sin(angle: Interval) -> tuple[Interval, Interval]:
     """By Taylor's series around the nearest quarter turn, since NumPy promises no accuracy for its own."""
     distinct, inverse = np.unique(angle.low + 1j * angle.high, return_inverse=True)
+    cosine, sine = _cos_sin(distinct.tobytes())
+    return cosine[inverse], sine[inverse]
+
+
+@lru_cache(maxsize=64)  # every proof on a grid asks for the same few angles
+def _cos_sin(ends: bytes) -> tuple[Interval, Interval]:
+    """Each angle is a complex number: its low end, plus j times its high end."""
+    distinct = np.frombuffer(ends, dtype=np.complex128)
     turns = np.rint(distinct.real / (math.pi / 2))
     rest = between(distinct.real, distinct.imag) - between(PI.low / 2, PI.high / 2) * turns
     square = rest.squared()
@@ -136,7 +145,7 @@ def cos_sin(angle: Interval) -> tuple[Interval, Interval]:
     cosine, sine = choose(odd, -sine, cosine), choose(odd, cosine, sine)
     cosine, sine = choose(sign, -cosine, cosine), choose(sign, -sine, sine)
     near, anything = square.high <= 1, between(-1.0, 1.0)
-    return choose(near, cosine, anything)[inverse], choose(near, sine, anything)[inverse]
+    return choose(near, cosine, anything), choose(near, sine, anything)
 
 
 def _series(square: Interval, odd: int) -> Interval:

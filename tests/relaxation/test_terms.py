@@ -12,6 +12,7 @@ from opf_assets.export.lp_file import write_program
 from opf_assets.export.program import proving_program
 from opf_assets.grid.terms import Terms
 from opf_assets.primal.results import NOT_REQUESTED, UpperResult
+from opf_assets.relaxation.methods.tightening import tighten
 from opf_assets.relaxation.model.model import Model, Multipliers
 from opf_assets.relaxation.model.output_limits import output_limits
 from opf_assets.relaxation.proof.certificate import certificate_from, certificate_of, reprove
@@ -20,6 +21,7 @@ from opf_assets.relaxation.results import WarmStart
 from opf_assets.verification.lagrangian import minimum
 from opf_assets.verification.lagrangian import need_of as verified_need
 from opf_assets.verification.outputs import output_ranges
+from opf_assets.watch import Watch
 from tests.primal.networks import library, random_case, random_features
 from tests.relaxation.support import at_dispatch, lower, lp_optimum, two_buses
 
@@ -123,6 +125,18 @@ def test_random_terms_leave_a_verified_bound_below_a_feasible_point(seed):
     found, model = lower(instance), Model(instance)
     assert found.lower_bound <= model.grid.costs.at(at_dispatch(model, dispatch)[model.variables.outputs])
     assert faults(instance, found) == []
+
+
+def test_the_bound_meets_ipopt_where_the_relaxation_is_exact():
+    """Without the row, generators 2 and 3 would make 228 MW together."""
+    plain = library("case9")
+    instance = plain.under(terms=Terms([3, 0, -2, 0, 0.5, 0], [[0, 1, 1], [0, 2, 1], [0, 3, 0.1]], [180]))
+    result = opf.solve_instance(instance, None, opf.Settings())
+    p_mw, q_mvar = result.upper.dispatch.p_mw, result.upper.dispatch.q_mvar
+    assert p_mw[1] + p_mw[2] + 0.1 * q_mvar[0] == pytest.approx(180, abs=1e-3)
+    *_, last = tighten(instance, None, 8, Watch())
+    assert last.lower_bound == pytest.approx(result.upper.upper_bound, rel=2e-3)
+    assert (failed_checks(instance, result), faults(instance, last)) == ([], [])
 
 
 def test_a_tampered_proof_fails():

@@ -15,18 +15,18 @@ from opf_assets.relaxation.proof.lagrangian import Proof
 class _Tuning:
     """How many cuts a pool gets, and where."""
 
-    # cuts surround each optimal point at this relative distance, to hold when loads move
+    # Cuts surround each optimal point at this relative distance, to hold when loads move.
     spread: float = 0.05
-    # share of its usual flow that a branch is taken to carry, so an idle one is surrounded too
+    # Share of its usual flow that a branch is taken to carry, so an idle one is surrounded too.
     idle_flow: float = 0.02
     most_per_element: int = 6  # keeps the pool, and so the LP, in proportion to the grid
-    # share of the bound that the pool may be expected to miss before it gets new cuts
+    # Share of the bound that the pool may be expected to miss before it gets new cuts.
     miss_tolerance: float = 3e-5
-    # share of the bound. A rating that is worth less has only an interior point's trace
+    # Share of the bound. A rating that is worth less has only an interior point's trace.
     binding: float = 1e-7
     guarded_move: int = 4  # spreads: the move of the loads whose cost decides which points are guarded
-    # spreads to the near and the far ring of guards. The far one is turned about, to cover the gaps of the
-    # near
+    # Spreads to the near and the far ring of guards. The far one is turned about, to cover the gaps of the
+    # near.
     rings: tuple[int, ...] = (1, -3)
 
 

@@ -23,7 +23,7 @@ class _Tuning:
     sure_gain: float = 1e-4  # share of the bound that both sides of a choice must gain, to split with no LP
     steps_per_mix: int = 10  # steps that need no LP are cheap, but must end too
     whole: float = 1e-3  # a share this near to 0 or 1 is a choice made
-    # share from which a proposal starts a unit: one too many costs less than one too few
+    # Share from which a proposal starts a unit: one too many costs less than one too few.
     start_above: float = 0.3
 
 

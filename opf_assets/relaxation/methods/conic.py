@@ -26,7 +26,7 @@ class _Tuning:
     warm_buses: int = 60  # and on fewer than these, quicker than our warm one
     # The hull's optimum jumps from one period to the next, so on smaller grids a cold solve is quicker.
     warm_hull_buses: int = 300
-    # relative. A proof further from the point's cost is too poor to take cuts from
+    # Relative. A proof further from the point's cost is too poor to take cuts from.
     near_if_solved: float = 1e-2
     near_otherwise: float = 1e-3  # the same, where Clarabel itself does not vouch for the point
 

@@ -27,9 +27,9 @@ logger = logging.getLogger(__name__)
 class _Tuning:
     """What the paper leaves open. Its own parameters are the user's, in `CutSettings`."""
 
-    # relative. A round that HiGHS only nearly solved counts if its proof is this near
+    # Relative. A round that HiGHS only nearly solved counts if its proof is this near.
     agreement: float = 1e-4
-    # where in its range each quadratic cost is touched, so that the first LP is bounded
+    # Where in its range each quadratic cost is touched, so that the first LP is bounded.
     first_tangents: tuple[float, ...] = (0.0, 0.5, 1.0)
 
 

@@ -24,7 +24,7 @@ class _Tuning:
     good_gap: float = 2.5e-3  # at which the search ends, unless the settings name a target
     wide_gap: float = 1e-2  # a gap above this is worth more than the usual number of solves
     wide_effort: int = 3  # times as many, at most
-    # the usual number of solves is this over the number of buses, as each takes longer on a larger grid
+    # The usual number of solves is this over the number of buses, as each takes longer on a larger grid.
     solved_buses: int = 400
     most_solves: int = 12  # the usual number on the smallest grids
     worth_solving: float = 0.2  # share of the gap that the tree must still be able to close

@@ -19,9 +19,9 @@ class _Tuning:
     """How far the cheap ways to a ray are pursued."""
 
     most_islands: int = 5  # that are tried, since each costs a proof and the first nearly always serves
-    # buses. They grow fast, so that all cost little more than the last
+    # Buses. They grow fast, so that all cost little more than the last.
     region_sizes: tuple[int, ...] = (30, 120, 480, 1920)
-    # share of the grid, beyond which a cold solve of the whole costs little more
+    # Share of the grid, beyond which a cold solve of the whole costs little more.
     largest_region: float = 0.25
 
 

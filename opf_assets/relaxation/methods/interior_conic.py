@@ -18,7 +18,7 @@ class _Tuning:
     tolerance: float = 1e-5  # the error at which a solve stops
     acceptable: float = 5e-5  # the error that will do once the steps have ceased to make progress
     least_gap: float = 0.2  # tolerances. Aimed any nearer the boundary, steps cannot remove residuals
-    # error for each p.u. of imbalance, which counts even where its price is zero
+    # Error for each p.u. of imbalance, which counts even where its price is zero.
     residual_weight: float = 0.02
     cold_mu: float = 1.0  # of the order of the scaled costs, so a flat start is well inside the cones
     least_widening_mu: float = 1e-4  # limits that join the working set need room to be met
@@ -29,7 +29,7 @@ class _Tuning:
     patience: int = 15  # iterations over which progress is judged
     crawling: float = 0.8  # share of the error which, if left after those, ends the attempt
     settled: float = 0.7  # share of an acceptable error which, if left after three steps, is not worth more
-    # share of the cost. After a larger move any limit may bind, so all are carried
+    # Share of the cost. After a larger move any limit may bind, so all are carried.
     small_move_cost: float = 0.025
     small_move_power: float = 1.0  # p.u. at any one bus, to the same end
 

@@ -27,18 +27,18 @@ class _Tuning:
 
     tolerance: float = 3e-5  # the distance from the certificate to the optimum at which a solve stops
     least_gap: float = 0.2  # tolerances. Aimed any nearer the boundary, steps cannot remove residuals
-    # tolerances. A proof takes eigenvectors and a new model, so larger gaps get none
+    # Tolerances. A proof takes eigenvectors and a new model, so larger gaps get none.
     worth_checking: float = 1.2
     cold_mu: float = 0.1  # a start from the plain solution is nearer the optimum than a flat one
     least_mu: float = 1e-4  # a stored solution lies on the boundary, from where steps would be short
-    # share of the cost by which multipliers seem to exceed it, before they are tried as a ray
+    # Share of the cost by which multipliers seem to exceed it, before they are tried as a ray.
     running_off: float = 0.02
     ray_interval: int = 3  # iterations between two such tries, since each costs a proof
     usual_gain: float = 0.02  # no larger gain loosens the tolerance further, as early iterates overstate it
     most_iterations: int = 80  # several times what a solve needs
     balanced: float = 1e-5  # p.u. A point this near to feasible shows how much there is to gain
     trial_iterations: int = 4  # after which a warm start is judged
-    # share of its residual which, if left by then, means that a cold start will overtake it
+    # Share of its residual which, if left by then, means that a cold start will overtake it.
     stuck: float = 0.85
     patience: int = 5  # checked iterates without a better proof, after which rounding has taken over
 

@@ -22,11 +22,11 @@ from opf_assets.watch import Watch
 class _Tuning:
     """How much of a bound's time the cliques get."""
 
-    # share of the gain that is left, as the last of it takes a fifth of the iterations
+    # Share of the gain that is left, as the last of it takes a fifth of the iterations.
     forgone: float = 0.025
     overrun: int = 10  # times its plan, at which a default solve is stopped; only a fault takes so long
     before_ipopt: float = 0.5  # share of the time left, when a dispatch is still to be found
-    # of the time allowed, that the cliques are sized for, since estimates are rough
+    # Of the time allowed, that the cliques are sized for, since estimates are rough.
     planned_share: float = 0.5
     hopeless: float = 3.0  # times the time allowed: cliques that would need more are not begun
 

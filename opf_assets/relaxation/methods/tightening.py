@@ -38,7 +38,7 @@ from opf_assets.watch import Watch
 class _Tuning:
     """Which steps a tightening takes."""
 
-    # buses in a clique; each takes a few times the work of the last
+    # Buses in a clique; each takes a few times the work of the last.
     larger_sizes: tuple[int, ...] = (12, 16, 20, 24, 32)
     time_share: float = 0.3  # of the time left, that a step is planned to take, since estimates are rough
     least_growth: float = 1.2  # times the last step's work. A smaller step would repeat it for little gain

@@ -18,11 +18,11 @@ from opf_assets.relaxation.solvers.scaling import Scaling, scaled_rows
 class _Tuning:
     """Of warm starts, and of the multipliers that are stored. Costs and μ are scaled."""
 
-    # share of the cost. After a larger move other limits bind, so μ grows with its square
+    # Share of the cost. After a larger move other limits bind, so μ grows with its square.
     small_move: float = 0.025
     far_move: float = 5.0  # small moves, beyond which the start is as good as cold
     mu_per_move: float = 2.0  # a start needs about as much complementarity as the move is worth
-    # for each p.u. at the worst bus, which has to be carried even if its price is zero
+    # For each p.u. at the worst bus, which has to be carried even if its price is zero.
     mu_per_imbalance: float = 3e-4
     least_mu: float = 1e-5  # about where a solve ends
     most_mu: float = 0.5  # half a cold start's

@@ -24,7 +24,7 @@ class _Tuning:
     """The LP only proposes mixes, so none of this bears on what they prove."""
 
     quadratic_points: int = 7  # on each quadratic cost; six chords miss under 1% of its rise
-    # times the usual price: a need may be missed, so that every case has multipliers
+    # Times the usual price: a need may be missed, so that every case has multipliers.
     shortfall_price: float = 1e4
     least_weight: float = 1e-9  # HiGHS drops smaller entries of a row
 

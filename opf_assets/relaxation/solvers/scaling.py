@@ -14,11 +14,11 @@ from opf_assets.relaxation.proof.merit_order import clearing_price, marginal_cos
 class _Tuning:
     """Prices are in units of the usual price, `Scaling.money`."""
 
-    # for each unit of a link's largest scaled ℓ, which multiplies any error there
+    # For each unit of a link's largest scaled ℓ, which multiplies any error there.
     margin_per_current: float = 1e-11
     least_margin: float = 1e-8  # about a solver's own error in a reduced cost
     most_margin: float = 1e-6  # beyond which the margin itself would weaken the bound
-    # share added to the demand for the merit order's price, to allow for losses and congestion
+    # Share added to the demand for the merit order's price, to allow for losses and congestion.
     reserve: float = 0.1
     dearest_mean: int = 10  # times that price: a higher mean comes from units that never run
 

@@ -15,7 +15,7 @@ from opf_assets.relaxation.solvers.interior.cones import depth
 class _Tuning:
     """Slacks are shares of the slack on an idle branch."""
 
-    # a limit with less slack may come to bind, so it is carried; twice this after a violation
+    # A limit with less slack may come to bind, so it is carried; twice this after a violation.
     near: float = 0.35
     violated: float = -1e-4  # a smaller excess costs the bound nothing, and is not worth a new solver
     cheap_current: float = 1e-4  # scaled price under which a current may drift to its limit at any time

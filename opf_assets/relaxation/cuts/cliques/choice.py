@@ -18,9 +18,9 @@ class _Tuning:
 
     seconds_per_work: float = 7e-7  # of a whole solve
     work_per_clique: float = 1000.0  # what even the smallest adds, in links and bookkeeping
-    # of a clique's size: its block of the Newton system has size⁴ entries, and fills in
+    # Of a clique's size: its block of the Newton system has size⁴ entries, and fills in.
     work_power: float = 4.5
-    # a bound's default plan on the smallest grid, which is about what Ipopt takes
+    # A bound's default plan on the smallest grid, which is about what Ipopt takes.
     least_seconds: float = 0.03
     seconds_per_bus: float = 7.5e-4  # and its growth with the grid, likewise
     planned_share: float = 0.5  # of a limit that the user sets, since estimates are rough

@@ -26,9 +26,9 @@ class _Tuning:
 
     first_size: int = 6  # of the first step's cliques: little more than the tiles, so it ends soon
     loop_size: int = 12  # of the second's, in which merged tiles tie neighbouring loops together
-    # of later steps; each takes a few times the work of the last
+    # Of later steps; each takes a few times the work of the last.
     eliminated_sizes: tuple[int, ...] = (8, 12, 16, 20, 24, 32)
-    # that a clique may gain by taking in another, as its work grows with the fourth power
+    # That a clique may gain by taking in another, as its work grows with the fourth power.
     most_added: int = 2
 
 

@@ -27,10 +27,10 @@ class _Tuning:
     least_target: float = 1e-6  # the dispatch is feasible to about this, so no smaller gap means anything
     nearly_closed: float = 4e-4  # with no target, a gap below this is worth little time
     brief_seconds: float = 10.0  # and this is how little
-    # a solve is accurate to this share of the target, so that it can reach it
+    # A solve is accurate to this share of the target, so that it can reach it.
     tolerance_of_target: float = 0.2
     tolerance_of_gap: float = 0.005  # or to this share of the gap, while that is wide
-    # the cut-off lies this share of the target below the cost, which leaves room to miss it
+    # The cut-off lies this share of the target below the cost, which leaves room to miss it.
     cutoff_of_target: float = 0.5
     seconds_per_work: float = 2e-6  # on a quick machine, until a step has been timed
     least_growth: float = 1.1  # times the last step's work. A smaller step would repeat it for little gain
@@ -39,7 +39,7 @@ class _Tuning:
     most_work: float = 6e7  # which takes about 8 GB
     time_share: float = 0.9  # of the time left, that a step is planned to take at most
     solves_to_narrow: int = 8  # the time that a stage of narrowing takes
-    # share of the gap by which quicker cliques may fall short, and still be the ones to narrow with
+    # Share of the gap by which quicker cliques may fall short, and still be the ones to narrow with.
     as_good: float = 0.1
     upper_share: float = 0.08  # of the time, for seeking cheaper dispatches, which seldom exist
 

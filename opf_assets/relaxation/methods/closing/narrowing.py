@@ -24,7 +24,7 @@ from opf_assets.relaxation.proof.search import Search, Solution
 class _Tuning:
     """The *gap* runs from the bound to the cut-off, and a *distance* from the solution to a limit."""
 
-    # gaps of error at the iterate that probes start from, which can still turn to a new cost
+    # Gaps of error at the iterate that probes start from, which can still turn to a new cost.
     midway: float = 3.0
     solve_tolerance: float = 0.02  # gaps, for the solve that ends a stage
     reserve: float = 1.5  # times the last solve's seconds, kept back from the probes for that solve
@@ -35,9 +35,9 @@ class _Tuning:
     least_distance: float = 1e-3  # p.u. A nearer limit leaves no slack that is worth a probe
     least_cut: float = 0.05  # share of the distance that is worth storing a proof for
     most_cut: float = 0.99  # share of the distance: the range keeps an interior around the solution
-    # share of a proved cut that is claimed, so that sums in another order prove it too
+    # Share of a proved cut that is claimed, so that sums in another order prove it too.
     short_of_proof: float = 0.999
-    # a limit's promise is scaled by its hope, so others come first after a probe
+    # A limit's promise is scaled by its hope, so others come first after a probe.
     hope_after_failure: float = 0.02
     hope_after_cut: float = 0.2  # times the share that was cut, since a limit that moved may move again
     hope_after_retreat: float = 0.3  # at least: a lower cut-off may let a failed probe succeed
@@ -48,9 +48,9 @@ class _Tuning:
     first_weight: int = 4  # gaps for each distance: heavy enough to move the solution well off the optimum
     most_weight: int = 100  # gaps for each distance, beyond which a quantity that has not moved will not
     on_course: tuple[float, ...] = (0.4, 2.5)  # gaps that a probe's point may spend with no change of weight
-    # the weight is multiplied by the gaps spent to this power, which damps the steps
+    # The weight is multiplied by the gaps spent to this power, which damps the steps.
     steering_power: float = -0.7
-    # on that factor, as early iterates misjudge what is spent
+    # On that factor, as early iterates misjudge what is spent.
     steering_limits: tuple[float, ...] = (0.3, 3.0)
 
 

@@ -28,7 +28,7 @@ from opf_assets.watch import Watch
 class _Tuning:
     """Errors are in tolerances of the solve, unless said otherwise."""
 
-    # on each scaled limit, for the solver alone: a bus that injects nothing leaves no interior
+    # On each scaled limit, for the solver alone: a bus that injects nothing leaves no interior.
     room: float = 1e-6
     first_mu: float = 1.0  # a dispatch lies on the boundary of every cone, and has to be moved well inside
     least_gap: float = 0.2  # aimed any nearer the boundary, steps cannot remove residuals

@@ -13,7 +13,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from opf_assets.arrays import Floats
-from opf_assets.factors import ZeroPivot
 from opf_assets.relaxation.solvers.conic_form import ConicProgram, Point
 from opf_assets.relaxation.solvers.interior.cones import Orthant, SecondOrder
 from opf_assets.relaxation.solvers.interior.hermitian import Semidefinite
@@ -22,7 +21,8 @@ from opf_assets.watch import Watch
 
 logger = logging.getLogger(__name__)
 
-_BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, ZeroPivot)
+# A RuntimeError is a `ZeroPivot`, or one of Pardiso's own failures.
+_BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class _Tuning:
     # A step may miss an equality by this, times μ, times the change in its multiplier. That damps multipliers
     # which the rows hardly determine.
     give: float = 0.01
-    # solves that repair a late iterate's multipliers; the second removes the first's error
+    # Solves that repair a late iterate's multipliers; the second removes the first's error.
     corrections: int = 2
 
 
