@@ -4,18 +4,21 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from opf_assets.formats.measures import Measure, split_units
+
 KINDS = ("bus", "area", "zone")
 QUANTITIES = ("pd_mw", "qd_mvar", "total_mw", "scale")
 TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
-_UNITS = {  # the quantity that a unit measures, and its size in MW or MVAr
-    "mw": ("pd_mw", 1.0),
-    "kw": ("pd_mw", 1e-3),
-    "gw": ("pd_mw", 1e3),
-    "mvar": ("qd_mvar", 1.0),
-    "mvars": ("qd_mvar", 1.0),
-    "kvar": ("qd_mvar", 1e-3),
+_ROLES = {  # that a unit gives a heading which has no other
+    Measure.POWER: "pd_mw",
+    Measure.ENERGY: "pd_mw",
+    Measure.REACTIVE: "qd_mvar",
+    Measure.REACTIVE_ENERGY: "qd_mvar",
+    Measure.PERCENT: "scale",
+    Measure.PER_UNIT: "scale",
 }
+_UNIT_HEADING = re.compile(r"(value|measure(ment)?)?(units?|uom)(ofmeasure(ment)?)?|einheit|unité")
 _DEMAND = "(load|loads|demand|power|forecast|value)*"
 _SPELLINGS = {
     "bus": "(bus|busbar|node)(i|id|no|nr|num|number|name)?",
@@ -37,6 +40,8 @@ class Meaning:
     to_mw: float = 1.0
     number: int | None = None
     kind: str | None = None
+    subject: str = ""  # the element's name with which the heading starts, and in which no unit is sought
+    is_energy: bool = False  # so that `to_mw` gives MWh, which the period's length turns into MW
 
 
 def words_of(heading: str) -> list[str]:
@@ -48,44 +53,33 @@ def plain_label(text: str) -> str:
     return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", text.strip()))
 
 
-def is_unit(text: str) -> bool:
-    words = [word for word in words_of(text) if word != "in"]
-    return len(words) == 1 and words[0] in (*_UNITS, "%")
-
-
-def size_of(words: list[str]) -> float:
-    """In MW, of the unit of power among the words; 1 if there is none."""
-    return next((_UNITS[word][1] for word in words if word in _UNITS), 1.0)
+def heads_units(heading: str) -> bool:
+    """Whether a column so headed gives each row's unit of measure."""
+    return _UNIT_HEADING.fullmatch("".join(words_of(heading))) is not None
 
 
 def meaning_of(heading: str) -> Meaning | None:
-    """In a table of demand."""
-    words = [word for word in words_of(re.sub(r"(?<=\d)\.0$", "", heading.strip())) if word != "in"]
-    units = list(dict.fromkeys(word for word in words if word in _UNITS))
+    """In a table of demand. A unit may tell the role; its size is found once the columns are settled."""
+    text, units = split_units(re.sub(r"(?<=\d)\.0$", "", heading.strip()))
+    words = [word for word in words_of(text) if word != "in"]
+    measured = {_ROLES.get(unit.measure) for unit in units}
     numbers = [word for word in words if word.isascii() and word.isdigit()]
-    rest = [word for word in words if word not in units and word not in numbers]
-    if not words or len(units) > 1 or len(numbers) > 1 or any(len(number) > 15 for number in numbers):
+    if not (words or units) or len(measured) > 1 or None in measured:
         return None
+    if len(numbers) > 1 or any(len(number) > 15 for number in numbers):
+        return None
+    kind = next((word for word in words if word in KINDS), None) if numbers else None
+    name = "".join(word for word in words if word != kind and word not in numbers)
+    role = _role(name, next(iter(measured), None))
     if numbers:
-        kind = next((word for word in rest if word in KINDS), None)
-        name = "".join(word for word in rest if word != kind)
-        found = _plain_meaning(name, units)
-        if found and found.role in ("pd_mw", "qd_mvar"):
-            return Meaning(found.role, found.to_mw, int(numbers[0]), kind)
-        return None
-    name = "".join(rest)
-    if name.endswith("%") and _PATTERNS["scale"].fullmatch(name[:-1]):
-        return Meaning("scale", 0.01)
-    if not units and (unit := next((unit for unit in _UNITS if name.endswith(unit)), None)):
-        name, units = name.removesuffix(unit), [unit]  # PdMW
-    return _plain_meaning(name, units)
+        return Meaning(role, number=int(numbers[0]), kind=kind) if role in ("pd_mw", "qd_mvar") else None
+    return Meaning(role) if role else None
 
 
-def _plain_meaning(name: str, units: list[str]) -> Meaning | None:
+def _role(name: str, measured: str | None) -> str | None:
     role = next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(name)), None)
-    if not units:
-        return Meaning(role) if role else None
-    measured, size = _UNITS[units[0]]
-    if re.fullmatch(_DEMAND, name):
-        return Meaning(measured, size)
-    return Meaning(role, size) if role and measured == role.replace("total", "pd") else None
+    if measured is None:
+        return role
+    if measured != "scale" and re.fullmatch(_DEMAND, name):
+        return measured
+    return role if role and measured == role.replace("total", "pd") else None

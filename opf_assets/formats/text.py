@@ -60,7 +60,7 @@ def decode(data: bytes, path: Path) -> str:
 
     Without a mark: UTF-16 if its zero bytes show it, else UTF-8, else Windows-1252, else Latin-1.
     """
-    encoding = _wide_encoding(data)
+    encoding = wide_encoding(data)
     try:
         text = data.decode(encoding) if encoding else _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     except UnicodeDecodeError as error:
@@ -73,7 +73,7 @@ def decode(data: bytes, path: Path) -> str:
     return text.removesuffix("\x1a")  # the end-of-file mark of DOS
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

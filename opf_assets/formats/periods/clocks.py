@@ -234,8 +234,8 @@ def _intervals(
         raise InputError(
             f"{table.at(readings[numbers.index(max(numbers))].moment.line)}: intervals are numbered up to "
             f"{max(numbers)} within the hour, and no whole hour shows their length. Give one that fits with "
-            f"{option_names('period_minutes', 'N')}, or leave out the hour or the interval with --map "
-            "'HEADING=skip'."
+            f"{option_names('period_minutes', 'N')}, or if they are counted through the day, leave out "
+            f"the hour with {map_flag('HEADING', 'skip')}."
         )
     return [(number - first) * minutes * MINUTE for number in numbers], minutes * MINUTE
 

@@ -43,7 +43,7 @@ def with_lengths(
             length = step if step and _nominal(step) == DAY else _day_from(period.time, zone)
         if step and step < length:
             length, source = step, "times"
-        return Period(period.label, period.time, length / HOUR, source)
+        return Period(period.label, period.time, length / HOUR, source, period.line)
 
     return tuple(map(measured, periods))
 

@@ -8,7 +8,7 @@ from itertools import permutations
 
 from opf_assets.errors import InputError
 from opf_assets.formats.messages import quoted
-from opf_assets.formats.options import map_flag
+from opf_assets.formats.options import ForecastOptions, map_flag
 from opf_assets.formats.periods.columns import (
     REPEAT_MARK,
     WHOLE,
@@ -18,6 +18,7 @@ from opf_assets.formats.periods.columns import (
     is_hhmm,
     restates,
 )
+from opf_assets.formats.periods.notes import noted_headings, zone_by_second_clock
 from opf_assets.formats.tables.table import Table
 from opf_assets.formats.time.headings import TimeHeading
 from opf_assets.formats.time.stamps import parse_stamp
@@ -70,9 +71,11 @@ class Dial:
     spans: Sequence[Spans] = ()  # one for each column, or pair of columns, that gives both ends
 
 
-def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment], Dial]:
+def read_moments(
+    table: Table, written: Sequence[Written], options: ForecastOptions
+) -> tuple[list[Moment], Dial]:
     """A moment for each entry. Some columns only restate the chosen ones, as local time does UTC."""
-    reader = _Reader(table, written)
+    reader = _Reader(table, written, options)
     for second in () if reader.undated("minute") else reader.undated("second"):
         reader.whole(second, 1)  # without minutes to add them to
     stamps = [column for column in reader.columns if column.dated]
@@ -89,11 +92,12 @@ def read_moments(table: Table, written: Sequence[Written]) -> tuple[list[Moment]
 
 
 class _Reader:
-    def __init__(self, table: Table, written: Sequence[Written]) -> None:
+    def __init__(self, table: Table, written: Sequence[Written], options: ForecastOptions) -> None:
+        self.options = options
         self.table, self.lines = table, [entry.line for entry in written]
         columns = [
             TimeColumn(table.layout.names[column], heading, [entry.cells[at] for entry in written])
-            for at, (column, heading) in enumerate(table.layout.time.items())
+            for at, (column, heading) in enumerate(noted_headings(table, options).items())
         ]
         self.columns = [column for column in columns if any(column.texts)]
         self.clocks = self.undated("time", "hour", "period", "minute", "label")
@@ -113,7 +117,8 @@ class _Reader:
     def clash(self, chosen: TimeColumn, other: TimeColumn) -> InputError:
         return InputError(
             f"{self.table.path}, in the header: the columns {quoted(chosen.name)}, {quoted(other.name)} "
-            f"cannot be used together. Leave one out, as with {map_flag(other.name, 'skip')}."
+            "cannot be used together. Leave out the one that does not tell the time of the periods, with "
+            f"{map_flag('HEADING', 'skip')}."
         )
 
     def filled(self, column: TimeColumn) -> list[str]:
@@ -176,7 +181,9 @@ class _Reader:
                 moments = _with(moments, "minute", self.minutes(minute, 60))
         heading = chosen.heading
         ending = heading.ending and not chosen.spans and (chosen.clocked or heading.part != "date")
-        return moments, Dial(chosen.name, heading.zone, ending, heading.hourly)
+        others = [one for one in clocked if one is not chosen]
+        zone = zone_by_second_clock(self.table, chosen, others, self.options)
+        return moments, Dial(chosen.name, zone, ending, heading.hourly)
 
     def require_near(self, chosen: TimeColumn, other: TimeColumn) -> None:
         """A second clock differs from the first by its zone, and at most a period."""

@@ -18,6 +18,7 @@ class Period:
     time: datetime | None = None
     hours: float = field(default=1.0, compare=False)
     hours_from: HoursFrom = field(default="assumed", compare=False)
+    line: int = field(default=0, compare=False)  # the first of its file that has this time; 0 for none
 
     @property
     def end(self) -> datetime | None:

@@ -14,9 +14,10 @@ from opf_assets.formats.periods.clocks import Reading, starts_of
 from opf_assets.formats.periods.lengths import DAY, MINUTE, with_lengths
 from opf_assets.formats.periods.moments import Moment, Spans, Written, read_moments
 from opf_assets.formats.periods.period import Period
+from opf_assets.formats.tables.operators import operator_of
 from opf_assets.formats.tables.table import Table
 from opf_assets.formats.time.stamps import Stamp, canonical, parse_serial, parse_stamp
-from opf_assets.formats.time.zones import fixed_zone, zone_named
+from opf_assets.formats.time.zones import agree, fixed_zone, zone_named
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def read_times(table: Table, written: Sequence[Written], options: ForecastOption
         return Times(
             [Moment("", 0)], [with_lengths([Period(None)], options.period_minutes)], [0], None, options.zone()
         )
-    said, dial = read_moments(table, written)
+    said, dial = read_moments(table, written, options)
     rows: Counter[Moment] = Counter()
     for moment, entry in zip(said, written, strict=True):
         rows[moment] += entry.rows
@@ -49,6 +50,8 @@ def read_times(table: Table, written: Sequence[Written], options: ForecastOption
     orders = _date_orders(table, stamps, options)
     if dial.zone is None and options.time_zone is None:
         _require_one_convention(table, stamps)
+    if dial.zone is None and not any(stamp.offset or stamp.abbreviation for stamp in stamps.values()):
+        _warn_of_operators_zone(table, zone)
     readings = [Reading.of(at, stamp, orders[0], zone, rows[at]) for at, stamp in stamps.items()]
     found, length = starts_of(table, readings, dial, options)
     starts = dict(zip(stamps, found, strict=True))
@@ -58,7 +61,9 @@ def read_times(table: Table, written: Sequence[Written], options: ForecastOption
         start: own for moment in starts for start in starts[moment] if (own := spanned.get(moment, length))
     }
     periods = [
-        tuple(Period(canonical(at), at) for at in starts[moment]) if moment in starts else (_label(moment),)
+        tuple(Period(canonical(at), at, line=moment.line) for at in starts[moment])
+        if moment in starts
+        else (_label(moment),)
         for moment in moments
     ]
     measured = iter(with_lengths(list(chain(*periods)), options.period_minutes, zone, stated))
@@ -73,7 +78,8 @@ def read_times(table: Table, written: Sequence[Written], options: ForecastOption
 
 def _label(moment: Moment) -> Period:
     parts = (moment.text, moment.hour, moment.period, moment.minute or None, moment.zone or None)
-    return Period(" ".join(str(part) for part in parts if part is not None) + " DST" * bool(moment.repeated))
+    label = " ".join(str(part) for part in parts if part is not None)
+    return Period(f"{label} DST" if moment.repeated else label, line=moment.line)
 
 
 def _stamps(table: Table, moments: Sequence[Moment]) -> dict[Moment, Stamp]:
@@ -156,6 +162,15 @@ def _date_orders(table: Table, stamps: dict[Moment, Stamp], options: ForecastOpt
                 f"Say which with {option_names('date_order', '|'.join(orders))}."
             )
     return orders
+
+
+def _warn_of_operators_zone(table: Table, zone: tzinfo) -> None:
+    operator = operator_of(table.layout.names)
+    if operator and not agree(zone, operator.zone):
+        warn(
+            f"{table.path}: times are read in {zone}, but {operator.name} publishes them in {operator.zone} "
+            f"all year. If the file is as published, set {option_names('time_zone', operator.zone_name)}."
+        )
 
 
 def _require_one_convention(table: Table, stamps: dict[Moment, Stamp]) -> None:

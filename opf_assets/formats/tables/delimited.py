@@ -16,28 +16,34 @@ import pyarrow.csv
 from opf_assets.errors import InputError
 from opf_assets.formats import limits
 from opf_assets.formats.messages import quoted, warn
+from opf_assets.formats.tables.encodings import ENCODINGS, likeliest_encoding
 from opf_assets.formats.tables.header import Finder, Row
-from opf_assets.formats.tables.layout import Layout
+from opf_assets.formats.tables.layout import REMARK, Layout
 from opf_assets.formats.tables.table import BATCH_CELLS, Batch, Table
-from opf_assets.formats.text import decode
+from opf_assets.formats.text import decode, wide_encoding
 
 CHUNK_BYTES = 4 * 2**20
 _HEAD_BYTES = 2**20
 # The comma is last, so that in a file of one column it stays inside the numbers.
 _SEPARATORS = ";\t|,"
-_REMARK = re.compile(r"```\w*|# .*|#")
+_MARKUP = re.compile(rb"(?i)\s*<(\?xml|!doctype|html|table|head|body|meta)")
 
 
 def csv_table(finder: Finder, data: bytes) -> Table:
     path = finder.path
-    data = _as_utf8(path, data)
+    data, guessed = _as_utf8(finder, data)
+    if _MARKUP.match(data):
+        raise InputError(
+            f"{path}: this is a web page or XML, whatever its name says. Save it as .csv or .xlsx."
+        )
     limits.enforce(path, data.count(b"\n"), limits.MAX_ROWS, "lines")
     ends = _first_line_ends(path, data)
     text = data[: ends[-1]].decode()
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
     layouts = {separator: found for separator, head in heads.items() if (found := finder.find(head))}
     if not layouts:
-        raise finder.no_header(max(heads.values(), key=lambda head: sum(len(cells) for _, cells in head)))
+        error = finder.no_header(max(heads.values(), key=lambda head: sum(len(cells) for _, cells in head)))
+        raise InputError(f"{error} The file is not UTF-8, and was read as {guessed}.") if guessed else error
     separator = max(layouts, key=lambda mark: (len(layouts[mark].values), len(layouts[mark].names)))
     layout = layouts[separator]
     if len(layout.names) == 1 and text.split("\n")[layout.line - 1].rstrip().endswith(","):
@@ -46,21 +52,35 @@ def csv_table(finder: Finder, data: bytes) -> Table:
     return Table(path, layout, read, point_is_usual=separator == "," or len(layout.names) == 1)
 
 
-def _as_utf8(path: Path, data: bytes) -> bytes:
-    """Lines end in LF or CRLF. Plain files, which the large ones are, are not copied."""
-    data = data.removeprefix(codecs.BOM_UTF8)
+def _as_utf8(finder: Finder, data: bytes) -> tuple[bytes, str | None]:
+    """With the name of the encoding, if that had to be found. Lines end in LF or CRLF.
+
+    Plain files, which the large ones are, are not copied.
+    """
+    path, data = finder.path, data.removeprefix(codecs.BOM_UTF8)
     plain = data.isascii() and b"\0" not in data and not data.endswith(b"\x1a")
     if plain and (b"\r" not in data or data.count(b"\r") == data.count(b"\r\n")):
-        return data
-    text = decode(data, path)
-    foreign = re.search(r"[^\0-\x7f]", text)
-    if foreign and b"\0" not in data and not _is_utf8(data):
+        return data, None
+    if b"\0" in data or wide_encoding(data) or _is_utf8(data):
+        return decode(data, path).encode(), None
+    options = finder.options
+    expected = [text for _, *texts in (*options.renames(), *options.filters()) for text in texts]
+    codec = likeliest_encoding(data, expected)
+    name = ENCODINGS[codec]
+    try:
+        text = decode(data if codec == "cp1252" else data.decode(codec).encode(), path)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not {name}, as the rest is. Save it as UTF-8."
+        ) from None
+    if foreign := re.search(r"[^\0-\x7f]+", text):
         line = text.count("\n", 0, foreign.start()) + 1
         warn(
-            f"{path}, line {line}: the file is not UTF-8, so it is read as Western European text, with "
+            f"{path}, line {line}: the file is not UTF-8, so it is read as {name}, with "
             f"{quoted(foreign[0])} here. If labels look wrong, save it as UTF-8."
         )
-    return text.encode()
+    return text.encode(), name
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -149,7 +169,7 @@ def _irregular_batches(path: Path, text: str, first_line: int, separator: str) -
     line, width = first_line, 0
     try:
         for cells in reader:
-            if cells and not _REMARK.fullmatch(cells[0].rstrip()):
+            if cells and not REMARK.fullmatch(cells[0].rstrip()):
                 limits.enforce(path, len(cells), limits.MAX_COLUMNS, "columns")
                 width = max(width, len(cells))
                 if rows and width * len(rows) > BATCH_CELLS:

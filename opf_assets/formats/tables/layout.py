@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from opf_assets.formats.measures import Measure, Unit, is_unit, units_in
 from opf_assets.formats.messages import listed, quoted
 from opf_assets.formats.names import Meaning, plain_label
 from opf_assets.formats.options import folded
 from opf_assets.formats.time.headings import TimeHeading
 
 NUMBER = re.compile(r"[-+−(]?[.,]?\d[\d.,eE+\-\s)%']*")
+REMARK = re.compile(r"```\w*|# .*|#")  # the first cell of a line that is not data
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,18 @@ class Header:
             claims[role] = (
                 [column for column in columns if column in self.mapped]
                 or [column for column in columns if self.names[column].lower() == role]
+                or _power_beside_energy(columns, self.names)
                 or [column for column in columns if "name" not in self.names[column].lower()]
                 or columns
             )
         roles = {role: columns[0] for role, columns in claims.items()}
         return roles, {role: columns for role, columns in claims.items() if len(columns) > 1}
+
+
+def _power_beside_energy(columns: list[int], names: Sequence[str]) -> list[int]:
+    """The others, if some of the columns are in MWh and not all."""
+    energy = [at for at in columns if any(unit.measure is Measure.ENERGY for unit in units_in(names[at]))]
+    return [column for column in columns if column not in energy] if energy else []
 
 
 @dataclass(frozen=True)
@@ -75,7 +84,8 @@ class Layout:
     clashes: Sequence[Sequence[int]] = ()  # columns that cannot be used together
     unsure: bool = False  # a column that is not understood may be what names the places
     filled: frozenset[int] = field(default_factory=frozenset)  # columns seen to hold something
-    dated: frozenset[int] = field(default_factory=frozenset)  # columns whose first cell is a date
+    first_row: tuple[str, ...] = ()  # of the data, where the type of file lets it be seen
+    notes: tuple[tuple[int, tuple[str, ...]], ...] = ()  # the line and cells of each title, note or remark
 
     @property
     def line(self) -> int:
@@ -128,6 +138,18 @@ class Form(ABC):
     @abstractmethod
     def arrange(self, header: Header) -> Layout | None:
         """None if the row is not a header of this kind of table."""
+
+    def is_unit(self, cell: str) -> bool:
+        """Whether the cell may stand in a row of units under the header."""
+        return is_unit(cell)
+
+    def is_key(self, heading: str) -> bool:
+        """Whether it heads a column that says what each row is about, and so holds no values."""
+        return False
+
+    def takes(self, unit: Unit) -> bool:
+        """Whether any of its values can be given in that unit."""
+        return True
 
     def place_kind(self, meaning: str) -> str | None:
         """The kind of thing that a name in a column of names stands for, if --map gives it this meaning."""

@@ -22,7 +22,20 @@ if TYPE_CHECKING:
     from opf_assets.formats.tables.table import Table
 
 CHANGE_TABLE_SUFFIXES = (".m", ".mat")
-_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq", ".parq")
+_TABLE_SUFFIXES = (
+    "",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".tab",
+    ".dat",
+    ".xls",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".pq",
+    ".parq",
+)
 _OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
 _ZIP_MAGIC = b"PK\x03\x04"
 
@@ -71,11 +84,9 @@ def open_table(source: Source, form: Form, options: ForecastOptions) -> "Table":
         raise InputError(f"{path}: this must be a table. Give a MATPOWER change table to --loads.")
     if not data:
         raise InputError(f"{path}: the file is empty")
-    if data.startswith(_OLD_OFFICE_MAGIC):
-        raise InputError(f"{path}: this is an .xls workbook, or one with a password. Save it as plain .xlsx.")
     if data.startswith(b"PAR1") or suffix.startswith(".p"):
         from opf_assets.formats.tables.parquet import parquet_table as table
-    elif data.startswith(_ZIP_MAGIC) or suffix.startswith(".xls"):
+    elif data.startswith((_ZIP_MAGIC, _OLD_OFFICE_MAGIC)):  # many a download named .xls is text
         from opf_assets.formats.tables.workbook import workbook_table as table
     else:
         from opf_assets.formats.tables.delimited import csv_table as table

@@ -1,6 +1,7 @@
 """What only a table's rows show: which column holds the names of --map, and what --where can find."""
 
 from dataclasses import replace
+from itertools import count
 
 import pyarrow.compute as pc
 
@@ -8,6 +9,7 @@ from opf_assets.errors import InputError
 from opf_assets.formats.messages import listed, quoted
 from opf_assets.formats.options import folded, map_flag, option_names, where_flag
 from opf_assets.formats.tables.header import SKIP, Finder
+from opf_assets.formats.tables.hints import placing_flags
 from opf_assets.formats.tables.layout import NUMBER, Filter
 from opf_assets.formats.tables.table import Table, as_text
 
@@ -23,14 +25,13 @@ def settled(table: Table, finder: Finder) -> Table:
     finder.check(table.layout)
     if table.layout.unsure:
         [value, *_] = (layout.names[column] for column in layout.values)
-        whole = f" If {quoted(value)} is the system's demand, add {map_flag(value, 'total_mw')}."
+        of_demand = finder.form.knows("total_mw")
+        advice = choices(table, "area" if of_demand else "gen")
+        if of_demand and not advice:
+            advice = f"If {quoted(value)} is the system's demand, add {map_flag(value, 'total_mw')}."
         raise InputError(
             f"{table.path}: no {finder.form.noun} header says what {quoted(value)} belongs to (the columns "
-            f"are {layout.shown(range(len(layout.names)))}). {finder.form.expected} "
-            + (
-                choices(table, "area" if finder.form.knows("area 1") else "gen")
-                or whole * finder.form.knows("total_mw")
-            ).strip()
+            f"are {layout.shown(range(len(layout.names)))}). {finder.form.expected} {advice}".rstrip()
         )
     return table
 
@@ -60,8 +61,8 @@ def choices(table: Table, kind: str | None = None) -> str:
             f"rows of one, add {where_flag(name, texts[0])}."
         )
         if kind and len(advice) == 1:
-            flags = [map_flag(text, f"{kind} {at}") for at, text in enumerate(texts[:_SUGGESTED], start=1)]
-            advice.append(f"To read them all, give each its number in the case: {' '.join(flags)}.")
+            flags = " ".join(placing_flags(texts[:_SUGGESTED], kind, count(1)))
+            advice.append(f"If each is one {kind} of the case, give it its number there: {flags}.")
     return " ".join(advice)
 
 
@@ -93,11 +94,9 @@ def _with_names(table: Table, finder: Finder, renames: dict[str, tuple[str, str]
         return table
     names = found[column]
     skipped = frozenset(text for text in names if not kinds[text])
-    header = replace(
-        header,
-        filters=(*header.filters, *[Filter(column, skipped, keep=False)] * bool(skipped)),
-        matched=header.matched | {renames[text][0] for text in names},
-    )
+    header = replace(header, matched=header.matched | {renames[text][0] for text in names})
+    if skipped:
+        header = replace(header, filters=(*header.filters, Filter(column, skipped, keep=False)))
     layout = replace(layout, header=header)
     if placed := {kinds[text] for text in names - skipped}:
         if len(placed) > 1:

@@ -1,5 +1,6 @@
 """What CSV files, workbooks and Parquet files have in common: a header, and batches of cells below it."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -11,12 +12,17 @@ import pyarrow.compute as pc
 
 from opf_assets.arrays import Bools, Ints
 from opf_assets.errors import InputError
+from opf_assets.formats.measures import Measure, Unit, units_in
 from opf_assets.formats.messages import SHOWN, listed, quoted, warn
 from opf_assets.formats.names import TOTAL
 from opf_assets.formats.options import folded
 from opf_assets.formats.tables.layout import Filter, Layout
+from opf_assets.formats.tables.notes import ISSUED
+from opf_assets.formats.time.headings import zone_in
 
 BATCH_CELLS = 2**22
+# A mark, a word and a colon, or five words: more than a label or a unit's name would have.
+_NOTE = re.compile(r"[*©]|(?i:end of )|[^\W\d][\w ]{0,30}: \S|(?:\S*[^\W\d_]{2}\S* +){4}\S")
 JOINT = "\x1f"  # between the cells of one row, where they are taken together
 
 
@@ -67,11 +73,38 @@ class Table:
                 yield self._fitted(batch)
 
     def batches(self, report: bool = True) -> Iterator[Batch]:
-        """The data, which rows of totals are not."""
+        """The data, which rows of totals and notes at the foot are not."""
+        held: list[Batch] = []  # what reads as notes, unless more data follow
         for batch in self.rows():
             batch = batch.without(self._total_rows(batch, report))
-            if len(batch.lines):
-                yield batch
+            is_note = np.arange(len(batch.lines)) >= self._foot(batch)
+            if not is_note.all():
+                yield from held
+                yield batch.without(is_note)
+                held = []
+            if is_note.any():
+                held.append(batch.without(~is_note))
+        for batch in held if report else ():
+            self._report_foot(batch)
+
+    def _foot(self, batch: Batch) -> int:
+        """The row from which all hold only a sentence in their first cell."""
+        row = len(batch.lines)
+        while row and len(batch.columns) > 1 and _NOTE.match(str(batch.columns[0][row - 1].as_py()).strip()):
+            if not all(blank_cells(column.slice(row - 1, 1))[0] for column in batch.columns[1:]):
+                break
+            row -= 1
+        return row
+
+    def _report_foot(self, batch: Batch) -> None:
+        for line, note in zip(batch.lines, batch.columns[0].to_pylist(), strict=True):
+            names_unit = any(unit != Unit(Measure.POWER) for unit in units_in(note))
+            if names_unit or (zone_in(note[:400]) and not ISSUED.search(note)):
+                raise InputError(
+                    f"{self.at(line)}: the note {quoted(note)} names a unit or a time zone. If it speaks of "
+                    "the table, move it above the header, and otherwise remove it."
+                )
+        warn(f"{self.at(batch.lines[0])}: the notes under the table are not read")
 
     def _fitted(self, batch: Batch) -> Batch:
         width = len(self.layout.names)

@@ -1,19 +1,18 @@
 """Excel workbooks. Formulas give the values that were saved with them; nothing is calculated."""
 
 import io
-import warnings
+import pickle
+import re
+import subprocess
+import sys
 import zipfile
 from collections.abc import Iterator, Sequence
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
-from itertools import islice
 from pathlib import Path
-from typing import Any
 
-import openpyxl
-
-from opf_assets.errors import InputError
+from opf_assets.errors import InputError, OpfError
 from opf_assets.formats import limits
 from opf_assets.formats.messages import listed, quoted
 from opf_assets.formats.options import option_names
@@ -23,77 +22,101 @@ from opf_assets.formats.tables.table import BATCH_CELLS, Batch, Table
 
 _ADVICE = "Save the sheet as CSV or Parquet, which may be larger."
 _TAGS_PER_CELL = 6
-_END_OF_DAY = datetime(1900, 1, 1)  # what openpyxl makes of the time 24:00
+_END_OF_DAY = datetime(1900, 1, 1)  # the time 24:00, in a cell that is formatted as a date
+_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*\bt=["'])e(?=["'])""")
+_HEAD_ROWS = limits.MAX_HEADER_ROW + 2
+
+Rows = list[Sequence[object]]
 
 
 def workbook_table(finder: Finder, data: bytes) -> Table:
     path = finder.path
+    sheets = _sheets(
+        path, _checked_archive(path, data) if data.startswith(b"PK") else data, finder.options.sheet
+    )
+    title, layout = _choose(finder, {title: rows for title, (rows, _) in sheets.items()})
+    rows, is_whole = sheets[title]
+    if not is_whole:
+        raise _too_many_cells(path)
+    return Table(path, layout, partial(_batches, rows[layout.line :]), f"sheet {quoted(title)}, row", False)
+
+
+def _checked_archive(path: Path, data: bytes) -> bytes:
+    """Bounds the work before any XML is parsed. zipfile never unpacks more than a member declares.
+
+    An error such as #REF! becomes text, since Calamine would give it as an empty cell.
+    """
     try:
-        _check_archive(path, data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            chosen, layout = _choose(finder, book.worksheets)
-            rows = list(_rows(path, chosen))[layout.line :]
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            limits.enforce(path, size, limits.MAX_UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", _ADVICE)
+            members = {name: archive.read(name) for name in archive.namelist()}
     except InputError:
         raise
-    except Exception as error:  # a damaged archive can make openpyxl raise anything
-        raise InputError(f"{path}: this is not a readable xlsx workbook ({quoted(error)})") from None
-    return Table(path, layout, partial(_batches, rows), f"sheet {quoted(chosen.title)}, row", False)
+    except Exception as error:  # a damaged archive can make zipfile raise anything
+        raise _unreadable(path, error) from None
+    tags = 0
+    for content in members.values():
+        if b"<!ENTITY" in content.replace(b"\0", b""):  # XML may be UTF-16
+            raise InputError(f"{path}: the workbook declares XML entities, which no spreadsheet writes")
+        tags += content.count(b"<")
+    if tags // _TAGS_PER_CELL > limits.MAX_WORKBOOK_CELLS:
+        raise _too_many_cells(path)
+    if not any(b't="e"' in content or b"t='e'" in content for content in members.values()):
+        return data
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, _ERROR_CELL.sub(rb"\1str", content))
+    return file.getvalue()
 
 
-def _check_archive(path: Path, data: bytes) -> None:
-    """Bounds the work before any XML is parsed. zipfile never unpacks more than a member declares."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.enforce(path, size, limits.MAX_UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", _ADVICE)
-        tags = 0
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                content = file.read(member.file_size).replace(b"\0", b"")  # XML may be UTF-16
-            if b"<!ENTITY" in content:
-                raise InputError(f"{path}: the workbook declares XML entities, which no spreadsheet writes")
-            tags += content.count(b"<")
-        limits.enforce(path, tags // _TAGS_PER_CELL, limits.MAX_WORKBOOK_CELLS, "cells", _ADVICE)
+def _sheets(path: Path, data: bytes, wanted: str | None) -> dict[str, tuple[Rows, bool]]:
+    """By title, the rows and whether they are all. `sheet_dump.py` says why another process reads them."""
+    request = pickle.dumps((data, wanted, limits.MAX_WORKBOOK_CELLS, _HEAD_ROWS))
+    command = [sys.executable, "-P", str(Path(__file__).with_name("sheet_dump.py"))]
+    done = subprocess.run(command, input=request, capture_output=True, check=False)
+    if b"memory allocation" in done.stderr:
+        raise _too_many_cells(path)
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or done.returncode
+        raise OpfError(f"{path}: the process that reads workbooks failed ({cause})")
+    answer = pickle.loads(done.stdout)
+    if not isinstance(answer, dict):
+        raise _unreadable(path, answer)
+    return answer
 
 
-def _choose(finder: Finder, sheets: list[Any]) -> tuple[Any, Layout]:
+def _too_many_cells(path: Path) -> InputError:
+    return InputError(f"{path}: the file is over the limit of {limits.MAX_WORKBOOK_CELLS:,} cells. {_ADVICE}")
+
+
+def _unreadable(path: Path, cause: object) -> InputError:
+    return InputError(f"{path}: this is not a readable workbook ({quoted(cause)})")
+
+
+def _choose(finder: Finder, sheets: dict[str, Rows]) -> tuple[str, Layout]:
     path, wanted = finder.path, finder.options.sheet
-    if wanted is not None:
-        titles = listed([quoted(sheet.title) for sheet in sheets])
-        sheets = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
-        if not sheets:
-            raise InputError(
-                f"{path}: {option_names('sheet')} is {quoted(wanted)}, but the sheets are {titles}"
-            )
-    heads = [_head(path, sheet) for sheet in sheets]
-    layouts = [finder.find(head) for head in heads]
-    found = [(sheet, layout) for sheet, layout in zip(sheets, layouts, strict=True) if layout]
+    titles = [title for title in sheets if wanted is None or title.casefold() == wanted.casefold()]
+    if wanted is not None and not titles:
+        known = listed([quoted(title) for title in sheets])
+        raise InputError(f"{path}: {option_names('sheet')} is {quoted(wanted)}, but the sheets are {known}")
+    heads = {title: _head(sheets[title]) for title in titles}
+    found = [(title, layout) for title, head in heads.items() if (layout := finder.find(head))]
     if not found:
-        raise finder.no_header([row for head in heads for row in head])
+        raise finder.no_header([row for head in heads.values() for row in head])
     if len(found) > 1:
-        titles = listed([quoted(sheet.title) for sheet, _ in found])
+        rivals = listed([quoted(title) for title, _ in found])
         raise InputError(
-            f"{path}: the sheets {titles} each hold a forecast. Choose with {option_names('sheet')}."
+            f"{path}: the sheets {rivals} each hold a forecast. Choose with {option_names('sheet')}."
         )
     return found[0]
 
 
-def _head(path: Path, sheet: Any) -> list[Row]:
-    rows = islice(_rows(path, sheet), limits.MAX_HEADER_ROW + 2)
-    return [(line, [_text(value) for value in row]) for line, row in enumerate(rows, start=1)]
+def _head(rows: Rows) -> list[Row]:
+    return [(line, [_text(value) for value in row]) for line, row in enumerate(rows[:_HEAD_ROWS], start=1)]
 
 
-def _rows(path: Path, sheet: Any) -> Iterator[Sequence[object]]:
-    sheet.reset_dimensions()  # some programs state a wrong size, and rows beyond it would be lost
-    cells = 0
-    for row in sheet.iter_rows(values_only=True):
-        cells += max(len(row), 1)
-        limits.enforce(path, cells, limits.MAX_WORKBOOK_CELLS, "cells", _ADVICE)
-        yield row
-
-
-def _batches(rows: list[Sequence[object]], layout: Layout) -> Iterator[Batch]:
+def _batches(rows: Rows, layout: Layout) -> Iterator[Batch]:
     step = BATCH_CELLS // max(map(len, [*rows, layout.names]))
     for start in range(0, len(rows), step):
         texts = [
@@ -106,13 +129,15 @@ def _batches(rows: list[Sequence[object]], layout: Layout) -> Iterator[Batch]:
 
 def _amount(value: object) -> str:
     """A stored number is written without a decimal mark, so that it says nothing of those typed as text."""
-    if isinstance(value, float) and (number := Decimal(repr(value))).is_finite():
+    if isinstance(value, float) and not value.is_integer() and (number := Decimal(repr(value))).is_finite():
         sign, digits, exponent = number.as_tuple()
         return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
     return _text(value)
 
 
 def _text(value: object) -> str:
+    if type(value) is date:
+        value = datetime.combine(value, time())
     if isinstance(value, time):
         value = datetime.combine(datetime.min, value) - datetime.min
     if value == _END_OF_DAY:
@@ -125,4 +150,4 @@ def _text(value: object) -> str:
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return "" if value is None else str(value)
+    return str(value)

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 # Hours ahead of UTC. Where countries share an abbreviation, a zone that the user names comes first.
@@ -66,6 +66,12 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−]?)([01]?\d)(?::?([0-5]\d))?", re.AS
 def fixed_zone(abbreviation: str) -> tzinfo | None:
     hours = _ABBREVIATIONS.get(abbreviation)
     return None if hours is None else timezone(timedelta(hours=hours), abbreviation)
+
+
+def agree(first: tzinfo, second: tzinfo) -> bool:
+    """Whether their clocks show the same, in winter and in summer."""
+    days = [datetime(2025, month, 15) for month in (1, 7)]
+    return all(first.utcoffset(day) == second.utcoffset(day) for day in days)
 
 
 def zone_named(text: str) -> tzinfo | None:

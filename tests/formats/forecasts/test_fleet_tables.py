@@ -145,7 +145,7 @@ def test_a_unit_at_zero_may_have_zero_for_no_voltage(table):
         ("availability", "time,COAL_1,Pump pmin\na,5,6", "line 2: gen 3 .* has no pmax_mw"),
         ("availability", "gen,pmax_mw\n3,50000", "line 2: .*kW.*--trust-units"),
         ("availability", "gen,size\n1,5", "no availability header.*--map 'size=pmax_mw'"),
-        ("availability", "time,site,MW\na,x,5\na,y,5", "'site' holds 'x', 'y'.*--map 'x=gen 1'"),
+        ("availability", "time,site,MW\na,x,5\na,y,5", "'site' holds 'x', 'y'.*--map 'x=gen N'"),
         ("commitment", "time,COAL_1\na,1\nb,0.5", "line 3: .*status 0.5, not 0 or 1"),
         ("commitment", "gen,status\n1,maybe", "line 2: 'status' is 'maybe'"),
         ("branches", "branch,status\n6,0", "line 2: five has no branch '6'"),

@@ -157,5 +157,5 @@ def test_bad_options_are_named_both_ways(name, value):
 
 def test_importing_the_package_loads_no_reader():
     code = "import sys, opf_assets.formats.forecasts\n"
-    code += "print({'pandas', 'openpyxl', 'pyarrow'} & set(sys.modules))"
+    code += "print({'pandas', 'python_calamine', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -220,6 +220,66 @@ LAYOUTS = {
         ),
         ZONED | {"map": "OPERATIONAL_DEMAND=total_mw", "where": "REGIONID=NSW1"},
     ),
+    "AEMO pre-dispatch": (
+        "Australia/Brisbane",
+        30,
+        "I,PREDISPATCH,REGION_SOLUTION,9,PREDISPATCHSEQNO,REGIONID,PERIODID,TOTALDEMAND,LASTCHANGED,DATETIME",
+        lambda s: (
+            f'D,PREDISPATCH,REGION_SOLUTION,9,2027031217,NSW1,{s.mw - 499:02},{s.mw},"2027/03/12 12:02:01",'
+            f'"{s.end:%Y/%m/%d %T}"'
+        ),
+        ZONED | {"where": "REGIONID=NSW1"},
+    ),
+    "AEMO pre-dispatch, older": (
+        "Australia/Brisbane",
+        30,
+        "I,PDREGION,,5,PREDISPATCHSEQNO,RUNNO,REGIONID,PERIODID,RRP,TOTALDEMAND",
+        lambda s: f'D,PDREGION,,5,"2027/03/12 12:30:00",1,NSW1,"{s.end:%Y/%m/%d %T}",61.5,{s.mw}',
+        ZONED | {"where": "REGIONID=NSW1"},
+    ),
+    "AEMO pre-dispatch, without tags": (
+        "Australia/Brisbane",
+        30,
+        "DATETIME,REGIONID,TOTALDEMAND",
+        lambda s: f"{s.end:%Y/%m/%d %T},NSW1,{s.mw}",
+        ZONED,
+    ),
+    "EIA API": (
+        "UTC",
+        60,
+        "period,respondent,respondent-name,type,type-name,value,value-units",
+        lambda s: f"{s.utc_end:%FT%H},NYIS,New York,D,Demand,{s.mw},megawatthours",
+        {"where": "type=D"},
+    ),
+    "IESO, with no map for its hours": (
+        "Etc/GMT+5",
+        60,
+        "Date,Hour,Market Demand,Ontario Demand",
+        lambda s: f"{s.start:%F},{s.he},9,{s.mw}",
+        ZONED | {"map": "Ontario Demand=total_mw"},
+    ),
+    "ISO New England, tagged": (
+        NEW_YORK,
+        60,
+        '"C","Report generated: 03/16/2027 13:07:54 EDT"\n"H","Date","Hour Ending","Total Load"\n'
+        '"H","Date","HE","MWh"',
+        lambda s: f'"D","{s.start:{US}}","{s.he:02}{"X" * s.start.fold}",{s.mw}',
+        ZONED,
+    ),
+    "NYISO custom report": (
+        NEW_YORK,
+        30,
+        "RTD End Time Stamp,Zone Name,RTD Actual Load",
+        lambda s: f"{s.end:%Y/%m/%d %T},N.Y.C.,{s.mw}",
+        ZONED | {"map": "RTD Actual Load=total_mw"},
+    ),
+    "SMARD": (
+        BERLIN,
+        15,
+        "Datum von;Datum bis;Netzlast [MWh] Originalauflösungen",
+        lambda s: f"{s.start:%d.%m.%Y %R};{s.end:%d.%m.%Y %R};{s.mw / 4:.2f}",
+        {"time_zone": True, "map": "Netzlast [MWh] Originalauflösungen=total_mw"},
+    ),
     "ENTSO-E": (
         BERLIN,
         60,

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from datetime import datetime, time
 from decimal import Decimal
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -19,7 +20,15 @@ from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats import limits
 from opf_assets.formats.forecasts import read_forecast
 from opf_assets.formats.tables import delimited
-from tests.formats.forecasts.support import change_table, demand, everything, network, read
+from tests.formats.forecasts.support import (
+    change_table,
+    demand,
+    everything,
+    fleet_table,
+    network,
+    read,
+    totals,
+)
 from tests.formats.tables.support import damaged, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -101,6 +110,13 @@ SPELLINGS = {
         + [[datetime(2027, 3, 3), datetime(1900, 1, 1), *row[1:]] for row in ROWS[:2]]
         + [[LATE.date(), time(12, 59, 59, 997000), *row[1:]] for row in ROWS[2:]]
     ),
+    "xls": (Path(__file__).parent / "loads.xls.gz").read_bytes(),  # ROWS, as the xlwt package saves them
+    "xls that is text": CLEAN.replace(",", "\t"),
+    "tagged rows": "C,Loads\nH,"
+    + HEADER
+    + "\nH,Time,Number,MW,MVAr\n"
+    + "".join(f"D,{line}\n" for line in BODY.split())
+    + "T,4 lines\n",
     "parquet": FRAME.to_parquet(),
     "parquet of text": FRAME.astype(str).to_parquet(),
     "parquet of categories": FRAME.astype({"time": str}).astype({"time": "category"}).to_parquet(),
@@ -118,7 +134,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_every_spelling_gives_the_clean_result(tmp_path, name):
-    suffix = name.split()[0] if name.startswith(("xlsx", "parquet")) else "CSV"
+    suffix = name.split()[0] if name.startswith(("xls", "parquet")) else "CSV"
     found = everything(read(tmp_path, SPELLINGS[name], f"f.{suffix}"))
     assert list(found.items()) == list(EXPECTED.items())
 
@@ -167,6 +183,53 @@ def test_a_workbook_with_two_forecasts_needs_the_sheet(tmp_path):
         read(tmp_path, data, "f.xlsx", sheet="Mid")
 
 
+def test_an_error_in_a_cell_is_not_an_empty_cell(tmp_path):
+    data = workbook(Ratings=[["branch", "status", "rate_mva"], [1, 1, "#REF!"]])
+    with pytest.raises(InputError, match="row 2: 'rate_mva' is '#REF!'"):
+        fleet_table(tmp_path, "branches", data, "f.xlsx")
+
+
+def test_a_web_page_named_xls_is_refused_as_that(tmp_path):
+    with pytest.raises(InputError, match="a web page or XML"):
+        read(tmp_path, "<html><table><tr><td>total_mw</td></tr></table></html>", "f.xls")
+
+
+def test_notes_under_the_table_are_left_unless_they_may_change_it(tmp_path):
+    with pytest.warns(InputWarning, match="line 7: the notes under the table"):
+        assert everything(read(tmp_path, CLEAN + "\nSource: the control room\n* provisional")) == EXPECTED
+    for note in ("Note: all values are in kW", "All times are given in CET"):
+        with pytest.raises(InputError, match=r"line 6: .*move it above the header"):
+            read(tmp_path, CLEAN + note)
+    with pytest.raises(InputError, match="line 2: "), pytest.warns(InputWarning, match="as a label"):
+        read(tmp_path, f"{HEADER}\nSource: the control room\n{BODY}")
+
+
+@pytest.mark.parametrize(
+    ("codec", "name", "heading"),
+    [
+        ("cp932", "Shift-JIS", "エリア需要"),
+        ("gbk", "GBK", "系统负荷"),
+        ("euc_kr", "EUC-KR", "전력수요"),
+        ("cp1251", "Windows-1251", "Потребление"),
+        ("cp1250", "Windows-1250", "Obciążenie"),
+        ("cp1252", "Western European", "Prévision"),
+    ],
+)
+def test_an_encoding_is_found_from_the_text_of_a_map(tmp_path, codec, name, heading):
+    data = f"time,{heading}\na,500\n".encode(codec)
+    with pytest.warns(InputWarning, match=f"line 1: .*read as {name}"):
+        assert totals(read(tmp_path, data, map=f"{heading}=total_mw")) == {"a": 500}
+
+
+@pytest.mark.parametrize(
+    ("codec", "name", "heading"),
+    [("cp932", "Shift-JIS", "エリア需要"), ("cp1251", "Windows-1251", "Потребление")],
+)
+def test_an_error_names_the_encoding_and_shows_the_headings(tmp_path, codec, name, heading):
+    with pytest.raises(InputError, match=f"'{heading}'.*read as {name}"), pytest.warns(InputWarning):
+        read(tmp_path, f"time,{heading}\na,500\n".encode(codec))
+
+
 def test_parquet_nulls_are_reported_by_row(tmp_path):
     data = parquet(pa.table({"bus": [10, None, 30], "pd_mw": [None, 1, float("inf")]}))
     with pytest.raises(InputError, match=r"row 1: 'pd_mw' is empty; row 2: the bus is empty; row 3: .*'inf'"):
@@ -199,12 +262,14 @@ def test_limits(tmp_path, monkeypatch, limit, value, name):
 def test_small_files_that_unpack_to_a_great_deal_are_refused(tmp_path, monkeypatch):
     far_cells = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (n, n) for n in range(200, 2000))
     sparse = rezipped(BOOK, lambda xml: xml.replace(b"</sheetData>", far_cells + b"</sheetData>"))
+    corner = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
     entities = rezipped(BOOK, lambda xml: b'<!DOCTYPE a [<!ENTITY a "aaaa">]>' + xml)
     long_label = pa.DictionaryArray.from_arrays(np.zeros(10**5, dtype=np.int32), ["x" * 10**5])
     repeated = parquet(pa.table({"time": long_label, "scale": np.ones(10**5)}), store_schema=False)
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2**20)
     for data, message in (
         (sparse, "2,000,000 cells"),
+        (rezipped(BOOK, lambda xml: xml.replace(b"</sheetData>", corner)), "2,000,000 cells"),
         (entities, "XML entities"),
         (repeated, "200 characters"),
         (gzip.compress(b"\n" * 2**21), "1 MiB once unpacked"),

@@ -34,6 +34,13 @@ def check_values(table: Table, places: Places, blocks: list[Block], role: str, t
     if not trust_units:
         high = [np.abs(block.values) > ceiling[block.places] for block in blocks]
         _report(table, places, blocks, case, high, large, magnitudes.ADVICE)
+    in_percent = any(meaning.role == role and meaning.to_mw < 1 for meaning in table.layout.values.values())
+    if not trust_units and role == "scale" and in_percent:
+        tiny = all((block.values <= magnitudes.LEAST_PERCENT / 100).all() for block in blocks)
+        fault = "the heading says percent, which makes a scale of {value:g}, but the values look like factors"
+        _report(
+            table, places, blocks, case, [tiny & (b.values > 0) for b in blocks], fault, magnitudes.ADVICE
+        )
     if not trust_units and role == "pd_mw":
         small = "{place} has {value:g} MW against {case:g} in the case, which looks like GW or per unit"
         _report(table, places, blocks, case, _too_low(blocks, np.abs(case)), small, magnitudes.ADVICE)

@@ -1,13 +1,21 @@
 """The layouts of a table of demand."""
 
+import re
 from collections.abc import Sequence
+from itertools import count
 
-from opf_assets.formats.names import KINDS, QUANTITIES, Meaning, meaning_of, words_of
+from opf_assets.formats.measures import Measure, Unit
+from opf_assets.formats.names import KINDS, QUANTITIES, Meaning, heads_units, meaning_of, words_of
 from opf_assets.formats.options import map_flag
+from opf_assets.formats.tables.hints import names_a_sum, placing_flags
 from opf_assets.formats.tables.layout import NUMBER, Form, Header, Layout
 
 _AMOUNTS = ("pd_mw", "total_mw", "scale")
 _SUGGESTED = 20
+# Words of headings, for the flags that an error suggests.
+_DEMAND = re.compile(r"(?i)load|demand|consumption|consommation|netzlast|verbrauch")
+_NOT_DEMAND = re.compile(r"(?i)price|\brrp\b|\bl(b)?mp\b|cost|temperature|residual|\bptid\b|\bdiff\b")
+_VARIANT = re.compile(r"(?i)forecast|actual|pr[eé]vision|poe ?\d")  # of one series, which do not add up
 
 
 class DemandForm(Form):
@@ -24,17 +32,25 @@ class DemandForm(Form):
         found = meaning_of(meaning)
         return None if found is None else "system" if found.role == "total_mw" else found.kind
 
-    def suggest(self, names: Sequence[str], total: str | None) -> str:
-        def likeness(name: str) -> int:
-            return sum(word in name.lower() for word in ("total", "load", "demand", "forecast"))
+    def is_key(self, heading: str) -> bool:
+        return (found := meaning_of(heading)) is not None and found.role in KINDS
 
-        likeliest = total or max(names[::-1], key=likeness)
-        whole = f"To read one column as the system's demand, add {map_flag(likeliest, 'total_mw')}"
+    def takes(self, unit: Unit) -> bool:
+        return unit.measure in (Measure.POWER, Measure.ENERGY) or unit.text.upper() == "A"
+
+    def suggest(self, names: Sequence[str], total: str | None) -> str:
+        names = [name for name in names if not _NOT_DEMAND.search(name)]
+        of_demand = [name for name in names if _DEMAND.search(name)]
+        sums = [total] if total else [name for name in names if names_a_sum(name)] or of_demand or names
+        if not sums:
+            return ""
+        flag = map_flag(sums[0] if len(sums) == 1 else "HEADING", "total_mw")
+        whole = f"If one column is the whole system's demand, add {flag}."
         areas = [name for name in names if name != total][:_SUGGESTED]
-        if len(areas) < 2:
-            return f"{whole}."
-        flags = [map_flag(name, f"area {at}") for at, name in enumerate(areas, start=1)]
-        return f"{whole}. To read columns as areas, give each the case's number: {' '.join(flags)}."
+        if len(areas) < 2 or 0 < len(of_demand) < len(areas) or any(map(_VARIANT.search, areas)):
+            return whole
+        flags = " ".join(placing_flags(areas, "area", count(1)))
+        return f"{whole} If the columns are areas, give each its number in the case: {flags}."
 
     def arrange(self, header: Header) -> Layout | None:
         meanings = {column: found for column, name in header.rest.items() if (found := meaning_of(name))}
@@ -52,7 +68,8 @@ class DemandForm(Form):
             return None  # "Scale, 1.05" above a table is a note
         amounts, unsure = chosen or [role for role in _AMOUNTS if role in roles], False
         if kind is None and amounts == ["pd_mw"]:
-            unknown = any(name and column not in meanings for column, name in header.rest.items())
+            others = [name for column, name in header.rest.items() if name and column not in meanings]
+            unknown = not all(map(heads_units, others))
             if not (header.time or header.matched or unknown):
                 return None
             unsure = unknown and not chosen and not header.filters

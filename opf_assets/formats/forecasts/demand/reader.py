@@ -12,6 +12,7 @@ from opf_assets.formats.forecasts.demand.spreading import TableDemand
 from opf_assets.formats.forecasts.forecast import Content
 from opf_assets.formats.forecasts.values.cells import Block
 from opf_assets.formats.forecasts.values.contents import Contents
+from opf_assets.formats.measures import suits, units_in
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.options import ForecastOptions, map_flag
 from opf_assets.formats.periods.period import Period
@@ -37,10 +38,14 @@ def _refuse_damaged_headings(table: Table) -> None:
     layout = table.layout
     for column, name in layout.ignored.items() if layout.is_wide else ():
         if column > 0 and re.search(r"^$|^#|\d", layout.names[column]):
-            skip = f", as with {map_flag(layout.names[column], 'skip')}" * bool(layout.names[column])
+            heading = layout.names[column]
+            skip = f" with {map_flag(heading, 'skip')}" if heading else ""
+            for unit in units_in(heading):
+                if not suits(unit, "pd_mw") and not suits(unit, "qd_mvar"):
+                    name += f", which is {unit.measure.value},"
             raise InputError(
-                f"{table.path}, in the header: {name} does not name a bus, area or zone. "
-                f"Write it like 'bus 7', or leave the column out{skip}."
+                f"{table.path}, in the header: {name} does not name a bus, area or zone with its MW. "
+                f"Write it like 'bus 7'; or if it is no demand, leave it out{skip}."
             )
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 class Quantity:
     name: str
     spelling: str  # a pattern for the words of its heading, run together and without the unit
-    units: tuple[str, ...] = ()
     required: bool = True
     negative: bool = False  # whether it may be
 
@@ -26,7 +25,6 @@ class Kind:
         return tuple(column.name for column in self.columns)
 
 
-_POWER = ("mw", "kw", "gw")
 _STATUS = "(gen|unit|br|branch)?(status|state|on|online|onoff|service|inservice)"
 _PMAX = "(p|max(imum)?|avail(able|ability)?|capacity|limit|hsl|power|output|generation|forecast|value)*"
 _PMIN = "(p|power|output)?(min|minimum)(power|output|generation)?|lsl"
@@ -39,8 +37,8 @@ FLEET_KINDS = {
             "availability",
             "gen",
             (
-                Quantity("pmax_mw", _PMAX, _POWER),
-                Quantity("pmin_mw", _PMIN, _POWER, required=False, negative=True),
+                Quantity("pmax_mw", _PMAX),
+                Quantity("pmin_mw", _PMIN, required=False, negative=True),
             ),
             complete=True,
         ),
@@ -52,7 +50,7 @@ FLEET_KINDS = {
             "branch",
             (
                 Quantity("status", _STATUS, required=False),
-                Quantity("rate_mva", "(thermal)?(rate|rating|limit)a?|", ("mva",), required=False),
+                Quantity("rate_mva", "(thermal)?(rate|rating|limit)a?|", required=False),
             ),
             complete=False,
         ),
@@ -60,8 +58,8 @@ FLEET_KINDS = {
             "dispatch",
             "gen",
             (
-                Quantity("p_mw", _OUTPUT, _POWER, negative=True),
-                Quantity("vm_pu", "(v|vm|vg|voltage)(magnitude|set|setpoint)?", ("pu",), required=False),
+                Quantity("p_mw", _OUTPUT, negative=True),
+                Quantity("vm_pu", "(v|vm|vg|voltage)(magnitude|set|setpoint)?", required=False),
             ),
             complete=True,
         ),

@@ -20,7 +20,8 @@ def assign_periods(table: Table, cells: Cells, times: Times) -> tuple[tuple[Peri
     of_written = np.array(times.of_written, dtype=np.int32)
     given = [replace(block, times=of_written[block.times]) for block in cells.blocks]
     skipped = np.array([not choices for choices in times.periods])
-    _report_vacant(table, cells, skipped[of_written])
+    unfilled = _unfilled(table, cells, given, times)
+    _report_vacant(table, cells, (skipped | unfilled)[of_written])
     for block in given:
         for row in np.flatnonzero(skipped[block.times])[:1]:
             raise InputError(
@@ -29,7 +30,10 @@ def assign_periods(table: Table, cells: Cells, times: Times) -> tuple[tuple[Peri
                 f"{option_names('time_zone')}."
             )
     turns, second_turns = _turns(table, given, times)
-    used = [choices[: 1 + (code in second_turns)] for code, choices in enumerate(times.periods)]
+    used = [
+        () if unfilled[code] else choices[: 1 + (code in second_turns)]
+        for code, choices in enumerate(times.periods)
+    ]
     periods = in_order(dict.fromkeys(period for choices in used for period in choices))
     index = {period: position for position, period in enumerate(periods)}
     ends = [(index[choices[0]], index[choices[-1]]) if choices else (0, 0) for choices in used]
@@ -40,10 +44,27 @@ def assign_periods(table: Table, cells: Cells, times: Times) -> tuple[tuple[Peri
     return tuple(periods), blocks
 
 
-def _report_vacant(table: Table, cells: Cells, skipped: Bools) -> None:
-    """ENTSO-E gives the hour that the clocks skip a row with no values. Any other such row is a fault."""
+def _unfilled(table: Table, cells: Cells, blocks: list[Block], times: Times) -> Bools:
+    """The moments after the last that has a value. A download of today has rows for the hours to come."""
+    unfilled = np.zeros(len(times.periods), dtype=bool)
+    starts = [choices[0].time if choices else None for choices in times.periods]
+    if not cells.vacant or not blocks:
+        return unfilled
+    filled = np.unique(np.concatenate([block.times for block in blocks]))
+    if last := max(filter(None, (starts[code] for code in filled)), default=None):
+        unfilled = np.array([start is not None and start > last for start in starts])
+    if dropped := in_order(times.periods[code][0] for code in np.flatnonzero(unfilled)):
+        count = "the last period has" if len(dropped) == 1 else f"the last {len(dropped):,} periods have"
+        warn(
+            f"{table.at(dropped[0].line)}: {count} no values yet, so nothing is read from {dropped[0].label}"
+        )
+    return unfilled
+
+
+def _report_vacant(table: Table, cells: Cells, excused: Bools) -> None:
+    """A row with no values is a fault, unless its time is excused: ENTSO-E has one for a skipped hour."""
     faults = Faults(table)
-    for at in faults.note(np.flatnonzero([not skipped[row.time] for row in cells.vacant])):
+    for at in faults.note(np.flatnonzero([not excused[row.time] for row in cells.vacant])):
         faults.describe(cells.vacant[at].line, cells.vacant[at].fault)
     faults.report()
     if not cells.blocks:

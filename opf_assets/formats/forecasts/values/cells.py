@@ -20,8 +20,8 @@ from opf_assets.formats.tables.table import JOINT, Batch, Faults, Table, as_text
 
 Codes = NDArray[np.int32]
 _MOST_FAULTS = 100_000
-_PLACEHOLDERS = ["-", "N/A", "n/e"]
-_STATES = {
+_PLACEHOLDERS = ["-", "--", "n/a", "#n/a", "na", "n/e", "nd", "nan", "null"]
+STATES = {
     **dict.fromkeys(("on", "true", "yes", "in", "in service", "online", "closed"), 1.0),
     **dict.fromkeys(("off", "false", "no", "out", "out of service", "offline", "open"), 0.0),
 }
@@ -38,7 +38,7 @@ class Block:
 
 
 class Vacant(NamedTuple):
-    """A row with a time and no values, which is a fault unless the clocks skip that time."""
+    """A row with a time and no values, which is a fault unless that time is skipped or yet to come."""
 
     line: int
     time: int
@@ -128,9 +128,14 @@ def _vacant(table: Table, batch: Batch, optional: tuple[str, ...]) -> Bools:
         if not vacant.any():
             break
         cells = batch.columns[column]
-        marked = pa.types.is_string(cells.type) and flags(pc.is_in(cells, pa.array(_PLACEHOLDERS)))
-        vacant &= blank_cells(cells) | marked
+        vacant &= blank_cells(cells) | _placeholders(cells)
     return vacant
+
+
+def _placeholders(cells: pa.Array) -> Bools:
+    if pa.types.is_string(cells.type):
+        return flags(pc.is_in(pc.ascii_lower(cells), pa.array(_PLACEHOLDERS)))
+    return flags(pc.is_null(cells, nan_is_null=True))
 
 
 def _values(
@@ -156,9 +161,9 @@ def _values(
         texts = as_text(columns[at])
         if meanings[at].role == "status":
             words = pc.index_in(
-                pc.utf8_lower(pc.utf8_trim_whitespace(texts)), pa.array(list(_STATES))
+                pc.utf8_lower(pc.utf8_trim_whitespace(texts)), pa.array(list(STATES))
             ).fill_null(-1)
-            states = np.array([*_STATES.values(), np.nan])[words.to_numpy()]
+            states = np.array([*STATES.values(), np.nan])[words.to_numpy()]
             values[:, at] = np.where(bad[:, at], states, values[:, at])
             bad[:, at] &= np.isnan(states)
         if meanings[at].role in optional:

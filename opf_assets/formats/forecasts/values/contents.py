@@ -9,6 +9,7 @@ import numpy as np
 from opf_assets.formats.forecasts.values.assignment import assign_periods
 from opf_assets.formats.forecasts.values.cells import Block, read_cells, read_time_cells
 from opf_assets.formats.forecasts.values.lookup import Lookup
+from opf_assets.formats.forecasts.values.sizes import as_power, with_sizes
 from opf_assets.formats.messages import listed, quoted, warn
 from opf_assets.formats.options import ForecastOptions, option_names
 from opf_assets.formats.periods.moments import Written
@@ -35,10 +36,12 @@ class Contents:
         cls, table: Table, places: Named, options: ForecastOptions, optional: tuple[str, ...] = ()
     ) -> "Contents":
         """Cells of the optional roles may be empty, and are then NaN."""
+        table = with_sizes(table)
         lookup = Lookup(table, places, find_decimal_mark(table, options))
         cells = read_cells(table, lookup, optional)
         times = read_times(table, cells.written, options)
-        return cls(table, lookup, times, *assign_periods(table, cells, times))
+        periods, blocks = assign_periods(table, cells, times)
+        return cls(table, lookup, times, periods, as_power(table, times, periods, blocks, options))
 
     @cached_property
     def by_role(self) -> dict[str, list[Block]]:

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from opf_assets.arrays import Ints, positions
 from opf_assets.errors import InputError
 from opf_assets.formats.messages import listed, quoted
-from opf_assets.formats.options import folded, map_flag
+from opf_assets.formats.options import folded
 from opf_assets.formats.subjects.elements import Elements
 from opf_assets.formats.subjects.places import Named
+from opf_assets.formats.tables.hints import placing_flags
 from opf_assets.formats.tables.numbers import DecimalMark
 from opf_assets.formats.tables.table import JOINT, Batch, Faults, Table, as_text
 
@@ -39,13 +40,10 @@ class Lookup:
         names = [text for text in self._unknown if text and not text.replace(".", "").isdigit()]
         if not names:
             return ""
-        numbers = self.places.numbers.tolist()
-        flags = [
-            map_flag(text, f"{self.places.kind} {numbers[min(at, len(numbers) - 1)]}")
-            for at, text in enumerate(names[:_SUGGESTED])
-        ]
-        shown = listed(flags, len(names), " ", _SUGGESTED)
-        return f"Give each name its number in the case, or the meaning skip, as in {shown}."
+        taken = {self.places.numbers[self._targets[code]] for code in self._aliases.values()}
+        free = [number for number in self.places.numbers.tolist() if number not in taken]
+        flags = listed(placing_flags(names[:_SUGGESTED], self.places.kind, free), len(names), " ", _SUGGESTED)
+        return f"Give each name its own number in the case, or the meaning skip, in this form: {flags}."
 
     @cached_property
     def of_columns(self) -> Ints:

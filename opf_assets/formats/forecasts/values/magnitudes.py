@@ -8,8 +8,12 @@ from opf_assets.formats.options import option_names
 TOO_HIGH = 200  # kW are 1,000 times MW, and a night's demand may be a fifth of the case's
 TOO_LOW = 50  # catches per unit on 100 MVA, as well as GW
 LARGEST_SCALE = 20
+LEAST_PERCENT = 2  # a spreadsheet stores the 105% that it shows as 1.05
 
-ADVICE = f"Correct the units, or if the values are meant, confirm them with {option_names('trust_units')}."
+ADVICE = (
+    "If the values are in another unit, write it in their heading, as in 'Load (kW)' or 'Scale (%)'. Only if "
+    f"they are meant as they stand, confirm them with {option_names('trust_units')}."
+)
 
 
 def ceilings(case_mw: Floats) -> Floats:
