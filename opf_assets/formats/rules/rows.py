@@ -10,7 +10,7 @@ from opf_assets.arrays import Bools, Floats
 from opf_assets.errors import InputError
 from opf_assets.formats import limits
 from opf_assets.formats.forecasts.fleet_table import FleetTable
-from opf_assets.formats.forecasts.values.cells import _STATES as STATES
+from opf_assets.formats.forecasts.values.cells import STATES
 from opf_assets.formats.forecasts.values.lookup import Lookup
 from opf_assets.formats.messages import SHOWN, listed, quoted
 from opf_assets.formats.options import ForecastOptions, folded
