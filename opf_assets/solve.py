@@ -17,8 +17,8 @@ from opf_assets.primal.given.completion import complete
 from opf_assets.primal.given.repair import no_dearer_than, repaired
 from opf_assets.primal.given.results import Rating
 from opf_assets.primal.process import UpperProcess, solve_upper_in_time
-from opf_assets.primal.results import NOT_REQUESTED, PrimalPoint, UpperResult
-from opf_assets.primal.search.commitment import try_commitment
+from opf_assets.primal.results import NOT_REQUESTED, PrimalPoint, Relief, UpperResult
+from opf_assets.primal.side import UpperSide
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.methods.relief import with_relief_floor
 from opf_assets.relaxation.results import LowerResult, WarmStart
@@ -29,6 +29,8 @@ from opf_assets.watch import Watch
 PARALLEL_BUSES = 2500  # on smaller grids, starting a process takes about as long as the lower bound
 CUTS_SHARE = 0.8  # of the time limit, when Ipopt has to wait for the cutting-plane loop
 BOUNDS_SHARE = 0.7  # of the time limit, when a given dispatch has to be repaired afterwards
+WIDER_GAP_POINTS, WIDER_GAP_SHARE = 0.5, 0.25  # a gap is far wider than the last if it has grown by both
+UNKNOWN_GAP_PERCENT = 4.0  # stands for the last gap where that is not known; few cases have a wider one
 
 
 def solve(
@@ -39,17 +41,19 @@ def solve(
     primal_start: PrimalPoint | None = None,
     *,
     on_lower: Callable[[LowerResult], None] | None = None,
+    last_gap_percent: float | None = None,
 ) -> Result:
     """Bound the instance from both sides. When time is up, or on an interrupt, return the best so far.
 
-    `on_lower` gets the lower side as soon as it ends, for other solves to start from.
+    `primal_start` is a stored point for the upper side, and `last_gap_percent` the gap of the solve that
+    found it. `on_lower` gets the lower side as soon as it ends, for other solves to start from.
     """
     watch = (watch or Watch()).limited_to(settings.time_limit)
     if settings.decommit and not instance.decommit:
         instance = replace(instance, decommit=True)
     # The matrices are sparse: more BLAS threads would only spin on cores that other solves need.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        bounds = partial(_both_sides, instance, warm, settings, primal_start, on_lower)
+        bounds = partial(_both_sides, instance, warm, settings, primal_start, last_gap_percent, on_lower)
         found = _rated(instance, instance.given, settings, watch, bounds) if instance.given else bounds(watch)
         upper = found.upper if watch.expired() else with_price_parts(instance, found.upper)
     return reconciled(instance, _with_advice(instance, found.lower), upper, found.given)
@@ -77,15 +81,22 @@ def _both_sides(
     instance: Instance,
     warm: WarmStart | None,
     settings: Settings,
-    primal_start: PrimalPoint | None,
+    start_point: PrimalPoint | None,
+    last_gap_percent: float | None,
     on_lower: Callable[[LowerResult], None] | None,
     watch: Watch,
 ) -> Result:
-    with _second_process(instance, settings, watch, primal_start) as process:
-        side = _UpperSide(instance, watch, primal_start, process)
+    with _second_process(instance, settings, watch, start_point) as process:
+
+        def first(infeasible: bool) -> UpperResult:
+            if process is None:
+                return solve_upper_in_time(instance, watch, start_point, infeasible)
+            return process.relief() if infeasible else process.result()
+
+        side = UpperSide(instance, watch, first)
         share = watch if process else _lower_share(watch, settings)
         lower = solve_lower(instance, warm, settings, share, side if settings.primal else None)
-        lower = replace(lower, seconds=lower.seconds - side.seconds)
+        lower = replace(lower, seconds=lower.seconds - side.waited_seconds)
         if on_lower:
             on_lower(lower)
         if not settings.primal:
@@ -94,6 +105,10 @@ def _both_sides(
             upper = UpperResult("not sought: the instance is proved infeasible", 0.0)
         else:
             upper = side.result(lower.status == "infeasible")
+            if start_point and _suspiciously_dear(Result(lower, upper), start_point, last_gap_percent):
+                side.offer(solve_upper_in_time(instance, watch))
+                gap = Result(lower, upper).gap_percent
+                upper = replace(side.result(), fallback=f"the stored start left a gap of {gap:.3g} %")
         if not settings.relief:
             upper = replace(upper, relief=None)
         elif settings.primal and upper.dispatch is None:
@@ -102,40 +117,13 @@ def _both_sides(
     return Result(lower, upper)
 
 
-class _UpperSide:
-    """The best dispatch so far. Under decommitment the lower side asks for it, and proposes better ones."""
-
-    def __init__(
-        self, instance: Instance, watch: Watch, start: PrimalPoint | None, process: UpperProcess | None
-    ) -> None:
-        self._instance, self._watch, self._start, self._process = instance, watch, start, process
-        self._best: UpperResult | None = None
-        self.seconds = 0.0  # that the lower side has waited for it
-
-    def result(self, infeasible: bool = False) -> UpperResult:
-        if self._best is None:
-            began = time.perf_counter()
-            if self._process:
-                self._best = self._process.relief() if infeasible else self._process.result()
-            else:
-                self._best = solve_upper_in_time(self._instance, self._watch, self._start, infeasible)
-            self.seconds += time.perf_counter() - began
-        return self._best
-
-    def cost(self) -> float:
-        cost = self.result().upper_bound
-        return np.inf if cost is None else cost
-
-    def attempt(self, off: tuple[int, ...]) -> None:
-        best = self.result()
-        if best.dispatch and best.dispatch.units_off == off:
-            return
-        start = best.relief.dispatch if best.relief else best.dispatch
-        found = try_commitment(self._instance, off, self._watch, start, self.cost())
-        better = found if found.upper_bound is not None and found.upper_bound < self.cost() else best
-        seconds, iterations = best.seconds + found.seconds, best.iterations + found.iterations
-        self._best = replace(better, start=best.start, seconds=seconds, iterations=iterations)
-        self.seconds += found.seconds
+def _suspiciously_dear(found: Result, start_point: PrimalPoint, last_gap_percent: float | None) -> bool:
+    """A stored start can lead to a poor local optimum, and a gap far wider than the last one shows it."""
+    if found.upper.start != "nearest" or found.upper.fallback or found.gap_percent is None:
+        return False
+    if last_gap_percent is None:  # a point with relief had no gap, and is the likeliest to mislead
+        last_gap_percent = 0.0 if isinstance(start_point, Relief) else UNKNOWN_GAP_PERCENT
+    return found.gap_percent - last_gap_percent > max(WIDER_GAP_POINTS, WIDER_GAP_SHARE * last_gap_percent)
 
 
 def _with_advice(instance: Instance, lower: LowerResult) -> LowerResult:

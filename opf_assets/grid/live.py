@@ -27,10 +27,12 @@ class Buses:
     qd: Floats
     gs: Floats  # shunt: draws gs·|V|² of active power and supplies bs·|V|² of reactive power
     bs: Floats
-    vmin: Floats
+    vmin: Floats  # zero where decommitment may leave the island dark
+    lit_vmin: Floats  # the limit while it is live
     vmax: Floats
     island: Ints
     fixed_angle: Floats  # NaN where the angle is free; every island has at least one fixed angle
+    may_go_dark: Bools  # its island has no demand, and no unit that must run
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -71,10 +73,16 @@ class LiveGrid:
     output_rows: OutputRows  # those of the conditions' `Terms`
 
     def gaining_by_off(self, lower: Floats, upper: Floats) -> Bools:
-        """The optional units that cannot run at zero within these limits on outputs, or that pay for it."""
+        """The optional units for which being off is not the same as running at zero.
+
+        These limits on outputs or a capability curve may shut zero out, running may cost something, or the
+        unit may keep alive an island that could go dark.
+        """
         cannot = ((lower > 0) | (upper < 0)).reshape(2, -1).any(axis=0)
+        for rule in self.units.couplings:
+            cannot[rule.first[rule.running_limit < 0]] = True
         pays = self.costs.by_output(np.zeros(len(lower))).reshape(2, -1).sum(axis=0) > 0
-        return self.units.optional & (cannot | pays)
+        return self.units.optional & (cannot | pays | self.buses.may_go_dark[self.units.bus])
 
 
 def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGrid:
@@ -119,7 +127,7 @@ def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGr
 def allowing_dark(buses: Buses, units: Units, loaded: Bools) -> Buses:
     """An island with no `loaded` bus and no unit that must run may be switched off, which is |V| = 0."""
     lit = np.isin(buses.island, np.append(buses.island[loaded], buses.island[units.bus[~units.optional]]))
-    return replace(buses, vmin=np.where(lit, buses.vmin, 0.0))
+    return replace(buses, vmin=np.where(lit, buses.vmin, 0.0), may_go_dark=~lit)
 
 
 def _buses(network: Network, live: Bools, island: Ints, pd_mw: Floats, qd_mvar: Floats) -> Buses:
@@ -128,16 +136,19 @@ def _buses(network: Network, live: Bools, island: Ints, pd_mw: Floats, qd_mvar: 
     reference = table[:, Bus.BUS_TYPE] == BusType.REF
     fixed_angle = np.where(reference, np.radians(table[:, Bus.VA]), np.nan)
     fixed_angle[np.delete(first_of_island, island[reference])] = 0.0
+    vmin = np.maximum(table[:, Bus.VMIN], 0.0)
     return Buses(
         rows=np.flatnonzero(live),
         pd=pd_mw[live] / base,
         qd=qd_mvar[live] / base,
         gs=table[:, Bus.GS] / base,
         bs=table[:, Bus.BS] / base,
-        vmin=np.maximum(table[:, Bus.VMIN], 0.0),
+        vmin=vmin,
+        lit_vmin=vmin,
         vmax=table[:, Bus.VMAX],
         island=island,
         fixed_angle=fixed_angle,
+        may_go_dark=np.zeros(len(table), np.bool_),
     )
 
 

@@ -25,7 +25,12 @@ class Coupling:
     second: Ints
     first_weight: Floats
     second_weight: Floats
-    limit: Floats
+    limit: Floats  # holds whether or not the unit runs
+    easing: Floats | float = 0.0  # how far it was raised for that
+
+    @property
+    def running_limit(self) -> Floats:
+        return self.limit - self.easing
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +52,11 @@ class Units:
 
     def allowing_off(self, optional: Bools) -> "Units":
         """A capability curve that shuts out zero is moved to admit it, so that its row holds either way."""
-        couplings = tuple(
-            replace(rule, limit=np.where(optional[rule.first], np.maximum(rule.limit, 0.0), rule.limit))
-            for rule in self.couplings
-        )
-        return replace(self, couplings=couplings, optional=optional)
+        couplings = []
+        for rule in self.couplings:
+            easing = np.where(optional[rule.first], np.maximum(-rule.running_limit, 0.0), 0.0)
+            couplings.append(replace(rule, limit=rule.running_limit + easing, easing=easing))
+        return replace(self, couplings=tuple(couplings), optional=optional)
 
 
 def units_in_service(network: Network, connected: Bools, generators_off: tuple[int, ...]) -> Bools:

@@ -7,6 +7,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance, Network
+from opf_assets.grid.network import UnitKind
 from opf_assets.primal.results import Dispatch
 
 FEASIBILITY_TOLERANCE = 1e-6  # per unit, or radians
@@ -25,6 +26,7 @@ _CONSTRAINTS = {
     "power_factor constraint": ("power_factor", "MVAr"),
     "capability_upper constraint": ("capability", "MVAr"),
     "capability_lower constraint": ("capability", "MVAr"),
+    "limit": ("output_row", "MW"),
     "out-of-service output": ("out_of_service", "MW"),
 }
 
@@ -34,7 +36,7 @@ class Violation:
     """One broken limit. The fields are columns of the view `violations`."""
 
     kind: str
-    element: str | None = None  # bus, branch, generator or dc_line
+    element: str | None = None  # bus, branch, generator, dc_line, or one of the extra rows on outputs
     file_row: int | None = None  # from 1
     bus: int | None = None
     to_bus: int | None = None
@@ -51,6 +53,7 @@ class Violation:
             "rating": "flow",
             "out_of_service": "output, while out of service,",
             "capability": "reactive power",
+            "output_row": "sum",
         }
         figures = f"{self.value:.7g} {self.unit} against {self.limit_value:.7g}"
         return f"the {what.get(self.kind, self.kind.replace('_', ' '))} {place}, {figures}"
@@ -58,7 +61,7 @@ class Violation:
 
 @dataclass(frozen=True, eq=False)
 class _Limits:
-    """lower ≤ value ≤ upper, in per unit or radians, at some rows of the buses, branches or units."""
+    """lower ≤ value ≤ upper, in per unit or radians, at some rows of the buses, branches, units or terms."""
 
     name: str
     table: str
@@ -89,7 +92,11 @@ class DispatchCheck:
 
 @np.errstate(over="ignore", invalid="ignore")
 def check_dispatch(instance: Instance, dispatch: Dispatch) -> DispatchCheck:
-    """The cost of the dispatch and its worst violation of a constraint of the instance."""
+    """The dispatch's cost in $/h, and its worst violation of a constraint, in per unit or radians.
+
+    Each branch takes S = V·conj(I) at each end, with I from `Branches.admittances`. Each bus must balance,
+    and voltages, angles, flows, outputs and the instance's extra rows must keep their limits.
+    """
     if instance.decommit or dispatch.units_off:
         if fixed := set(dispatch.units_off) - set(instance.optional_generators):
             return DispatchCheck(np.nan, np.inf, f"the commitment of generator {min(fixed)}")
@@ -115,10 +122,8 @@ def violations(instance: Instance, dispatch: Dispatch) -> tuple[Violation, ...]:
         scale = {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, network.base_mva)
         figures = scale * np.array([limits.value, np.clip(limits.value, limits.lower, limits.upper)])
         for at in np.flatnonzero(excess > FEASIBILITY_TOLERANCE):
-            place, (value, limit) = (
-                _place(network, limits.table, int(limits.rows[at])),
-                figures[:, at].tolist(),
-            )
+            place = _place(network, limits.table, int(limits.rows[at]))
+            value, limit = figures[:, at].tolist()
             found.append(Violation(kind, *place, value, limit, unit, float(excess[at])))
     return tuple(sorted(found, key=lambda one: -(one.excess_pu or 0.0)))
 
@@ -169,6 +174,8 @@ def _unit_limits(instance: Instance, dispatch: Dispatch, outputs: Floats) -> Ite
         yield _Limits(
             f"{rule.name} constraint", "unit", units.rows[rule.first], outputs[rule.second], lower, upper
         )
+    extra = instance.grid.output_rows
+    yield _Limits("limit", "row", np.arange(len(extra)), extra.matrix @ outputs, -np.inf, extra.limit)
     off = np.delete(np.arange(len(dispatch.p_mw)), units.rows)
     stray = np.hypot(dispatch.p_mw[off], dispatch.q_mvar[off]) / instance.grid.base_mva
     yield _Limits("out-of-service output", "unit", off, stray, 0.0, 0.0)
@@ -178,21 +185,23 @@ def unit_name(instance: Instance, row: int) -> str:
     return _in_words(*_place(instance.network, "unit", row))
 
 
-def _place(network: Network, table: str, row: int) -> tuple[str, int, int, int | None]:
+def _place(network: Network, table: str, row: int) -> tuple[str, int, int | None, int | None]:
     """The element, its row from 1, its bus, and a branch's to bus."""
+    if table == "row":
+        return table, row + 1, None, None
     if table == "bus":
         return table, row + 1, int(network.bus_numbers[row]), None
     if table == "branch":
         return table, row + 1, int(network.branch_keys[row, 0]), int(network.branch_keys[row, 1])
-    bus = int(network.unit_keys[row, 0])
-    if row < len(network.gen):
-        return "generator", row + 1, bus, None
-    return "dc_line", (row - len(network.gen)) % len(network.dcline) + 1, bus, None
+    element = "generator" if network.unit_kinds[row] == UnitKind.GENERATOR else "dc_line"
+    return element, int(network.unit_file_rows[row]), int(network.unit_keys[row, 0]), None
 
 
 def _in_words(element: str, row: int | None, bus: int | None, to_bus: int | None) -> str:
-    if element == "branch":
-        return f"of branch {row} (bus {bus} to bus {to_bus})"
-    return {"bus": "", "generator": f"of generator {row} ", "dc_line": f"of DC line {row} "}[
-        element
-    ] + f"at bus {bus}"
+    return {
+        "bus": f"at bus {bus}",
+        "branch": f"of branch {row} (bus {bus} to bus {to_bus})",
+        "generator": f"of generator {row} at bus {bus}",
+        "dc_line": f"of DC line {row} at bus {bus}",
+        "row": f"of row {row} on the outputs",
+    }[element]

@@ -1,7 +1,7 @@
 """What the upper side of a solve returns."""
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -97,7 +97,19 @@ class UpperResult:
     price_energy: Floats | None = None  # two parts of `price_p`; the rest of it is congestion
     price_losses: Floats | None = None
     fallback: str | None = None  # why a start from a stored point was given up for a flat one
+    traceback: str | None = None  # of each exception that the search outlived
 
     @property
     def point(self) -> PrimalPoint | None:
         return self.dispatch or self.relief
+
+
+def with_units_off(result: UpperResult, off: tuple[int, ...]) -> UpperResult:
+    """The result of an instance without these generators, as one of the instance that may switch them off."""
+    if result.point is None:
+        return result
+    dispatch = dispatch_of(result.point)
+    dispatch = replace(dispatch, units_off=(*dispatch.units_off, *off))
+    if result.relief:
+        return replace(result, relief=replace(result.relief, dispatch=dispatch))
+    return replace(result, dispatch=dispatch)

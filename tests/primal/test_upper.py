@@ -7,10 +7,9 @@ import pytest
 
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.grid.columns import Gen
-from opf_assets.primal import upper
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.model.polar import PolarModel
-from opf_assets.primal.search import attempts
+from opf_assets.primal.search import attempts, dispatch
 from opf_assets.primal.search.starts import flat_start, levelled_start, phasor_start
 from opf_assets.primal.solvers import ipopt, runs
 from opf_assets.primal.upper import solve_upper, solve_upper_near
@@ -87,7 +86,7 @@ def test_a_stored_dispatch_is_a_start_and_a_misfit_is_not():
 def test_the_first_flat_start_and_newtons_method_solve_awkward_grids(seed, features):
     instance, known = random_case(seed, features)
     check = check_dispatch(instance, known)
-    flat = upper.FLAT_ATTEMPTS[0].run(instance, Watch(), runs.never)
+    flat = attempts.FLAT_ATTEMPTS[0].run(instance, Watch(), runs.never)
     assert check.feasible and flat.upper_bound < check.cost and flat.price_p is not None
     by_newton, by_ipopt = (
         attempts.attempt_from(known, solver, "nearest").run(instance, Watch(), runs.never)
@@ -113,7 +112,7 @@ def test_phasors_are_a_start_however_they_are_turned(seed):
 
 def test_ipopt_takes_over_from_a_warm_start_that_fails(monkeypatch):
     instance, known = random_case(0)
-    monkeypatch.setattr(upper, "NEWTON_RESUMED", replace(attempts.NEWTON_RESUMED, iteration_limit=1))
+    monkeypatch.setattr(dispatch, "NEWTON_RESUMED", replace(attempts.NEWTON_RESUMED, iteration_limit=1))
     result, flat = solve_upper(instance, Watch(), known), solve_upper(instance, Watch())
     assert (result.start, result.upper_bound, flat.fallback) == ("flat", flat.upper_bound, None)
     assert result.fallback.startswith("Newton's method reached its iteration limit")
@@ -121,7 +120,7 @@ def test_ipopt_takes_over_from_a_warm_start_that_fails(monkeypatch):
 
 def test_ipopt_takes_over_from_a_warm_start_that_raises(monkeypatch):
     instance, known = random_case(0)
-    monkeypatch.setattr(upper, "NEWTON_RESUMED", lambda *_: 1 / 0)
+    monkeypatch.setattr(dispatch, "NEWTON_RESUMED", lambda *_: 1 / 0)
     result = solve_upper(instance, Watch(), known)
     assert result.status == "feasible" and "ZeroDivisionError" in result.fallback
 
@@ -163,11 +162,11 @@ def test_relief_that_nothing_foretold_is_put_to_ipopt():
 
 def test_polishing_is_capped_and_keeps_the_dispatch_in_hand(monkeypatch):
     never_done = attempts.ipopt(tol=1e-300, acceptable_iter=0, tiny_step_tol=0.0, max_iter=3000)
-    failing = upper.Attempt(flat_start, attempts.ipopt(max_iter=2))
-    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (failing, upper.Attempt(flat_start, never_done)))
-    monkeypatch.setattr(upper, "NEWTON_NEARBY", replace(attempts.NEWTON_NEARBY, iteration_limit=0))
-    monkeypatch.setattr(upper, "IPOPT_NEARBY", never_done)
-    monkeypatch.setattr(upper, "_POLISHING_STEPS", 5)
+    failing = attempts.Attempt(flat_start, attempts.ipopt(max_iter=2))
+    monkeypatch.setattr(dispatch, "FLAT_ATTEMPTS", (failing, attempts.Attempt(flat_start, never_done)))
+    monkeypatch.setattr(dispatch, "NEWTON_NEARBY", replace(attempts.NEWTON_NEARBY, iteration_limit=0))
+    monkeypatch.setattr(dispatch, "IPOPT_NEARBY", never_done)
+    monkeypatch.setattr(dispatch, "_POLISHING_STEPS", 5)
     offers = []
     result = solve_upper(library("5_pjm"), Watch(), offer=offers.append)
     in_hand = next(offer for offer in offers if offer.dispatch)
@@ -212,18 +211,20 @@ def test_convergence_to_an_infeasible_point_is_not_believed(monkeypatch):
     monkeypatch.setattr(
         ipopt, "OPTIONS", {**ipopt.OPTIONS, "bound_relax_factor": 1e-3, "constr_viol_tol": 1e-3}
     )
-    result = upper.FLAT_ATTEMPTS[0].run(library("5_pjm"), Watch(), lambda failing: False)
+    result = attempts.FLAT_ATTEMPTS[0].run(library("5_pjm"), Watch(), lambda failing: False)
     assert result.upper_bound is None and result.status.startswith("Ipopt converged")
 
 
-@pytest.mark.parametrize("attempt", upper.FLAT_ATTEMPTS[1:])
+@pytest.mark.parametrize("attempt", attempts.FLAT_ATTEMPTS[1:])
 def test_each_later_attempt_finds_the_optimum(attempt):
     result = attempt.run(library("5_pjm"), Watch(), lambda failing: False)
     assert result.upper_bound == pytest.approx(1.7552e4, rel=1e-4)
 
 
 def test_a_failed_start_goes_on_from_a_point_that_needs_no_relief(monkeypatch):
-    monkeypatch.setattr(upper, "FLAT_ATTEMPTS", (upper.Attempt(flat_start, attempts.ipopt(max_iter=2)),))
+    monkeypatch.setattr(
+        dispatch, "FLAT_ATTEMPTS", (attempts.Attempt(flat_start, attempts.ipopt(max_iter=2)),)
+    )
     messages = []
     result = solve_upper(library("5_pjm"), Watch(progress=messages.append))
     assert (result.upper_bound, result.relief) == (pytest.approx(1.7552e4, rel=1e-4), None)
@@ -242,7 +243,7 @@ def test_an_interrupt_stops_ipopt_at_the_next_iteration(monkeypatch):
 def test_a_feasible_point_short_of_the_optimum_is_a_bound_without_prices():
     instance = library("5_pjm")
     best = solve_upper(instance, Watch())
-    first = upper.FLAT_ATTEMPTS[0]
+    first = attempts.FLAT_ATTEMPTS[0]
     cut_short = replace(first, solver=attempts.ipopt(mu_strategy="adaptive", max_iter=best.iterations - 1))
     result = cut_short.run(instance, Watch(), lambda failing: False)
     assert (result.upper_bound, result.price_p) == (pytest.approx(best.upper_bound, rel=1e-4), None)

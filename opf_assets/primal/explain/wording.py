@@ -46,5 +46,6 @@ def where_in_words(network: Network, relief: Relief) -> str:
             amount(one, unit) for unit, one in changes.items() if abs(one) >= _SHARE_NAMED * sizes[row]
         ]
         parts.append(f"bus {network.bus_numbers[row]}: {' and '.join(amounts)}")
-    rest = len(rows) - len(named)
-    return "; ".join(parts + [f"less at {counted(rest, 'other bus')}"] * bool(rest))
+    if rest := len(rows) - len(named):
+        parts.append(f"less at {counted(rest, 'other bus')}")
+    return "; ".join(parts)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from opf_assets.grid import Instance, SetPoints
+from opf_assets.grid.network import UnitKind
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, Violation, check_dispatch, violations
 from opf_assets.primal.given.power_flow import power_flow
 from opf_assets.primal.given.results import Rating
@@ -26,7 +27,7 @@ def complete(instance: Instance, given: SetPoints, watch: Watch, start: Dispatch
         return Rating(None, None, (NO_POWER_FLOW, *broken), "the power flow found no solution")
     point = replace(point, units_off=off)
     broken, cost = broken_limits(instance, given, point), check_dispatch(instance, point).cost
-    added = float(np.nansum((point.p_mw - given.p_mw)[: len(instance.network.gen)]))
+    added = float(np.nansum((point.p_mw - given.p_mw)[instance.network.unit_kinds == UnitKind.GENERATOR]))
     message = f"the power flow {'takes off' if added <= -0.005 else 'adds'} {abs(added):,.2f} MW"
     if not broken:
         return Rating(point, cost, (), f"{message} and breaks no limit", point, cost)

@@ -8,6 +8,7 @@ import numpy as np
 from opf_assets.arrays import Floats
 from opf_assets.grid import Changes, Instance, SetPoints
 from opf_assets.grid.columns import CostModel
+from opf_assets.grid.network import UnitKind
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
 from opf_assets.primal.given.completion import complete, units_off
 from opf_assets.primal.given.results import Rating
@@ -33,8 +34,9 @@ def repaired(
         rating = again  # the power flow lacked only a good start
     if rating.dispatch:
         return rating
-    switched = set(point.units_off) != set(units_off(instance, given))
-    message = rating.message + "; the repair changes which units run" * switched
+    message = rating.message
+    if set(point.units_off) != set(units_off(instance, given)):
+        message += "; the repair changes which units run"
     return replace(rating, dispatch=point, cost=check_dispatch(instance, point).cost, message=message)
 
 
@@ -51,7 +53,11 @@ def no_dearer_than(instance: Instance, upper: UpperResult, rating: Rating, watch
         violation = check_dispatch(instance, point).max_violation
         found = replace(priced, upper_bound=cost, dispatch=point, max_violation=violation)
     return replace(
-        found, start="given", seconds=upper.seconds, iterations=upper.iterations + found.iterations
+        found,
+        start="given",
+        seconds=upper.seconds,
+        iterations=upper.iterations + found.iterations,
+        traceback=upper.traceback,
     )
 
 
@@ -78,10 +84,12 @@ def _nearest(
 
 def _costing_moves(instance: Instance, given: SetPoints) -> Instance:
     """The same limits, with the distance from the given outputs as the only cost."""
-    network, count = instance.edited, len(instance.network.gen)
-    flows = -given.p_mw[count : count + len(network.dcline)]
-    moving = replace(network, gencost=_distances(given.p_mw[:count]), dclinecost=_distances(flows))
-    return replace(instance.under(changes=Changes(committed=instance.changes.committed)), network=moving)
+    kinds = instance.network.unit_kinds
+    outputs, flows = given.p_mw[kinds == UnitKind.GENERATOR], -given.p_mw[kinds == UnitKind.DC_FROM]
+    moving = replace(instance.edited, gencost=_distances(outputs), dclinecost=_distances(flows))
+    unpriced = replace(instance.conditions.terms, prices=np.zeros(0))
+    changes = Changes(committed=instance.changes.committed)
+    return replace(instance.under(changes=changes, terms=unpriced), network=moving)
 
 
 def _distances(p_mw: Floats) -> Floats:

@@ -102,7 +102,7 @@ def _implied_by_rating(grid: LiveGrid) -> Bools:
     """
     branches = grid.branches
     with np.errstate(divide="ignore", invalid="ignore"):
-        current = branches.rating / grid.buses.vmin[branches.to_bus] ** 2 + np.abs(branches.shunt[1])
+        current = branches.rating / grid.buses.lit_vmin[branches.to_bus] ** 2 + np.abs(branches.shunt[1])
         swing = np.arcsin(np.hypot(branches.r, branches.x) * current)  # NaN where nothing follows
     within = (branches.angle_min <= branches.shift - swing) & (branches.shift + swing <= branches.angle_max)
     limits = np.array([branches.angle_min, branches.angle_max])
@@ -151,12 +151,14 @@ def _share_limits(variables: Variables) -> LinearRows:
 
 
 def _coupling(coupling: Coupling, variables: Variables) -> LinearRows:
-    return LinearRows.of_equal_length(
+    limit = coupling.running_limit
+    rows = LinearRows.of_equal_length(
         [variables.output[coupling.first], variables.output[coupling.second]],
         [coupling.first_weight, coupling.second_weight],
-        coupling.limit if coupling.equality else np.full(len(coupling.limit), -np.inf),
-        coupling.limit,
+        limit if coupling.equality else np.full(len(limit), -np.inf),
+        limit,
     )
+    return _in_proportion(rows, coupling.first, variables)
 
 
 def _on_outputs(given: OutputRows, variables: Variables) -> LinearRows:

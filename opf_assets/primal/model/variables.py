@@ -18,7 +18,7 @@ class Variables:
         limits = np.array([units.lower, units.upper])
         blocks = [
             np.where(np.isnan(buses.fixed_angle), [[-np.inf], [np.inf]], buses.fixed_angle),
-            np.array([buses.vmin, buses.vmax]),
+            np.array([buses.lit_vmin, buses.vmax]),
             # With a share, any limit but zero is a row.
             np.where((shares.of_output >= 0) & (limits != 0), [[-np.inf], [np.inf]], limits),
             np.tile([[-np.inf], [np.inf]], len(costs.curves)),

@@ -51,9 +51,8 @@ FLAT_ATTEMPTS: tuple[Attempt, ...] = (
     ),
 )
 NEWTON_FLAT = Newton(barrier=0.1, iteration_limit=150)
-RELIEF_ATTEMPTS = tuple(
-    replace(attempt, relief=True) for attempt in (Attempt(levelled_start, NEWTON_FLAT), *FLAT_ATTEMPTS)
-)
+FLAT_BY_NEWTON = Attempt(levelled_start, NEWTON_FLAT)
+RELIEF_ATTEMPTS = tuple(replace(attempt, relief=True) for attempt in (FLAT_BY_NEWTON, *FLAT_ATTEMPTS))
 NEWTON_NEARBY = Newton(barrier=0.01, iteration_limit=60)
 NEWTON_RESUMED = Newton(barrier=0.01, iteration_limit=80, resuming=True)
 _RELIEF_NEARBY = Newton(barrier=0.01, iteration_limit=150)

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from opf_assets.arrays import Bools
 from opf_assets.grid import Instance
 from opf_assets.primal.model.polar import PolarModel
-from opf_assets.primal.results import Dispatch, UpperResult
+from opf_assets.primal.model.shares import Shares
+from opf_assets.primal.results import Dispatch, UpperResult, with_units_off
 from opf_assets.primal.search.attempts import (
     IPOPT_FLAT,
     NEWTON_FLAT,
@@ -17,7 +19,11 @@ from opf_assets.primal.search.attempts import (
     attempt_from,
     checked,
 )
+from opf_assets.primal.search.copper_plate import least_costs
+from opf_assets.primal.search.dispatch import ProvedInfeasible, from_flat
 from opf_assets.primal.search.dive import ROUGHNESS, Dive
+from opf_assets.primal.search.enumeration import try_the_rest
+from opf_assets.primal.search.findings import Findings
 from opf_assets.primal.search.starts import levelled_start, stored_start
 from opf_assets.primal.solvers.newton import Iterate
 from opf_assets.primal.solvers.runs import never
@@ -37,13 +43,63 @@ def try_commitment(
     return replace(result, seconds=time.perf_counter() - began)
 
 
-def with_units_off(result: UpperResult, off: tuple[int, ...]) -> UpperResult:
-    """The result of one commitment, as a result of the instance that leaves the choice open."""
-    if result.relief:
-        return replace(
-            result, relief=replace(result.relief, dispatch=replace(result.relief.dispatch, units_off=off))
-        )
-    return replace(result, dispatch=replace(result.dispatch, units_off=off)) if result.dispatch else result
+def seek_commitment(found: Findings, proved_infeasible: ProvedInfeasible) -> None:
+    """Islands without demand are switched off first. Each is then tried live, if that could pay."""
+    instance, grid = found.instance, found.instance.grid
+    island = grid.buses.island[grid.units.bus]
+    dark = np.isin(island, grid.buses.island[grid.buses.may_go_dark])
+    if not dark.any():
+        _with_all_live(found, proved_infeasible)
+        return
+
+    def attempt(off: Bools) -> bool:
+        rows = tuple((grid.units.rows[off] + 1).tolist())
+        part = Findings(instance.fixing((), rows), found.watch)
+        with part.outliving_failure():
+            _with_all_live(part, proved_infeasible)
+        found.add(result := with_units_off(part.result(), rows))
+        return found.best is result
+
+    attempt(dark)
+    in_rows = abs(grid.output_rows.matrix).sum(axis=0).reshape(2, -1).any(axis=0)
+    for wanted in np.unique(island[dark & (in_rows | (least_costs(grid) < 0))]):
+        if attempt(others := dark & (island != wanted)):
+            dark = others
+
+
+def _with_all_live(found: Findings, proved_infeasible: ProvedInfeasible) -> None:
+    """Dive for the least cost, then for the least relief. The last resort is to run every unit."""
+    tried: set[tuple[int, ...]] = set()
+    if len(Shares(found.instance.grid)):
+        if not proved_infeasible():
+            _add_dive(found, tried, relief=False)
+        if not found.best.dispatch:
+            _add_dive(found, tried, relief=True)
+            if dispatch := found.best.dispatch:  # its units were chosen with no regard to cost
+                _add_dive(found, tried, relief=False, start=dispatch)
+    if not (found.best.point or () in tried):
+        _add_commitment(found, ())
+    try_the_rest(found)
+
+
+def _add_dive(
+    found: Findings, tried: set[tuple[int, ...]], relief: bool, start: Dispatch | None = None
+) -> None:
+    if found.watch.expired():
+        return
+    result, off = dive(found.instance, found.watch, relief, start)
+    found.add(result)
+    if off is None or result.price_p is not None or result.relief is not None:
+        return
+    if result.dispatch:  # it lacks only prices, for which Ipopt can take minutes where Newton stalls
+        found.add(try_commitment(found.instance, off, found.watch, result.dispatch))
+    elif off not in tried:
+        tried.add(off)
+        _add_commitment(found, off)
+
+
+def _add_commitment(found: Findings, off: tuple[int, ...]) -> None:
+    found.add(with_units_off(from_flat(found.instance.committed(off), found.watch), off))
 
 
 def dive(

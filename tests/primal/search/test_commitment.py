@@ -62,7 +62,7 @@ def test_a_commitment_chosen_for_relief_alone_is_improved_for_cost(monkeypatch):
     def failing_from_flat(instance, watch, relief, near):
         return dive(instance, watch, relief, near) if relief or near else (UpperResult("failed", 0.0), None)
 
-    monkeypatch.setattr("opf_assets.primal.upper.dive", failing_from_flat)
+    monkeypatch.setattr("opf_assets.primal.search.commitment.dive", failing_from_flat)
     assert solve_upper(scaled(library("24_ieee_rts"), 0.8), Watch()).upper_bound <= 26870.5213  # runuopf's
 
 

@@ -7,12 +7,12 @@ import pytest
 from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.grid.columns import Branch, Bus, Gen
-from opf_assets.primal import upper
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import Dispatch, Relief
-from opf_assets.primal.search import attempts
+from opf_assets.primal.search import attempts, dispatch
+from opf_assets.primal.search.dispatch import NO_AC_POINT
 from opf_assets.primal.solvers.runs import never
-from opf_assets.primal.upper import NO_AC_POINT, solve_relief, solve_upper
+from opf_assets.primal.upper import solve_relief, solve_upper
 from opf_assets.watch import Watch
 from tests.primal.networks import degenerate_cases, library, random_case, random_features
 
@@ -61,7 +61,7 @@ def test_newtons_method_and_ipopt_find_the_same_relief(instance):
 def test_ipopt_takes_over_the_search_for_relief(monkeypatch):
     newton, *others = attempts.RELIEF_ATTEMPTS
     cut_short = replace(newton, solver=replace(newton.solver, iteration_limit=1))
-    monkeypatch.setattr(upper, "RELIEF_ATTEMPTS", (cut_short, *others))
+    monkeypatch.setattr(dispatch, "RELIEF_ATTEMPTS", (cut_short, *others))
     assert checked_relief(one_bus(600, 0)).shed_mw == pytest.approx(80)
 
 
