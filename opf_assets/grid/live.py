@@ -17,7 +17,7 @@ from opf_assets.grid.costs import Costs, unit_costs
 from opf_assets.grid.network import Network
 from opf_assets.grid.terms import OutputRows
 from opf_assets.grid.units import Units, live_units, units_in_service
-from opf_assets.grid.validation import require_costs
+from opf_assets.grid.validation import require_costs, require_no_storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class LiveGrid:
         These limits on outputs or a capability curve may shut zero out, running may cost something, or the
         unit may keep alive an island that could go dark.
         """
-        cannot = ((lower > 0) | (upper < 0)).reshape(2, -1).any(axis=0)
+        cannot = np.asarray(((lower > 0) | (upper < 0)).reshape(2, -1).any(axis=0))
         for rule in self.units.couplings:
             cannot[rule.first[rule.running_limit < 0]] = True
         pays = self.costs.by_output(np.zeros(len(lower))).reshape(2, -1).sum(axis=0) > 0
@@ -91,6 +91,7 @@ def energise(network: Network, conditions: Conditions, decommit: bool) -> LiveGr
     A merged bus hands all that it has to its host. `network` already has the changes of `conditions`.
     """
     require_costs(network)
+    require_no_storage(network)
     pd_mw, qd_mvar = network.at_hosts(conditions.loads.pd_mw), network.at_hosts(conditions.loads.qd_mvar)
     connected, host, outage = ~network.isolated, network.host_rows, conditions.outage
     from_row = host[network.bus_rows(network.branch[:, Branch.F_BUS])]

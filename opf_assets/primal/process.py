@@ -14,7 +14,7 @@ from opf_assets.grid import Instance
 from opf_assets.primal.explain.price_parts import with_price_parts
 from opf_assets.primal.results import PrimalPoint, UpperResult
 from opf_assets.primal.upper import solve_by_newton, solve_relief, solve_upper
-from opf_assets.processes import Child, ChildDied, Line
+from opf_assets.processes import Caller, Child, ChildDied
 from opf_assets.watch import Watch
 
 Value = TypeVar("Value")
@@ -108,12 +108,12 @@ def _needs_killing(instance: Instance, watch: Watch) -> bool:
     )
 
 
-def _seek(instance: Instance, start: PrimalPoint | None, infeasible: bool, line: Line) -> UpperResult:
+def _seek(instance: Instance, start: PrimalPoint | None, infeasible: bool, caller: Caller) -> UpperResult:
     found = solve_upper(
-        instance, line.watch, start, lambda: infeasible or _INFEASIBLE in line.words, line.offer
+        instance, caller.watch, start, lambda: infeasible or _INFEASIBLE in caller.words, caller.offer
     )
     return with_price_parts(instance, found)
 
 
-def _do(work: Callable[[Watch], Value], line: Line) -> Value:
-    return work(line.watch)
+def _do(work: Callable[[Watch], Value], caller: Caller) -> Value:
+    return work(caller.watch)

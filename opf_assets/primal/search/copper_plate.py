@@ -19,9 +19,8 @@ class CopperPlate:
         self.running: Bools = np.ones((2 ** len(choices), len(grid.units)), np.bool_)  # (commitments, units)
         self.running[:, choices] = list(product([True, False], repeat=len(choices)))
         buses, units = grid.buses, grid.units
-        self._demand = float(
-            (buses.pd + np.minimum(buses.gs * buses.vmin**2, buses.gs * buses.vmax**2)).sum()
-        )
+        least_shunts = np.minimum(buses.gs * buses.vmin**2, buses.gs * buses.vmax**2)
+        self._demand = float(buses.pd.sum() + least_shunts.sum())
         self._least, self._most = _limits(grid)[:, : len(units)] * units.is_generator
 
     def shortage(self) -> Floats:

@@ -9,8 +9,7 @@ from opf_assets.primal.results import UpperResult
 from opf_assets.primal.search.commitment import dive, try_commitment
 from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
-from tests.primal.networks import library, random_case, random_features
-from tests.primal.search.test_relief import one_bus
+from tests.primal.networks import library, one_bus, random_case, random_features
 
 
 def scaled(instance, scale):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from opf_assets.errors import InputError
-from opf_assets.grid import Instance, Loads, Outage
-from opf_assets.grid.columns import Branch, Bus, Gen
+from opf_assets.grid import Instance, Outage
+from opf_assets.grid.columns import Branch, Bus
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import Dispatch, Relief
 from opf_assets.primal.search import attempts, dispatch
@@ -14,7 +14,7 @@ from opf_assets.primal.search.dispatch import NO_AC_POINT
 from opf_assets.primal.solvers.runs import never
 from opf_assets.primal.upper import solve_relief, solve_upper
 from opf_assets.watch import Watch
-from tests.primal.networks import degenerate_cases, library, random_case, random_features
+from tests.primal.networks import degenerate_cases, library, one_bus, random_case, random_features
 
 
 def checked_relief(instance, solve=solve_upper):
@@ -22,15 +22,6 @@ def checked_relief(instance, solve=solve_upper):
     assert (result.upper_bound, result.dispatch, result.price_p) == (None, None, None)
     assert check_dispatch(result.relief.applied(instance), result.relief.dispatch).feasible
     return result.relief
-
-
-def one_bus(pd_mw, qd_mvar):
-    """Its unit gives 100 to 520 MW, and up to 390 MVAr either way."""
-    network = library("5_pjm").network
-    gen = network.gen[2:3].copy()
-    gen[:, Gen.PMIN] = 100
-    tables = {"bus": network.bus[2:3], "branch": network.branch[:0], "gencost": network.gencost[2:3]}
-    return Instance(replace(network, gen=gen, **tables), Loads([pd_mw], [qd_mvar]))
 
 
 @pytest.mark.parametrize("solve", [solve_upper, solve_relief])
