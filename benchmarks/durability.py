@@ -2,10 +2,10 @@
 
 import argparse
 
+from benchmarks import made_up, writers
 from benchmarks.recording import Table, empty_home, publish
 from opf_assets.store.commit import commit
 from opf_assets.workflows.home import Home
-from tests.store import processes, samples
 
 KILLS, COMMITS_EACH = 50, 10
 
@@ -17,17 +17,17 @@ def main() -> None:
     options = parser.parse_args()
     trials = {
         "8 writers, and a reader that holds the file part of the time": (
-            processes.write_at_once,
+            writers.write_at_once,
             options.commits_each,
         ),
-        f"kill -9 at {options.kills} seeded moments": (processes.kill_writers, options.kills),
+        f"kill -9 at {options.kills} seeded moments": (writers.kill_writers, options.kills),
     }
     rows = []
     for name, (trial, size) in trials.items():
         database = Home.at(empty_home("durability")).database
-        first_size = commit(database, [samples.entry(0)])[0].cuts_stored
+        first_size = commit(database, [made_up.entry(0)])[0].cuts_stored
         acknowledged = set(trial(database, size))
-        whole = processes.whole_results(database, first_size) - {0}  # raises on any partial result
+        whole = writers.whole_results(database, first_size) - {0}  # raises on any partial result
         rows.append((name, len(acknowledged), len(whole), len(acknowledged - whole)))
     table = Table(("Trial", "Commits acknowledged", "Results found, all whole", "Lost"), rows)
     smaller = (options.kills, options.commits_each) != (KILLS, COMMITS_EACH)

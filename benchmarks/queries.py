@@ -48,6 +48,14 @@ def fill(warehouse: Warehouse, count: int) -> None:
             """,
             count=count,
         )
+        db.run(
+            """
+            INSERT INTO history.standings BY NAME
+            SELECT result_key AS standing_key, 'bounds' AS subject, case_name, period, outage,
+                bound_id AS answer_id, 'solved' AS reason, false AS by_pipeline, created_at
+            FROM history.results WHERE result_key > 1 ORDER BY result_key
+            """
+        )
 
 
 def with_a_year_of_certificates() -> Callable[[], object]:

@@ -1,5 +1,6 @@
 """Running Dagster's web server and daemon, and leaving no process behind."""
 
+import glob
 import os
 import socket
 import subprocess
@@ -30,6 +31,7 @@ def serve(home: Home, port: int, stop: threading.Event, ready: Callable[[str], N
     except filelock.Timeout:
         raise InputError(f"`opf up` is already running for {home.root}") from None
     with only_one, open_instance(home) as instance:
+        _require_settings_found(home)
         _require_free(port)
         end_orphans(instance, home, unclaimed_too=True)
         forget_old_runs(instance, home, before_serving=True)
@@ -69,6 +71,16 @@ def _launch(home: Home, port: int) -> subprocess.Popen[bytes]:
         stdin=subprocess.DEVNULL,
         start_new_session=True,
     )
+
+
+def _require_settings_found(home: Home) -> None:
+    """Dagster's own processes take the path of their settings for a pattern."""
+    settings = str(dagster_home(home) / "dagster.yaml")
+    if glob.glob(settings) != [settings]:  # noqa: PTH207
+        raise InputError(
+            f"Dagster would not find its settings in {home.root}, since it reads `[` and `*` as parts of a "
+            "pattern. Rename or move the folder, or use `opf refresh`."
+        )
 
 
 def _require_free(port: int) -> None:

@@ -87,7 +87,7 @@ def _has_relief(table: pd.DataFrame) -> bool:
 
 
 def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
-    heights = [0.22, 3, 1, *[1.4] * _has_relief(table)]
+    heights = [0.22, 3, 1, 1.4] if _has_relief(table) else [0.22, 3, 1]
     strip, cost, gap, *relief = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     x = outline(table, "")
     if "least" in table:

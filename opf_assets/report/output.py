@@ -45,7 +45,7 @@ def chart(periods: list[Row], output: list[Row]) -> Chart:
 
 
 def _draw(periods: list[Row], steps: pd.DataFrame, table: pd.DataFrame, figure: Figure) -> None:
-    heights = [3, *[1] * bool(steps["units_off"].sum())]
+    heights = [3, 1] if steps["units_off"].sum() else [3]
     power, *off = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     x = band.outline(steps, "")
 

@@ -76,7 +76,7 @@ def relief(result: Row, where: bool = True) -> str:
         f"Relief of {power(result['relief_mva'])} MW + MVAr is enough "
         f"({', '.join(active) or 'all reactive'}), "
         f"and {proved(floor)} of it is proved necessary."
-    ) + f" Where: {result['relief_where']}." * where
+    ) + (f" Where: {result['relief_where']}." if where else "")
 
 
 def hours(count: float) -> str:

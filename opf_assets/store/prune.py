@@ -4,8 +4,12 @@ The warehouse is never edited. A new one is written beside it without those rows
 when both are on the disk does the new file take the old one's place. So a kill at any point loses nothing.
 """
 
+import glob
 import json
+import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +23,8 @@ from opf_assets.store.file.engine import CATALOG
 from opf_assets.store.file.files import remove_drafts, replacing
 from opf_assets.store.file.session import Session, literal
 from opf_assets.store.history.archive import BULK, archives_folder, parquet_source
+
+_UNDER_WAY = "pruning-"
 
 _OLD = """
     FROM history.results ANTI JOIN history.pruned_results USING (result_key) WHERE created_at < $before
@@ -121,14 +127,47 @@ def prune(database: Database, before: datetime) -> Pruning:
         wanted = db.value(f"SELECT count(*) {_OLD}", before=before)
     size, count, folder = database.path.stat().st_size, 0, None
     if wanted:
-        with database.rewrite() as db:
+        with _next_archive(database) as target, database.rewrite() as db:
+            for note in _notes(database):  # of prunings that were killed
+                _settle(db, note)
             for name, query in _CHOICES.items():
                 db.run(f"CREATE TEMP TABLE {name} AS {query}", before=before)
             _copy_what_stays(db)
             if count := db.value("SELECT count(*) FROM old"):  # another process may have been quicker
-                folder = _write_archive(db)
+                _note_of(database, target).touch()
+                _write_archive(db, folder := target)
     archived = sum(file.stat().st_size for file in folder.iterdir()) if folder else 0
     return Pruning(count, folder, archived, size, database.path.stat().st_size)
+
+
+@contextmanager
+def _next_archive(database: Database) -> Iterator[Path]:
+    """Yield the path for an archive, which is deleted again unless the warehouse comes to name it."""
+    name = f"{database.path.stem[:50]}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{uuid.uuid4().hex[:6]}"
+    folder = archives_folder(database.path) / name
+    try:
+        yield folder
+    finally:
+        if (note := _note_of(database, folder)).exists():
+            with suppress(OpfError, OSError), database.read() as db:  # or else the next pruning does it
+                _settle(db, note)
+
+
+def _note_of(database: Database, folder: Path) -> Path:
+    """An empty file that marks an archive as under way. No other archive is ever deleted."""
+    return database.beside(f"{_UNDER_WAY}{folder.name}")
+
+
+def _notes(database: Database) -> list[Path]:
+    return list(database.path.parent.glob(glob.escape(database.beside(_UNDER_WAY).name) + "?*"))
+
+
+def _settle(db: Session, note: Path) -> None:
+    name = note.name.removeprefix(f"{db.path.name}.{_UNDER_WAY}")
+    is_named = db.value("SELECT count(*) FROM history.archives WHERE folder = $name", name=name)
+    if not is_named and name.startswith(f"{db.path.stem[:50]}-"):
+        shutil.rmtree(archives_folder(db.path) / name, ignore_errors=True)
+    note.unlink(missing_ok=True)
 
 
 def _copy_what_stays(db: Session) -> None:
@@ -147,10 +186,8 @@ def _copy_what_stays(db: Session) -> None:
             ) from error
 
 
-def _write_archive(db: Session) -> Path:
+def _write_archive(db: Session, folder: Path) -> None:
     """With the results' own rows too, so that the files make sense without the warehouse."""
-    moment = datetime.now(UTC)
-    folder = archives_folder(db.path) / f"{db.path.stem[:50]}-{moment:%Y%m%dT%H%M%SZ}-{uuid.uuid4().hex[:6]}"
     remove_drafts(folder.parent, db.path.stem[:50])
     with replacing(folder, durable=True) as draft:
         draft.mkdir()
@@ -167,9 +204,8 @@ def _write_archive(db: Session) -> Path:
         key=archive_key,
         folder=folder.name,
         tables=json.dumps(list(BULK)),
-        moment=moment,
+        moment=datetime.now(UTC),
     )
-    return folder
 
 
 def _checksum(db: Session, rows: str) -> object:

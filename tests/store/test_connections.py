@@ -166,3 +166,12 @@ def test_ctrl_c_stops_a_query_of_hours_and_frees_the_warehouse(opf, sql):
     finally:
         signal.signal(signal.SIGINT, usual)
     assert not is_locked(f"{os.environ['OPF_HOME']}/warehouse/opf.duckdb")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse some of these names themselves")
+@pytest.mark.parametrize(
+    ("name", "cause"), [("what if?", "a question mark"), ("a\\b", "a backslash"), ("caf\udce9", "not UTF-8")]
+)
+def test_a_path_that_duckdb_would_misread_is_refused(tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
+        Database(tmp_path / name / "opf.duckdb")

@@ -25,7 +25,7 @@ from opf_assets.store.warm import read_start
 from opf_assets.workflows.report import case_facts
 from tests.store import samples
 from tests.store.processes import context, prune_until_killed
-from tests.store.test_spool import assert_same
+from tests.store.samples import assert_same
 
 CASE = "pglib_opf_case5_pjm"
 HOURS = pd.DataFrame({"time": ["2027-01-04T06:00Z", "2027-01-04T07:00Z"], "scale": [0.7, 1.1]})
@@ -180,6 +180,21 @@ def test_a_kill_at_any_step_loses_nothing(database):
     assert (process.exitcode, step) == (0, 6)  # around the archive's renaming, and the warehouse's
     assert row_counts(database)["bus_states"] == 0
     assert not list(database.path.parent.rglob("*.draft*"))
+    assert len(list(archive.archives_folder(database.path).iterdir())) == 1
+
+
+def test_a_failed_pruning_leaves_no_archive(database, monkeypatch):
+    def fail(*_):
+        assert list(archive.archives_folder(database.path).iterdir())
+        raise OSError("No space left on device")
+
+    commit(database, [dated(0)])
+    before = sorted(database.path.parent.glob("opf.*"))
+    with monkeypatch.context() as patch, pytest.raises(OpfError, match="No space"):
+        patch.setattr("opf_assets.store.file.schema.upgrade", fail)  # the last step on the new warehouse
+        prune(database, DAY + timedelta(9))
+    assert list(archive.archives_folder(database.path).iterdir()) == []
+    assert sorted(database.path.parent.glob("opf.*")) == before
 
 
 def test_keep_days_sets_the_date_and_nothing_else_does(opf):

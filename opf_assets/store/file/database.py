@@ -4,6 +4,7 @@ DuckDB admits one writer or any number of readers, and fails rather than waits. 
 `with` block, our writers queue on a lock file, and everyone retries while the file is held.
 """
 
+import os
 import random
 import shutil
 import tempfile
@@ -17,7 +18,7 @@ from pathlib import Path
 import duckdb
 import filelock
 
-from opf_assets.errors import OpfError
+from opf_assets.errors import InputError, OpfError
 from opf_assets.store.file import journal, schema
 from opf_assets.store.file.engine import CATALOG, connected
 from opf_assets.store.file.files import remove_drafts, replacing
@@ -48,6 +49,7 @@ class Database:
 
     def __init__(self, path: Path, patience: float = 30.0) -> None:
         self.path = lasting_path(path)
+        _require_usable(self.path)
         self.patience = patience  # seconds to wait while another program holds the file
         # The file's state when a read last found it up to date, and its blocks at risk then. A solve reads
         # and then writes, so this spares most writes an attachment.
@@ -242,6 +244,17 @@ class Database:
                     "that; for a long session, connect to the copy that `opf snapshot` makes."
                 )
             time.sleep(0.05)
+
+
+def _require_usable(path: Path) -> None:
+    """DuckDB ends a path at `?` when it names its log, takes a backslash for a slash, and needs UTF-8."""
+    odd = {"a question mark": "?" in str(path), "a backslash": os.sep != "\\" and "\\" in str(path)}
+    odd["bytes that are not UTF-8"] = str(path).encode(errors="replace").decode() != str(path)
+    if found := [name for name, is_there in odd.items() if is_there]:
+        raise InputError(
+            f"DuckDB cannot keep a warehouse at {path}, since that path has {' and '.join(found)}. Rename "
+            "or move the folder. Results that wait in it are stored by the next command."
+        )
 
 
 def _blank(scratch: Path) -> bytes:

@@ -16,7 +16,7 @@ _LARGEST_CHANGE = 10.0  # per unit: what a switched branch or a lifted limit cou
 
 def place_of(instance: Instance) -> Place:
     """Decommitment counts as one more element switched."""
-    switched = filter(None, [outage_text(instance.outage), "decommit" * instance.decommit])
+    switched = filter(None, [outage_text(instance.outage), "decommit" if instance.decommit else ""])
     return Place(instance.network.version, ", ".join(switched), sketch(instance))
 
 

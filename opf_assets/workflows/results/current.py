@@ -16,7 +16,14 @@ from opf_assets.store.file.session import Session
 from opf_assets.store.history.answers import HeldPeriod, Question, find_answers, held_periods, how_read
 from opf_assets.store.history.forecasts import period_time, periods_with_ids
 from opf_assets.store.history.results import read_summaries
-from opf_assets.store.history.standings import Place, Standing, add_standings, read_past, read_standings
+from opf_assets.store.history.standings import (
+    BOUNDS,
+    Place,
+    Standing,
+    add_standings,
+    read_past,
+    read_standings,
+)
 from opf_assets.store.records import ForecastPeriod, ForecastVersion, Summary, outage_text
 from opf_assets.workflows.inputs.forecasts import OpenForecast
 
@@ -96,13 +103,14 @@ def changes_to_record(
     wanted: Iterable[Standing],
     absent: Collection[Standing] = (),
     fate: Callable[[Standing], Fate] = lambda standing: "untouched",
+    subject: str = BOUNDS,
 ) -> list[Standing]:
     """The rows that make `wanted` current, and settle those whose periods are `absent` from the files."""
     changes = [one for one in wanted if not one.repeats(recorded.get(one.place))]
     fates = {one: fate(one) for one in absent}
     changes += [replace(one, reason="kept") for one in absent if fates[one] == "kept" and not one.is_kept]
     if withdrawn := [one for one in absent if fates[one] == "withdrawn"]:
-        past = read_past(db, withdrawn[0].case_name, [one.period for one in withdrawn if one.period])
+        past = read_past(db, withdrawn[0].case_name, [one.period for one in withdrawn if one.period], subject)
         changes += [_in_place_of(one, past.get(one.place, []), fate) for one in withdrawn]
     return changes
 
@@ -111,13 +119,13 @@ def absent_from(recorded: Mapping[Place, Standing], labels: Collection[str | Non
     return [one for one in recorded.values() if one.period not in labels and one.reason != "withdrawn"]
 
 
-def record(database: Database, changes: Callable[[Session], list[Standing]]) -> None:
+def record(database: Database, changes: Callable[[Session], list[Standing]], subject: str = BOUNDS) -> None:
     """They are found again inside the write, since a result may have been committed in between."""
     with database.read() as db:
         if not changes(db):
             return
     with database.write() as db:
-        add_standings(db, changes(db))
+        add_standings(db, changes(db), subject)
 
 
 def reuse_answers(

@@ -9,6 +9,7 @@ from opf_assets.errors import OpfError
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.store.file.database import Database
 from opf_assets.store.history import archive, pool
+from opf_assets.store.history.filing import misfiled
 from opf_assets.store.history.lineage import full_bound_id
 from opf_assets.store.history.results import StoredResult, read_result, read_summaries
 from opf_assets.store.query import reading
@@ -27,16 +28,17 @@ def verify(database: Database, bound_id: str) -> Verification:
     with reading(database) as db:
         bound_id = full_bound_id(db, bound_id)
         try:
-            db = archive.session_of(db, bound_id)
+            warehouse, db = db, archive.session_of(db, bound_id)
             stored, summary = read_result(db, bound_id), read_summaries(db, [bound_id])[bound_id]
             cut_ids = np.union1d(stored.cut_ids, pool.member_ids(db, stored.parent_cut_set_id))
             cuts = stored.cuts if len(cut_ids) == len(stored.cut_ids) else pool.read_cuts(db, cut_ids)
+            filing = misfiled(warehouse, db, stored)
         except archive.ArchiveMissing as error:
             return Verification(bound_id, (Check("archive", False, str(error)),))
         except _DAMAGE as error:
             return _damaged(bound_id, error)
     try:
-        return _checked(stored, summary, cuts, cut_ids)
+        return _checked(stored, summary, cuts, cut_ids, filing)
     except _DAMAGE as error:
         return _damaged(bound_id, error)
 
@@ -45,11 +47,15 @@ def _damaged(bound_id: str, error: Exception) -> Verification:
     return Verification(bound_id, (Check("rows", False, f"the stored rows do not form a result: {error}"),))
 
 
-def _checked(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints) -> Verification:
+def _checked(
+    stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints, filing: list[str]
+) -> Verification:
     """`cuts` are those of the set that the solve started from and of the set that it left."""
     instance, lower, upper = stored.instance, stored.result.lower, stored.result.upper
     found = [
-        Check.unless("rows", list(_altered(stored, summary, cuts, cut_ids)), "all match their identities"),
+        Check.unless(
+            "rows", [*_altered(stored, summary, cuts, cut_ids), *filing], "all match their identities"
+        ),
         checks.check_status(lower, upper),
         checks.check_cuts(cuts),
     ]
@@ -87,7 +93,8 @@ def _altered(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints
     if lower.affine is not None and lower.affine.certificate_id != stored.certificate_id:
         yield f"the prices are those of another certificate, {lower.affine.certificate_id}"
     if len(lost := np.setdiff1d(cut_ids, pool.cut_ids(cuts))):
-        yield f"cut {lost[0]} is altered or missing" + f", and {len(lost) - 1:,} more" * (len(lost) > 1)
+        others = f", and {len(lost) - 1:,} more" if len(lost) > 1 else ""
+        yield f"cut {lost[0]} is altered or missing{others}"
     if len(stored.cuts) != summary.cuts_stored:
         yield f"the cut set has {len(stored.cuts):,} cuts, not {summary.cuts_stored:,}"
 
