@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints
-from opf_assets.grid import Instance
 from opf_assets.grid.columns import Gen
 from opf_assets.grid.problem import Problem
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
-from opf_assets.relaxation.certificate import Certificate
+from opf_assets.relaxation.certificate import BusPairs
+from opf_assets.verification.circuit import Circuit
 from opf_assets.verification.interval import Interval, Operand, between, choose, exact
-from opf_assets.verification.lagrangian import need_of
+from opf_assets.verification.multipliers import Multipliers
 from opf_assets.verification.outputs import output_ranges
 
 
@@ -40,7 +40,7 @@ class Fleet:
         self.must_run = self.by_unit([~live.optional for live in units]) > 0
         self.pmin = self.by_output([live.lower for live in units])[:, 0]
         self.pmax = self.by_output([live.upper for live in units])[:, 0]
-        ranges = [_ranges(instance) for instance in problem.instances]
+        ranges = _ranges(problem)
         # (periods, 2, units): P and Q of a unit that runs. Implied limits are in here, and in no rule.
         self.ranges = between(
             self.by_output([one.low for one in ranges]), self.by_output([one.high for one in ranges])
@@ -103,12 +103,16 @@ class Fleet:
         return exact(self.padded(mw, otherwise)) / self.base_mva
 
 
-def _ranges(instance: Instance) -> Interval:
-    units = instance.grid.units
-    if np.isfinite([units.lower, units.upper]).all():
-        return between(units.lower, units.upper)
-    circuit = need_of(instance, Certificate("bound", {})).circuit
-    return output_ranges(instance.grid, circuit.most_injected(), always=True)
+def _ranges(problem: Problem) -> list[Interval]:
+    """Of each period's live outputs. One without a limit takes that which its bus's balance implies."""
+    found = []
+    for instance in problem.instances:
+        grid, injections = instance.grid, None
+        if np.isinf([grid.units.lower, grid.units.upper]).any():
+            circuit = Circuit(instance.network, grid, BusPairs(), Multipliers(instance, {}, 0))
+            injections = circuit.most_injected()
+        found.append(output_ranges(grid, injections, always=True))
+    return found
 
 
 def _beyond(output: Operand, ramp: Interval) -> Interval:

@@ -1,15 +1,12 @@
 """The least that one period of running adds to a unit's term, by the period's place in its run."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints
-from opf_assets.grid.costs import Costs, Curve
+from opf_assets.arrays import Floats
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.verification.interval import Interval, between, exact
-from opf_assets.verification.outputs import least_costs
 from opf_assets.verification.schedule.fleet import Fleet
+from opf_assets.verification.schedule.outputs import Outputs
 from opf_assets.verification.schedule.weights import Weights
 
 # A period is 0, 1 or 2 periods after its run's first, or FAR: later, or in a run that has no start.
@@ -27,7 +24,7 @@ class Running:
     """
 
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet, self._hours = fleet, fleet.problem.hours[:, None]
+        self._fleet = fleet
         lowest, highest = fleet.ranges.low[:, 0], fleet.ranges.high[:, 0]
         # The first axis of these has the limits from a start, and from a stop. The second is the distance.
         caps = np.array([_after_start(fleet), _before_stop(fleet)])
@@ -39,12 +36,10 @@ class Running:
 
         # Each output is minimised within its range, and each P once more for each cap that cuts it short.
         self._capped = np.nonzero(caps < highest)
-        outputs = np.arange(fleet.ranges.low.size).reshape(fleet.ranges.low.shape)
-        self._outputs = np.append(outputs, outputs[:, 0][self._capped[2:]])
+        numbers = np.arange(fleet.ranges.low.size).reshape(fleet.ranges.low.shape)
+        self._numbers = np.append(numbers, numbers[:, 0][self._capped[2:]])
         tops = np.append(fleet.ranges.high, np.maximum(caps, lowest)[self._capped])
-        self._ranges = between(fleet.ranges.low.ravel()[self._outputs], tops)
-        self._costs = _costs_of(fleet, self._outputs)
-        self._output_hours = fleet.problem.hours[self._outputs // outputs[0].size]
+        self._outputs = Outputs(fleet, self._numbers, between(fleet.ranges.low.ravel()[self._numbers], tops))
 
     def free(self) -> Floats:
         """As `least`, where running costs nothing."""
@@ -64,12 +59,7 @@ class Running:
     def _least_outputs(self, on_p: Interval, on_q: Interval, ray: bool) -> tuple[Floats, Floats, Floats]:
         """Of hours·cost + weight·output: for each P, for each Q, and for each P under a cap."""
         ends = [np.stack(both, axis=1).ravel() for both in ((on_p.low, on_q.low), (on_p.high, on_q.high))]
-        weight, hours = between(*ends)[self._outputs], self._output_hours
-        if ray:
-            least = (weight * self._ranges).low
-        else:
-            hourly = exact(least_costs(self._costs, weight / hours, self._ranges)) + self._costs.constants
-            least = (exact(hourly.low) * hours).low
+        least = self._outputs.least(between(*ends)[self._numbers], ray)
         whole, capped = np.split(least, [len(ends[0])])
         by_side = whole.reshape(self._fleet.ranges.low.shape)
         return by_side[:, 0], by_side[:, 1], capped
@@ -101,21 +91,3 @@ def _before_stop(fleet: Fleet) -> list[Floats]:
     for _ in range(1, FAR):
         caps.append(np.fmin(fleet.pmax, np.roll((fleet.ramp_down + caps[-1]).high, -1, axis=0)))
     return [*caps, fleet.pmax]
-
-
-def _costs_of(fleet: Fleet, outputs: Ints) -> Costs:
-    """Of these outputs, which are numbered by period, then by P or Q, then by unit."""
-    grids, count = [instance.grid for instance in fleet.problem.instances], fleet.shape[1]
-    curves: dict[int, Curve] = {}
-    for period, grid in enumerate(grids):
-        numbers = 2 * count * period + np.append(grid.units.rows, grid.units.rows + count)
-        curves |= {int(numbers[curve.output]): curve for curve in grid.costs.curves}
-    return replace(
-        grids[0].costs,
-        quadratic=fleet.by_output([grid.costs.quadratic for grid in grids]).ravel()[outputs],
-        linear=fleet.by_output([grid.costs.linear for grid in grids]).ravel()[outputs],
-        constants=fleet.by_output([grid.costs.constants for grid in grids]).ravel()[outputs],
-        curves=tuple(
-            replace(curves[one], output=at) for at, one in enumerate(outputs.tolist()) if one in curves
-        ),
-    )
