@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from opf_assets import InputWarning, load_case, write_case
-from tests.formats.grids import test_pandapower, test_raw
+from tests.formats.grids import pandapower_files, raw_files
 from tests.formats.grids.samples import load_text, two_buses
 
 NORTH, NONE = [[5, 59.5], [6, 60.5]], [np.nan, np.nan]
@@ -54,19 +54,19 @@ def test_raw_buses_stand_at_their_substations(tmp_path):
     blocks = (
         substation("59.5,10", 1, 1) + substation("0,0", 4) + substation("60.5,12", 2) + substation("N,E", 3)
     )
-    text = test_raw.raw(35).removesuffix("Q\n") + blocks + "0\nQ\n"
+    text = raw_files.raw(35).removesuffix("Q\n") + blocks + "0\nQ\n"
     with pytest.warns(InputWarning) as said:
         network = load_text(tmp_path, text, "sample.raw", "uniform")
     assert "cannot be read are not used (line" in str(said[-1].message)
     assert_allclose(network.bus_coordinates, [*NORTH, NONE, NONE])
-    assert network.version == test_raw.read(tmp_path, 35).version
+    assert network.version == raw_files.read(tmp_path, 35).version
 
 
 @pytest.mark.parametrize("release", [2, 3])
 def test_pandapower_geodata(tmp_path, release):
     tables = {"bus": ["vn_kv=20"] * 3, "ext_grid": ["bus=0 vm_pu=1"]}
     with pytest.warns(InputWarning, match="index 0"):
-        plain = test_pandapower.read(tmp_path, tables)
+        plain = pandapower_files.read(tmp_path, tables)
     places = [(10, 59.5), (12, 60.5), ("east", 1)]
     if release == 2:
         tables["bus_geodata"] = [f"x={json.dumps(x)} y={y}" for x, y in places]
@@ -74,7 +74,7 @@ def test_pandapower_geodata(tmp_path, release):
         points = (json.dumps({"coordinates": at, "type": "Point"}, separators=",:") for at in places)
         tables["bus"] = [f"vn_kv=20 geo={json.dumps(point)}" for point in points]
     with pytest.warns(InputWarning) as said:
-        network = test_pandapower.read(tmp_path, tables)
+        network = pandapower_files.read(tmp_path, tables)
     assert str(said[-1].message).endswith(f"not used ({'bus_geodata' if release == 2 else 'bus'} 2)")
     assert_allclose(network.bus_coordinates, [*NORTH, NONE])
     assert network.version == plain.version

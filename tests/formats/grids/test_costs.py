@@ -9,8 +9,8 @@ import pytest
 from opf_assets import InputError, InputWarning, Instance, Settings, validate
 from opf_assets.formats.cases import with_costs
 from opf_assets.solve import solve
+from tests.formats.grids.raw_files import raw
 from tests.formats.grids.samples import TWO_BUSES, load_text
-from tests.formats.grids.test_raw import raw
 
 NO_COSTS = TWO_BUSES + "mpc.gencost = []; mpc.gen_name = {'Coal' 'ST'; 'Gas' 'CT'};"
 TABLE = "gen,c2,c1,c0\n1,0.25,10,5\n2,0,50,0\n"

@@ -1,37 +1,19 @@
 """pandapower's JSON, written here, against the results of pandapower 3.5.6 on the same networks."""
 
-import contextlib
 import json
 import random
+from collections import Counter
 
+import numpy as np
 import pytest
 
 from opf_assets import Bus, DcLine, Gen, InputError, InputWarning, Instance, Settings
 from opf_assets.formats.grids.pandapower import frames
 from opf_assets.solve import solve
+from tests.formats.grids.pandapower_files import as_json, read, row
 from tests.formats.grids.samples import injections, load_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::opf_assets.InputWarning")
-
-
-def row(text):
-    return {name: json.loads(value) for name, value in (pair.split("=") for pair in text.split())}
-
-
-def as_json(tables):
-    def frame(rows):
-        rows = [row(text) for text in rows]
-        columns = list({name: None for cells in rows for name in cells})
-        data = [[cells.get(name) for name in columns] for cells in rows]
-        split = {"columns": columns, "index": list(range(len(rows))), "data": data}
-        return {"_module": "pandas.core.frame", "_class": "DataFrame", "_object": json.dumps(split)}
-
-    fields = {name: frame(rows) for name, rows in tables.items()} | {"sn_mva": 10, "f_hz": 50}
-    return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": fields})
-
-
-def read(folder, tables, costs=None):
-    return load_text(folder, as_json(tables), "net.json", costs)
 
 
 LINE = "r_ohm_per_km=0.1 x_ohm_per_km=0.4 c_nf_per_km=10 max_i_ka=0.5"
@@ -199,7 +181,7 @@ def test_no_class_that_the_file_names_is_built(tmp_path):
     assert not (tmp_path / "made").exists()
 
 
-def test_a_damaged_network_is_read_or_refused(tmp_path, rounds=80):
+def test_a_damaged_network_is_read_or_refused_by_name(tmp_path, rounds=80):
     rng, whole = random.Random(1), EVERY_KIND | {"pwl_cost": ['element=0 et="gen" points=[[0,9,2]]']}
     values = [
         "0",
@@ -216,10 +198,19 @@ def test_a_damaged_network_is_read_or_refused(tmp_path, rounds=80):
         "9" * 400,
         "1e-320",
     ]
+    outcomes = Counter()
     for _ in range(rounds):
         tables = {name: list(rows) for name, rows in whole.items()}
         for rows in rng.choices(list(tables.values()), k=rng.randint(1, 2)):
             at = rng.randrange(len(rows))
             rows[at] += f" {rng.choice(list(row(rows[at])))}={rng.choice(values)}"
-        with contextlib.suppress(InputError):
-            read(tmp_path, tables)
+        try:
+            network = read(tmp_path, tables)
+        except InputError as error:
+            outcomes["refused" if str(error).startswith(str(tmp_path / "net.json")) else "unnamed"] += 1
+        else:
+            outcomes[
+                "read" if np.isfinite(network.bus[~network.isolated, : Bus.VM]).all() else "not finite"
+            ] += 1
+    assert outcomes.keys() == {"read", "refused"}
+    assert min(outcomes.values()) > rounds / 10

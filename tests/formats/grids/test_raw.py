@@ -1,7 +1,7 @@
 """PSS/E RAW files, written here, against another program's power flow and against sums done on paper."""
 
-import contextlib
 import random
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -23,28 +23,10 @@ from opf_assets.formats.grids.psse import rows
 from opf_assets.solve import solve
 from opf_assets.verification.checks import check_proof
 from opf_assets.verification.lagrangian import minimum
+from tests.formats.grids.raw_files import BUSES, CONVERTERS, raw, read
 from tests.formats.grids.samples import injections, load_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::opf_assets.InputWarning")
-
-ORDER = (
-    "bus load shunt gen branch switch transformer area dc vsc table mtdc a b c d facts switched gne machine"
-)
-BUSES = "1,'A',230,3,1,1,1,1.02\n2,'B',115\n3,'C',13.8\n4,'D',230"
-LOADS = "2,'1',1,1,1,10,3\n3,'1',1,1,1,10,3\n4,'1',1,1,1,10,3"
-CONVERTERS = "1,2,20,5,0.1,10,230,0.9,1,1.5,.5,.00625\n4,2,25,15,0.1,10,230,0.9,1,1.5,.5,.00625"
-
-
-def raw(version=33, **sections):
-    sections = {"bus": BUSES, "load": LOADS, "gen": "1,'1'"} | sections
-    names = [name for name in ORDER.split() if version > 33 or name != "switch"]
-    settings = "GENERAL, THRSHZ=0.0002\n0\n" if version > 33 else ""
-    body = "".join(f"{sections[name]}\n0\n" if name in sections else "0\n" for name in names)
-    return f"0, 100, {version}\ntitle\n\n{settings}{body}Q\n"
-
-
-def read(folder, version=33, **sections):
-    return load_text(folder, raw(version, **sections), "sample.raw", "uniform")
 
 
 def transformer(codes, windings):
@@ -71,7 +53,7 @@ POWSYBL = [
 ]
 
 
-@pytest.mark.parametrize("version", [33, 34, 35])
+@pytest.mark.parametrize("version", [32, 33, 34, 35])
 @pytest.mark.parametrize(("codes", "voltages"), POWSYBL)
 def test_transformers_balance_at_another_programs_voltages(tmp_path, version, codes, voltages):
     network = read(tmp_path, version, transformer=transformer(codes, len(voltages) + 1))
@@ -193,9 +175,103 @@ def test_spellings_give_the_same_case(tmp_path, text):
     assert load_text(tmp_path, text, "b.RAW").version == load_text(tmp_path, WHOLE, "a.raw").version
 
 
-def test_names_may_hold_punctuation(tmp_path):
-    buses = BUSES.replace("'B'", "'O'NEIL/2, É'").replace("'C'", "'A'' B'")
-    assert read(tmp_path, bus=buses).bus_names == ("A", "O'NEIL/2, É", "A' B", "D")
+NAMES = [
+    "O'NEIL/2, É",
+    "MILL 6' WEIR",
+    "JAMES'",
+    "JAMES'   ",
+    "'TIL",
+    "6'/8'",
+    "6' X 8' PIPE",
+    "A', B",
+    "L' 2",
+]
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("comma", [",", " , ", " "])
+def test_names_may_hold_apostrophes(tmp_path, name, comma):
+    def with_name(text):
+        sections = {
+            "bus": BUSES.replace("115", "115,1,7,8 / it's B"),
+            "transformer": "1,2,0,'1',1,1,1,0,0,2,'B',0,1,1,0,1,0,1,0,1,'  '\n0,0.1\n1\n1",
+        }
+        lines = {key: one.replace(",", comma).replace("'B'", f"'{text}'") for key, one in sections.items()}
+        return read(tmp_path, **lines)
+
+    network, plain = with_name(name), with_name("B")
+    assert network.bus_names == ("A", name.strip(), "C", "D")
+    assert network.bus[1, [Bus.BASE_KV, Bus.BUS_AREA, Bus.ZONE]].tolist() == [115, 7, 8]
+    assert network.branch.tolist() == plain.branch.tolist()
+
+
+def test_a_doubled_apostrophe_is_one(tmp_path):
+    assert read(tmp_path, bus=BUSES.replace("'C'", "'A'' B'")).bus_names[2] == "A' B"
+
+
+def test_version_32_has_no_voltage_limits_and_ends_before_induction_machines(tmp_path):
+    older = WHOLE.replace("0, 100, 33", "0, 100, 32").replace("0\nQ", "Q")
+    network = load_text(tmp_path, older, "a.raw")
+    assert network.version == load_text(tmp_path, WHOLE, "a.raw").version
+    assert network.bus[0, [Bus.VMIN, Bus.VMAX]].tolist() == [0.9, 1.1]
+
+
+@pytest.mark.parametrize(("cw", "windings"), [(1, "1.05 1"), (2, "241.5 115"), (3, f"{241.5 / 220} 1")])
+def test_a_correction_table_takes_the_ratio_on_the_base_of_the_bus(tmp_path, cw, windings):
+    first, second = windings.split()
+    record = f"1,2,0,'1',{cw},1,1\n0,0.1\n{first},220,0{',' * 11}7\n{second},115"
+    network = read(tmp_path, transformer=record, table="7, 0.9,0.8, 1,1, 1.1,1.4")
+    assert network.branch[0, Branch.BR_X] == pytest.approx(0.12)
+
+
+def test_converter_angles_may_come_in_either_order(tmp_path):
+    usual, reverse = (
+        read(tmp_path, dc=f"'DC',1,10,5,500\n{CONVERTERS.replace('25,15', angles)}")
+        for angles in ("25,15", "15,25")
+    )
+    assert reverse.version == usual.version
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_vsc_line_gives_what_it_gives_in_a_case_that_psse_solved(tmp_path, order):
+    """The data are VDCLINE1's in MATPOWER's t_psse_case3.raw, and the powers follow from its voltages."""
+    converters = [
+        "1,2,2,-209,0.95,100,0.1,50,400,1200,0.1,100,-110",
+        "4,1,1,100,0.99,90,0.15,40,350,1200,0.15,150,-140",
+    ]
+    (line,) = read(tmp_path, vsc="\n".join(["'V',1,0.71", *converters[::order]])).dcline
+    assert line[[DcLine.F_BUS, DcLine.T_BUS, DcLine.QMINT, DcLine.QMAXT]].tolist() == [1, 4, -140, 150]
+    columns = [DcLine.PMIN, DcLine.PMAX, DcLine.PT, DcLine.QMINF, DcLine.QMAXF]
+    assert line[columns] == pytest.approx([209, 209, 205.29, -68.67, -68.67], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("converters", "expected"),
+    [
+        # 1 kA: 1 MW is lost in the line, 2 in the first converter, and the second's least of 3.
+        ("1,1,1,100,1,1000,1\n4,2,1,96,1,0,0,3000,120", [1, 102, 96, 9999, 72]),
+        ("1,0,1,100\n4,2,1,96,1,500,0,0,0,100", [4, 0.5, 0, 39.8340, 0]),  # 100 A at 230 kV is 39.84 MVA
+        ("1,2,1,24\n4,2,1,-25", [4, 25, 24, 9999, 9999]),
+    ],
+)
+def test_losses_and_ratings_of_a_vsc_line(tmp_path, converters, expected):
+    (line,) = read(tmp_path, vsc=f"'V',1,1\n{converters}").dcline
+    columns = [DcLine.F_BUS, DcLine.PF, DcLine.PT, DcLine.QMAXF, DcLine.QMAXT]
+    assert line[columns] == pytest.approx(expected, abs=1e-3)
+
+
+def test_constant_current_loads_are_taken_at_nominal_voltage_on_request(tmp_path):
+    (tmp_path / "a.raw").write_text(raw(load="2,'1',1,1,1,10,3,5,2,1,-4"))
+    with pytest.warns(InputWarning, match=r"what they draw at 1 p.u. \(line 9\)"):
+        network = load_case(tmp_path / "a.raw", constant_current_as_power=True)
+    assert network.bus[1, Bus.PD : Bus.BS + 1].tolist() == [15, 5, 1, -4]
+
+
+@pytest.mark.parametrize(("regulated", "set_point"), [(0, 1.01), (4, 1.01), (2, 1.06), (1, 1.01), (99, 1.01)])
+def test_a_machine_that_regulates_another_bus_keeps_its_own_voltage(tmp_path, regulated, set_point):
+    """PSS/E ignores an IREG that is a swing bus, as 1 is."""
+    network = read(tmp_path, bus=BUSES + ",2,1,1,1,1.06", gen=f"1,'1'\n4,'1',0,0,9,-9,1.01,{regulated}")
+    assert network.gen[1, Gen.VG] == set_point
 
 
 @pytest.mark.parametrize(
@@ -205,11 +281,14 @@ def test_names_may_hold_punctuation(tmp_path):
         ("1" + raw()[1:], "line 1: IC is 1"),
         ("function mpc = case9", "not a PSS/E RAW file"),
         (WHOLE[: WHOLE.index("'DC'")], "ends within the two-terminal DC data"),
-        (raw(load="2,'1',1,1,1,10,3,5"), "line 9: constant-current loads"),
+        (raw(load="2,'1',1,1,1,10,3,5"), "line 9: constant-current loads.* --constant-current-as-power"),
         (raw(load="2,'1'\n2,'2',1,1,1,ten"), 'line 10: in this load record, field 6 "ten"'),
         (raw(load="9,'1'"), "line 9: .*9"),
         (raw(bus=BUSES + "\n2,'E',115"), "line 8: .*2"),
         (raw(branch="1,4,'1',0.01"), "line 16: field 5 is missing"),
+        (raw(vsc="'V',1\n1,1\n4,1"), "line 20: a VSC line needs one converter of TYPE 1"),
+        (raw(vsc="'V',1,50\n1,1,1,10\n4,2,1,90"), "line 20: the VSC line cannot carry 90 MW at 10 kV"),
+        (raw(vsc="'V',1\n1,1,2,100,1.05\n4,2,1,9"), "line 21: .*power factor"),
         (raw(mtdc="'M',1,1,0,1\n1\n1"), "multi-terminal DC data are not supported"),
         (raw(facts="'F',2,0,1"), "FACTS device data are not supported"),
         (raw(gne="'G','model',1,2"), "GNE device data are not supported"),
@@ -229,6 +308,7 @@ def test_refusals_name_the_line_and_the_cause(tmp_path, text, message):
 
 
 def test_devices_out_of_service_are_passed_over(tmp_path):
+    assert read(tmp_path, vsc="'V',0\n1,1\n4,2").dcline[:, DcLine.BR_STATUS].tolist() == [0]
     off = {"mtdc": "'M',1,1,0,0\n1\n0", "facts": "'F',2,0,0", "machine": "3,'1',0"}
     assert read(tmp_path, **off).version == read(tmp_path).version
 
@@ -243,13 +323,22 @@ def test_too_many_lines_are_refused(tmp_path):
         load_text(tmp_path, raw() + "\n" * rows.MAX_LINES, "sample.raw")
 
 
-def test_a_damaged_file_is_read_or_refused(tmp_path, rounds=150):
-    rng, pieces = random.Random(1), WHOLE.replace("\n", ",\n,").split(",")
+def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, rounds=150):
+    rng, outcomes = random.Random(1), Counter()
+    whole = WHOLE.replace("0.9,1,1.5,.5,.00625\n0\n", "0.9,1,1.5,.5,.00625\n0\n'V',1,1\n1,1,1,99\n4,2,1,9\n")
+    assert len(load_text(tmp_path, whole, "sample.raw").dcline) == 2
+    pieces = whole.replace("\n", ",\n,").split(",")
     for _ in range(rounds):
         damaged = list(pieces)
         for _ in range(rng.randint(1, 3)):
             damaged[rng.randrange(len(pieces))] = rng.choice(
                 [*"0123'/Q\n", "", "-1", "1e308", "nan", "1e-320"]
             )
-        with contextlib.suppress(InputError):
-            load_text(tmp_path, ",".join(damaged).replace(",\n,", "\n"), "sample.raw", "uniform")
+        try:
+            network = load_text(tmp_path, ",".join(damaged).replace(",\n,", "\n"), "sample.raw", "uniform")
+        except InputError as error:
+            outcomes["refused" if str(error).startswith(str(tmp_path / "sample.raw")) else "unnamed"] += 1
+        else:
+            outcomes["read" if np.isfinite(network.bus).all() else "not finite"] += 1
+    assert outcomes.keys() == {"read", "refused"}
+    assert min(outcomes.values()) > rounds / 5

@@ -48,7 +48,7 @@ def apply_rop(network: Network, path: Path) -> Network:
     numbered = {name: _by_number(name, sections[name]) for name in (_TABLES, *_CURVES.values())}
     given: dict[int, StatedCost] = {}
     users: dict[int, Row] = {}
-    other_limits = []
+    other_limits, undispatched = [], []
     for (row,) in sections[_DISPATCH]:
         unit = units.find(row.text(0), row.text(1, "1"))
         if isinstance(unit, str):
@@ -56,9 +56,6 @@ def apply_rop(network: Network, path: Path) -> Network:
         if not (number := row.whole(3)):
             continue  # it has no table
         (table,) = _referred(row, _TABLES, number, numbered)
-        if not table.number(5, 1):
-            warn(f"{path}, line {table.line}: the table of {units.name(unit)} is off, and gives it no cost")
-            continue
         if unit in given:
             raise row.error(f"{units.name(unit)} has a cost already, in {given[unit].place}")
         if users.setdefault(number, row) is not row or row.number(2, 1) != 1:
@@ -68,16 +65,25 @@ def apply_rop(network: Network, path: Path) -> Network:
         given[unit] = _cost(table, numbered)
         if _has_other_limits(table, *network.gen[unit, [Gen.PMAX, Gen.PMIN]]):
             other_limits.append(units.name(unit))
+        if not table.number(5, 1) and network.gen[unit, Gen.GEN_STATUS] > 0:
+            undispatched.append(units.name(unit))
     costed = assign_costs(network, path, given)
+    if undispatched:
+        warn(f"{path}: these units are dispatched, though their tables have STATUS 0: {listed(undispatched)}")
     if other_limits:
         warn(f"{path}: the case's limits hold, not the other PMAX and PMIN here, for {listed(other_limits)}")
-    used = (_DISPATCH, *numbered)
+    _warn_of_unused(path, sections)
+    return costed
+
+
+def _warn_of_unused(path: Path, sections: Sections) -> None:
     unused = [
-        f"{name} (line {found[0][0].line})" for name, found in sections.items() if found and name not in used
+        f"{name} (line {records[0][0].line})"
+        for name, records in sections.items()
+        if records and name not in (_DISPATCH, _TABLES, *_CURVES.values())
     ]
     if unused:
         warn(f"{path}: only costs are read, and these data are not used: {listed(unused)}")
-    return costed
 
 
 def _sections(path: Path) -> Sections:
@@ -141,7 +147,9 @@ def _has_other_limits(table: Row, most: float, least: float) -> bool:
 
 
 def _cost(table: Row, numbered: dict[str, dict[int, Record]]) -> StatedCost:
-    if (kind := _CURVES.get(table.whole(4) or 1)) is None:
+    # The GO Competition's tools leave CTYP out, as they write only one kind of curve.
+    having = [code for code, name in _CURVES.items() if table.whole(6) in numbered[name]]
+    if (kind := _CURVES.get(table.whole(4) or min(having, default=1))) is None:
         raise table.error("CTYP must be 1 (polynomial), 2 (piecewise linear) or 3 (piecewise quadratic)")
     head, *pairs = _referred(table, kind, table.whole(6), numbered)
     fuel_price, points = table.number(3, 1), [(pair.number(0), pair.number(1)) for pair in pairs]

@@ -18,10 +18,11 @@ MAX_LINE_LENGTH = 2_000
 
 _QUOTED = r"""'(?:[^']|''|'(?=[^\s,/]))*+'|"[^"]*+\""""
 _FIELD = re.compile(rf"\s*+({_QUOTED}|[^\s,/]*+)\s*+(?:,|/.*|)")
-# Fields with no apostrophe inside any of them. What looks like the end of a name, as in '6'/8', is no remark.
+# Fields with no apostrophe inside any of them.
 _PLAIN_FIELDS = r"""(?:[\s,]++|(?:'[^']*+'|"[^"]*+"|[^\s,/'"]++)(?![^\s,/]))*+"""
 _PLAIN_START = re.compile(_PLAIN_FIELDS)
-_PLAIN_LINE = re.compile(rf"{_PLAIN_FIELDS}(?:(?!(?<=')/[^',]*'\s*,)/.*)?")
+_REST_OF_NAME = r"(?<=')/(?:[^,]*'\s*,|\S*'\s)"  # as in '6'/8', which has no remark
+_PLAIN_LINE = re.compile(rf"{_PLAIN_FIELDS}(?:(?!{_REST_OF_NAME})/.*)?")
 _MOST_QUOTES = 12  # in a line that is searched for a name with apostrophes
 
 
