@@ -40,7 +40,7 @@ def find_case(
 ) -> Case:
     """A network as given; or the file at that path, else the library's case, else the registered one.
 
-    A registered case that is given by name has the costs of its registration, unless others are given.
+    A registered case that is given by name is read as it was registered, unless other costs are given.
     """
     if isinstance(case, Network):
         validate(case)
@@ -58,8 +58,9 @@ def find_case(
             message = f"{name} is the library's case. For the registered file of that name, give its path: "
             warnings.warn(message + registered.source, InputWarning, stacklevel=2)
             registered = None
-    if registered and costs is None:
-        costs = registered.costs
+    if registered:
+        costs = registered.costs if costs is None else costs
+        constant_current_as_power |= registered.constant_current_as_power
     return read_case(path, costs, constant_current_as_power)
 
 
@@ -77,7 +78,7 @@ def register_cases(
     with home.database.write() as db:
         for case in read:
             _require_free_name(case, {} if replace else cases.registered_cases(db))
-            cases.register_case(db, case)
+            cases.register_case(db, case, constant_current_as_power)
     for case in read:
         home.forecast_folder(case.network.name).mkdir(parents=True, exist_ok=True)
     return read
@@ -85,7 +86,7 @@ def register_cases(
 
 def ingest_case(database: Database, registered: Registration) -> Case:
     """Read a registered case as its files now stand, and store it if it changed."""
-    case = read_case(case_path(registered.source), registered.costs)
+    case = read_case(case_path(registered.source), registered.costs, registered.constant_current_as_power)
     with database.write() as db:
         cases.add_case(db, case)
     return case

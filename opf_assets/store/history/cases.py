@@ -54,21 +54,22 @@ def add_case(db: Session, case: Case) -> int:
     return key
 
 
-def register_case(db: Session, case: Case) -> None:
+def register_case(db: Session, case: Case, constant_current_as_power: bool = False) -> None:
     """Put the case into the pipeline, in the place of any file that had its name."""
     add_case(db, case)
-    row = {"case_name": case.network.name, "source": case.source, "costs_source": case.costs_source}
-    if registered_cases(db).get(case.network.name) != Registration(str(case.source), case.costs_source):
-        db.insert("registrations", [row | {"created_at": now()}])
+    row = {"case_name": case.network.name, "source": case.source, "costs_source": case.costs_source, "constant_current_as_power": constant_current_as_power, "created_at": now()}
+    registration = Registration(str(case.source), case.costs_source, constant_current_as_power)
+    if registered_cases(db).get(case.network.name) != registration:
+        db.insert("registrations", [row])
 
 
 def registered_cases(db: Session) -> dict[str, Registration]:
     """The cases in the pipeline, by name."""
     rows = db.run(
-        "SELECT case_name, source, costs_source FROM history.registrations "
+        "SELECT case_name, source, costs_source, constant_current_as_power FROM history.registrations "
         "QUALIFY rowid = max(rowid) OVER (PARTITION BY case_name) ORDER BY case_name"
     )
-    return {name: Registration(source, costs) for name, source, costs in rows.fetchall()}
+    return {name: Registration(*fields) for name, *fields in rows.fetchall()}
 
 
 def read_network(db: Session, name: str, version: str) -> Network:

@@ -23,6 +23,9 @@ from opf_assets.formats.grids.psse import rows
 from opf_assets.solve import solve
 from opf_assets.verification.checks import check_proof
 from opf_assets.verification.lagrangian import minimum
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import find_case, ingest_case
+from opf_assets.workflows.pipeline.folder import registrations
 from tests.formats.grids.raw_files import BUSES, CONVERTERS, raw, read
 from tests.formats.grids.samples import injections, load_text
 
@@ -308,8 +311,7 @@ def test_refusals_name_the_line_and_the_cause(tmp_path, text, message):
 
 
 def test_devices_out_of_service_are_passed_over(tmp_path):
-    assert read(tmp_path, vsc="'V',0\n1,1\n4,2").dcline[:, DcLine.BR_STATUS].tolist() == [0]
-    off = {"mtdc": "'M',1,1,0,0\n1\n0", "facts": "'F',2,0,0", "machine": "3,'1',0"}
+    off = {"vsc": "'V',0\n1,1\n4,2", "mtdc": "'M',1,1,0,0\n1\n0", "facts": "'F',2,0,0", "machine": "3,'1',0"}
     assert read(tmp_path, **off).version == read(tmp_path).version
 
 
@@ -342,3 +344,12 @@ def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, rounds=150):
             outcomes["read" if np.isfinite(network.bus).all() else "not finite"] += 1
     assert outcomes.keys() == {"read", "refused"}
     assert min(outcomes.values()) > rounds / 5
+
+
+def test_a_registered_case_keeps_taking_constant_current_as_power(tmp_path, opf):
+    (tmp_path / "a.raw").write_text(raw(load="2,'1',1,1,1,10,3,5,2"))
+    opf("add", tmp_path / "a.raw", "--costs", "uniform", "--constant-current-as-power")
+    home = Home.at()
+    piped = ingest_case(home.database, registrations(home)["a"])
+    for case in (piped, find_case(home.database, "a")):
+        assert case.network.bus[1, Bus.PD] == 15

@@ -15,11 +15,9 @@ _MOST_STEPS = 200
 
 
 def add_vsc_line(draft: Draft, record: Record) -> None:
-    """It runs from the converter that takes power to the one that gives it."""
+    """It runs from the converter that takes power to the one that gives it. Out of service, it has no row."""
     line, *converters = record
     if not line.number(1, 1) or all(one.number(_TYPE) == _OFF for one in converters):
-        ends = converters[0].whole(_BUS), converters[1].whole(_BUS)
-        draft.add_dc_line(ends, False, 0, (0, 0), ((0, 0), (0, 0)), (0, 0))
         return
     fed = _active_powers(draft, line, converters)
     (start, from_mw), (end, to_mw) = sorted(zip(converters, fed, strict=True), key=lambda pair: pair[1])
