@@ -57,7 +57,13 @@ def add_case(db: Session, case: Case) -> int:
 def register_case(db: Session, case: Case, constant_current_as_power: bool = False) -> None:
     """Put the case into the pipeline, in the place of any file that had its name."""
     add_case(db, case)
-    row = {"case_name": case.network.name, "source": case.source, "costs_source": case.costs_source, "constant_current_as_power": constant_current_as_power, "created_at": now()}
+    row = {
+        "case_name": case.network.name,
+        "source": case.source,
+        "costs_source": case.costs_source,
+        "constant_current_as_power": constant_current_as_power,
+        "created_at": now(),
+    }
     registration = Registration(str(case.source), case.costs_source, constant_current_as_power)
     if registered_cases(db).get(case.network.name) != registration:
         db.insert("registrations", [row])
