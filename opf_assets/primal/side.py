@@ -51,8 +51,6 @@ class UpperSide:
         found = try_commitment(self._instance, off, self._watch, start, self.cost())
         self.offer(replace(found, start=best.start))
 
-    attempt = try_commitment  # until the lower side calls it by its new name
-
     def try_near(self, point: OperatingPoint, watch: Watch) -> None:
         self.offer(solve_upper_near(self._instance, point.voltages, point.outputs, watch))
 

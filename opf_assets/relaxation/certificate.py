@@ -7,7 +7,7 @@ are left out.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from typing import Literal
@@ -120,10 +120,6 @@ class Certificate:
     def limits_currents(self) -> bool:
         """Whether it rests on the buses' currents or on narrowed ranges, and so on its own loads."""
         return self.has_chain or any(name.startswith("bus.injection_") for name in self.multipliers)
-
-    def unchained(self) -> tuple["Certificate", Chain | None]:
-        """The multipliers that prove the bound, and the narrowed ranges within which they do."""
-        return replace(self, chain=None), self.chain
 
     @cached_property
     def id(self) -> str:

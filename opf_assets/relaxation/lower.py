@@ -2,9 +2,9 @@
 
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from opf_assets.grid import Instance
+from opf_assets.incumbent import Incumbent
 from opf_assets.relaxation.methods.conic import conic, keep_cuts
 from opf_assets.relaxation.methods.infeasibility import check_islands
 from opf_assets.relaxation.methods.replay import final_result, replay
@@ -20,16 +20,13 @@ from opf_assets.watch import Watch
 
 logger = logging.getLogger(__name__)
 
-if TYPE_CHECKING:
-    from opf_assets.relaxation.methods.decommitment import Incumbent
-
 
 def solve_lower(
     instance: Instance,
     warm: WarmStart | None,
     settings: Settings,
     watch: Watch,
-    incumbent: "Incumbent | None" = None,
+    incumbent: Incumbent | None = None,
 ) -> LowerResult:
     """A proved lower bound on the instance's cost in $/h, or a proof that it has no dispatch.
 
@@ -63,7 +60,7 @@ def solve_lower(
 
 
 def _strengthen(
-    plain: Solution, warm: WarmStart, settings: Settings, search: Search, incumbent: "Incumbent | None"
+    plain: Solution, warm: WarmStart, settings: Settings, search: Search, incumbent: Incumbent | None
 ) -> None:
     """After the plain solve: the stored cliques, what later solves start from, and then commitments."""
     on_cliques = on_stored_cliques(plain, warm, settings, search)

@@ -1,10 +1,10 @@
 """Raising the convex hull's bound over commitments: by cliques, by branching, and by solving some of them."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
+from opf_assets.incumbent import Incumbent
 from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
 from opf_assets.relaxation.methods.branching import Branching, Commitment
 from opf_assets.relaxation.methods.conic import solve_model
@@ -36,16 +36,6 @@ class _Tuning:
 
 
 _TUNING = _Tuning()
-
-
-class Incumbent(Protocol):
-    """The best dispatch so far. It tells the search when to stop, and takes no part in any proof."""
-
-    def cost(self) -> float:
-        """Infinite while there is none."""
-
-    def attempt(self, off: tuple[int, ...]) -> None:
-        """Seek a cheaper dispatch with these generators off."""
 
 
 def raise_over_commitments(
@@ -95,7 +85,7 @@ def raise_over_commitments(
         solved[choice] = np.inf if proof.is_ray else proof.value
         tree.add(carried_over(proof, tree.model))
         if incumbent and solved[choice] < bound_at(good_gap / 2):
-            incumbent.attempt(choice.off)
+            incumbent.try_commitment(choice.off)
     if not search.infeasible and np.isfinite(tree.bound):
         proof = tree.proof()
         search.record("branch and bound", f"{tree.leaf_count:,} leaves", proof, len(solved))

@@ -101,6 +101,13 @@ def test_narrowed_ranges_close_what_is_left():
     assert reprove(instance, result.lower.certificate, instance.network).value == result.lower.lower_bound
 
 
+def test_closing_stops_at_the_target_gap():
+    instance = library(HARD)
+    *_, last = closer_results(instance, solve(instance, None, Settings()), 8, Watch(), target_gap=0.4)
+    assert 0.05 < last.gap_percent <= 0.4
+    assert list(closer_results(instance, last, 8, Watch(), target_gap=0.4)) == []
+
+
 def test_degenerate_grids_get_sound_results():
     for instance in (
         random_case(1, FEATURES)[0],

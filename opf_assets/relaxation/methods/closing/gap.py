@@ -3,13 +3,14 @@
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance
+from opf_assets.incumbent import Incumbent, OperatingPoint
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.methods.closing.narrowing import midway_error, narrow
-from opf_assets.relaxation.methods.closing.star_form import OperatingPoint, StarForm, StarSolution
+from opf_assets.relaxation.methods.closing.star_form import StarForm, StarSolution
 from opf_assets.relaxation.methods.semidefinite import fitted_voltages
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.ranges import Ranges
@@ -45,14 +46,6 @@ class _Tuning:
 
 
 _TUNING = _Tuning()
-
-
-class Incumbent(Protocol):
-    """The cheapest checked dispatch so far."""
-
-    def cost(self) -> float: ...
-    def point(self) -> OperatingPoint: ...
-    def attempt(self, near: OperatingPoint, watch: Watch) -> None: ...
 
 
 def close_gap(
@@ -181,7 +174,7 @@ class _Closing:
         if within_share and self.seconds_for(solution.proof.value):
             outputs = solution.x[solution.proof.model.variables.outputs]
             watch = self.watch.limited_to(_TUNING.upper_share * self.watch.remaining())
-            self.incumbent.attempt(OperatingPoint(fitted_voltages(solution), outputs), watch)
+            self.incumbent.try_near(OperatingPoint(fitted_voltages(solution), outputs), watch)
             self.upper_seconds += time.perf_counter() - began
 
 

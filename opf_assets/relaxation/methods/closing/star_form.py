@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.grid import Instance
+from opf_assets.incumbent import OperatingPoint
 from opf_assets.relaxation.cuts.cliques.matrices import CliqueGroup
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.model.injection import PLANES
@@ -42,13 +42,6 @@ class _Tuning:
 
 
 _TUNING = _Tuning()
-
-
-class OperatingPoint(NamedTuple):
-    """In per unit, and in the order of the instance's grid."""
-
-    voltages: Complexes
-    outputs: Floats
 
 
 @dataclass(frozen=True, eq=False)
