@@ -14,7 +14,7 @@ from opf_assets.store.file.database import Unavailable
 from opf_assets.workflows.bounding.bound import bound_periods
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
-from opf_assets.workflows.pipeline.refresh import PeriodSolver, bound_on_cluster
+from opf_assets.workflows.pipeline.refresh import PeriodSolver
 
 BAD_INPUT = "bad_input"  # in the metadata of a failure
 
@@ -60,7 +60,9 @@ class SolverCluster(dg.ConfigurableResource):
     def solver(self, run: dg.DagsterRun) -> PeriodSolver:
         options = ClusterOptions(self.scheduler, self.workers, self.every_run)
         wanted = options.every_run or "dagster/backfill" in run.tags
-        return partial(bound_on_cluster, options) if wanted and options.is_set else bound_periods
+        if wanted and options.is_set:
+            return partial(bound_periods, workers=options.workers, scheduler=options.scheduler)
+        return bound_periods
 
 
 @contextmanager

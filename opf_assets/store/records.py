@@ -103,6 +103,7 @@ class Start:
     warm: WarmStart | None = None
     parent: Parent | None = None  # None where the pool was not read, as in a cold start
     dispatch: PrimalPoint | None = None
+    gap_percent: float | None = None  # of the result that the dispatch is from
 
 
 @dataclass(frozen=True)

@@ -49,11 +49,10 @@ def read_start(
         affine = _best_affine(db, instance, wanted, of_all=settings.method == "replay") if replays else None
         nearest = _nearest_certificate(db, network, wanted) if replays and not affine else None
         wants_dispatch = settings.primal and settings.primal_start == "nearest"
-        dispatch = _nearest_dispatch(db, wanted) if wants_dispatch else None
+        dispatch, gap_percent = _nearest_dispatch(db, wanted) if wants_dispatch else (None, None)
         if settings.method == "replay":
-            return Start(
-                WarmStart(affine=affine, nearest=nearest, ray=_nearest_ray(db, wanted)), None, dispatch
-            )
+            proofs = WarmStart(affine=affine, nearest=nearest, ray=_nearest_ray(db, wanted))
+            return Start(proofs, None, dispatch, gap_percent)
         cache = CaseCache(database, network.name)
         head = pool.read_head(db, network.name)
         cuts = pool.read_pool(db, cache, head)
@@ -61,7 +60,7 @@ def read_start(
     warm = WarmStart(cuts, restart, affine, nearest) if len(cuts) or restart or affine or nearest else None
     # With no pool to start from, the cuts merge as a cold solve's, so parallel first runs do not pile up.
     parent = Parent(head.cut_set_id, pool.cut_ids(cuts)) if head.cut_set_id else None
-    return Start(warm, parent, dispatch)
+    return Start(warm, parent, dispatch, gap_percent)
 
 
 def keep_restart(database: Database, instance: Instance, restart: Restart) -> None:
@@ -152,12 +151,12 @@ def _nearest_ray(db: Session, wanted: Row) -> Certificate | None:
     return read_certificate(db, certificate_id) if certificate_id else None
 
 
-def _nearest_dispatch(db: Session, wanted: Row) -> PrimalPoint | None:
-    """Only of the same version, because a dispatch follows its rows."""
-    key = db.value(
+def _nearest_dispatch(db: Session, wanted: Row) -> tuple[PrimalPoint | None, float | None]:
+    """With its result's gap. Only of the same version, because a dispatch follows its rows."""
+    row = db.row(
         f"""
-        SELECT result_key FROM (
-            SELECT result_key, outage, decommit, sketch FROM history.results
+        SELECT result_key, 100 * (upper_bound - lower_bound) / abs(nullif(upper_bound, 0)) AS gap FROM (
+            SELECT result_key, outage, decommit, sketch, lower_bound, upper_bound FROM history.results
             ANTI JOIN history.pruned_results USING (result_key)
             WHERE case_version = $version AND (upper_bound IS NOT NULL OR relief_mva IS NOT NULL)
             ORDER BY result_key DESC LIMIT $newest
@@ -167,7 +166,7 @@ def _nearest_dispatch(db: Session, wanted: Row) -> PrimalPoint | None:
         """,
         **wanted,
     )
-    return read_primal_point(db, key) if key else None
+    return (read_primal_point(db, row["result_key"]), row["gap"]) if row else (None, None)
 
 
 def _restart(db: Session, cache: CaseCache, network: Network, place: Place) -> Restart | None:

@@ -108,15 +108,14 @@ def test_a_failed_solve_exits_with_1_and_is_tried_again(site, opf):
 
 
 def test_ctrl_c_ends_a_refresh_or_a_run_and_the_next_goes_on(site, monkeypatch, opf):
-    def interrupted(prepared, solved=Prepared.solved):
-        entry = solved(prepared)
+    def interrupted(prepared, solved, entry=Prepared.entry):
         os.kill(os.getpid(), signal.SIGINT)
         assert prepared.job.watch.interrupt.wait(60)
-        return entry
+        return entry(prepared, solved)
 
     site.drop(TWO_DAYS)
     with monkeypatch.context() as patch:
-        patch.setattr(Prepared, "solved", interrupted)
+        patch.setattr(Prepared, "entry", interrupted)
         ran = opf("refresh")
         assert ran.status == 1
         assert "interrupted" in ran.err

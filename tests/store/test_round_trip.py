@@ -6,15 +6,17 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from opf_assets.errors import InputError
-from opf_assets.grid import Outage
+from opf_assets.grid import Outage, Terms
 from opf_assets.primal.results import UpperResult
-from opf_assets.relaxation.results import Certificate, LowerResult
+from opf_assets.relaxation.certificate import Certificate
+from opf_assets.relaxation.results import LowerResult
 from opf_assets.result import Result
 from opf_assets.settings import CutSettings, Settings
 from opf_assets.store.commit import commit
 from opf_assets.store.history import cases, pool
 from opf_assets.store.history.results import read_result, read_summaries
 from opf_assets.store.records import Case, Origin, Registration
+from opf_assets.store.warm import read_start
 from tests.store import samples
 
 AWKWARD = [
@@ -152,3 +154,20 @@ def test_a_beginning_of_an_id_must_be_unambiguous(database):
         for wrong, message in (("ab", "several"), ("x", "no result"), ("", "no result")):
             with pytest.raises(InputError, match=message):
                 read_result(db, wrong)
+
+
+def test_a_traceback_stays_with_its_result_and_a_stored_start_comes_with_its_gap(database):
+    entry = samples.entry(0, lower={"lower_bound": 90.0})
+    upper = replace(entry.result.upper, upper_bound=100.0, traceback="Traceback:\n  it's here")
+    commit(database, [replace(entry, result=Result(entry.result.lower, upper))])
+    with database.read() as db:
+        assert db.value("SELECT primal_traceback FROM bounds") == upper.traceback
+        assert read_result(db, entry.bound_id).result.upper.traceback == upper.traceback
+    assert read_start(database, entry.instance, Settings(primal_start="nearest")).gap_percent == 10
+
+
+def test_an_instance_with_extra_terms_is_not_stored_as_the_plain_one():
+    entry = samples.entry(0)
+    terms = Terms(prices=np.ones(2 * len(entry.instance.network.unit_keys)))
+    with pytest.raises(InputError, match="cannot be stored"):
+        replace(entry, instance=entry.instance.under(terms=terms))

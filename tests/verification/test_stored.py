@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -14,7 +13,7 @@ from opf_assets import InputError, Warehouse, bound
 from opf_assets.cli import main
 from opf_assets.grid.columns import Branch, Bus
 from tests.primal.networks import library, random_case
-from tests.verification.samples import congested_network, edited, store_with_cliques
+from tests.verification.samples import congested_network, edited, failures, store_with_cliques, tampered
 
 
 @pytest.fixture(scope="module")
@@ -35,19 +34,6 @@ def honest(tmp_path_factory):
         "replay": made(replayed),
         "ray": made(lambda warehouse: bound(congested_network(), warehouse=warehouse).bound_id),
     }
-
-
-def tampered(original, folder, sql):
-    warehouse = Warehouse(folder)
-    warehouse.path.parent.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(original.warehouse.path, warehouse.path)
-    with duckdb.connect(warehouse.path) as connection:
-        assert connection.execute(sql).fetchone()[0] > 0
-    return warehouse
-
-
-def failures(verification):
-    return {check.name for check in verification.checks if not check.passed}
 
 
 def test_honest_results_pass_every_check_that_applies(honest):

@@ -62,6 +62,7 @@ SELECT
     r.given_violations, -- Number of its rows in the view violations
     r.given_message, -- What the power flow did to it, its worst violation, and why it is unrepaired
     r.given_id, -- Identifies the given dispatch; empty for none
-    r.primal_fallback -- Why a stored start was given up for a flat one; null if it was not
+    r.primal_fallback, -- Why a flat start was tried after a stored one; null if it was not
+    r.primal_traceback -- The Python traceback of an exception in the search for a dispatch; null if there was none
 FROM history.results r
 LEFT JOIN history.forecasts f USING (forecast_key);

@@ -34,7 +34,8 @@ SELECT
     END AS rating_mva,
     coalesce(c.angmin, b.angle_min_deg) AS angle_min_deg,
     coalesce(c.angmax, b.angle_max_deg) AS angle_max_deg,
-    c.file_row IS NOT NULL AS changed -- Whether the period's tables make it differ from the case
+    c.file_row IS NOT NULL AS changed, -- Whether the period's tables make it differ from the case
+    b.circuit_id
 FROM solved r
 JOIN branches b USING (case_version)
 LEFT JOIN changed c ON c.changes_key = r.changes_key AND c.file_row = b.branch_row;

@@ -167,6 +167,7 @@ def _result_row(entry: Entry) -> Row:
         "primal_iterations": upper.iterations,
         "primal_start": upper.start,
         "primal_fallback": upper.fallback,
+        "primal_traceback": upper.traceback,
         **figures | {"units_off": json.dumps(figures["units_off"])},
         **given_figures(instance, entry.result),
     }

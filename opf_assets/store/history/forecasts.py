@@ -1,19 +1,17 @@
-"""Revisions of forecast files, their periods, and which of those are already bounded."""
+"""Revisions of forecast files, and their periods."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, fields
 from datetime import UTC, date, datetime, timedelta, timezone
 from itertools import islice
 
-from opf_assets.grid import Conditions, Instance, Outage
-from opf_assets.settings import Settings
+from opf_assets.grid import Conditions, Instance
 from opf_assets.store.file.session import Session, json_rows
 from opf_assets.store.history import archive
 from opf_assets.store.history.changes import add_changes, read_changes
 from opf_assets.store.history.given import add_set_points, read_set_points
 from opf_assets.store.history.loads import add_loads, read_loads
-from opf_assets.store.history.settings import settings_id
-from opf_assets.store.records import ForecastPeriod, ForecastVersion, outage_text
+from opf_assets.store.records import ForecastPeriod, ForecastVersion
 
 _PERIODS_AT_ONCE = 64
 _LISTED = (
@@ -116,58 +114,6 @@ def period_conditions(db: Session, period: ForecastPeriod) -> Conditions:
     if (given := read_set_points(db, given_id)) and given.id != given_id:
         given = read_set_points(archive.session_with(db, "given_id", given_id), given_id)
     return Conditions(loads, changes=changes, given=given)
-
-
-def bounded_periods(
-    db: Session, forecast: ForecastVersion, settings: Settings, outage: Outage | None = None
-) -> dict[int, str]:
-    """The bound_id of each stored period that needs no new solve, by the period's index."""
-    return answers(db, [forecast], settings, outage)[0]
-
-
-def answers(
-    db: Session, forecasts: Sequence[ForecastVersion], settings: Settings, outage: Outage | None = None
-) -> list[dict[int, str]]:
-    """`bounded_periods` for each of some forecasts of one case, in one pass over its results.
-
-    A period needs an uninterrupted answer for the same case version, label, conditions and settings. An
-    answer that had been superseded when the revision arrived does not count, so that going back to earlier
-    figures brings them back into `latest_bounds`.
-    """
-    if not forecasts:
-        return []
-    rows = db.run(
-        f"""
-        WITH wanted AS ({_LISTED}),
-        revisions AS (
-            SELECT place, forecast_id, w.case_version, max(created_at) AS seen
-            FROM wanted w LEFT JOIN history.forecasts USING (forecast_id, source) GROUP BY ALL
-        ),
-        answers AS (
-            SELECT result_key, bound_id, case_version, period, load_key, changes_id, given_id, created_at,
-                min(created_at) OVER (
-                    PARTITION BY period ORDER BY result_key ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING
-                ) AS superseded_at
-            FROM history.results
-            WHERE case_name = $case AND outage = $outage AND settings_id = $settings AND study_id IS NULL
-                AND forecast_key IS NOT NULL AND status <> 'failed' AND NOT interrupted
-        )
-        SELECT place, p.period_index, arg_max(a.bound_id, a.result_key)
-        FROM revisions r JOIN history.periods p USING (forecast_id)
-        JOIN answers a ON a.load_key = p.load_key AND a.changes_id = p.changes_id AND a.given_id = p.given_id
-            AND a.period IS NOT DISTINCT FROM p.period AND a.case_version = r.case_version
-        WHERE p.waiting IS NULL AND (a.created_at >= seen OR superseded_at IS NULL OR superseded_at >= seen)
-        GROUP BY ALL
-        """,
-        forecasts=_listed(forecasts),
-        case=forecasts[0].case_name,
-        outage=outage_text(outage or Outage()),
-        settings=settings_id(settings),
-    )
-    found: list[dict[int, str]] = [{} for _ in forecasts]
-    for place, index, bound_id in rows.fetchall():
-        found[place][index] = bound_id
-    return found
 
 
 def period_time(period: ForecastPeriod) -> datetime | None:

@@ -148,6 +148,7 @@ def read_upper(db: Session, row: Row, bus_count: int) -> UpperResult:
         iterations=row["primal_iterations"],
         start=row["primal_start"],
         fallback=row["primal_fallback"],
+        traceback=row["primal_traceback"],
         relief=_relief(db, row["result_key"], point, bus_count) if point and relieved else None,
     )
 

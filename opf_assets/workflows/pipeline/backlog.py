@@ -106,9 +106,6 @@ def read_backlog(home: Home, name: str, only: date | None = None, with_days: boo
         return backlog_in(db, home, folder, name, only, with_days)
 
 
-make_plan = read_backlog
-
-
 def backlog_in(
     db: Session, home: Home, folder: CaseFolder, name: str, only: date | None = None, with_days: bool = True
 ) -> Backlog:

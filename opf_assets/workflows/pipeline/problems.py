@@ -109,7 +109,7 @@ def unregistered(home: Home, known: Collection[str] = ()) -> list[str]:
     found = [
         f"{home.config_path}: {name} is not a registered case, so the pipeline does not use its settings. "
         + _remedy(name, names)
-        for name in home._config.get("cases", {})
+        for name in home.configured_cases
         if name not in names and name not in known
     ]
     found += [

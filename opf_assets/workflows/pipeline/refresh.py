@@ -9,8 +9,6 @@ from functools import partial
 import filelock
 
 from opf_assets.arrays import content_id
-from opf_assets.cluster.connecting import open_cluster
-from opf_assets.cluster.tasks import Task
 from opf_assets.errors import OpfError
 from opf_assets.grid import Conditions, Network
 from opf_assets.store.commit import take_in_spool
@@ -19,14 +17,13 @@ from opf_assets.store.history.forecasts import period_conditions
 from opf_assets.store.history.results import read_summaries
 from opf_assets.store.records import Case, ForecastPeriod, Origin, Summary, now
 from opf_assets.watch import Watch
-from opf_assets.workflows.bounding.bound import Job, bound_instance, bound_periods
-from opf_assets.workflows.bounding.many import bound_many
+from opf_assets.workflows.bounding.bound import Job, bound_instance
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import ingest_case
 from opf_assets.workflows.pipeline.backlog import Backlog, read_backlog
 from opf_assets.workflows.pipeline.current import record_current
 from opf_assets.workflows.pipeline.folder import CaseFolder
-from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
+from opf_assets.workflows.pipeline.options import PipelineOptions
 from opf_assets.workflows.tightening.conditions import spanning
 from opf_assets.workflows.tightening.tighten import tighten_case
 
@@ -102,22 +99,6 @@ def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> I
             case.network, [one for day in nearest for one in ready[day]], partial(period_conditions, db)
         )
     return tighten_case(job, options.max_clique, span=span)
-
-
-def bound_on_cluster(
-    options: ClusterOptions,
-    job: Job,
-    periods: Sequence[ForecastPeriod],
-    conditions_of: Callable[[ForecastPeriod], Conditions],
-) -> Iterator[Summary]:
-    """The first period is solved here, since workers use the case's cuts but add none."""
-    here = len(periods) if job.settings.method == "replay" else 1
-    yield from bound_periods(job, periods[:here], conditions_of)
-    if rest := periods[here:]:
-        tasks = (Task(conditions_of(period), period) for period in rest)
-        with open_cluster(options.workers, options.scheduler) as cluster:
-            for batch in bound_many(job, tasks, len(rest), cluster):
-                yield from batch
 
 
 def _solve_pending(job: Job, backlog: Backlog, day: date, solver: PeriodSolver) -> Iterator[Summary]:
