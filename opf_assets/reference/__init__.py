@@ -7,5 +7,16 @@ code with the solvers' matrices, which they therefore check.
 from opf_assets.reference.acopf import acopf_model
 from opf_assets.reference.points import set_dispatch, worst_violation
 from opf_assets.reference.relaxations import i2_model, jabr_model, m0_model
+from opf_assets.reference.schedule.model import schedule_model
+from opf_assets.reference.schedule.points import set_schedule
 
-__all__ = ["acopf_model", "i2_model", "jabr_model", "m0_model", "set_dispatch", "worst_violation"]
+__all__ = [
+    "acopf_model",
+    "i2_model",
+    "jabr_model",
+    "m0_model",
+    "schedule_model",
+    "set_dispatch",
+    "set_schedule",
+    "worst_violation",
+]

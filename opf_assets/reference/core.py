@@ -3,11 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import pyomo.environ as pyo
 
+from opf_assets.errors import InputError
 from opf_assets.grid.terms import OutputRows
 from opf_assets.reference.elements import Elements
 
@@ -47,6 +48,11 @@ def output(model: Model, kind: str, unit: int) -> Expression:
     return model.Pg[unit] if kind == "P" else model.Qg[unit]
 
 
+def running(model: Model, unit: int) -> Expression:
+    """The binary of a generator that is free to be off, and 1 for any other unit."""
+    return model.on[unit] if unit in getattr(model, "on", ()) else 1
+
+
 def add_constraints(model: Model, name: str, rows: Mapping[Any, Expression]) -> None:
     model.add_component(name, pyo.Constraint(list(rows), rule=dict(rows)))
 
@@ -62,6 +68,8 @@ def add_units(model: Model, elements: Elements) -> None:
     outputs = [output(model, *name) for name in elements.outputs]
     for variable, lower, upper in zip(outputs, units.lower, units.upper, strict=True):
         variable.bounds = finite(lower), finite(upper)
+    if elements.optional:
+        _add_commitment(model, elements)
     for tie in units.couplings:
         rows = {}
         for i, (first, second) in enumerate(zip(tie.first, tie.second, strict=True)):
@@ -70,6 +78,23 @@ def add_units(model: Model, elements: Elements) -> None:
             rows[elements.outputs[first][1]] = total == limit if tie.equality else total <= limit
         add_constraints(model, tie.name, rows)
     _add_output_rows(model, elements.grid.output_rows, outputs)
+
+
+def _add_commitment(model: Model, elements: Elements) -> None:
+    """on·lower ≤ output ≤ on·upper, for P and Q of each generator that is free to be off."""
+    model.on, rows = pyo.Var(elements.optional, domain=pyo.Binary), {}
+    for kind, unit in product("PQ", elements.optional):
+        variable = output(model, kind, unit)
+        lower, upper = variable.bounds
+        if lower is None or upper is None:
+            raise InputError(
+                f"generator {unit} needs a finite {kind}MIN and {kind}MAX to be switched off in a model: "
+                "give it limits, or commit it"
+            )
+        variable.bounds = min(lower, 0.0), max(upper, 0.0)
+        rows[kind, unit, "min"] = variable >= lower * model.on[unit]
+        rows[kind, unit, "max"] = variable <= upper * model.on[unit]
+    add_constraints(model, "limit_when_on", rows)
 
 
 def _add_output_rows(model: Model, given: OutputRows, outputs: list[Expression]) -> None:
@@ -130,7 +155,9 @@ def add_cost(model: Model, elements: Elements, linear: bool = False) -> None:
     squares = model.square if linear else {name: output(model, *name) ** 2 for name in quadratic}
     _add_piecewise_costs(model, elements)
     model.cost = pyo.Objective(
-        expr=costs.constant
+        expr=sum(
+            float(paid) * running(model, unit) for (_, unit), paid in zip(names, costs.constants, strict=True)
+        )
         + sum(float(weight) * output(model, *name) for name, weight in zip(names, costs.linear, strict=True))
         + sum(weight * squares[name] for name, weight in quadratic.items())
         + sum(model.curve_cost.values())
@@ -145,7 +172,7 @@ def _add_piecewise_costs(model: Model, elements: Elements) -> None:
     lines = zip(segments.curve.tolist(), segments.slope.tolist(), segments.intercept.tolist(), strict=True)
     rows = {
         (*names[curve], index): model.curve_cost[names[curve]]
-        >= slope * output(model, *names[curve]) + offset
+        >= slope * output(model, *names[curve]) + offset * running(model, names[curve][1])
         for index, (curve, slope, offset) in enumerate(lines)
     }
     add_constraints(model, "cost_segment", rows)

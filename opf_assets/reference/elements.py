@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 
 from opf_assets.arrays import Ints
-from opf_assets.errors import InputError
 from opf_assets.grid import Instance
 
 Record = TypeVar("Record")
@@ -59,8 +58,6 @@ class Elements:
     """Buses by number; branches and units by their row, counted from 1."""
 
     def __init__(self, instance: Instance) -> None:
-        if instance.decommit:
-            raise InputError("a model is of one commitment: give instance.committed(units_off)")
         self.grid = grid = instance.grid
         buses, branches = grid.buses, grid.branches
         number = instance.network.bus_numbers[buses.rows]
@@ -80,6 +77,7 @@ class Elements:
         )
         units = (grid.units.rows + 1).tolist()
         self.unit_bus: dict[int, int] = dict(zip(units, number[grid.units.bus].tolist(), strict=True))
+        self.optional: list[int] = (grid.units.rows[grid.units.optional] + 1).tolist()  # free to be off
         # The name of each entry of the grid's vector of outputs.
         self.outputs = [(kind, unit) for kind in ("P", "Q") for unit in units]
 

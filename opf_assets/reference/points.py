@@ -58,12 +58,15 @@ def _set_outputs(model: Model, instance: Instance, dispatch: Dispatch) -> None:
     for unit in model.units:
         _set(model.Pg[unit], dispatch.p_mw[unit - 1] / instance.network.base_mva)
         _set(model.Qg[unit], dispatch.q_mvar[unit - 1] / instance.network.base_mva)
+    for unit, on in getattr(model, "on", {}).items():
+        _set(on, unit not in dispatch.units_off)
     for name, square in getattr(model, "square", {}).items():
         _set(square, output(model, *name).value ** 2)
     names = Elements(instance).outputs
     for curve in instance.grid.costs.curves:
         name = names[curve.output]
-        _set(model.curve_cost[name], curve.at(output(model, *name).value))
+        is_off = name[1] in dispatch.units_off
+        _set(model.curve_cost[name], 0.0 if is_off else curve.at(output(model, *name).value))
 
 
 def _set(variable: pyo.Var, value: float) -> None:
