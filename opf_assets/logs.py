@@ -1,10 +1,14 @@
-"""Carrying the package's log records from a worker to the process that it works for."""
+"""The package's log: carrying records from workers to the process that they work for, and showing them."""
 
 import copy
 import logging
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from opf_assets.text import terminal_text
+
+_VERBOSE = "OPF_VERBOSE"  # in the environment
 PACKAGE_LOG = logging.getLogger("opf_assets")  # each module logs to its own child of this
 
 
@@ -39,3 +43,56 @@ def log_here(record: logging.LogRecord) -> None:
     log = logging.getLogger(record.name)
     if log.isEnabledFor(record.levelno):
         log.handle(record)
+
+
+class _LineFormatter(logging.Formatter):
+    def __init__(self) -> None:
+        super().__init__(
+            "%(asctime)s.%(msecs)03d %(levelname)s %(name)s[%(process)d]: %(message)s", "%H:%M:%S"
+        )
+
+    def format(self, record: logging.LogRecord) -> str:
+        if is_verbose():
+            return terminal_text(super().format(record))
+        hint = " (--verbose shows the traceback)" if record.exc_info or record.exc_text else ""
+        return terminal_text(f"warning: {record.getMessage()}{hint}")
+
+
+@contextmanager
+def on_standard_error() -> Iterator[None]:
+    """For a program of ours: a line for each warning, or after `be_verbose` every record in full."""
+    level, variable = PACKAGE_LOG.level, os.environ.get(_VERBOSE)
+    handler = _add_handler()
+    try:
+        yield
+    finally:
+        PACKAGE_LOG.removeHandler(handler)
+        PACKAGE_LOG.setLevel(level)
+        if variable is None:
+            os.environ.pop(_VERBOSE, None)
+
+
+def be_verbose() -> None:
+    """In this process, its workers, and the processes that Dagster starts for it."""
+    os.environ[_VERBOSE] = "1"
+    PACKAGE_LOG.setLevel(logging.DEBUG)
+
+
+def is_verbose() -> bool:
+    return os.environ.get(_VERBOSE) == "1"
+
+
+def inherit_verbosity() -> None:
+    """In a process that Dagster started."""
+    if is_verbose() and not PACKAGE_LOG.handlers:
+        _add_handler()
+
+
+def _add_handler() -> logging.Handler:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_LineFormatter())
+    handler.addFilter(lambda record: is_verbose() or record.levelno >= logging.WARNING)
+    PACKAGE_LOG.addHandler(handler)
+    if is_verbose():
+        PACKAGE_LOG.setLevel(logging.DEBUG)
+    return handler

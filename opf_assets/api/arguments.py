@@ -1,20 +1,21 @@
 """From the keywords of the Python API to the job and the forecast that workflows take."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, Self, TypeAlias, TypedDict
 
 import pandas as pd
 
+from opf_assets.declared import offered
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import Forecast, ForecastOptions, Period
 from opf_assets.grid import Instance, Loads, Network, Outage
-from opf_assets.settings import CutSettings, Method, PrimalStart
+from opf_assets.settings import CutSettings, Method, PrimalStart, Settings
 from opf_assets.store.file.database import Database
 from opf_assets.store.records import Case
-from opf_assets.workflows.bounding.bound import Job
+from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS, Inputs, OpenForecast, read_inputs
@@ -23,20 +24,9 @@ CaseLike = str | Path | Network
 ForecastLike: TypeAlias = str | Path | pd.DataFrame
 TablesLike: TypeAlias = ForecastLike | Sequence[ForecastLike] | None
 
-_SETTINGS = (
-    "method",
-    "cold",
-    "primal",
-    "primal_start",
-    "time_limit",
-    "decommit",
-    "relief",
-    "cores",
-    "clique_seconds",
-)
-_FORECAST_OPTIONS = ("keep_power_factor", "map", "where", "period_minutes")
 
-
+# Type checkers cannot derive keywords from a dataclass, so the next two classes spell them out. What a call
+# accepts follows from the declarations, and a test holds these classes to those.
 class Reading(TypedDict, total=False):
     """The flags of `opf bound` that say what to read, and how."""
 
@@ -45,46 +35,92 @@ class Reading(TypedDict, total=False):
     branches: TablesLike
     dispatch: TablesLike  # tables, or solved cases
     costs: ForecastLike | None
+    constant_current_as_power: bool
+    forecast_options: ForecastOptions
     keep_power_factor: bool
+    date_order: str | None
+    decimal_mark: str | None
+    time_zone: str | None
+    sheet: str | None
+    wide_columns: str | None
+    trust_units: bool
     map: Mapping[str, str] | Sequence[str]
     where: Mapping[str, str] | Sequence[str]
     period_minutes: int | None
-    forecast_options: ForecastOptions
 
 
 class Options(Reading, total=False):
     """The flags of `opf bound`. With a warehouse, its opf.toml supplies those that are not given."""
 
+    branch_off: Iterable[int]
+    gen_off: Iterable[int]
+    cuts: CutSettings
     method: Method
     cold: bool
     primal: bool
     primal_start: PrimalStart
     time_limit: float | None
+    parallel_sides: bool
     decommit: bool
     relief: bool
     cores: int | None
     clique_seconds: float | None
-    branch_off: Iterable[int]
-    gen_off: Iterable[int]
-    cuts: CutSettings
+    target_gap: float | None
 
 
-def require_known(given: Mapping[str, object], keywords: Any) -> None:
-    if unknown := given.keys() - keywords.__optional_keys__:
+READING_KEYWORDS = frozenset(
+    {*TABLE_KINDS, "costs", "constant_current_as_power", "forecast_options"}
+    | {one.name for one in offered(ForecastOptions)}
+)
+KEYWORDS = READING_KEYWORDS | {"branch_off", "gen_off", "cuts"} | {one.name for one in offered(Settings)}
+
+
+def require_known(given: Mapping[str, object], keywords: Collection[str] | type) -> None:
+    if isinstance(keywords, type):
+        keywords = READING_KEYWORDS
+    if unknown := given.keys() - keywords:
         raise TypeError(f"unexpected keyword arguments: {', '.join(sorted(unknown))}")
 
 
+def case_for(database: Database, case: CaseLike, options: Reading) -> Case:
+    return find_case(database, case, options.get("costs"), bool(options.get("constant_current_as_power")))
+
+
 def job_for(home: Home, database: Database, case: CaseLike, options: Options) -> Job:
-    require_known(options, Options)
-    given: Mapping[str, object] = options
-    found = find_case(database, case, options.get("costs"))
-    settings = home.of_case(found.network.name).settings(
-        None, **{name: given.get(name) for name in _SETTINGS}
-    )
+    require_known(options, KEYWORDS)
+    found = case_for(database, case, options)
+    settings = home.of_case(found.network.name).settings(None, **_values(Settings, options))
     settings = replace(settings, cuts=options.get("cuts", settings.cuts))
-    return Job(
-        database, found, settings, Outage.of(options.get("branch_off", ()), options.get("gen_off", ()))
-    )
+    outage = Outage.of(options.get("branch_off", ()), options.get("gen_off", ()))
+    return Job(database, found, settings, outage)
+
+
+class FrameFiles:
+    """A frame goes through a file, so that it meets the same checks as any other table."""
+
+    def __init__(self) -> None:
+        self._scratch = TemporaryDirectory(prefix="opf-assets-")
+        self.names: dict[Path, str] = {}  # by which messages and lineage call those files
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._scratch.cleanup()
+
+    def path(self, keyword: str, table: object) -> str | Path:
+        if isinstance(table, str | Path):
+            return table
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(f"`{keyword}` takes paths and DataFrames, not {type(table).__name__}")
+        path = Path(self._scratch.name, f"{keyword} {len(self.names) + 1}", "DataFrame.parquet")
+        _write(table, path, keyword)
+        self.names[path] = "DataFrame"
+        return path
+
+    def paths(self, keyword: str, tables: object) -> list[str | Path]:
+        """Of no table, one or several."""
+        return [self.path(keyword, table) for table in _several(tables)]
 
 
 def forecast_for(
@@ -93,34 +129,22 @@ def forecast_for(
     """None with no file or frame to read."""
     given: Mapping[str, Any] = options
     whole = options.get("forecast_options")  # it stands in for opf.toml, rather than adding to it
-    reading = (asdict(whole) if whole else {}) | {
-        name: given[name] for name in _FORECAST_OPTIONS if name in given
-    }
-    with TemporaryDirectory(prefix="opf-assets-") as scratch:
-        names: dict[Path, str] = {}
-
-        def file(keyword: str, table: object) -> str | Path:
-            """A frame goes through a file, so that it meets the same checks as any other table."""
-            if isinstance(table, str | Path):
-                return table
-            if not isinstance(table, pd.DataFrame):
-                raise InputError(f"`{keyword}` takes paths and DataFrames, not {type(table).__name__}")
-            path = Path(scratch, f"{keyword} {len(names) + 1}", "DataFrame.parquet")
-            _write(table, path, keyword)
-            names[path] = "DataFrame"
-            return path
-
-        tables = {kind: [file(kind, table) for table in _several(given.get(kind))] for kind in TABLE_KINDS}
+    reading = (asdict(whole) if whole else {}) | _values(ForecastOptions, options)
+    with FrameFiles() as files:
+        tables = {kind: files.paths(kind, given.get(kind)) for kind in TABLE_KINDS}
         demand: str | Path | Forecast | None = None
         if isinstance(loads, Loads) and any(tables.values()):
             fitted = Instance(case.network, loads).loads
-            demand, names[Path("Loads")] = (
-                Forecast(Path("Loads"), loads.id, (Period(None),), lambda _: fitted),
-                "Loads",
-            )
+            demand = Forecast(Path("Loads"), loads.id, (Period(None),), lambda _: fitted)
+            files.names[demand.path] = "Loads"
         elif not isinstance(loads, Loads | None):
-            demand = file("loads", loads)
-        return read_inputs(None if whole else home, database, case, Inputs(demand, tables, names), reading)
+            demand = files.path("loads", loads)
+        inputs = Inputs(demand, tables, files.names)
+        return read_inputs(None if whole else home, database, case, inputs, reading)
+
+
+def _values(kind: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    return {one.name: given[one.name] for one in offered(kind) if one.name in given}
 
 
 def required(forecast: OpenForecast | None) -> OpenForecast:

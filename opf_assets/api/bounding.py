@@ -9,6 +9,7 @@ import pandas as pd
 
 from opf_assets.api import frames
 from opf_assets.api.arguments import (
+    READING_KEYWORDS,
     CaseLike,
     ForecastLike,
     Options,
@@ -126,12 +127,19 @@ def tighten(
     periods: Iterable[str] = (),
     decommit: bool | None = None,
     clique_seconds: float | None = None,
+    target_gap: float | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Store stronger cuts, which later bounds in that warehouse reuse. Returns a row for each step."""
-    require_known(reading, Reading)
-    options: Any = {"time_limit": time_limit, "primal": primal, "decommit": decommit, **reading}
-    job = job_for(warehouse.home, warehouse.database, case, options | {"clique_seconds": clique_seconds})
+    require_known(reading, READING_KEYWORDS)
+    options: Any = {
+        "time_limit": time_limit,
+        "primal": primal,
+        "decommit": decommit,
+        "clique_seconds": clique_seconds,
+        "target_gap": target_gap,
+    }
+    job = job_for(warehouse.home, warehouse.database, case, options | reading)
     labels = [periods] if isinstance(periods, str) else list(periods)
     forecast = forecast_for(warehouse.home, warehouse.database, job.case, loads, reading)
     if forecast or labels:

@@ -2,6 +2,7 @@
 
 import ast
 import io
+import logging
 import os
 import sys
 import threading
@@ -13,7 +14,7 @@ from typing import Annotated
 
 import typer
 
-from opf_assets import startup
+from opf_assets import logs, startup
 from opf_assets.cli.output import note
 from opf_assets.errors import InputError, InputWarning, OpfError
 
@@ -42,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot show must not end the run
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), logs.on_standard_error():
         _show_input_warnings()
         try:
             if is_program:
@@ -53,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 application = _application(arguments)
             application(arguments, prog_name="opf")
         except OpfError as error:
-            note(f"error: {error}")
+            _show_error(error)
             sys.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
             sys.exit(130)
@@ -61,8 +62,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)
         except OSError as error:
-            note(f"error: {error}")
+            _show_error(error)
             sys.exit(1)
+
+
+def _show_error(error: Exception) -> None:
+    logging.getLogger(__name__).debug("the command ends with an error", exc_info=error)
+    note(f"error: {error}")
 
 
 def _prepare_to_solve() -> None:
@@ -79,7 +85,10 @@ def _application(arguments: list[str]) -> typer.Typer:
     app.callback()(_options)
     # Only the command that runs is imported, so none pays for the libraries of another.
     if (name := _named(arguments)) in COMMANDS:
-        app.command(name)(import_module(f"{__name__}.{name}").command)
+        from opf_assets.cli.flags import flag, with_flags
+
+        command = import_module(f"{__name__}.{name}").command
+        app.command(name)(with_flags([flag("verbose", _VerboseOption, False)])(command))
     else:  # they are only listed, or suggested
         for name in COMMANDS:
             app.command(name, help=_description(name))(lambda: None)
@@ -87,7 +96,7 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 
 def _named(arguments: list[str]) -> str | None:
-    return next((argument for argument in arguments if argument != "--"), None)
+    return next((argument for argument in arguments if argument not in ("--", "--verbose")), None)
 
 
 def _description(name: str) -> str | None:
@@ -105,10 +114,22 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _take_verbose(wanted: bool) -> None:
+    if wanted:
+        logs.be_verbose()
+
+
+_VerboseOption = Annotated[
+    bool,
+    typer.Option("--verbose", callback=_take_verbose, help="Log each step, and the traceback of each error."),
+]
+
+
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
+    verbose: _VerboseOption = False,
 ) -> None:
     """Certified optimality gaps for AC optimal power flow. Works in $OPF_HOME, else the current directory."""
 

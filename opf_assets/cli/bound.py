@@ -1,91 +1,37 @@
 """opf bound"""
 
 from collections.abc import Iterable
-from dataclasses import asdict
-from typing import Annotated, Any
+from dataclasses import asdict, replace
+from typing import Annotated
 
 import typer
 
-from opf_assets.cli.flags import cut_flags, forecast_flags, table_flags
 from opf_assets.cli.output import note, print_json
-from opf_assets.cli.parameters import (
-    CaseArgument,
-    CliqueSecondsOption,
-    ColdOption,
-    CoresOption,
-    CostsOption,
-    DecommitOption,
-    LoadsOption,
-    PeriodOption,
-    ReliefOption,
-    TimeLimitOption,
-)
+from opf_assets.cli.request import Request, takes_request
 from opf_assets.cli.watching import watching
-from opf_assets.errors import InputError
-from opf_assets.grid import Outage
-from opf_assets.settings import Method, PrimalStart
 from opf_assets.store.commit import NotStored
 from opf_assets.store.records import Summary
 from opf_assets.text import money, terminal_text
-from opf_assets.workflows.bounding.bound import Job, bound_forecast, bound_instance
-from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import find_case
-from opf_assets.workflows.inputs.forecasts import Inputs, read_inputs
+from opf_assets.workflows.bounding.bound import bound_forecast, bound_instance
 
 Option = typer.Option
 
 
-@cut_flags
-@forecast_flags
-@table_flags
+@takes_request()
 def command(
-    case: CaseArgument,
-    loads: LoadsOption = None,
-    costs: CostsOption = None,
-    decommit: DecommitOption = None,
-    relief: ReliefOption = None,
-    period: PeriodOption = None,
+    request: Request,
     only_changed: Annotated[
         bool, Option("--only-changed", help="Show the stored answer for periods that have not changed.")
     ] = False,
-    branch_off: Annotated[list[int] | None, Option(metavar="ROW", help="Row, from 1. Repeatable.")] = None,
-    gen_off: Annotated[list[int] | None, Option(metavar="ROW", help="Row, from 1. Repeatable.")] = None,
-    method: Annotated[Method | None, Option(help="How to get the lower bound. Default: auto.")] = None,
-    cold: ColdOption = None,
-    primal: Annotated[bool | None, Option(help="Look for an AC-feasible dispatch too. Default: yes.")] = None,
-    primal_start: Annotated[PrimalStart | None, Option(help="Where Ipopt starts. Default: flat.")] = None,
-    time_limit: TimeLimitOption = None,
-    clique_seconds: CliqueSecondsOption = None,
-    cores: CoresOption = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object per instance.")] = False,
-    *,
-    cuts: dict[str, Any],
-    reading: dict[str, Any],
-    tables: dict[str, Any],
 ) -> None:
     """Bound one instance, or each period of a forecast, and store the result."""
-    inputs = Inputs(loads, tables)
-    if not inputs and (period or only_changed):
-        raise InputError(f"{'--period' if period else '--only-changed'} needs a forecast: give --loads")
-    home = Home.at()
-    found = find_case(home.database, case, costs)
-    home = home.of_case(found.network.name)
-    chosen = {"method": method, "cold": cold, "primal": primal, "primal_start": primal_start}
-    settings = home.settings(
-        cuts,
-        **chosen,
-        time_limit=time_limit,
-        decommit=decommit,
-        relief=relief,
-        cores=cores,
-        clique_seconds=clique_seconds,
-    )
-    forecast = read_inputs(home, home.database, found, inputs, reading)
-    periods = forecast.periods(period or ()) if forecast else []
+    if only_changed:
+        request.require_forecast("--only-changed")
+    job, forecast = request.open()
+    periods = forecast.periods(request.periods) if forecast else []
     with watching() as watch:
-        job = Job(
-            home.database, found, settings, Outage(tuple(branch_off or ()), tuple(gen_off or ())), watch
-        )
+        job = replace(job, watch=watch)
         try:
             answers = show(
                 bound_forecast(job, forecast, periods, only_changed) if forecast else [bound_instance(job)],

@@ -1,77 +1,62 @@
-"""Flags made from dataclasses and from the kinds of table, so that they cannot drift from those."""
+"""Flags made from declared settings, and a way to give one group of flags to several commands."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
 from functools import wraps
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, get_origin
 
 import typer
 
-from opf_assets.formats.forecasts import SCHEDULE_KINDS, ForecastOptions
-from opf_assets.settings import CutSettings
+from opf_assets.declared import Declared, offered
 
 Command = Callable[..., None]
-
-_CUT_HELP = {
-    "violation_tolerance": "Smaller violations get no cut.",
-    "jabr_fraction": "Share of the violated Jabr inequalities that get a cut.",
-    "i2_fraction": "Share of the violated i2 inequalities that get a cut.",
-    "thermal_fraction": "Share of the violated thermal limits that get a cut.",
-    "parallel_tolerance": "A cut is rejected when its cosine to another exceeds 1 minus this.",
-    "max_age": "Rounds after which a slack cut is dropped.",
-    "slack_tolerance": "Slack beyond which an aged cut counts as idle.",
-    "stall_tolerance": "Relative gain under which a round counts as stalled.",
-    "stall_rounds": "Stalled rounds in a row that end the run.",
-}
+Flag = inspect.Parameter
 
 
-_TABLE_HELP = {
-    "availability": "The MW that each unit can give.",
-    "commitment": "1 or 0 for each unit.",
-    "branches": "Planned outages and ratings.",
-    "dispatch": "Your own dispatch, to be rated: a table or a solved case.",
-}
+def flag(name: str, annotation: Any, default: object = None) -> Flag:
+    return Flag(name, Flag.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def _flag(name: str, kind: Any, **option: Any) -> inspect.Parameter:
-    annotation: Any = Annotated[kind | None, typer.Option(show_default=False, **option)]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+def setting_flags(kind: type, panel: str | None = None) -> Iterator[Flag]:
+    """One for each field of the dataclass. It is None unless it is given, so that opf.toml applies."""
+    for setting in offered(kind):
+        declaration = setting.declaration
+        option = typer.Option(
+            *filter(None, [declaration.flag]),
+            help=declaration.help + _default_in_words(setting),
+            metavar=declaration.metavar,
+            show_default=False,
+            rich_help_panel=panel,
+        )
+        taken: Any = list[str] if get_origin(setting.kinds[0]) is tuple else setting.kinds[0]
+        yield flag(setting.name, Annotated[taken | None, option])
 
 
-def _field_flags(kind: type, panel: str, helps: Mapping[str, str]) -> Iterator[inspect.Parameter]:
-    for field in fields(kind):
-        hint = get_type_hints(kind)[field.name]
-        text = field.metadata.get("help") or f"{helps.get(field.name, '')} Default: {field.default}."
-        given = list[str] if get_origin(hint) is tuple else (get_args(hint) or (hint,))[0]
-        yield _flag(field.name, given, help=text, rich_help_panel=panel)
-
-
-def _gathered(into: str, *flags: inspect.Parameter) -> Callable[[Command], Command]:
-    """Give a command these flags. It gets them as one dict, with None for those that are not given."""
+def with_flags(
+    flags: Sequence[Flag], into: str | None = None, make: Callable[[dict[str, Any]], object] = dict
+) -> Callable[[Command], Command]:
+    """Give a command these flags before its own. Its parameter `into` gets `make` of their values by name."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def gathering(**given: Any) -> None:
-            gathered = {flag.name: given.pop(flag.name) for flag in flags}
-            gathered = {name: None if value == [] else value for name, value in gathered.items()}
-            command(**given, **{into: gathered})
+            values = {one.name: given.pop(one.name) for one in flags}
+            if into:
+                given[into] = make({name: None if value == [] else value for name, value in values.items()})
+            command(**given)
 
-        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != into]
-        gathering.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
-        gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *flags)}
+        own = [one for one in inspect.signature(command).parameters.values() if one.name != into]
+        parameters = [one.replace(kind=Flag.KEYWORD_ONLY) for one in (*flags, *own)]
+        gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        gathering.__annotations__ = {one.name: one.annotation for one in parameters}
         return gathering
 
     return decorate
 
 
-# The command takes a keyword-only parameter `cuts`, `reading` or `tables`.
-cut_flags = _gathered("cuts", *_field_flags(CutSettings, "Cutting planes", _CUT_HELP))
-forecast_flags = _gathered("reading", *_field_flags(ForecastOptions, "Reading the forecast", {}))
-table_flags = _gathered(
-    "tables",
-    *(
-        _flag(kind, list[str], metavar="FILE", help=f"{_TABLE_HELP[kind]} Repeatable.")
-        for kind in SCHEDULE_KINDS
-    ),
-)
+def _default_in_words(setting: Declared) -> str:
+    if setting.default in (None, ()):
+        return ""
+    if isinstance(setting.default, bool):
+        return " Default: yes." if setting.default else ""
+    return f" Default: {setting.default}."

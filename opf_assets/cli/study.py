@@ -1,36 +1,21 @@
 """opf study"""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated
 
 import typer
 
-from opf_assets.cli.flags import cut_flags, forecast_flags, table_flags
 from opf_assets.cli.output import note, print_json, print_table
-from opf_assets.cli.parameters import (
-    CaseArgument,
-    CliqueSecondsOption,
-    ColdOption,
-    CoresOption,
-    CostsOption,
-    DecommitOption,
-    LoadsOption,
-    PeriodOption,
-    ReliefOption,
-    TimeLimitOption,
-)
+from opf_assets.cli.parameters import SchedulerOption, WorkersOption
+from opf_assets.cli.request import Request, takes_request
 from opf_assets.cli.watching import watching
 from opf_assets.cluster.connecting import check_cluster
-from opf_assets.settings import Method
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import studies
-from opf_assets.store.query import reading as reading_from
+from opf_assets.store.query import reading
 from opf_assets.text import counted, terminal_text
-from opf_assets.workflows.bounding.bound import Job
 from opf_assets.workflows.bounding.study import Scope, open_study
-from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import find_case
-from opf_assets.workflows.inputs.forecasts import Inputs, read_inputs
 
 Option = typer.Option
 
@@ -58,64 +43,34 @@ _SECTIONS = {
 }
 
 
-@cut_flags
-@forecast_flags
-@table_flags
+@takes_request(without=["branch_off", "gen_off", "primal", "parallel_sides"])
 def command(
-    case: CaseArgument,
-    loads: LoadsOption = None,
-    costs: CostsOption = None,
-    decommit: DecommitOption = None,
-    relief: ReliefOption = None,
-    period: PeriodOption = None,
+    request: Request,
     first: Annotated[str | None, Option("--from", metavar="LABEL", help="The first period.")] = None,
     last: Annotated[str | None, Option("--to", metavar="LABEL", help="The last period.")] = None,
     n_1: Annotated[bool, Option("--n-1", help="Switch off each in-service branch in turn.")] = False,
     contingencies: Annotated[
         str | None, Option(metavar="FILE", help="A MATPOWER change table, or a library name.")
     ] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Start a local Dask cluster.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     primal: Annotated[bool, Option(help="Look for an upper bound for every instance.")] = False,
-    method: Annotated[Method | None, Option(help="How to get the lower bounds. Default: auto.")] = None,
-    cold: ColdOption = None,
-    time_limit: TimeLimitOption = None,
-    clique_seconds: CliqueSecondsOption = None,
-    cores: CoresOption = None,
     fresh: Annotated[bool, Option("--fresh", help="Begin a new study instead of resuming.")] = False,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try failed instances again.")] = False,
     top: Annotated[int, Option(min=0, metavar="N", help="Rows to show for each verdict.")] = 10,
     json: Annotated[bool, Option("--json", help="Print the whole ranking, one JSON object per row.")] = False,
-    *,
-    cuts: dict[str, Any],
-    reading: dict[str, Any],
-    tables: dict[str, Any],
 ) -> None:
     """Bound many periods or contingencies, in parallel, and rank them. Run it again to resume."""
     check_cluster(workers, scheduler)
-    inputs = Inputs(loads, tables)
-    home = Home.at()
-    found = find_case(home.database, case, costs)
-    home = home.of_case(found.network.name)
-    chosen = {"method": method, "cold": cold, "primal": primal}
-    settings = home.settings(
-        cuts,
-        **chosen,
-        time_limit=time_limit,
-        decommit=decommit,
-        relief=relief,
-        cores=cores,
-        clique_seconds=clique_seconds,
-    )
-    forecast = read_inputs(home, home.database, found, inputs, reading)
-    scope = Scope(forecast, period or (), first, last, n_1, contingencies)
+    job, forecast = request.open(primal=primal)
+    scope = Scope(forecast, request.periods, first, last, n_1, contingencies)
     with watching() as watch:
-        study = open_study(Job(home.database, found, settings, watch=watch), scope, fresh, retry_failed)
+        study = open_study(replace(job, watch=watch), scope, fresh, retry_failed)
         stored = study.instances - study.pending
         resumed = f", {stored:,} already stored (--fresh begins anew)" if stored else ""
         note(f"study {study.id}: {study.instances:,} instances{resumed}")
         study.finish(workers, scheduler)
-    with reading_from(home.database) as db:
+    with reading(job.database) as db:
         state = studies.read_study(db, study.id)
         lines = studies.read_ranking(db, study.id, None if json else top)
         sections, base = studies.count_sections(db, study.id), _base_cases_in_words(db, state)

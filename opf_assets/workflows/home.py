@@ -5,14 +5,14 @@ import os
 import tomllib
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, get_origin
 
+from opf_assets.declared import Declared, offered
 from opf_assets.errors import InputError, InputWarning
-from opf_assets.settings import INTERNAL, CutSettings, Settings
+from opf_assets.settings import CutSettings, Settings
 from opf_assets.store.file.database import Database
 
 Section = TypeVar("Section")
@@ -90,13 +90,7 @@ class Home:
 
     def section(self, table: str, kind: type[Section], /, **given: Any) -> Section:
         """A dataclass made from a table of opf.toml, under the given values that are not None."""
-        assert is_dataclass(kind)
-        hints = get_type_hints(kind)
-        types = {
-            field.name: hints[field.name]
-            for field in fields(kind)
-            if not is_dataclass(hints[field.name]) and field.metadata != INTERNAL
-        }
+        settings = {one.name: one for one in offered(kind)}
         own = self._config.get("cases", {}).get(self.case, {})
         written: dict[str, Any] = {}
         for heading, values in (
@@ -105,9 +99,9 @@ class Home:
         ):
             try:
                 for key, value in (values or {}).items():
-                    if key not in types:
-                        raise InputError(f"there is no setting {key!r}. {_choices(key, types)}")
-                    _check_type(key, value, types[key])
+                    if key not in settings:
+                        raise InputError(f"there is no setting {key!r}. {_choices(key, settings)}")
+                    _check_type(settings[key], value)
                 written |= values or {}
                 kind(**written)
             except InputError as error:
@@ -144,9 +138,9 @@ def _choices(given: str, known: Iterable[str]) -> str:
     return f"Did you mean {near[0]}?" if near else f"The choices are {', '.join(known)}."
 
 
-def _check_type(key: str, value: object, hint: Any) -> None:
-    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-    kinds = [str if get_origin(option) is Literal else option for option in options if option is not NoneType]
+def _check_type(setting: Declared, value: object) -> None:
+    kinds = [str if get_origin(kind) is Literal else kind for kind in setting.kinds]
     fits = type(value) in kinds or (type(value) is int and float in kinds)
     if not fits and all(kind in _TYPE_NAMES for kind in kinds):
-        raise InputError(f"{key} must be {' or '.join(_TYPE_NAMES[kind] for kind in kinds)}, not {value!r}")
+        expected = " or ".join(_TYPE_NAMES[kind] for kind in kinds)
+        raise InputError(f"{setting.name} must be {expected}, not {value!r}")

@@ -40,7 +40,7 @@ class Job:
         return replace(given, outage=Outage(*off))
 
     def instance(self, given: Conditions | None = None) -> Instance:
-        return Instance.of(self.case.network, self.conditions(given), self.settings.decommit)
+        return self.settings.applied_to(Instance.of(self.case.network, self.conditions(given)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,9 @@ from opf_assets.workflows.inputs.forecasts import OpenForecast, ingest_forecast
 from opf_assets.workflows.tightening.closing import closer_results
 from opf_assets.workflows.tightening.conditions import Situation, lighter, spanning
 
+# Those that it heeds, beside a time limit that holds for all its steps together.
+TIGHTENING_SETTINGS = frozenset({"primal", "decommit", "clique_seconds", "target_gap"})
+
 _PRIMAL_SHARE = 0.25  # of the time limit
 _LARGER_SHARE = 0.08  # of the time limit, after which closing the gap takes over from larger cliques
 _OTHERS_SHARE = 0.4  # of the time left after the steps

@@ -1,0 +1,92 @@
+"""The inputs and flags of `opf bound`, for every command that solves.
+
+@takes_request(without=["branch_off", "gen_off"])
+def command(request: Request, json: JsonOption = False) -> None:
+    job, forecast = request.open()
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from opf_assets.cli.flags import Command, Flag, flag, setting_flags, with_flags
+from opf_assets.cli.parameters import CaseArgument, ConstantCurrentOption, CostsOption
+from opf_assets.declared import offered
+from opf_assets.errors import InputError
+from opf_assets.formats.forecasts import ForecastOptions
+from opf_assets.grid import Outage
+from opf_assets.settings import CutSettings, Settings
+from opf_assets.workflows.bounding.solving import Job
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.ingest import find_case
+from opf_assets.workflows.inputs.forecasts import TABLE_KINDS, Inputs, OpenForecast, read_inputs
+
+_TABLE_HELP = {
+    "availability": "The MW that each unit can give.",
+    "commitment": "1 or 0 for each unit.",
+    "branches": "Planned outages and ratings.",
+    "dispatch": "Your own dispatch, to be rated: a table or a solved case.",
+}
+
+
+def _repeatable(name: str, kind: type, metavar: str, purpose: str) -> Flag:
+    option = typer.Option(metavar=metavar, help=f"{purpose} Repeatable.".strip(), show_default=False)
+    return flag(name, Annotated[list[kind] | None, option])  # type: ignore[valid-type]
+
+
+_LoadsOption = Annotated[str | None, typer.Option(metavar="FILE", help="A forecast file, or a library name.")]
+_FLAGS = (
+    flag("case", CaseArgument, Flag.empty),
+    flag("loads", _LoadsOption),
+    *(_repeatable(kind, str, "FILE", _TABLE_HELP.get(kind, "")) for kind in TABLE_KINDS),
+    flag("costs", CostsOption),
+    flag("constant_current_as_power", ConstantCurrentOption, False),
+    _repeatable("period", str, "LABEL", "Only this period."),
+    _repeatable("branch_off", int, "ROW", "Row, from 1."),
+    _repeatable("gen_off", int, "ROW", "Row, from 1."),
+    *setting_flags(Settings, "Solving"),
+    *setting_flags(ForecastOptions, "Reading the forecast"),
+    *setting_flags(CutSettings, "Cutting planes"),
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a command line asks to have solved."""
+
+    given: Mapping[str, Any]  # by the flag's name; None or absent for one that is not given
+
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs(self.given.get("loads"), {kind: self.given.get(kind) for kind in TABLE_KINDS})
+
+    @property
+    def periods(self) -> list[str]:
+        return self.given.get("period") or []
+
+    def require_forecast(self, flag_name: str) -> None:
+        if not self.inputs:
+            raise InputError(f"{flag_name} needs a forecast: give --loads")
+
+    def open(self, home: Home | None = None, **settings: Any) -> tuple[Job, OpenForecast | None]:
+        """Read the case, opf.toml and the files. These `settings` take the place of the flags'."""
+        if self.periods:
+            self.require_forecast("--period")
+        given, home = self.given, home or Home.at()
+        as_power = bool(given.get("constant_current_as_power"))
+        case = find_case(home.database, given["case"], given.get("costs"), as_power)
+        home = home.of_case(case.network.name)
+        chosen = home.settings(self._values(CutSettings), **self._values(Settings) | settings)
+        forecast = read_inputs(home, home.database, case, self.inputs, self._values(ForecastOptions))
+        outage = Outage.of(given.get("branch_off") or (), given.get("gen_off") or ())
+        return Job(home.database, case, chosen, outage), forecast
+
+    def _values(self, kind: type) -> dict[str, Any]:
+        return {one.name: self.given.get(one.name) for one in offered(kind)}
+
+
+def takes_request(without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """For a command with a parameter `request`. It may declare its own flags in place of any `without`."""
+    return with_flags([one for one in _FLAGS if one.name not in without], "request", Request)
