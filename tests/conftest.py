@@ -1,3 +1,4 @@
+import logging
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,19 @@ def _private_folders(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("private")
     monkeypatch.setenv("OPF_HOME", str(folder / "home"))
     monkeypatch.setenv("XDG_STATE_HOME", str(folder / "state"))
+
+
+@pytest.fixture(autouse=True)
+def faults():
+    """An exception that the product outlives still fails the test. One that is provoked must be cleared."""
+    records, handler = [], logging.Handler(logging.ERROR)
+    handler.emit = records.append
+    log = logging.getLogger("opf_assets")
+    log.addHandler(handler)
+    yield records
+    log.removeHandler(handler)
+    if records:
+        pytest.fail("\n".join(map(logging.Formatter().format, records)), pytrace=False)
 
 
 @pytest.fixture

@@ -30,9 +30,9 @@ STORED_IDS = [
 ]
 STORED_TEXT = """{"method": "auto", "cold": false, "primal": true, "primal_start": "flat", "time_limit": 60.0,
 "parallel_sides": true, "update_cuts": true, "keep_restart": false, "cuts": {"violation_tolerance": 1e-05,
-"jabr_fraction": 0.55, "i2_fraction": 0.15, "thermal_fraction": 1.0, "parallel_tolerance": 5e-06, "max_age": 5,
-"slack_tolerance": 1e-05, "stall_tolerance": 1e-05, "stall_rounds": 5}, "decommit": true, "relief": true,
-"cores": null, "clique_seconds": null}"""
+"jabr_fraction": 0.55, "i2_fraction": 0.15, "thermal_fraction": 1.0, "parallel_tolerance": 5e-06,
+"max_age": 5, "slack_tolerance": 1e-05, "stall_tolerance": 1e-05, "stall_rounds": 5}, "decommit": true,
+"relief": true, "cores": null, "clique_seconds": null}"""
 HOW_IT_IS_REACHED = {"primal_start", "parallel_sides", "update_cuts", "keep_restart", "cores"}
 
 

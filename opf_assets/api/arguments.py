@@ -88,11 +88,14 @@ def case_for(database: Database, case: CaseLike, options: Reading) -> Case:
 
 def job_for(home: Home, database: Database, case: CaseLike, options: Options) -> Job:
     require_known(options, KEYWORDS)
-    found = case_for(database, case, options)
-    settings = home.of_case(found.network.name).settings(None, **_values(Settings, options))
+    return job_of(home, database, case_for(database, case, options), options)
+
+
+def job_of(home: Home, database: Database, case: Case, options: Options) -> Job:
+    settings = home.of_case(case.network.name).settings(None, **_values(Settings, options))
     settings = replace(settings, cuts=options.get("cuts", settings.cuts))
     outage = Outage.of(options.get("branch_off", ()), options.get("gen_off", ()))
-    return Job(database, found, settings, outage)
+    return Job(database, case, settings, outage)
 
 
 class FrameFiles:
@@ -127,20 +130,34 @@ def forecast_for(
     home: Home, database: Database, case: Case, loads: ForecastLike | Loads | None, options: Reading
 ) -> OpenForecast | None:
     """None with no file or frame to read."""
-    given: Mapping[str, Any] = options
-    whole = options.get("forecast_options")  # it stands in for opf.toml, rather than adding to it
-    reading = (asdict(whole) if whole else {}) | _values(ForecastOptions, options)
+    configured, reading = reading_for(home, options)
     with FrameFiles() as files:
-        tables = {kind: files.paths(kind, given.get(kind)) for kind in TABLE_KINDS}
-        demand: str | Path | Forecast | None = None
-        if isinstance(loads, Loads) and any(tables.values()):
-            fitted = Instance(case.network, loads).loads
-            demand = Forecast(Path("Loads"), loads.id, (Period(None),), lambda _: fitted)
-            files.names[demand.path] = "Loads"
-        elif not isinstance(loads, Loads | None):
-            demand = files.path("loads", loads)
-        inputs = Inputs(demand, tables, files.names)
-        return read_inputs(None if whole else home, database, case, inputs, reading)
+        return read_inputs(configured, database, case, inputs_for(files, case, loads, options), reading)
+
+
+def reading_for(home: Home, options: Reading) -> tuple[Home | None, dict[str, Any]]:
+    """The home whose opf.toml applies, and the options given. `forecast_options` stands in for that file."""
+    if whole := options.get("forecast_options"):
+        return None, asdict(whole) | _values(ForecastOptions, options)
+    return home, _values(ForecastOptions, options)
+
+
+def inputs_for(
+    files: FrameFiles,
+    case: Case,
+    loads: ForecastLike | Loads | None,
+    options: Mapping[str, Any],
+    kinds: Sequence[str] = TABLE_KINDS,
+) -> Inputs:
+    tables = {kind: files.paths(kind, options.get(kind)) for kind in kinds}
+    demand: str | Path | Forecast | None = None
+    if isinstance(loads, Loads) and any(tables.values()):
+        fitted = Instance(case.network, loads).loads
+        demand = Forecast(Path("Loads"), loads.id, (Period(None),), lambda _: fitted)
+        files.names[demand.path] = "Loads"
+    elif not isinstance(loads, Loads | None):
+        demand = files.path("loads", loads)
+    return Inputs(demand, tables, files.names)
 
 
 def _values(kind: type, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Outage
 from opf_assets.settings import CutSettings, Settings
+from opf_assets.store.records import Case
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
@@ -66,6 +67,10 @@ class Request:
     def periods(self) -> list[str]:
         return self.given.get("period") or []
 
+    @property
+    def reading(self) -> dict[str, Any]:
+        return self._values(ForecastOptions)
+
     def require_forecast(self, flag_name: str) -> None:
         if not self.inputs:
             raise InputError(f"{flag_name} needs a forecast: give --loads")
@@ -77,11 +82,16 @@ class Request:
         given, home = self.given, home or Home.at()
         as_power = bool(given.get("constant_current_as_power"))
         case = find_case(home.database, given["case"], given.get("costs"), as_power)
-        home = home.of_case(case.network.name)
-        chosen = home.settings(self._values(CutSettings), **self._values(Settings) | settings)
-        forecast = read_inputs(home, home.database, case, self.inputs, self._values(ForecastOptions))
-        outage = Outage.of(given.get("branch_off") or (), given.get("gen_off") or ())
-        return Job(home.database, case, chosen, outage), forecast
+        job = self.job(home, case, **settings)
+        return job, read_inputs(
+            home.of_case(case.network.name), home.database, case, self.inputs, self.reading
+        )
+
+    def job(self, home: Home, case: Case, **settings: Any) -> Job:
+        own = home.of_case(case.network.name)
+        chosen = own.settings(self._values(CutSettings), **self._values(Settings) | settings)
+        outage = Outage.of(self.given.get("branch_off") or (), self.given.get("gen_off") or ())
+        return Job(home.database, case, chosen, outage)
 
     def _values(self, kind: type) -> dict[str, Any]:
         return {one.name: self.given.get(one.name) for one in offered(kind)}

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from traceback import format_exc
 
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance
@@ -26,6 +27,7 @@ class Problem:
     warm: WarmStart | None
     settings: Settings
     start_point: PrimalPoint | None = None
+    last_gap_percent: float | None = None  # of the solve that found that point
     offers_lower: bool = False  # hand the lower side to the caller as soon as it ends
     fails_alone: bool = False  # an error makes a failed result, and does not end the run
 
@@ -45,13 +47,23 @@ def solve_problem(problem: Problem, caller: Caller) -> Solved:
     settings = replace(problem.settings, cores=caller.cores) if caller.cores else problem.settings
     on_lower = caller.offer if problem.offers_lower else None
     try:
-        result = solve(instance, problem.warm, settings, watch, problem.start_point, on_lower=on_lower)
+        result = solve(
+            instance,
+            problem.warm,
+            settings,
+            watch,
+            problem.start_point,
+            on_lower=on_lower,
+            last_gap_percent=problem.last_gap_percent,
+        )
     except Exception as error:
         if not problem.fails_alone:
             raise
         level = logging.INFO if isinstance(error, OpfError) else logging.ERROR
         _log.log(level, "an instance of %s failed", instance.network.name, exc_info=True)
-        result = failed(settings, f"{type(error).__name__}: {error}", time.perf_counter() - began)
+        result = failed(
+            settings, f"{type(error).__name__}: {error}", time.perf_counter() - began, format_exc()
+        )
     _log.debug(
         "solved an instance of %s with %.2f MW in %.2f s: lower bound %s (%s), upper bound %s (%s)",
         instance.network.name,
@@ -90,7 +102,7 @@ def warm_after(warm: WarmStart | None, lower: LowerResult) -> WarmStart | None:
     return warm
 
 
-def failed(settings: Settings, reason: str, seconds: float = 0.0) -> Result:
+def failed(settings: Settings, reason: str, seconds: float = 0.0, traceback: str | None = None) -> Result:
     method = "cuts" if settings.method == "cuts" else "conic"
     lower = LowerResult("failed", method, "cold", seconds, message=reason)
-    return Result(lower, UpperResult("not sought: the solve failed", 0.0))
+    return Result(lower, UpperResult("not sought: the solve failed", 0.0, traceback=traceback))

@@ -102,7 +102,7 @@ def test_added_cases_are_listed_first(opf):
     assert opf("add", CASE, "case9").status == 0
     listed = json.loads(opf("cases", "--format", "json").out)
     assert [(row["case"], row["buses"]) for row in listed[:2]] == [("case9", 9), (CASE, 14)]
-    assert {row["kind"] for row in listed[2:]} == {"library"}
+    assert {row["kind"] for row in listed[2:]} == {"library", "unit commitment"}
     assert "case_ACTIVSg10k" in opf("cases").out
 
 

@@ -1,4 +1,3 @@
-import logging
 import os
 import subprocess
 import sys
@@ -24,13 +23,14 @@ def test_an_error_shows_its_traceback_only_on_request(opf):
     assert ran.err.endswith(plain.err)
 
 
-def test_a_fault_that_a_study_survives_is_a_warning_with_its_traceback_on_request(opf, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("opf_assets"), "propagate", False)
+def test_a_fault_that_a_study_survives_is_a_warning_with_its_traceback_on_request(opf, monkeypatch, faults):
     monkeypatch.setattr(solves, "solve", lambda *_, **__: 1 / 0)
     plain = opf("study", "pglib_opf_case3_lmbd", "--n-1")
     assert "warning: an instance of pglib_opf_case3_lmbd failed (--verbose shows the traceback)" in plain.err
     assert "Traceback" not in plain.err
     assert "1 / 0" in opf("study", "pglib_opf_case3_lmbd", "--n-1", "--retry-failed", "--verbose").err
+    assert {record.exc_info[0] for record in faults} == {ZeroDivisionError}
+    faults.clear()
 
 
 def test_workers_are_heard_and_standard_output_stays_clean(opf, monkeypatch, tmp_path):

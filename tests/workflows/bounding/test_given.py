@@ -11,7 +11,7 @@ from opf_assets.grid import Instance
 from opf_assets.result import Result
 from opf_assets.store.file import codec
 from opf_assets.store.records import given_figures
-from tests.verification.test_stored import failures, tampered
+from tests.verification.samples import failures, tampered
 
 CASE9_OPTIMUM = 5296.69  # $/h, from MATPOWER's runopf
 # MATPOWER's runpf of case9, and what the case's costs make of it.

@@ -91,7 +91,7 @@ def test_two_runs_of_one_study_store_each_result_once_unless_one_is_fresh(wareho
     assert warehouse.bounds().groupby("study_id").size().to_dict() == {runs[0].id: 5, runs[2].id: 5}
 
 
-def test_a_failure_stops_nothing_and_is_tried_again_on_request(opf_study, warehouse, monkeypatch):
+def test_a_failure_stops_nothing_and_is_tried_again_on_request(opf_study, warehouse, monkeypatch, faults):
     solve = solves.solve
     with monkeypatch.context() as patch:
         patch.setattr(
@@ -102,6 +102,7 @@ def test_a_failure_stops_nothing_and_is_tried_again_on_request(opf_study, wareho
         status, out, err = opf_study("corridor.m", "--n-1")
     assert status == 1
     assert "ZeroDivisionError" in out
+    assert faults.pop().exc_info[0] is ZeroDivisionError
     assert "1 of 5 instances failed" in err
     assert opf_study("corridor.m", "--n-1")[0] == 1
     assert len(warehouse.bounds()) == 5
