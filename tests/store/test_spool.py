@@ -4,7 +4,7 @@ import lzma
 import pickle
 import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from datetime import datetime, timedelta, timezone
 from enum import Enum
 from pathlib import Path
@@ -24,27 +24,11 @@ from opf_assets.store.file import codec, spool
 from opf_assets.store.file.flat_certificate import FlatCertificate
 from opf_assets.store.records import Entry, ForecastPeriod, ForecastVersion, Parent
 from tests.store import samples
+from tests.store.samples import assert_same
 
 # Five solves by that release: warm with clique cuts, a forecast's period, cutting planes, infeasible, and
 # piecewise-linear costs. Its clock was in Europe/Paris.
 OLD_SPOOL = Path(__file__).parent / "spool-0.1.0.pickle.xz"
-
-
-def assert_same(one, other):
-    if is_dataclass(one):
-        assert type(one) is type(other)
-        for field in fields(one):
-            assert_same(getattr(one, field.name), getattr(other, field.name))
-    elif isinstance(one, Mapping):
-        assert_same(list(one.items()), list(other.items()))
-    elif isinstance(one, list | tuple):
-        assert type(one) is type(other)
-        for pair in zip(one, other, strict=True):
-            assert_same(*pair)
-    elif isinstance(one, datetime):
-        assert one.isoformat() == other.isoformat()
-    else:
-        np.testing.assert_array_equal(one, other, strict=True)
 
 
 def test_entries_come_back_exactly_and_name_no_module(database):
