@@ -18,7 +18,7 @@ class GridNeed:
     It says nothing of costs or units, so it holds for any loads, limits and commitment on the same grid.
     """
 
-    id: str  # that of its certificate
+    id: str
     # The `grid_id` of the instances that it holds for; or else the id of the only one, if it uses spurs.
     rests_on: str
     constant: float  # $/h
@@ -26,6 +26,11 @@ class GridNeed:
     demand_mw: float  # of the period that it was found in, by which a later period picks the nearest
     # Multipliers of the grid's rows alone. A solve leaves those of a stored need in the warehouse.
     certificate: Certificate | None = None
+
+    @staticmethod
+    def id_of(certificate: Certificate, rests_on: str) -> str:
+        """The same multipliers prove another constant on another grid, so both make the identity."""
+        return content_id(certificate.id, rests_on)
 
 
 @dataclass(frozen=True, eq=False)

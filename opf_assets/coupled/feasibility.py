@@ -64,17 +64,19 @@ def account_of(
     """
     units, energy = _Units(problem, running, p_mw), _energies(problem, p_mw[:, problem.store_units])
     reserve = units.spare_mw() if reserve_mw is None else reserve_mw
-    excesses = [*units.excesses(reserve), _reserve_short(problem, reserve), *_store_limits(problem, energy)]
-    base, breaches, binding = problem.network.base_mva, [], []
-    for excess in excesses:
+    base, of_stores = problem.network.base_mva, list(_store_limits(problem, energy))
+    breaches, binding = [], []
+    for excess in [*units.excesses(reserve), _reserve_short(problem, reserve), *of_stores]:
         amounts = np.where(np.isnan(excess.amounts), np.inf, excess.amounts)
         broken = amounts > FEASIBILITY_TOLERANCE * base
         for period, at in np.argwhere(broken).tolist():
             breaches.append(
                 Breach(excess.rule, period, excess.names[at], amounts[period, at].item(), excess.unit)
             )
+    # A ramp binds by output alone, and a requirement if all the reserve that could be held just meets it.
+    for excess in [*units.excesses(0 * reserve), _reserve_short(problem, units.spare_mw()), *of_stores]:
         if excess.rule in _SHOWN_IF_BINDING:
-            for period, at in np.argwhere(~broken & (amounts > -_AT_LIMIT * base)).tolist():
+            for period, at in np.argwhere(np.abs(excess.amounts) < _AT_LIMIT * base).tolist():
                 binding.append(Breach(excess.rule, period, excess.names[at], 0.0, excess.unit))
     switching, too_soon = _switches(problem, running)
     return Account(
@@ -125,7 +127,8 @@ class _Units:
 
     def spare_mw(self) -> Floats:
         room = np.min(list(self._ceilings().values()), axis=0) - self._p
-        most = self._problem.reserve.mw.max(axis=0)[:, None] if len(self._problem.reserve) else 0.0
+        # More than any requirement is of no use, and a unit with no limit would have no end of it.
+        most = 2 * self._problem.reserve.mw.max(axis=0)[:, None] if len(self._problem.reserve) else 0.0
         return np.where(self._running & (self._problem.rules.gives_reserve > 0), np.clip(room, 0, most), 0.0)
 
     def excesses(self, reserve: Floats) -> Iterator[_Excess]:

@@ -1,11 +1,12 @@
 """What the solve of a problem starts from, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.coupled.certificate import GridNeed, ScheduleCertificate
 from opf_assets.primal.results import Dispatch
+from opf_assets.relaxation.cutset import CliqueCuts
 
 Outcome = Literal["gap", "infeasible", "needs_relief", "lower_only", "unknown"]
 
@@ -84,12 +85,21 @@ class Step:
     lower_bound: float | None
     upper_bound: float | None
 
+    def __str__(self) -> str:
+        lower, upper = self.lower_bound, self.upper_bound
+        parts = ["no lower bound" if lower is None else f"at least ${lower:,.0f}"]
+        parts.append("no schedule yet" if upper is None else f"a schedule at ${upper:,.0f}")
+        if lower is not None and upper:
+            parts.append(f"gap {100 * (upper - lower) / abs(upper):.2f}%")
+        return f"{self.name}: {', '.join(parts)}"
+
 
 @dataclass(frozen=True, eq=False)
 class ScheduleStart:
     """What the warehouse offers. It affects the speed of a solve, never its validity."""
 
     needs: tuple[GridNeed, ...] = ()  # the case's pool. Those that do not apply are passed over
+    cliques: CliqueCuts = field(default_factory=CliqueCuts)  # those of a tightened case
     running: Bools | None = None  # (periods, generators) of an earlier schedule of the same periods
 
 

@@ -82,6 +82,7 @@ class Problem(Frozen):
             network,
             gen=np.vstack([network.gen, gen]),
             gencost=np.vstack(costs),
+            storage=network.storage[:0],  # the case's own are among the stores
             gen_names=network.gen_names + stores.names if network.gen_names else (),
             gen_kinds=network.gen_kinds + ("storage",) * len(stores) if network.gen_kinds else (),
         )

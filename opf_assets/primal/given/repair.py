@@ -65,7 +65,7 @@ def _nearest(
     instance: Instance, given: SetPoints, completed: Dispatch | None, ours: Dispatch | None, watch: Watch
 ) -> Dispatch | None:
     """Other units are switched only if the given ones admit no dispatch. Ours may show a nearer optimum."""
-    moving = _costing_moves(instance, given)
+    moving = costing_moves(instance, given)
 
     def search(off: tuple[int, ...], start: Dispatch | None) -> Dispatch | None:
         found = solve_upper(moving.committed(off), watch, start).dispatch
@@ -82,7 +82,7 @@ def _nearest(
     return best
 
 
-def _costing_moves(instance: Instance, given: SetPoints) -> Instance:
+def costing_moves(instance: Instance, given: SetPoints) -> Instance:
     """The same limits, with the distance from the given outputs as the only cost."""
     kinds = instance.network.unit_kinds
     outputs, flows = given.p_mw[kinds == UnitKind.GENERATOR], -given.p_mw[kinds == UnitKind.DC_FROM]

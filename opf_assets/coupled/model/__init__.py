@@ -1,0 +1,1 @@
+"""The units of a problem as arrays over periods: their limits, costs, variables and rows."""

@@ -1,0 +1,1 @@
+"""Multipliers into lower bounds on every schedule."""

@@ -1,0 +1,1 @@
+"""The search that draws the two bounds of a problem together."""

@@ -1,0 +1,301 @@
+"""Drawing the two bounds of a problem together: which side works when, and for how long."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from opf_assets.arrays import Bools
+from opf_assets.coupled.certificate import GridNeed
+from opf_assets.coupled.results import ScheduleStart, Step
+from opf_assets.coupled.rules.linking import Linked
+from opf_assets.coupled.search.commitments import Commitments
+from opf_assets.coupled.search.evaluation import Evaluator, Verdict
+from opf_assets.coupled.search.lower import LowerSide
+from opf_assets.coupled.search.rounds import Rounds
+from opf_assets.coupled.search.tree import Tree
+from opf_assets.coupled.solvers.dispatching import Commitment
+from opf_assets.coupled.solvers.master import Solution
+from opf_assets.machine import usable_cores
+from opf_assets.settings import Settings
+from opf_assets.watch import Watch
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Counted in steps, so that without a time limit a result does not depend on the machine."""
+
+    gap: float = 0.25  # percent at which the search stops
+    small_gap: float = 0.01  # the same, where the master is small and so every step is quick
+    small_master: int = 2000  # columns
+    large_master: int = 60_000  # columns, from which there is no tree and no MILP unless time is given
+    plain_rounds: int = 2  # without cliques, before a cold search has any schedule
+    most_rounds: int = 12
+    least_gain: float = 0.03  # share of the gap: rounds end when one gains less
+    repairs: int = 8  # dives that only add units, until the first schedule
+    dives: int = 3
+    turns: int = 7  # MILPs after the dives, each beside a spell of the tree
+    fruitless: int = 3  # turns in a row that close less than `least_gain` of the gap end the search
+    tree_solves: int = 50  # in one spell
+    needs_a_failure: int = 6  # periods of a failed commitment whose relaxation is solved too
+    window: int = 12  # periods that a MILP may change freely
+    # Shares of a time limit, of what is left.
+    for_rounds: float = 0.5
+    for_stack: float = 0.8
+    for_milp: float = 0.4
+
+
+EFFORT = Effort()
+
+
+class Search:
+    def __init__(
+        self, linked: Linked, start: ScheduleStart, settings: Settings, watch: Watch, rounds: Rounds
+    ) -> None:
+        self._began = time.perf_counter()
+        self._linked, self._start, self._settings, self._watch = linked, start, settings, watch
+        self.lower, self.upper = LowerSide(linked, start, settings, rounds), Evaluator(linked, rounds)
+        self._columns = len(self.lower.master.program.cost)
+        self._is_small = self._columns <= EFFORT.small_master
+        default = EFFORT.small_gap if self._is_small else EFFORT.gap
+        self._gap = (default if settings.target_gap is None else settings.target_gap) / 100
+        self._tree: Tree | None = None
+        self._commitments: Commitments | None = None
+        self.steps: list[Step] = []
+
+    @property
+    def tree(self) -> Tree:
+        """The best proof so far."""
+        return (
+            self._tree
+            if self._tree and self._tree.bound >= self.lower.bound and not self.lower.ray
+            else Tree(self.lower)
+        )
+
+    @property
+    def commitments(self) -> Commitments:
+        self._commitments = self._commitments or Commitments(self.lower)
+        return self._commitments
+
+    @property
+    def _bound(self) -> float:
+        return max(self.lower.bound, self._tree.bound if self._tree else -np.inf)
+
+    @property
+    def _enough(self) -> float:
+        cost = self.upper.cost
+        return cost - self._gap * abs(cost) if self.upper.best else np.inf
+
+    @property
+    def _is_ruled_out(self) -> bool:
+        return bool(self.lower.ray or (self._tree and self._tree.lowest.ray))
+
+    @property
+    def _is_over(self) -> bool:
+        return self._watch.expired() or self._is_ruled_out or self._bound >= self._enough
+
+    def run(self) -> None:
+        self.lower.solve(self._watch, passes=6 if self.lower.loaded else 0)
+        self._record("stored needs" if self.lower.loaded else "merit order")
+        if self._settings.method == "replay":
+            self._first_schedule()
+        elif self._linked.choices.any():
+            self._with_choices()
+        else:
+            self._first_schedule()
+            self._price_like_the_schedule()
+            self._rounds(True, EFFORT.most_rounds, self._watch)
+        self._seek_relief()
+
+    def _with_choices(self) -> None:
+        if not self.lower.loaded:
+            self._rounds(False, EFFORT.plain_rounds, self._share(EFFORT.for_rounds))
+        self._first_schedule()
+        self._rounds(
+            True, EFFORT.most_rounds, self._share(EFFORT.for_rounds if self._settings.primal else 1.0)
+        )
+        if self._settings.primal:
+            self.commitments.learn(self.lower.master.uses)
+            for _ in range(EFFORT.dives):
+                if not self._is_over:
+                    self._try("dive", self.commitments.dive(self._watch))
+        if self._columns < EFFORT.large_master or self._settings.time_limit or not self.upper.best:
+            self._take_turns()
+
+    def needs_to_keep(self) -> list[GridNeed]:
+        """Beside the certificate's: those that the masters ended with."""
+        masters = [self.lower.master] + ([self._commitments.master] if self._commitments else [])
+        return [
+            need for master in masters for period, need in master.uses if self.lower.pool.holds(need, period)
+        ]
+
+    def _share(self, share: float) -> Watch:
+        return self._watch.limited_to(share * self._watch.remaining())
+
+    def _record(self, name: str) -> None:
+        lower = self._bound if np.isfinite(self._bound) and not self._is_ruled_out else None
+        upper = self.upper.cost if self.upper.best else None
+        self.steps.append(Step(name, time.perf_counter() - self._began, lower, upper))
+        _log.info("%s", self.steps[-1])
+        self._watch.progress(str(self.steps[-1]))
+
+    def _distance(self) -> float:
+        """The gap in $, or with no schedule a usual one."""
+        return self.upper.cost - self._bound if self.upper.best else 0.01 * abs(self._bound)
+
+    def _rounds(self, with_cliques: bool, most: int, watch: Watch) -> None:
+        idle = 0
+        for _ in range(most * (3 if self._is_small else 1)):
+            before = self._bound
+            if self._is_over or watch.expired() or not self.lower.next_round(with_cliques, watch):
+                return
+            self._record("needs")
+            usual = min(self._distance(), 0.01 * abs(self._bound))
+            idle = idle + 1 if self._bound - before < EFFORT.least_gain * usual else 0
+            if idle >= (3 if self._is_small else 1):
+                return
+
+    def _price_like_the_schedule(self) -> None:
+        if (best := self.upper.best) and not self._is_over:
+            self.lower.price_like(
+                Commitment(self._linked, best.running).as_variables(), best.multipliers, self._watch
+            )
+            if not self._is_over:
+                self.lower.solve(self._watch, passes=2)
+            self._record("needs at the schedule's prices")
+
+    def _first_schedule(self) -> None:
+        linked = self._linked
+        if not self._settings.primal or self._is_over:
+            return
+        if not linked.choices.any():
+            commitment = Commitment(linked, linked.lower[linked.x.on] > 0)
+            self.upper.as_one(commitment, [], self._share(EFFORT.for_stack))
+            self._record("all periods in AC")
+            return
+        if (earlier := self._start.running) is not None and earlier.shape[0] == len(linked.problem):
+            stored = linked.lower[linked.x.on] > 0
+            stored[:, : earlier.shape[1]] = earlier[:, : stored.shape[1]]
+            self.repair(stored, "the stored commitment")
+        else:
+            self.repair(None, "dive")
+
+    def repair(self, running: Bools | None, name: str, watch: Watch | None = None) -> Verdict | None:
+        """Dive from a commitment, adding units until it has a schedule. A `watch` gives more time."""
+        self._watch = watch or self._watch
+        for _ in range(EFFORT.repairs):
+            if self._watch.expired() or not (solution := self.commitments.dive(self._watch, running)):
+                break
+            verdict = self._try(name, solution, always=True)
+            if (verdict and verdict.found) or self._is_ruled_out:
+                return verdict
+            # Adding units cannot mend a surplus, which then shows as rows that the master misses.
+            running = None if solution.misses else solution.variables[self._linked.x.on] > 0.5
+        return None
+
+    def _try(self, name: str, solution: Solution | None, always: bool = False) -> Verdict | None:
+        if solution is None:
+            return None
+        running, rows = solution.variables[self._linked.x.on] > 0.5, solution.multipliers.rows
+        self.commitments.tried.append(running)
+        is_best = self.upper.best is not None and np.array_equal(running, self.upper.best.running)
+        if not always and (is_best or solution.cost >= self.upper.cost + self._gap * abs(self.upper.cost)):
+            self._record(name)
+            return None
+        verdict = self.upper.evaluate(running, rows * (not solution.misses), self._watch)
+        # The relaxation sees most failures too, and its needs hold in every period and for the lower side.
+        failed = verdict.short[:: -(-len(verdict.short) // EFFORT.needs_a_failure) or 1]
+        needs = (
+            self.lower.separate(solution.variables, 0 * rows, failed, self._watch)
+            if self._solves_grids
+            else []
+        )
+        self.commitments.learn(verdict.guides + needs)
+        self._record(name)
+        return verdict
+
+    @property
+    def _solves_grids(self) -> bool:
+        return self._settings.method != "replay"
+
+    def _take_turns(self) -> None:
+        """Seek a better commitment while the tree grows. Given a time limit, it goes on until then."""
+        self.lower.solve(self._watch, passes=2)
+        self._tree, fruitless = Tree(self.lower), 0
+        patience = (4 if self._is_small or self._settings.time_limit else 1) * EFFORT.fruitless
+        for turn, (name, propose) in enumerate(self._proposers()):
+            is_spent = turn >= EFFORT.turns and not (self._is_small or self._settings.time_limit)
+            if self._is_over or fruitless >= patience or is_spent:
+                return
+            bound, cost = self._bound, self.upper.cost
+            grow = partial(
+                self._tree.grow, cost, self._enough, EFFORT.tree_solves, self._share(EFFORT.for_milp)
+            )
+            self._try(name, self._side_by_side(propose, grow))
+            self._settle_whole_leaves(self._tree)
+            closed = self._bound - bound + (cost - self.upper.cost if self.upper.best else 0.0)
+            fruitless = 0 if closed > EFFORT.least_gain * self._distance() else fruitless + 1
+
+    def _proposers(self) -> Iterator[tuple[str, Callable[[], Solution | None]]]:
+        """MILPs among the commitments so far; in between, one that frees a window of periods, or all."""
+        periods, first = np.arange(len(self._linked.problem))[:, None], 0
+        while not self._settings.primal:
+            yield "tree", lambda: None
+        while True:
+            for kind in ("recombined", "recombined", "window"):
+                best = self.upper.best.running if self.upper.best else None
+                arguments = best, self._gap / 2, self._share(EFFORT.for_milp)
+                if kind == "recombined" and not self._is_small:
+                    yield "tree and MILP", partial(self.commitments.recombined, *arguments)
+                else:
+                    free = ((periods - first) % len(periods) < EFFORT.window) | self._is_small
+                    first += EFFORT.window * 2 // 3
+                    yield "tree and MILP", partial(self.commitments.changed_in, free, *arguments)
+
+    def _side_by_side(
+        self, propose: Callable[[], Solution | None], grow: Callable[[], None]
+    ) -> Solution | None:
+        """Each has a master of its own, and spends its time in HiGHS, which lets other threads run."""
+        if self._is_small or usable_cores(self._settings.cores) == 1:
+            grow()
+            return propose()
+        with ThreadPoolExecutor(1) as second:
+            growing = second.submit(grow)
+            proposal = propose()
+            growing.result()
+        return proposal
+
+    def _settle_whole_leaves(self, tree: Tree) -> None:
+        """A leaf that is one commitment cannot be split. It gains by needs, and is worth trying in AC."""
+        for _ in range(EFFORT.most_rounds if self._is_small else 1):
+            leaf = tree.lowest
+            if self._is_over or tree.can_grow(self._enough) or not (solution := leaf.solution):
+                return
+            shares = solution.variables[self._linked.x.on]
+            is_new = not any(np.array_equal(shares > 0.5, known) for known in self.commitments.tried)
+            if self._settings.primal and is_new and np.allclose(shares, np.round(shares), atol=1e-3):
+                self._try("a leaf of the tree", solution)
+            self.lower.cut_off(solution, self._watch)
+            tree.solve_again(leaf, self._watch)
+
+    def _seek_relief(self) -> None:
+        """With no schedule: the commitment that came nearest, as one problem with relief."""
+        upper, linked = self.upper, self._linked
+        if upper.best or not (self._settings.primal and self._settings.relief) or self._watch.expired():
+            return
+        if not linked.choices.any():
+            candidates = [] if upper.least_relief else [linked.lower[linked.x.on] > 0]
+        else:
+            self.commitments.learn(self.lower.master.uses)
+            dived = self.commitments.dive(self._watch)
+            candidates = [dived.variables[linked.x.on] > 0.5] if dived else []
+            candidates += [upper.nearest_miss[1]] if upper.nearest_miss else []
+        for running in candidates:
+            upper.as_one(Commitment(linked, running), [], self._watch)
+        self._record("relief")

@@ -1,0 +1,161 @@
+"""What a commitment really costs in AC. Each one that is tried leaves guides for the next."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from opf_assets.arrays import Bools, Floats
+from opf_assets.coupled.feasibility import checked, spare_mw
+from opf_assets.coupled.proof.needs import Use
+from opf_assets.coupled.results import Account, Schedule, ScheduleRelief
+from opf_assets.coupled.rules.linking import Linked
+from opf_assets.coupled.search.relief import relief_of
+from opf_assets.coupled.search.rounds import Rounds
+from opf_assets.coupled.solvers.dispatching import Commitment, Solved, solve_stack
+from opf_assets.coupled.solvers.trials import Trial, guide_from, try_period
+from opf_assets.primal.results import UpperResult, with_units_off
+from opf_assets.watch import Watch
+
+
+@dataclass(frozen=True)
+class EvaluationTuning:
+    # Times the usual price. At the first, relief leaves a solve well scaled. At the second, its prices are
+    # nearly a ray, so that their guide rules the commitment out and does not merely make it dear.
+    relief_prices: tuple[float, float] = (100.0, 4000.0)
+    margin: float = 3e-3  # per unit that a guide asks beyond its tangent; it doubles with each failure
+    most_doublings: int = 4
+
+
+TUNING = EvaluationTuning()
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A schedule that passed both checks."""
+
+    schedule: Schedule
+    account: Account
+    running: Bools  # (periods, all units)
+    multipliers: Floats  # on `Linked.rows`
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    found: Found | None
+    guides: list[Use]
+    short: list[int]  # the periods that could not be run
+
+
+class Evaluator:
+    def __init__(self, linked: Linked, rounds: Rounds) -> None:
+        self._linked, self._rounds, self._problem = linked, rounds, linked.problem
+        self._prices = [
+            share * linked.fleet.usual_price / linked.fleet.base for share in TUNING.relief_prices
+        ]
+        self._trials: dict[tuple[int, bytes, bytes], UpperResult] = {}
+        self._failures = Counter[int]()
+        self.best: Found | None = None
+        self.least_relief: ScheduleRelief | None = None
+        self.nearest_miss: tuple[float, Bools] | None = None  # the MVAh of relief, and that commitment
+        self.failure = ""  # why the last stack gave nothing
+
+    @property
+    def cost(self) -> float:
+        return self.best.account.cost if self.best else np.inf
+
+    def evaluate(self, running: Bools, rows: Floats, watch: Watch) -> Verdict:
+        """First each period by itself, at the prices of the rows' multipliers; then all under the rules."""
+        commitment = Commitment(self._linked, running)
+        results, guides = self._try_periods(commitment, self._linked.output_prices(rows), watch)
+        reliefs = {period: one.relief.mva for period, one in enumerate(results) if one and one.relief}
+        if reliefs:
+            self._note_miss(
+                sum(mva * self._problem.hours[period] for period, mva in reliefs.items()), running
+            )
+            return Verdict(None, guides, list(reliefs))
+        settled = [one for one in results if one]
+        if len(settled) == len(results) and not self._linked.is_between.any():
+            found = self.accept(commitment, Solved(tuple(settled), np.zeros(len(rows)), None))
+            return Verdict(found, guides, [])
+        verdict = self.as_one(commitment, results, watch)
+        return Verdict(verdict.found, guides + verdict.guides, verdict.short)
+
+    def as_one(self, commitment: Commitment, starts: list[UpperResult | None], watch: Watch) -> Verdict:
+        """All periods under the rules. If that fails, the same with relief shows where.
+
+        Ipopt takes over where Newton's method fails on that too, if there is no schedule yet.
+        """
+        points, short = [one.point if one else None for one in starts], []
+        solved = solve_stack(commitment, points, watch, fall_back=False)
+        found = self.accept(commitment, solved)
+        if not (found and solved.multipliers is not None) and not watch.expired():
+            solved = solve_stack(commitment, points, watch, not self.best, self._prices[1])
+            found = self.accept(commitment, solved) or found
+        if not found and solved.periods:
+            relief = relief_of(commitment, solved)
+            short = sorted({breach.period for breach in relief.where})
+            self._note_miss(relief.mvah, commitment.running)
+            if relief.where and (self.least_relief is None or relief.mvah < self.least_relief.mvah):
+                self.least_relief = relief
+        guides = [self._guide(period, one, period in short) for period, one in enumerate(solved.periods)]
+        return Verdict(found, [guide for guide in guides if guide], short)
+
+    def accept(self, commitment: Commitment, solved: Solved) -> Found | None:
+        """The schedule, if it passes both checks. The cheapest is kept."""
+        found = as_found(commitment, solved)
+        if isinstance(found, str):
+            self.failure = found
+            return None
+        if found.account.cost < self.cost:
+            self.best = found
+        return found
+
+    def _note_miss(self, mvah: float, running: Bools) -> None:
+        if self.nearest_miss is None or mvah < self.nearest_miss[0]:
+            self.nearest_miss = mvah, running
+
+    def _try_periods(
+        self, commitment: Commitment, prices: Floats, watch: Watch
+    ) -> tuple[list[UpperResult | None], list[Use]]:
+        new = [setting for setting in commitment.settings if setting.key not in self._trials]
+        trials = [Trial(setting, prices[setting.period], self._prices) for setting in new]
+        guides = []
+        for setting, result in zip(new, self._rounds.map(try_period, trials, watch), strict=True):
+            if result:
+                self._trials[setting.key] = result
+                guides.append(self._guide(setting.period, result, result.relief is not None))
+        results = [self._trials.get(setting.key) for setting in commitment.settings]
+        for setting, result in zip(commitment.settings, results, strict=True):
+            if result and result.relief and setting not in new:  # its guide was too weak
+                guides.append(self._guide(setting.period, result, True))
+        return results, [guide for guide in guides if guide]
+
+    def _guide(self, period: int, result: UpperResult, failed: bool) -> Use | None:
+        margin = failed * TUNING.margin * 2 ** min(self._failures[period], TUNING.most_doublings)
+        self._failures[period] += failed
+        guide = guide_from(self._problem.instances[period], result, margin * self._linked.fleet.base)
+        return (period, guide) if guide else None
+
+
+def as_found(commitment: Commitment, solved: Solved) -> Found | str:
+    """The schedule with its account, or why there is none."""
+    linked, problem = commitment.linked, commitment.linked.problem
+    dispatches = [
+        with_units_off(result, setting.off(problem)).dispatch
+        for result, setting in zip(solved.periods, commitment.settings, strict=False)
+    ]
+    whole = tuple(dispatch for dispatch in dispatches if dispatch)
+    if len(whole) < len(problem):
+        return solved.status
+    running = commitment.running[:, : len(problem.rules)]
+    reserve = spare_mw(problem, running, np.array([dispatch.p_mw for dispatch in whole]))
+    if solved.reserve_mw is not None:
+        reserve = np.clip(solved.reserve_mw[:, : len(problem.rules)], 0.0, reserve)
+    priced = all(result.price_p is not None for result in solved.periods)
+    prices = np.array([[result.price_p, result.price_q] for result in solved.periods]) if priced else None
+    schedule = Schedule(whole, reserve, prices)
+    if isinstance(account := checked(problem, schedule), str):
+        return account
+    multipliers = np.zeros(len(linked.rows)) if solved.multipliers is None else solved.multipliers
+    return Found(schedule, account, commitment.running, multipliers)

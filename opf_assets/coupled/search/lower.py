@@ -1,0 +1,181 @@
+"""The lower side of a problem: rounds of the master, and of needs that cut its solution off."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from opf_assets.arrays import Floats, Ints
+from opf_assets.coupled.certificate import GridNeed
+from opf_assets.coupled.model.fleet import earlier
+from opf_assets.coupled.proof.lagrangian import Multipliers, Prover
+from opf_assets.coupled.proof.needs import Pool, Use, balance_needs
+from opf_assets.coupled.results import ScheduleStart
+from opf_assets.coupled.rules.linking import Linked
+from opf_assets.coupled.search.rounds import Rounds
+from opf_assets.coupled.solvers.master import Master, Solution
+from opf_assets.coupled.solvers.program import UnitProgram
+from opf_assets.coupled.solvers.separation import Question, separate
+from opf_assets.grid import LiveGrid
+from opf_assets.relaxation.cuts.cliques.choice import cliques_for_bound, planned_seconds
+from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
+from opf_assets.relaxation.model.links import electrical_places
+from opf_assets.relaxation.results import Restart
+from opf_assets.settings import Settings
+from opf_assets.watch import Watch
+
+
+@dataclass(frozen=True)
+class LowerTuning:
+    nearest: int = 4  # stored needs with which each period begins
+    carried: int = 2  # needs that a pass takes from the pool into each period
+    missed: float = 2e-3  # per unit: a need that is missed by less is left in the pool
+    most_idle: int = 2  # rounds without a factor, after which a need leaves the master
+    spare_price: float = 50.0  # times the usual price: what a period pays for output that is not committed
+    pull: float = 0.5  # moving a unit with a ramp across its range costs this share of the usual price
+    same_question: float = 5e-3  # a period is not asked again if no share or relative price moved by more
+    clique: int = 4  # buses. Larger ones cost a third more, and gain 0.02 % on RTS-GMLC
+    most_clique_buses: int = 5000
+    small_grid: int = 100  # buses, up to which cliques are worth having even with no commitment to choose
+
+
+TUNING = LowerTuning()
+
+
+class LowerSide:
+    """The best multipliers so far for the problem as a whole, and the needs behind them."""
+
+    def __init__(self, linked: Linked, start: ScheduleStart, settings: Settings, rounds: Rounds) -> None:
+        self.linked, self._rounds, self._start, self._settings = linked, rounds, start, settings
+        self.prover, self.ray_prover, self.pool = Prover(linked), Prover(linked, ray=True), Pool(linked.fleet)
+        self.pool.add(start.needs)
+        self.loaded = len(self.pool)
+        self.master = Master(UnitProgram(linked))
+        self.master.add(self.pool.nearest(TUNING.nearest))
+        balances: dict[str, list[GridNeed]] = {}
+        for period, instance in enumerate(linked.problem.instances):
+            if instance.grid_id not in balances:
+                balances[instance.grid_id] = balance_needs(instance, linked.fleet.usual_price)
+            self.use([(period, need) for need in balances[instance.grid_id]])
+        self.best = Multipliers(np.zeros(len(linked.rows)))
+        self.bound = self.prover.value(self.best)
+        self.ray: Multipliers | None = None
+        self.solution: Solution | None = None
+        self._restarts: dict[int, Restart] = {}
+        self._asked: dict[int, Floats] = {}
+        self._cliques: dict[str, tuple[Ints, Floats] | None] = {}
+
+    def use(self, uses: Sequence[Use]) -> None:
+        self.pool.add(need for _, need in uses)
+        self.master.add([(period, need) for period, need in uses if self.pool.holds(need, period)])
+
+    def offer(self, multipliers: Multipliers) -> None:
+        if (value := self.prover.value(multipliers)) > self.bound:
+            self.bound, self.best = value, multipliers
+
+    def solve(self, watch: Watch, passes: int) -> None:
+        """Solve the master, and again each time that the pool has needs which its solution misses."""
+        self.master.impose(())
+        solution = self.master.solve_within(self.pool, watch, passes, TUNING.carried, TUNING.missed)
+        if solution:
+            self.solution = solution
+            self.offer(solution.multipliers)
+            if solution.misses and self.ray_prover.value(solution.multipliers) > 0:
+                self.ray = solution.multipliers
+
+    def next_round(self, with_cliques: bool, watch: Watch) -> bool:
+        """Cut the master's solution off, and solve it again. False if no period had a new question."""
+        if not (solution := self.solution):
+            return False
+        self.master.age(solution, TUNING.most_idle)
+        questions = self._questions(solution.variables, solution.multipliers.rows, with_cliques, TUNING.pull)
+        if not (new := [question for question in questions if self._is_new(question)]):
+            return False
+        self._ask(new, watch)
+        self.solve(watch, passes=2)
+        return True
+
+    def cut_off(self, solution: Solution, watch: Watch) -> None:
+        """Find the needs that a solution of the master misses most, in every period."""
+        self._ask(self._questions(solution.variables, solution.multipliers.rows, True, TUNING.pull), watch)
+
+    def separate(self, variables: Floats, rows: Floats, periods: Sequence[int], watch: Watch) -> list[Use]:
+        """The needs of these periods, at values of the variables and multipliers of the rows."""
+        questions = self._questions(variables, rows, True, 0.0)
+        return self._ask([questions[period] for period in periods], watch)
+
+    def price_like(self, variables: Floats, rows: Floats, watch: Watch) -> None:
+        """Bound each period by itself, at the multipliers of an AC schedule. That needs no master."""
+        uses = self.separate(variables, rows, range(len(self.linked.problem)), watch)
+        hours = self.linked.fleet.hours
+        held = [
+            (period, need, float(hours[period])) for period, need in uses if self.pool.holds(need, period)
+        ]
+        self.offer(Multipliers(rows, held))
+
+    def _ask(self, questions: list[Question], watch: Watch) -> list[Use]:
+        uses, problem = [], self.linked.problem
+        questions = [one for one in questions if not _is_one_node(problem.instances[one.period].grid)]
+        for question, answer in zip(questions, self._rounds.map(separate, questions, watch), strict=True):
+            if answer and answer.restart:
+                self._restarts[question.period] = answer.restart
+            if answer and answer.need:
+                uses.append((question.period, answer.need))
+        self.use(uses)
+        return uses
+
+    def _is_new(self, question: Question) -> bool:
+        price = self.linked.fleet.usual_price / self.linked.fleet.base
+        pulled = question.prices - 2 * question.pull * question.centre_mw
+        asked = np.concatenate([question.shares, pulled / price, [question.cliques is not None]])
+        last = self._asked.get(question.period)
+        if last is not None and np.abs(asked - last).max() <= TUNING.same_question:
+            return False
+        self._asked[question.period] = asked
+        return True
+
+    def _questions(self, variables: Floats, rows: Floats, with_cliques: bool, pull: float) -> list[Question]:
+        linked, fleet, x = self.linked, self.linked.fleet, self.linked.x
+        upper, shares, price = fleet.upper[0], variables[x.on], fleet.usual_price / fleet.base
+        at_start = (upper - fleet.start_caps[0]) * variables[x.start]
+        at_stop = (upper - fleet.stop_caps[0]) * earlier(variables[x.stop], -1, 0.0)
+        ceilings_mw = (upper * shares - np.maximum(at_start, at_stop)) * fleet.base
+        is_tied = (linked.is_between @ linked.rows.magnitudes)[x.p] > 0
+        pulls = pull * is_tied * price / (np.maximum(upper - fleet.lower[0], 1e-3) * fleet.base)
+        prices = linked.output_prices(rows)
+        return [
+            Question(
+                period=period,
+                shares=shares[period],
+                ceilings_mw=ceilings_mw[period],
+                prices=prices[period],
+                pull=pulls[period],
+                centre_mw=variables[x.p[period]] * fleet.base,
+                spare_price=TUNING.spare_price * price,
+                unpriced=self.pool.unpriced,
+                cliques=self._cliques_of(period) if with_cliques else None,
+                restart=self._restarts.get(period),
+            )
+            for period in range(len(linked.problem))
+        ]
+
+    def _cliques_of(self, period: int) -> tuple[Ints, Floats] | None:
+        """A tightened case's own; else those of its loops, on which few running units lean for voltage."""
+        instance, seconds = self.linked.problem.instances[period], self._settings.clique_seconds
+        grid, stored = instance.grid, self._start.cliques
+        largest = TUNING.most_clique_buses if self.linked.choices.any() else TUNING.small_grid
+        if seconds == 0 or not len(grid.branches) or (len(grid.buses) > largest and not len(stored)):
+            return None
+        if instance.grid_id not in self._cliques:
+            places = electrical_places(grid)
+            if len(stored):
+                members = cliques_for_bound(instance, stored, places, planned_seconds(grid, seconds))
+            else:
+                members = loop_cliques(grid, TUNING.clique, places)
+            self._cliques[instance.grid_id] = (members, places) if len(members) else None
+        return self._cliques[instance.grid_id]
+
+
+def _is_one_node(grid: LiveGrid) -> bool:
+    """Whether `balance_needs` already say all that there is to say of it."""
+    return len(grid.buses) <= 1 and not (len(grid.branches) or grid.buses.gs.any() or grid.buses.bs.any())

@@ -1,0 +1,1 @@
+"""What proposes multipliers, commitments and points. None of it is trusted."""
