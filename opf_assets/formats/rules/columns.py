@@ -49,10 +49,13 @@ class Column:
         return None
 
     def stated_size(self, heading: str) -> float | None:
-        """That of the unit with which any heading ends."""
+        """That of the unit that any heading has in brackets, or with which it ends."""
         words = _words(heading)
+        bracketed = map(run_together, re.findall(r"[(\[]([^)\]]*)", heading[:200]))
         endings = ("".join(words[first:]) for first in range(len(words)))
-        return next((self.units[ending] for ending in endings if ending in self.units), None)
+        return next(
+            (self.units[text] for text in (*bracketed, *endings) if text and text in self.units), None
+        )
 
 
 _RATE, _MIN, _TIME = "(rate|limit)?", "(min|minimum)", "(time)?"

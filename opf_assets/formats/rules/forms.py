@@ -38,7 +38,7 @@ class RuleForm(Form):
     places: Named
 
     def knows(self, heading: str) -> bool:
-        return bool(self._is_key(heading) or self._meaning(heading))
+        return bool(self._is_key(heading) or self._meaning(heading) or self.place_kind(heading))
 
     def is_unit(self, text: str) -> bool:
         return is_measure(text)
@@ -95,7 +95,6 @@ class RuleForm(Form):
         return found
 
     def _meaning(self, heading: str) -> Meaning | None:
-        heading = re.sub(r"(?i)(_mw_per_min|_mwh|_mvar) [kg]w$", r"\1", heading)  # as --map leaves it
         for column in self.columns:
             if (size := column.size(heading)) is not None:
                 return Meaning(column.field, size)
@@ -108,7 +107,8 @@ class RuleForm(Form):
 class UnitsForm(RuleForm):
     noun, columns = "units", UNIT_COLUMNS
     key = f"(gen|generator|unit|resource|plant){_ID}|duid|name"
-    rule_words = "ramp|start|shut|stop|must|init|reserve|respon|(min|max)(imum)?(up|down|run|on|off)|t0$|time"
+    rule_words = "ramp|start|shut|stop|must|init|reserve|respon|(min|max)(imum)?(up|down|run|on|off)|t0$"
+    rule_words += "|(up|down|off|run)time"
     expected = f"The columns must be gen, with any of {', '.join(one.heading for one in UNIT_COLUMNS)}."
 
     def __init__(self, network: Network) -> None:

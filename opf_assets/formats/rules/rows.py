@@ -13,6 +13,7 @@ from opf_assets.formats.forecasts.fleet_table import FleetTable
 from opf_assets.formats.forecasts.values.cells import STATES
 from opf_assets.formats.forecasts.values.lookup import Lookup
 from opf_assets.formats.messages import SHOWN, listed, quoted
+from opf_assets.formats.names import words_of
 from opf_assets.formats.options import ForecastOptions, folded
 from opf_assets.formats.periods.period import Period
 from opf_assets.formats.rules.columns import Column
@@ -54,6 +55,8 @@ def read_rows(table: Table, form: RuleForm, options: ForecastOptions) -> RuleTab
     named = next((at for at in layout.values if at not in numbers), None)
     lookup = Lookup(table, form.places, find_decimal_mark(table, options))
     columns = {column.field: column for column in form.columns}
+    for at, meaning in numbers.items():
+        _require_no_unit_in_notes(table, layout.names[at], columns[meaning.role])
     lines, codes, names = [], [], list[str]()
     values: dict[str, list[Floats]] = {meaning.role: [] for meaning in numbers.values()}
     for batch in table.batches():
@@ -82,6 +85,17 @@ def read_rows(table: Table, form: RuleForm, options: ForecastOptions) -> RuleTab
         matched=layout.header.matched,
         names=tuple(names),
     )
+
+
+def _require_no_unit_in_notes(table: Table, heading: str, column: Column) -> None:
+    """A note such as "all in kW" may be about a column that has no unit, or may not."""
+    for line, cells in table.layout.notes if column.stated_size(heading) is None else ():
+        for word in words_of(" ".join(cells)):
+            if column.units.get(word, 1) != 1 and word != "min":  # which is as often a minimum
+                raise InputError(
+                    f"{table.at(line)}: this note names the unit {quoted(word)}, and {quoted(heading)} has "
+                    "none. Write the column's unit in its heading."
+                )
 
 
 @dataclass(frozen=True)

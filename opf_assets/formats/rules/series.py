@@ -12,6 +12,7 @@ from opf_assets.coupled.feasibility import State
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import Timeline
 from opf_assets.formats.messages import quoted
+from opf_assets.formats.options import ForecastOptions
 from opf_assets.formats.periods.lengths import with_lengths
 from opf_assets.formats.periods.period import Period
 from opf_assets.formats.rules.reserve import reserve_of
@@ -48,11 +49,13 @@ class Series:
         tables: Sequence[RuleTable] = (),
         decommit: bool = False,
         outage: Outage | None = None,
-        zone: tzinfo = UTC,
+        options: ForecastOptions | None = None,
     ) -> "Series":
         """Those periods of the timeline, in its order, under the tables and else under the case's rules."""
         network, chosen = timeline.network, sorted(set(indices))
-        periods = _consecutive(timeline, chosen)
+        periods, options = _consecutive(timeline, chosen), options or ForecastOptions()
+        if periods[0].label is None:  # with no file, nothing else has given it a length
+            periods = with_lengths(periods, options.period_minutes)
 
         def conditions(place: int) -> Conditions:
             return replace(timeline.conditions(chosen[place]), outage=outage or Outage())
@@ -60,7 +63,7 @@ class Series:
         rules = unit_rules(network, _of_kind(tables, "units"), conditions(0).changes.applied(network))
         stores = stores_of(network, _of_kind(tables, "storage"))
         reserve = reserve_of(_of_kind(tables, "reserve"), periods)
-        return cls(network, periods, conditions, rules, stores, reserve, decommit, zone)
+        return cls(network, periods, conditions, rules, stores, reserve, decommit, options.zone())
 
     @classmethod
     def within(
@@ -203,8 +206,8 @@ def _counts(periods: Sequence[Period]) -> list[int]:
 
 def _source(timeline: Timeline, period: Period) -> str:
     """The file and the line that give the period."""
-    if timeline.forecast and period in timeline.forecast.periods:
-        return str(timeline.forecast.path)
+    if (forecast := timeline.forecast) and period in forecast.periods:
+        return f"{forecast.path}, line {period.line}" if period.line else str(forecast.path)
     table = next(table for table in timeline.sources(period) if not table.timeless)
     return table.at((table.entries(period.label) or slice(0, 0)).start)
 

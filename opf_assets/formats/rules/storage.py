@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from opf_assets.arrays import Bools
+from opf_assets.arrays import Bools, Floats
 from opf_assets.formats.forecasts.values import magnitudes
 from opf_assets.formats.limits import MAX_LABEL_LENGTH
 from opf_assets.formats.messages import quoted
@@ -14,7 +14,7 @@ from opf_assets.formats.rules.forms import RuleForm
 from opf_assets.formats.rules.rows import RuleTable, disagreement, read_rows
 from opf_assets.formats.tables.table import Table
 from opf_assets.grid import Network
-from opf_assets.grid.columns import Bus
+from opf_assets.grid.columns import Bus, Storage
 from opf_assets.grid.rules import Stores
 
 _NUMBERS = [one.name for one in fields(Stores) if one.name != "names"]
@@ -67,7 +67,7 @@ def read_storage(table: Table, form: RuleForm, options: ForecastOptions) -> Rule
 
 
 def stores_of(network: Network, tables: Sequence[RuleTable]) -> Stores:
-    """A store that two files name alike is one store. One with no name is called after its bus."""
+    """The case's, then the tables', which may name one twice. One with no name is called after its bus."""
     entries: list[tuple[RuleTable, int]] = []
     named: dict[str, tuple[RuleTable, int]] = {}
     for table in tables:
@@ -78,11 +78,29 @@ def stores_of(network: Network, tables: Sequence[RuleTable]) -> Stores:
             entries.append((table, at))
             if name:
                 named[name] = (table, at)
-    names, taken = [], set(named)
+    own, taken = _of_case(network), set(named)
+    names = [_free_name(f"bus {bus:.0f}", taken) for bus in own["bus"]]
     for table, at in entries:
         names.append(table.names[at] or _free_name(f"bus {table.values['bus'][at]:.0f}", taken))
-    numbers = {key: np.array([table.values[key][at] for table, at in entries]) for key in _NUMBERS}
+    numbers = {key: np.append(own[key], [table.values[key][at] for table, at in entries]) for key in _NUMBERS}
     return Stores(tuple(names), **numbers)
+
+
+def _of_case(network: Network) -> dict[str, Floats]:
+    """PowerModels' stores may end empty, and their reactive power is counted as drawn."""
+    table = network.storage
+    return {
+        "bus": table[:, Storage.STORAGE_BUS],
+        "discharge_mw": table[:, Storage.DISCHARGE_RATING],
+        "charge_mw": table[:, Storage.CHARGE_RATING],
+        "energy_mwh": table[:, Storage.ENERGY_RATING],
+        "initial_mwh": table[:, Storage.ENERGY],
+        "final_mwh": np.zeros(len(table)),
+        "charge_efficiency": table[:, Storage.CHARGE_EFFICIENCY],
+        "discharge_efficiency": table[:, Storage.DISCHARGE_EFFICIENCY],
+        "qmin_mvar": 0.0 - table[:, Storage.QMAX],
+        "qmax_mvar": 0.0 - table[:, Storage.QMIN],
+    }
 
 
 def _require_same(first: tuple[RuleTable, int], second: tuple[RuleTable, int], name: str) -> None:
