@@ -65,6 +65,12 @@ class Warehouse:
     def latest_bounds(self, case: str | None = None) -> pd.DataFrame:
         return self._of_case("latest_bounds", case, "case_name, period_time NULLS FIRST, sequence")
 
+    def schedules(self, case: str | None = None) -> pd.DataFrame:
+        return self._of_case("schedules", case, "sequence")
+
+    def latest_schedules(self, case: str | None = None) -> pd.DataFrame:
+        return self._of_case("latest_schedules", case, "case_name, start_time NULLS FIRST, sequence")
+
     def gap_history(self, case: str | None = None) -> pd.DataFrame:
         return self._of_case("gap_history", case, "sequence")
 

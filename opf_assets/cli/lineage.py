@@ -29,8 +29,10 @@ def _flattened(facts: dict[str, object], prefix: str = "") -> list[tuple[str, st
     for name, value in facts.items():
         if isinstance(value, dict):
             rows += _flattened(value, f"{prefix}{name}.")
-        elif name == "condition_files" and isinstance(value, list):
+        elif name.endswith("_files") and isinstance(value, list):
             rows += [(file["kind"], f"{file['source']} (SHA-256 {file['sha256']})") for file in value]
+        elif name == "needs_from" and isinstance(value, list) and value:
+            rows.append((name, ", ".join(value)))
         elif value not in (None, "", []):
             rows.append((prefix + name, str(value)))
     return rows

@@ -29,5 +29,7 @@ def command(
         print("nothing to prune")
     else:
         print(f"results pruned: {done.results:,}")
+        if done.schedule_proofs:
+            print(f"proofs of schedules pruned: {done.schedule_proofs:,}")
         print(f"warehouse: {done.bytes_before / 1e6:,.1f} MB before, {done.bytes_after / 1e6:,.1f} MB now")
         print(f"archive: {done.archive_bytes / 1e6:,.1f} MB in {terminal_text(str(done.archive))}")

@@ -23,6 +23,7 @@ from opf_assets.store.file.engine import CATALOG
 from opf_assets.store.file.files import remove_drafts, replacing
 from opf_assets.store.file.session import Session, literal
 from opf_assets.store.history.archive import BULK, archives_folder, parquet_source
+from opf_assets.store.schedules.pruning import OLD_DOCUMENTS
 
 _UNDER_WAY = "pruning-"
 
@@ -37,11 +38,15 @@ _CHOICES = {
     "kept": "FROM history.results ANTI JOIN history.pruned_results USING (result_key) "
     "ANTI JOIN old USING (result_key)",
     "gone": "FROM history.results ANTI JOIN kept USING (result_key)",
+    # The conditions that stay whatever becomes of results: those yet to be solved, and those of schedules.
     "unsolved": """
-        FROM history.periods p ANTI JOIN history.results r
+        SELECT p.load_key, p.changes_id, p.given_id FROM history.periods p ANTI JOIN history.results r
         ON r.load_key = p.load_key AND r.changes_id = p.changes_id AND r.given_id = p.given_id
             AND r.period IS NOT DISTINCT FROM p.period
+        UNION SELECT load_key, changes_id, given_id FROM history.schedule_periods
     """,
+    "archived_document_key": OLD_DOCUMENTS,
+    "dropped_document_key": "FROM archived_document_key",
     "archived_result_key": "SELECT result_key FROM old",
     "dropped_result_key": "SELECT result_key FROM old",
     "archived_load_key": "SELECT load_key FROM old",
@@ -118,14 +123,15 @@ class Pruning:
     archive_bytes: int
     bytes_before: int  # of the warehouse's file
     bytes_after: int
+    schedule_proofs: int = 0  # certificates of schedules, and retired needs
 
 
 def prune(database: Database, before: datetime) -> Pruning:
     """Prune the results that were solved before that moment."""
     take_in_spool(database)
     with database.read() as db:
-        wanted = db.value(f"SELECT count(*) {_OLD}", before=before)
-    size, count, folder = database.path.stat().st_size, 0, None
+        wanted = db.value(f"SELECT EXISTS ({_OLD}) OR EXISTS ({OLD_DOCUMENTS})", before=before)
+    size, count, proofs, folder = database.path.stat().st_size, 0, 0, None
     if wanted:
         with _next_archive(database) as target, database.rewrite() as db:
             for note in _notes(database):  # of prunings that were killed
@@ -133,11 +139,13 @@ def prune(database: Database, before: datetime) -> Pruning:
             for name, query in _CHOICES.items():
                 db.run(f"CREATE TEMP TABLE {name} AS {query}", before=before)
             _copy_what_stays(db)
-            if count := db.value("SELECT count(*) FROM old"):  # another process may have been quicker
+            count = db.value("SELECT count(*) FROM old")
+            proofs = db.value("SELECT count(*) FROM archived_document_key")
+            if count or proofs:  # another process may have been quicker
                 _note_of(database, target).touch()
                 _write_archive(db, folder := target)
     archived = sum(file.stat().st_size for file in folder.iterdir()) if folder else 0
-    return Pruning(count, folder, archived, size, database.path.stat().st_size)
+    return Pruning(count, folder, archived, size, database.path.stat().st_size, proofs)
 
 
 @contextmanager
@@ -200,7 +208,9 @@ def _write_archive(db: Session, folder: Path) -> None:
     archive_key = db.next_key("archives", "archive_key")
     db.run(
         f"INSERT INTO {REWRITTEN}.history.archives VALUES ($key, $folder, $tables, $moment); "
-        f"INSERT INTO {REWRITTEN}.history.pruned_results SELECT result_key, $key FROM old ORDER BY 1",
+        f"INSERT INTO {REWRITTEN}.history.pruned_results SELECT result_key, $key FROM old ORDER BY 1; "
+        f"INSERT INTO {REWRITTEN}.history.pruned_documents "
+        "SELECT document_key, $key FROM archived_document_key",
         key=archive_key,
         folder=folder.name,
         tables=json.dumps(list(BULK)),

@@ -1,7 +1,7 @@
 -- Which answer is current for each case, period and outage, since when, and why.
 CREATE VIEW current_answers AS
 SELECT
-    subject, -- The view that holds the answer: bounds
+    subject, -- The view that holds the answer: bounds or schedules
     case_name AS "case",
     case_name,
     period,

@@ -6,6 +6,7 @@ So a session that reads those files in the place of the bulky tables lets every 
 import glob
 import json
 import re
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import duckdb
@@ -34,6 +35,8 @@ BULK = {
     "cut_changes": "rowid",
     "element_cuts": "cut_id",
     "clique_cuts": "cut_id",
+    "document_contents": "document_key",
+    "need_prices": "document_key",
 }
 # The views of results that read any of them.
 _VIEWS = [
@@ -69,12 +72,32 @@ def session_with(db: Session, column: str, value: object) -> Session:
     if isinstance(db, _ArchiveSession):
         return db
     row = db.row(
-        "SELECT archive_key, folder, tables, bound_id FROM history.results "
+        "SELECT archive_key, folder, tables, 'result ' || bound_id AS owner FROM history.results "
         "JOIN history.pruned_results USING (result_key) JOIN history.archives USING (archive_key) "
         f"WHERE {column} = $value ORDER BY archive_key DESC LIMIT 1",
         value=value,
     )
     return db if row is None else _ArchiveSession(db, row)
+
+
+def sessions_with_documents(
+    db: Session, table: str, keys: Collection[int]
+) -> Iterator[tuple[Session, set[int]]]:
+    """Each session that has some of these documents in the table, and which. One proof may span many."""
+    pruned = db.lacking(table, "document_key", keys)
+    yield db, set(keys) - pruned
+    archives = db.rows(
+        """
+        SELECT archive_key, folder, tables, 'a schedule' AS owner, list(document_key) AS keys
+        FROM (
+            SELECT document_key, max(archive_key) AS archive_key FROM history.pruned_documents
+            WHERE document_key IN $keys GROUP BY 1
+        ) JOIN history.archives USING (archive_key) GROUP BY ALL
+        """,
+        keys=tuple(pruned),
+    )
+    for row in archives:
+        yield _ArchiveSession(db, row), set(row["keys"])
 
 
 class _ArchiveSession(Session):
@@ -84,7 +107,7 @@ class _ArchiveSession(Session):
         self._folder = archives_folder(db.path) / archive["folder"]
         if not self._folder.is_dir():
             raise ArchiveMissing(
-                f"the evidence of result {archive['bound_id']} was pruned into {self._folder}, which is not "
+                f"the evidence of {archive['owner']} was pruned into {self._folder}, which is not "
                 "there. Put that folder back."
             )
 

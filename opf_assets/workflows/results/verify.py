@@ -10,7 +10,7 @@ from opf_assets.relaxation.cutset import CutSet
 from opf_assets.store.file.database import Database
 from opf_assets.store.history import archive, pool
 from opf_assets.store.history.filing import misfiled
-from opf_assets.store.history.lineage import full_bound_id
+from opf_assets.store.history.lineage import find_schedule_id, full_bound_id
 from opf_assets.store.history.results import StoredResult, read_result, read_summaries
 from opf_assets.store.query import reading
 from opf_assets.store.records import Summary, given_figures, given_margins, point_figures
@@ -18,6 +18,7 @@ from opf_assets.verification import checks
 from opf_assets.verification.checks import Check, Verification
 from opf_assets.verification.given import check_rating
 from opf_assets.verification.lagrangian import minimum
+from opf_assets.workflows.scheduling.verify import verify_schedule
 
 # What rows that are missing, null or of the wrong length raise on their way into records and arrays.
 _DAMAGE = (OpfError, LookupError, ValueError, TypeError)
@@ -25,6 +26,10 @@ _DAMAGE = (OpfError, LookupError, ValueError, TypeError)
 
 def verify(database: Database, bound_id: str) -> Verification:
     """`bound_id` may be any unambiguous beginning of one. Damaged rows fail a check and raise nothing."""
+    with reading(database) as db:
+        schedule_id = find_schedule_id(db, bound_id)
+    if schedule_id:
+        return verify_schedule(database, schedule_id)
     with reading(database) as db:
         bound_id = full_bound_id(db, bound_id)
         try:

@@ -1,0 +1,1 @@
+"""Problems of many periods in the warehouse: their solves, their proofs, and the pool of needs."""

@@ -1,0 +1,14 @@
+-- What the solve of each problem did with each need.
+CREATE VIEW schedule_needs AS
+SELECT
+    s.schedule_id,
+    d.document_id AS need_id,
+    u.loaded, -- Whether the warehouse offered the need to the solve
+    u.used, -- Whether the solve found it of use
+    u.proof_place >= 0 AS in_proof, -- Whether the certificate rests on it
+    u.change > 0 AS added, -- Whether it entered the case's pool with this solve
+    u.change < 0 AS retired, -- Whether it left the pool then
+    s.case_name
+FROM history.schedules s
+JOIN history.need_uses u USING (schedule_key)
+JOIN history.documents d USING (document_key);
