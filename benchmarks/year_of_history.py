@@ -15,6 +15,7 @@ from opf_assets.store.history.forecasts import add_forecast, latest_forecasts
 from opf_assets.store.history.pipeline import add_reading
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.backlog import read_backlog
+from opf_assets.workflows.pipeline.current import record_current
 from opf_assets.workflows.pipeline.folder import CaseFolder
 
 _STEP = 100  # between the keys of one day's copy and the next
@@ -41,6 +42,7 @@ def fill(home: Home, case: str, day: date, days: int) -> None:
             ids.append(copy.id)
         add_reading(db, case, folder.tables_id, ids, any_refused=False)
         _copy_rows(db, day, days)
+    record_current(home, case)
     plan = read_backlog(home, case)
     with open_instance(home) as instance:
         for earlier in plan.days.keys() - {day}:

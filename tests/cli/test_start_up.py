@@ -14,7 +14,7 @@ atexit.register(lambda: print(*(n for n, m in sys.modules.items() if type(m) is 
 from opf_assets.cli import main
 main()
 """
-NEVER = {"dagster", "pandas", "matplotlib", "pyomo", "distributed", "openpyxl", "powerio", "jinja2"}
+NEVER = {"dagster", "pandas", "matplotlib", "pyomo", "distributed", "python_calamine", "powerio", "jinja2"}
 
 
 def run(folder, *arguments):

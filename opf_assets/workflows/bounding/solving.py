@@ -76,7 +76,8 @@ class Prepared:
 
     @property
     def problem(self) -> Problem:
-        return Problem(self.instance, self.start.warm, self.settings, self.start.dispatch)
+        start = self.start
+        return Problem(self.instance, start.warm, self.settings, start.dispatch, start.gap_percent)
 
     def entry(self, solved: Solved) -> Entry:
         job, task = self.job, self.task

@@ -101,8 +101,8 @@ class Starts:
         start = replace(start, warm=warm_after(start.warm, lower))
         if lower.cuts is not None:
             start = replace(start, parent=Parent(None, cut_ids(lower.cuts), entry.bound_id))
-        if settings.primal_start == "nearest":
-            start = replace(start, dispatch=entry.result.upper.point or start.dispatch)
+        if settings.primal_start == "nearest" and (point := entry.result.upper.point):
+            start = replace(start, dispatch=point, gap_percent=entry.result.gap_percent)
         return start
 
 
