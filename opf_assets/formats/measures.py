@@ -21,6 +21,7 @@ class Measure(Enum):
     VOLTAGE = "a voltage"
     PRICE = "a price"
     TEMPERATURE = "a temperature"
+    FOREIGN = "a unit that is not converted"
     MULTIPLE = "a multiple of no stated unit"
 
 
@@ -51,7 +52,9 @@ _WANTED = {  # by the last word of a role
 
 # Each spelling with its measure. A prefix of k, M, G or T is the group `prefix`.
 _ANYWHERE = {
-    r"(?P<prefix>[kmgt]|kilo|mega|giga|tera)(?:w[.·]?h(?:rs?)?|watt[ -]?hours?)": Measure.ENERGY,
+    r"(?P<prefix>[kmgt]|kilo|mega|giga|tera)(?:w[-.·*]?h(?:rs?|ours?)?|w h(?=r?[)\]])|watt[ -]?hours?)": (
+        Measure.ENERGY
+    ),
     r"(?P<prefix>[km])varh": Measure.REACTIVE_ENERGY,
     r"(?P<prefix>[km]|kilo|mega)vars?": Measure.REACTIVE,
     r"(?P<prefix>[km])va": Measure.APPARENT,
@@ -66,6 +69,7 @@ _ONLY_SET_OFF = {  # since they are also letters of names, and codes of regions
     r"wh|watt[ -]?hours?": Measure.ENERGY,
     r"(?P<prefix>t)?(?-i:W)|watts?": Measure.POWER,
     r"vars?": Measure.REACTIVE,
+    r"[mgt]j|m?mbtu|k?toe|hp": Measure.FOREIGN,
     r"k?a|amp": Measure.CURRENT,
     r"k?v": Measure.VOLTAGE,
     r"(?:°|deg ?)[cf]": Measure.TEMPERATURE,
@@ -86,7 +90,7 @@ _SPELLINGS = [
 _POWER_OF_TEN = r"1(?:[\ ,.']?0){1,9}(?![,.]?\d)|0[.,]0{0,5}1(?!\d)"
 _MULTIPLE_WORDS = {"tens": 1, "hundred": 2, "thousand": 3, "million": 6, "百万": 6, "千": 3, "万": 4, "萬": 4}
 _MULTIPLE = re.compile(
-    rf"""(?:(?<![a-z])(?-i:x)|[×*])?\ ?(?<![\w.])(?:10\^|1e\+?)(?P<exponent>\d)(?!\d)
+    rf"""(?:(?<![a-z])(?-i:x)|[×*])?\ ?(?<![\w.])(?:10\^|10\*\*|1e\+?)(?P<exponent>\d)(?!\d)
     | (?:(?<![a-z])(?-i:x)|[×*])\ ?(?P<number>{_POWER_OF_TEN})
     | (?<![^\s(\[])['’]?(?P<zeros>000)(?:['’]?s)?(?![\d.,])(?<!\d\ 000)
     | (?P<word>(?<![a-z])(?:tens(?=\ of)|hundred|thousand|million)|(?:百万|千|万|萬)(?=\ ?k))s?(?:\ of)?""",
@@ -102,6 +106,18 @@ _PER_SPAN = re.compile(
     re.IGNORECASE,
 )
 _SPAN_MINUTES = {"mi": 1, "qu": 15, "ha": 30, "h": 60, "ho": 60, "hr": 60, "da": 1440}
+_FRACTION = re.compile(r" ?/ ?10+(?![\w ])")  # MW/10 may be tenths or tens
+_OTHER_SCRIPTS = {
+    "кВт": "kW",
+    "МВт": "MW",
+    "ГВт": "GW",
+    "千瓦": "kW",
+    "兆瓦": "MW",
+    "W·ч": "Wh",
+    "W*ч": "Wh",
+    "Wч": "Wh",
+    "W时": "Wh",
+}
 _SUPERSCRIPTS = str.maketrans({raised: f"^{digit}" for digit, raised in enumerate("²³⁴⁵⁶", start=2)})
 
 
@@ -109,6 +125,8 @@ _SUPERSCRIPTS = str.maketrans({raised: f"^{digit}" for digit, raised in enumerat
 def split_units(text: str) -> tuple[str, tuple[Unit, ...]]:
     """The text without its units, and the different units that it names."""
     whole = unicodedata.normalize("NFKC", text[:400].translate(_SUPERSCRIPTS))
+    for spelling, symbol in _OTHER_SCRIPTS.items():
+        whole = whole.replace(spelling, symbol)
     rest, factor, written = whole, 1.0, ""
     if multiple := _MULTIPLE.search(whole):
         rest, factor, written = _blanked(whole, *multiple.span()), _factor(multiple), multiple[0].strip()
@@ -155,6 +173,8 @@ def _unit_at(text: str, match: re.Match[str], measure: Measure) -> tuple[Unit, i
     (start, end), size, bare_multiple = match.span(), 1.0, 1.0
     if money := _MONEY_BEFORE.search(text[:start]):
         return Unit(Measure.PRICE, text=text[money.start() : end]), money.start(), end
+    if fraction := _FRACTION.match(text, end):
+        return Unit(Measure.FOREIGN, text=text[start : fraction.end()], set_off=True), start, fraction.end()
     opening = _SET_OFF_BEFORE.search(text[:start])
     if measure in _SIZED:
         size = 10.0 ** _EXPONENTS[(match.groupdict().get("prefix") or "")[:1].lower()]

@@ -42,6 +42,7 @@ class Meaning:
     kind: str | None = None
     subject: str = ""  # the element's name with which the heading starts, and in which no unit is sought
     is_energy: bool = False  # so that `to_mw` gives MWh, which the period's length turns into MW
+    doubt: str = ""  # the error for periods other than hours, if it may be in MW or in MWh
 
 
 def words_of(heading: str) -> list[str]:

@@ -40,13 +40,14 @@ def noted_headings(table: Table, options: ForecastOptions) -> dict[int, TimeHead
                 warn(f"{table.at(clause.line)}: {quoted(clause.text)} {cause}")
     if any(heading.part == "zone" for heading in headings.values()):
         return headings
+    overruled = {}
     for column, (line, zone) in _noted_zones(table).items():
         headings[column] = replace(headings[column], zone=zone)
         if options.time_zone and not agree(zone, options.zone()):
-            warn(
-                f"{table.at(line)}: by this note {quoted(layout.names[column])} is read in {zone}, and not "
-                f"in the {options.time_zone} of {option_names('time_zone')}"
-            )
+            overruled[line] = f"{quoted(layout.names[column])} is read in {zone}"
+    for line, reading in overruled.items():
+        option = f"{options.time_zone} of {option_names('time_zone')}"
+        warn(f"{table.at(line)}: by this note {reading}, and not in the {option}")
     return headings
 
 

@@ -33,7 +33,8 @@ def likeliest_encoding(data: bytes, expected: Iterable[str]) -> str:
     foreign = [text.casefold() for text in expected if not text.isascii()]
     shown = {codec: sum(one in text for one in foreign) for codec, text in texts.items()}
     possible = [codec for codec in texts if shown[codec] == max(shown.values())]
-    if not possible or ("cp1252" in possible and (shown["cp1252"] or not _RUN.search(sample))):
+    is_dense = any(len(set(run)) > 2 for run in _RUN.findall(sample))  # and not just a rule of dashes
+    if not possible or ("cp1252" in possible and (shown["cp1252"] or not is_dense)):
         return "cp1252"
     if len(possible) == 1:
         return possible[0]

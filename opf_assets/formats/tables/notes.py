@@ -11,7 +11,10 @@ from opf_assets.formats.tables.layout import Layout
 # In a note on when the file was made.
 ISSUED = re.compile(r"(?i)\b(creat|generat|publish|updat|issu|download|export|retriev|print)ed\b|\bas of\b")
 _CLAUSE_END = re.compile(r"[,;](?!\d{3}\b)|\.\s|\sand\s")
-_FIGURE = re.compile(r"[:=,]\s*(?!(?:19|20)\d\d\W*$)[-+]?[\d.,]+$")  # as in "Peak (GW): 1.2", but not a year
+_FIGURE = re.compile(  # as in "Peak (GW),1.2" or "Energy (GWh): 19"
+    r"(?i)(\b(peak|max\w*|min\w*|total|sum|average|mean|daily|installed|capacity)\b.*[=,]|[^\d]:,?)"
+    r" *(?!(19|20)\d\d$)[-+]?\d[\d,]*(\.\d+)?$"
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ def clauses(layout: Layout, columns: Iterable[int], matters: Callable[[str], obj
     found = [
         (line, text.strip())
         for line, note in notes
-        if not _FIGURE.search(note) or re.search(r"\d:\d\d$", note)
+        if not _FIGURE.search(note)
         for text in _CLAUSE_END.split(note)
         if matters(text)
     ]

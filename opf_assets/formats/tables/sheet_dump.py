@@ -45,8 +45,11 @@ def _within_limit(sheet: CalamineSheet, most_cells: int, head_rows: int) -> tupl
 
 def _rows(sheet: CalamineSheet) -> Iterator[list[object]]:
     """From cell A1, each without its empty end."""
-    for cells in sheet.iter_rows() if sheet.start else ():
-        row: list[object] = [*[""] * (sheet.start or (0, 0))[1], *cells]
+    if sheet.start is None:
+        return
+    margin = [""] * sheet.start[1]  # Calamine gives the empty rows above, but not the columns to the left
+    for cells in sheet.iter_rows():
+        row: list[object] = [] if cells.count("") == len(cells) else [*margin, *cells]
         while row and row[-1] == "":
             row.pop()
         yield row

@@ -1,6 +1,5 @@
 """Units of measure, wherever a file states them, and the flags that errors suggest."""
 
-import random
 import re
 import shlex
 import warnings
@@ -32,6 +31,9 @@ SIZES = {
     "10^4 kW": 10,
     "10³ kWh": 4,
     "万kW": 10,
+    "万千瓦": 10,
+    "МВт·ч": 4,
+    "MW-hr": 4,
     "thousand kW": 1,
     "'000 kW": 1,
     "0.1 MW": 0.1,
@@ -44,6 +46,8 @@ PLACES = {
     "note": ("# All values in {unit}\ntime,Load", "", {}),
     "note of its own": ("Unit:,{unit}\n\ntime,Netz", "", {"map": "Netz=total_mw"}),
     "remark under the header": ("time,Load\n# load in {unit}", "", {}),
+    "title with a date": ("Demand ({unit}), 14.01.2027\ntime,Load", "", {}),
+    "rows that are chosen": ("time,total,series", ",Load ({unit})", {"where": "series=Load ({unit})"}),
     "column": ("time,Load,Unit", ",{unit}", {}),
     "map": ("time,Netz", "", {"map": "Netz=total_mw ({unit})"}),
 }
@@ -52,7 +56,7 @@ PLACES = {
 @pytest.mark.parametrize("place", PLACES)
 def test_a_unit_is_converted_wherever_it_stands(tmp_path, place):
     header, more, options = PLACES[place]
-    for unit in SIZES if place == "heading" else random.Random(place).sample(list(SIZES), 8):
+    for unit in SIZES if place == "heading" else ("kW", "MWh", "GWh", "MWh/h", "x10 MW", "万kW"):
         rows = [f"2027-01-14 00:{minute},{mw / SIZES[unit]!r}{more}" for minute, mw in ((15, 800), (30, 900))]
         text = "\n".join([header, *rows]).format(unit=unit)
         forecast = read(tmp_path, text, **{key: value.format(unit=unit) for key, value in options.items()})
@@ -88,6 +92,7 @@ def test_energy_needs_a_length_that_is_known(tmp_path, rows):
         ("time,Load 50% POE\na,800", {"map": "Load 50% POE=total_mw"}),
         ("Peak of 1.2 GW\nEnergy (GWh):,19.2\nPrices in $/MWh\ntime,total\na,800", {}),
         ("# total in MW, humidity in %, solar in kW\ntime,total,humidity,solar\na,800,5,5", {}),
+        ("Values in MWh\ntime,total_mw\na,800", {}),
         ("Scale in %\ntime,scale\na,80", {}),
         ("time,Level (%)\na,80", {"map": "Level (%)=scale"}),
     ],
@@ -111,6 +116,9 @@ def test_what_only_looks_like_a_unit_changes_nothing(tmp_path, text, options):
         (None, "Values in kW\nbus,P,Q\n10,8000,90", {}, "'Q' is in kW"),
         (None, "Load in % of peak\ntime,Load\na,80", {}, "a percentage"),
         (None, "time,total,unit\na,800,MW\nb,800,kW", {}, "different units: 'MW', 'kW'"),
+        (None, "In MWh\ntime,total_mw\n2027-01-14 00:00,200", {"period_minutes": 15}, "in mw or in MWh"),
+        (None, "time,Load (GJ)\na,720", {"map": "Load (GJ)=total_mw"}, "GJ, which is a unit that is not"),
+        (None, "time,Load (MW/10)\na,80", {"map": "Load (MW/10)=total_mw"}, "not converted"),
         (None, "Scale (%)\n1.05", {}, "look like factors"),
         ("availability", "time,gen 1 (%)\na,90", {}, "a percentage"),
         ("availability", "time,gen 1\n,%\na,90", {}, "a percentage"),

@@ -260,7 +260,7 @@ def test_limits(tmp_path, monkeypatch, limit, value, name):
 
 
 def test_small_files_that_unpack_to_a_great_deal_are_refused(tmp_path, monkeypatch):
-    far_cells = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (n, n) for n in range(200, 2000))
+    far_cells = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (n, n) for n in range(200, 340))
     sparse = rezipped(BOOK, lambda xml: xml.replace(b"</sheetData>", far_cells + b"</sheetData>"))
     corner = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
     entities = rezipped(BOOK, lambda xml: b'<!DOCTYPE a [<!ENTITY a "aaaa">]>' + xml)

@@ -55,6 +55,9 @@ def as_power(
 ) -> list[Block]:
     """Energy becomes the mean power of its period."""
     layout = table.layout
+    for meaning in layout.values.values():
+        if meaning.doubt and any(period.hours != 1 for period in periods):
+            raise InputError(meaning.doubt)
     energy = np.array([meaning.is_energy for meaning in layout.values.values()])
     if not energy.any():
         return blocks
@@ -81,6 +84,7 @@ class _Sizer:
     def __init__(self, table: Table) -> None:
         self.table, self.layout = table, table.layout
         self.warnings: dict[str, str] = {}  # one for each cause, however many columns have it
+        self._doubts: dict[int, str] = {}
 
     def sized(self, column: int, meaning: Meaning) -> Meaning:
         wanted = wanted_for(meaning.role)
@@ -102,7 +106,9 @@ class _Sizer:
                 f"{self._subject(column)} is in {unit.text}, which is {unit.measure.value}, but "
                 f"{meaning.role} is in {wanted.symbol}. Convert its values, and write the new unit."
             )
-        return replace(meaning, to_mw=unit.size, is_energy=unit.measure in _ENERGIES)
+        return replace(
+            meaning, to_mw=unit.size, is_energy=unit.measure in _ENERGIES, doubt=self._doubts.get(column, "")
+        )
 
     def _given(self, column: int, meaning: Meaning, wanted: Wanted) -> Unit | None:
         """By --map. The mw of total_mw says nothing of the file; total_kw or total_mw (MW) does."""
@@ -125,9 +131,10 @@ class _Sizer:
             raise self._in_doubt(column, meaning, [unit for _, unit in noted])
         if own and noted and all(unit != own[0] for _, unit in noted):
             clause, unit = noted[0]
+            doubt = self._in_doubt(column, meaning, [own[0], unit])
             if unit.size != own[0].size or unit.measure not in wanted.measures:
-                raise self._in_doubt(column, meaning, [own[0], unit])
-            self._warn_of_note(clause, f"is not followed, as {self._name(column)} is in {own[0].text}")
+                raise doubt
+            self._doubts[column] = str(doubt)
         if own or not noted:
             return next(iter(own), None)
         clause, unit = noted[0]
@@ -137,8 +144,8 @@ class _Sizer:
 
     def _in_heading(self, column: int, meaning: Meaning, wanted: Wanted) -> list[Unit]:
         mapped = column in self.layout.header.mapped
-        found = []
-        for unit in units_in(self.layout.names[column].removeprefix(meaning.subject)):
+        heading, found = self.layout.names[column].removeprefix(meaning.subject), []
+        for unit in units_in(heading):
             is_letter = unit.text.upper() in ("A", "V")  # as in "Zone (A)"
             if is_letter and wanted.symbol not in ("MVA", "pu") and self.layout.kind != "gen":
                 continue
@@ -148,6 +155,9 @@ class _Sizer:
                 cause = f"is read as {wanted.symbol}, with {unit.text} taken for a part of the name"
                 self.warnings.setdefault("capacity", f"{self._subject(column)} {cause}")
                 unit = replace(unit, size=1.0)
+            elif mapped and (number := re.search(rf"(?<![\d.])10+ ?{re.escape(unit.text)}", heading)):
+                cause = f"is read as {unit.text}. If its unit is {number[0]}, write that in brackets."
+                self.warnings.setdefault("multiple", f"{self._subject(column)} {cause}")
             found.append(unit)
         return found
 
@@ -215,7 +225,7 @@ class _Sizer:
     @cached_property
     def _of_rows(self) -> Unit | None:
         if (column := self.unit_column) is None:
-            return None
+            return self._in_names()
         units = {text: as_unit(text) for text in distinct_cells(self.table, [column])[column] if text}
         if len(set(units.values())) > 1:
             flag = where_flag(self.layout.names[column], "UNIT")
@@ -224,6 +234,20 @@ class _Sizer:
                 f"Give them one unit, or read only the rows of one with {flag}."
             )
         return next(iter(units.values()), None)
+
+    def _in_names(self) -> Unit | None:
+        """Of the rows that --where or --map chose, as in "Load (kW)"."""
+        kept = [text for one in self.layout.header.filters if one.keep for text in sorted(one.texts)]
+        units = {
+            unit
+            for name in (*kept, *self.table.renames)
+            for unit in units_in(name)
+            if unit.set_off and unit.bare_multiple == 1 and unit.text not in ("a", "v")
+        }
+        if len(units) > 1:
+            texts = listed(sorted(unit.text for unit in units))
+            raise InputError(f"{self.table.path}: the rows that are read have different units: {texts}")
+        return next(iter(units), None)
 
     def _in_doubt(self, column: int, meaning: Meaning, units: list[Unit]) -> InputError:
         header = self.layout.header
