@@ -4,10 +4,12 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import opf_assets.solve as solving
 from opf_assets.primal.process import UpperProcess
+from opf_assets.primal.solvers.runs import Run
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
@@ -112,3 +114,24 @@ def test_a_lower_bound_above_a_feasible_cost_never_passes_in_silence(monkeypatch
     assert (result.lower.status, result.upper.status) == (status, "feasible")
     assert words in result.lower.message
     assert (result.lower.lower_bound is None) == (result.lower.affine is None) == (status == "failed")
+
+
+@pytest.mark.parametrize(("last_gap", "flat"), [(14.0, False), (2.0, True), (None, True)])
+def test_a_gap_far_wider_than_the_last_gets_a_flat_start(last_gap, flat):
+    """PGLib gives this case a gap of 14.55 %."""
+    stored = solve(library("5_pjm", 0.99), None, Settings()).upper.point
+    upper = solve(library("5_pjm"), None, Settings(), None, stored, last_gap_percent=last_gap).upper
+    assert (upper.fallback or "").startswith("the stored start left a gap of 14.") == flat
+
+
+def test_the_flat_start_replaces_a_poor_point(monkeypatch):
+    instance, known = random_case(0)
+    best = solve(instance, None, Settings()).upper
+
+    def stuck_at_the_start(model, start, *_):
+        return Run(start, np.zeros(len(model.row_lower)), True, "it converged", 0)
+
+    monkeypatch.setattr("opf_assets.primal.search.dispatch.NEWTON_RESUMED", stuck_at_the_start)
+    upper = solve(instance, None, Settings(), None, known, last_gap_percent=0.0).upper
+    assert (upper.start, upper.upper_bound) == ("flat", best.upper_bound)
+    assert upper.fallback.startswith("the stored start left a gap")

@@ -66,7 +66,8 @@ class Costs:
     @cached_property
     def end_slopes(self) -> Floats:
         """(2, curves): of the first and of the last segment."""
-        power, cost = np.diff(self.points)[:, np.arange(len(self.curves)), [0 * self._sizes, self._sizes - 2]]
+        first_and_last = [np.zeros_like(self._sizes), self._sizes - 2]
+        power, cost = np.diff(self.points)[:, np.arange(len(self.curves)), first_and_last]
         return cost / power
 
     @cached_property

@@ -77,20 +77,16 @@ def live_units(network: Network, rows: Ints, bus_position: Ints) -> Units:
     dc = network.dcline[table_rows[kind == UnitKind.DC_FROM]]
     # As in MATPOWER, a DC line's limits bind the end that sends: the to end when they are negative.
     least, most = dc[:, DcLine.PMIN], dc[:, DcLine.PMAX]
-    lower = [
-        *(gen[:, Gen.PMIN], np.where(most >= 0, -most, -np.inf), np.where(least < 0, least, -np.inf)),
-        *(gen[:, Gen.QMIN], dc[:, DcLine.QMINF], dc[:, DcLine.QMINT]),
-    ]
-    upper = [
-        *(gen[:, Gen.PMAX], np.where(least >= 0, -least, np.inf), np.where(most < 0, most, np.inf)),
-        *(gen[:, Gen.QMAX], dc[:, DcLine.QMAXF], dc[:, DcLine.QMAXT]),
-    ]
+    p_lower = [gen[:, Gen.PMIN], np.where(most >= 0, -most, -np.inf), np.where(least < 0, least, -np.inf)]
+    p_upper = [gen[:, Gen.PMAX], np.where(least >= 0, -least, np.inf), np.where(most < 0, most, np.inf)]
+    q_lower = [gen[:, Gen.QMIN], dc[:, DcLine.QMINF], dc[:, DcLine.QMINT]]
+    q_upper = [gen[:, Gen.QMAX], dc[:, DcLine.QMAXF], dc[:, DcLine.QMAXT]]
     return Units(
         rows=rows,
         kind=kind,
         bus=bus_position[network.bus_rows(network.unit_keys[rows, 0])],
-        lower=np.concatenate(lower) / base,
-        upper=np.concatenate(upper) / base,
+        lower=np.concatenate(p_lower + q_lower) / base,
+        upper=np.concatenate(p_upper + q_upper) / base,
         couplings=(
             _dc_losses(dc, len(gen), base),
             _power_factor(gen, len(rows)),

@@ -54,6 +54,7 @@ class Relief(Frozen):
 
     @property
     def mva(self) -> float:
+        """Σ |ΔP| + |ΔQ| over the buses."""
         return float(np.abs(self.change_mw).sum() + np.abs(self.change_mvar).sum())
 
     @property
@@ -71,6 +72,7 @@ class Relief(Frozen):
         )
 
     def applied(self, instance: Instance) -> Instance:
+        """With the changed demand, for which the dispatch is feasible."""
         loads = instance.loads
         return instance.under(loads=Loads(loads.pd_mw + self.change_mw, loads.qd_mvar + self.change_mvar))
 
@@ -92,11 +94,11 @@ class UpperResult:
     price_q: Floats | None = None  # $/MVArh
     max_violation: float | None = None  # per unit, as the check measured it
     iterations: int = 0
-    start: str = "flat"  # or "nearest"
+    start: str = "flat"  # or "nearest", "given" or "relaxation"
     relief: Relief | None = None  # only where there is no `dispatch`
     price_energy: Floats | None = None  # two parts of `price_p`; the rest of it is congestion
     price_losses: Floats | None = None
-    fallback: str | None = None  # why a start from a stored point was given up for a flat one
+    fallback: str | None = None  # why a flat start was tried after one from a stored point
     traceback: str | None = None  # of each exception that the search outlived
 
     @property

@@ -118,11 +118,22 @@ def test_ipopt_takes_over_from_a_warm_start_that_fails(monkeypatch):
     assert result.fallback.startswith("Newton's method reached its iteration limit")
 
 
-def test_ipopt_takes_over_from_a_warm_start_that_raises(monkeypatch):
+def test_ipopt_takes_over_from_a_warm_start_that_raises(monkeypatch, faults):
     instance, known = random_case(0)
     monkeypatch.setattr(dispatch, "NEWTON_RESUMED", lambda *_: 1 / 0)
     result = solve_upper(instance, Watch(), known)
     assert result.status == "feasible" and "ZeroDivisionError" in result.fallback
+    assert "in _resume" in result.traceback and faults.pop().exc_info[0] is ZeroDivisionError
+
+
+def test_our_own_fault_inside_ipopt_is_not_blamed_on_it(monkeypatch, faults):
+    def broken_hessian(*_):
+        raise IndexError("off by one")
+
+    monkeypatch.setattr(PolarModel, "hessian", broken_hessian)
+    result = solve_upper(library("5_pjm"), Watch())
+    assert "Ipopt" not in result.status and "IndexError: off by one; this is a fault" in result.status
+    assert "in broken_hessian" in result.traceback and faults.pop().exc_info[0] is IndexError
 
 
 def test_a_run_of_periods_stays_off_ipopt_into_relief_and_out_of_it():

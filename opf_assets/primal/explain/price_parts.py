@@ -1,7 +1,11 @@
 """Splitting the AC prices into energy, losses and congestion.
 
 The reference is each island's demand, spread over its buses as it stands. Energy is the price of one more MW
-there. Losses are energy times the bus's marginal loss factor, and congestion is the rest.
+there. Losses are energy times the bus's marginal loss factor, and congestion is the rest:
+
+    energy = Σ demand·price / Σ demand        losses = energy·(d / (Σ demand·d / Σ demand) − 1)
+
+All are in $/MWh, and d is the MW that one bus of the island must give for one more MW at each bus.
 """
 
 from dataclasses import replace

@@ -12,6 +12,7 @@ _BUSES_NAMED, _SHARE_NAMED = 3, 1e-3  # only the largest parts are named
 
 
 def amounts_in_words(relief_mva: float, shed_mw: float, surplus_mw: float) -> str:
+    """How much relief a dispatch needs, and of what kinds."""
     amounts = {
         "MW of demand not served": shed_mw,
         "MW of generation with nowhere to go": surplus_mw,
@@ -33,6 +34,8 @@ def _figure(amount: float) -> str:
 
 
 def where_in_words(network: Network, relief: Relief) -> str:
+    """The buses with the most relief, and what each lacks or has over."""
+
     def amount(change: float, unit: str) -> str:
         return f"{_figure(abs(change))} {unit} {'short' if change < 0 else 'in surplus'}"
 

@@ -1,6 +1,7 @@
 """Newton's AC power flow, with each island's imbalance as one more unknown that its units share."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array, hstack
@@ -16,9 +17,15 @@ from opf_assets.primal.results import Dispatch
 from opf_assets.primal.search.starts import levelled_start
 from opf_assets.watch import Watch
 
-_MISMATCH = 1e-8  # per unit
-_ITERATIONS = 30
-_LONGEST_MOVE = 0.5  # of a magnitude, or of the angle across a branch: a longer step can change solutions
+
+@dataclass(frozen=True)
+class _Tuning:
+    mismatch: float = 1e-8  # per unit, at convergence: a hundredth of what the check allows
+    iterations: int = 30  # several times what a power flow that has a solution takes
+    longest_move: float = 0.5  # of a magnitude or a branch's angle: a longer step can change solutions
+
+
+_TUNING = _Tuning()
 
 
 def power_flow(
@@ -56,7 +63,7 @@ def _newton(grid: LiveGrid, controls: Controls, guess: Floats, watch: Watch) -> 
     equations = np.append(np.arange(count), count + np.flatnonzero(~held))
     unknowns, imbalance = np.delete(equations, reference), np.zeros(len(reference))
     at_bus = coo_array((np.ones(len(units)), (units.bus, np.arange(len(units)))), (2 * count, len(units)))
-    for _ in range(_ITERATIONS):
+    for _ in range(_TUNING.iterations):
         outputs = controls.outputs(imbalance)
         lacking = buses.pd + 1j * buses.qd + (buses.gs - 1j * buses.bs) * voltage[1] ** 2
         np.add.at(lacking, ends.bus, Flows(ends, *voltage).power)
@@ -64,7 +71,7 @@ def _newton(grid: LiveGrid, controls: Controls, guess: Floats, watch: Watch) -> 
         mismatch = np.append(lacking.real, lacking.imag)[equations]
         if not (np.isfinite(mismatch).all() and (voltage[1] > 0).all()):
             break
-        if np.abs(mismatch).max(initial=0.0) < _MISMATCH:
+        if np.abs(mismatch).max(initial=0.0) < _TUNING.mismatch:
             return voltage, np.array([outputs[0], controls.reactive(outputs, lacking.imag)])
         if watch.expired():
             break
@@ -76,6 +83,6 @@ def _newton(grid: LiveGrid, controls: Controls, guess: Floats, watch: Watch) -> 
         move = np.zeros((2, count))
         move.flat[unknowns] = step[: len(unknowns)]
         longest = np.abs(np.append(move[0, ends.bus] - move[0, ends.far_bus], move[1])).max()
-        length = _LONGEST_MOVE / max(longest, _LONGEST_MOVE)
+        length = _TUNING.longest_move / max(longest, _TUNING.longest_move)
         voltage, imbalance = voltage + length * move, imbalance + length * step[len(unknowns) :]
     return None

@@ -25,7 +25,7 @@ _SAME_OPTIMUM = 10 * FEASIBILITY_TOLERANCE  # relative, of the cost
 def repaired(
     instance: Instance, given: SetPoints, rating: Rating, ours: Dispatch | None, watch: Watch
 ) -> Rating:
-    """With the feasible dispatch that was found to move the fewest MW. Voltages are free to change."""
+    """With the feasible dispatch of the least Σ |P − given P| found, in MW. Voltages are free to change."""
     point = in_time(partial(_nearest, instance, given, rating.completed, ours), instance, watch)
     if point is None:
         why = f"{watch.reason()} before a repair was found" if watch.expired() else "no repair was found"

@@ -61,14 +61,13 @@ class Flows:
         turned = weight * self._turned
         angles = -turned.real * self._near * self._far
         angle_near, angle_far = -turned.imag * self._far, -turned.imag * self._near
-        return np.array(
-            [
-                *(angles,),
-                *(-angles, angles),
-                *(angle_near, -angle_near, 2 * (weight * self._own).real),
-                *(angle_far, -angle_far, turned.real, np.zeros(len(weight))),
-            ]
-        )
+        lower_triangle = [
+            [angles],
+            [-angles, angles],
+            [angle_near, -angle_near, 2 * (weight * self._own).real],
+            [angle_far, -angle_far, turned.real, np.zeros(len(weight))],
+        ]
+        return np.array([entry for row in lower_triangle for entry in row])
 
 
 def power_jacobian(grid: LiveGrid, angle: Floats, magnitude: Floats) -> csr_array:

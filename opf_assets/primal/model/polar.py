@@ -1,5 +1,7 @@
 """The ACOPF in polar form, as the callbacks that its solvers ask for.
 
+It is the model of PGLib-OPF (Babaeinejadsarookolaee and others, arXiv:1908.02788), and MATPOWER's extras.
+
 Rows, in per unit:
   active, then reactive balance   Σ flows + shunt − Σ outputs + relief = −demand
   thermal limits                  |S|²/(2U) ≤ U/2, scaled so that a small excess is one of |S|
@@ -39,6 +41,7 @@ class _Pattern:
 
 
 def free_of_cost(grid: LiveGrid) -> LiveGrid:
+    """The same limits, with outputs that cost nothing."""
     free, segments = np.zeros(2 * len(grid.units)), Segments(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
     return replace(grid, costs=Costs(free, free, free, (), segments))
 
@@ -133,9 +136,8 @@ class PolarModel:
         gradient = np.zeros(variables.count)
         gradient[variables.output] = 2 * self._quadratic * x[variables.output] + costs.linear
         gradient[variables.curve] = variables.curve_unit
-        by_output, gradient[variables.share] = variables.shares.gradient(
-            x[variables.output], x[variables.share]
-        )
+        by_output, by_share = variables.shares.gradient(x[variables.output], x[variables.share])
+        gradient[variables.share] = by_share
         gradient[variables.output[variables.shares.outputs]] += by_output
         gradient[variables.relief] = self._relief_cost
         return gradient

@@ -23,7 +23,7 @@ class Variables:
             np.where((shares.of_output >= 0) & (limits != 0), [[-np.inf], [np.inf]], limits),
             np.tile([[-np.inf], [np.inf]], len(costs.curves)),
             np.tile([[0.0], [1.0]], len(shares)),
-            np.tile([[0.0], [np.inf]], 4 * len(buses) * relief),
+            np.tile([[0.0], [np.inf]], 4 * len(buses) if relief else 0),
         ]
         self.lower, self.upper = np.hstack(blocks)
         self.count = len(self.lower)
@@ -36,6 +36,7 @@ class Variables:
         np.maximum.at(self.curve_unit, costs.segments.curve, np.abs(costs.segments.slope))
 
     def dispatch(self, instance: Instance, x: Floats) -> Dispatch:
+        """The unknowns in MW, MVAr and degrees, over all the network's rows. It is not yet checked."""
         network, grid = instance.network, instance.grid
         voltage, power = np.zeros((2, len(network.bus))), np.zeros((2, len(network.unit_keys)))
         voltage[:, grid.buses.rows] = x[self.magnitude], np.degrees(x[self.angle])

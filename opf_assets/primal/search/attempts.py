@@ -22,6 +22,8 @@ from opf_assets.watch import Watch
 
 @dataclass(frozen=True)
 class Attempt:
+    """A start, a solver, and whether the least cost or the least relief is sought."""
+
     point: Callable[[LiveGrid, Variables], Floats]
     solver: Solver
     screen: bool = True  # see PolarModel
@@ -29,12 +31,14 @@ class Attempt:
     relief: bool = False
 
     def run(self, instance: Instance, watch: Watch, give_up: GiveUp) -> UpperResult:
+        """The checked result, whether or not the solver converged."""
         model = PolarModel(instance.grid, self.screen, self.relief)
         run = self.solver(model, self.point(model.grid, model.variables), watch, give_up)
         return replace(checked(instance, model, run), iterations=run.iterations, start=self.start)
 
 
 def ipopt(**options: str | int | float) -> Solver:
+    """Ipopt, with these of its options."""
     return partial(run_ipopt, options)
 
 
@@ -62,15 +66,20 @@ IPOPT_NEARBY = ipopt(
     mu_strategy="adaptive",
     bound_mult_init_method="mu-based",
     max_iter=100,
-    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3),
+    bound_push=1e-3,
+    bound_frac=1e-3,
+    slack_bound_push=1e-3,
+    slack_bound_frac=1e-3,
 )
 
 
 def attempt_from(point: PrimalPoint, solver: Solver, start: str) -> Attempt:
+    """For the least cost, from that point. `start` is the result's word for where it began."""
     return Attempt(partial(stored_start, stored=point), solver, start=start)
 
 
 def relief_from(stored: PrimalPoint, resuming: bool) -> Attempt:
+    """For the least relief, from that point. One that is `resuming` stays near it, and settles early."""
     solver = _RELIEF_RESUMED if resuming else _RELIEF_NEARBY
     return replace(attempt_from(stored, solver, "nearest"), relief=True)
 

@@ -13,17 +13,31 @@ from opf_assets.watch import Watch
 
 ROUGHNESS = 1e4  # costs to 1e-5 are enough to choose by
 _RESTART = Newton(barrier=1e-4, iteration_limit=25)  # a decision that takes longer counts as infeasible
-_WHOLE = 0.01  # a share this near to 0 or 1 needs no decision of its own
-_SLIGHT = 1e-4  # of the cost: a rise that is not worth a second look
-_STEEP = 100  # slight rises: a choice that costs more is put off until nothing else is left
-_NEAR_ENOUGH = 10  # slight rises above the cost with part shares: no better commitment is sought
-_HASTE = 4  # slight rises that a choice may cost once a dive has gone on for long; it grows from there
-# In iterations: how long to seek a better commitment, to weigh each choice, and to go back on failure.
-_SEARCH_EFFORT, _CAREFUL_EFFORT, _MOST_EFFORT = 100, 150, 600
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Rises in cost are counted in slight ones. Effort is counted in iterations, so that no clock matters."""
+
+    whole: float = 0.01  # a share this near to 0 or 1 needs no decision of its own
+    slight: float = 1e-4  # of the cost: a rise that is not worth a second look
+    steep: float = 100  # a choice that costs more is put off until nothing else is left
+    near_enough: float = 10  # this near to the cost with part shares, no better commitment is sought
+    hurried_rise: float = 4  # what a choice may cost unweighed once the dive is hurried; it grows from there
+    search_effort: int = 100  # for seeking a better commitment, once there is one
+    careful_effort: int = 150  # for weighing both sides of each choice; after that the dive is hurried
+    most_effort: int = 600  # for going back on choices while there is no commitment at all
+    giving: float = 1e-3  # per unit: an output that is more than a rough solve leaves of a zero
+    sway: float = 0.2  # how far earlier roundings may move a share before it is rounded
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
+    """The optimum with some shares decided."""
+
     point: Iterate[PolarModel]
     decided: Floats  # by share: 0, 1 or NaN
 
@@ -32,7 +46,7 @@ class Node:
         """A unit that gives power at no share, as one without limits can, counts as half on."""
         variables, x = self.point.model.variables, self.point.x
         shares = variables.shares
-        giving = np.abs(x[variables.output[shares.outputs]]) > 1e-3
+        giving = np.abs(x[variables.output[shares.outputs]]) > _TUNING.giving
         unlimited = (np.isinf(shares.upper - shares.lower) & giving).any(axis=0)
         return np.where(unlimited, np.maximum(x[variables.share], 0.5), x[variables.share])
 
@@ -42,7 +56,7 @@ class Node:
 
     @property
     def split_count(self) -> int:
-        return int((self.doubt > _WHOLE).sum())
+        return int((self.doubt > _TUNING.whole).sum())
 
     def deciding(self, units: Ints | int, choices: Floats | float) -> Floats:
         decided = self.decided.copy()
@@ -56,7 +70,7 @@ class Dive:
     def __init__(self, root: Iterate[PolarModel], watch: Watch) -> None:
         shares = root.model.variables.shares
         self._watch, self._root = watch, Node(root, np.full(len(shares), np.nan))
-        self._slight = _SLIGHT * max(abs(root.cost), 1 / root.scale)
+        self._slight = _TUNING.slight * max(abs(root.cost), 1 / root.scale)
         self._size = np.clip(np.abs([shares.lower, shares.upper]).max(axis=(0, 1)), 1e-6, 100.0)
         self._passed_over: list[tuple[float, Node, Floats]] = []  # the least cost, the parent, the decisions
         self.iterations = self.confirming_iterations = 0  # the effort of the search is the first alone
@@ -64,6 +78,7 @@ class Dive:
         self.unconfirmed: Node | None = None  # the cheapest commitment that held only roughly
 
     def run(self) -> None:
+        """Afterwards `best` is the cheapest whole commitment that was found, if any."""
         self._descend(self._root)
         while self._passed_over and not self._done:
             # With no commitment yet, the latest choice is the likeliest cause, and the quickest to undo.
@@ -79,18 +94,20 @@ class Dive:
 
     @property
     def _done(self) -> bool:
-        near_enough = self._to_beat < self._root.point.cost + _NEAR_ENOUGH * self._slight
-        effort = _SEARCH_EFFORT if self.best else _MOST_EFFORT
+        near_enough = self._to_beat < self._root.point.cost + _TUNING.near_enough * self._slight
+        effort = _TUNING.search_effort if self.best else _TUNING.most_effort
         return near_enough or self.iterations >= effort or self._watch.expired()
 
     @property
-    def _hasty(self) -> bool:
-        return self.iterations > _CAREFUL_EFFORT
+    def _hurried(self) -> bool:
+        return self.iterations > _TUNING.careful_effort
 
     @property
     def _cheap(self) -> float:
         """A rise that is taken without a look at the other side."""
-        return self._slight * (_HASTE * (self.iterations / _CAREFUL_EFFORT) ** 2 if self._hasty else 1)
+        if not self._hurried:
+            return self._slight
+        return self._slight * (_TUNING.hurried_rise * (self.iterations / _TUNING.careful_effort) ** 2)
 
     @property
     def _to_beat(self) -> float:
@@ -100,15 +117,17 @@ class Dive:
         """Decide twice as many units after a step that cost little, and one alone after one that did not."""
         batch, age = 1, np.ones(len(self._size))
         while node:
-            if self._hasty and node.split_count:  # else a part share passes from one running unit to the next
-                running = np.flatnonzero((node.shares >= 1 - _WHOLE) & np.isnan(node.decided))
+            if (
+                self._hurried and node.split_count
+            ):  # else a part share passes from one running unit to the next
+                running = np.flatnonzero((node.shares >= 1 - _TUNING.whole) & np.isnan(node.decided))
                 node = Node(node.point, node.deciding(running, 1.0))
             undecided = np.flatnonzero(np.isnan(node.decided))
             if not len(undecided):
                 self.best = node
             if not len(undecided) or self._watch.expired() or (self.best and self._done):
                 return
-            age += node.doubt > _WHOLE  # a unit that stays split is where the difficulty lies
+            age += node.doubt > _TUNING.whole  # a unit that stays split is where the difficulty lies
             order = undecided[np.argsort(-(node.doubt * self._size * age**2)[undecided], kind="stable")]
             if child := self._together(node, order, batch):
                 node, batch = child, 2 * batch
@@ -124,10 +143,10 @@ class Dive:
         node: Node | None = self._root
         while node and not self._watch.expired():
             undecided = np.flatnonzero(np.isnan(node.decided))
-            if not node.split_count and (
-                whole := self._solved(node, node.deciding(undecided, node.shares[undecided].round()), np.inf)
-            ):
-                return whole
+            if not node.split_count:
+                rounded = node.deciding(undecided, node.shares[undecided].round())
+                if whole := self._solved(node, rounded, np.inf):
+                    return whole
             if not len(undecided):
                 return None
             wanted = undecided[np.argmax((node.doubt * self._size)[undecided])]
@@ -136,13 +155,12 @@ class Dive:
 
     def _together(self, node: Node, order: Ints, batch: int) -> Node | None:
         """Round the first few split shares, and in the end the whole ones too, if that costs little."""
-        split, whole = np.split(
-            order[np.argsort(node.doubt[order] <= _WHOLE, kind="stable")], [node.split_count]
-        )
+        is_split = node.doubt[order] > _TUNING.whole
+        split, whole = order[is_split], order[~is_split]
         decided = node.deciding(split[:batch], self._rounded(node.shares, split[:batch]))
         allowance = self._cheap * 2
         if not len(split):
-            decided[whole], allowance = node.shares[whole].round(), _STEEP * self._slight
+            decided[whole], allowance = node.shares[whole].round(), _TUNING.steep * self._slight
         elif len(split[:batch]) == 1:
             return None
         return self._solved(node, decided, min(node.point.cost + allowance, self._to_beat))
@@ -158,7 +176,7 @@ class Dive:
         """A near call makes up for how earlier ones were rounded, so that capacity stays much the same."""
         choices, owed = [], 0.0
         for share, size in zip(shares[units], self._size[units], strict=True):
-            choices.append(float(share + np.clip(owed / size, -0.2, 0.2) >= 0.5))
+            choices.append(float(share + np.clip(owed / size, -_TUNING.sway, _TUNING.sway) >= 0.5))
             owed += (share - choices[-1]) * size
         return np.array(choices)
 
@@ -167,15 +185,15 @@ class Dive:
 
         The nearer side often costs nothing and only hands the part share on to the next unit.
         """
-        nearer = float(node.shares[unit] >= (_WHOLE if self._hasty else 0.5))
+        nearer = float(node.shares[unit] >= (_TUNING.whole if self._hurried else 0.5))
         near, far = node.deciding(unit, nearer), node.deciding(unit, 1 - nearer)
         cost = node.point.cost
-        steep = min(cost + _STEEP * self._slight, self._to_beat)
+        steep = min(cost + _TUNING.steep * self._slight, self._to_beat)
         first = self._solved(node, near, steep)
         if (
             first
             and first.point.cost < cost + self._cheap
-            and (self._hasty or first.split_count < node.split_count)
+            and (self._hurried or first.split_count < node.split_count)
         ):
             self._passed_over.append((cost + self._slight, node, far))
             return first

@@ -9,9 +9,7 @@ from opf_assets.grid import Instance, LiveGrid
 from opf_assets.primal.model.variables import Variables
 from opf_assets.primal.results import PrimalPoint, Relief
 
-NEGLIGIBLE = (
-    2e-7  # per unit: what an interior-point method leaves of a zero, well within the check's tolerance
-)
+NEGLIGIBLE = 2e-7  # per unit: what a barrier leaves of a zero, well within the check's tolerance
 _LARGE = 2e-3  # of the demand
 
 
@@ -53,7 +51,8 @@ def relief_at(instance: Instance, variables: Variables, x: Floats) -> Relief:
     dark = np.flatnonzero(np.isin(instance.network.host_rows, dark))
     change, voltage = np.zeros((2, len(loads.pd_mw))), np.array([dispatch.vm_pu, dispatch.va_deg])
     change[:, rows] = net * grid.base_mva
-    change[:, dark], voltage[:, dark] = 0.0 - np.array([loads.pd_mw[dark], loads.qd_mvar[dark]]), 0.0
+    change[:, dark] = 0.0 - np.array([loads.pd_mw[dark], loads.qd_mvar[dark]])  # with no negative zeros
+    voltage[:, dark] = 0.0
     return Relief(replace(dispatch, vm_pu=voltage[0], va_deg=voltage[1]), *change)
 
 

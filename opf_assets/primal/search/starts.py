@@ -1,4 +1,6 @@
-"""The points from which Ipopt starts."""
+"""The points from which the solvers start."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -10,9 +12,18 @@ from opf_assets.grid import LiveGrid
 from opf_assets.primal.model.variables import Variables
 from opf_assets.primal.results import PrimalPoint, Relief, dispatch_of
 
-# How firmly levelling holds a bus at its flat value, as an admittance in per unit.
-_MAGNITUDE_HOLD, _FREE_ANGLE_HOLD, _FIXED_ANGLE_HOLD = 10.0, 1e-6, 1e8
-_SMALL_SHIFT = np.radians(25)
+
+@dataclass(frozen=True)
+class _Levelling:
+    """A hold is how firmly a bus is kept at its flat value, as an admittance in per unit."""
+
+    magnitude_hold: float = 10.0  # like a line's: only branches of low impedance move a magnitude
+    free_angle_hold: float = 1e-6  # just enough to make the system regular
+    fixed_angle_hold: float = 1e8  # more than any branch
+    small_shift: float = float(np.radians(25))  # smaller shifts are taken not to add up to a turn in a loop
+
+
+_LEVELLING = _Levelling()
 
 
 def flat_start(grid: LiveGrid, variables: Variables) -> Floats:
@@ -35,11 +46,11 @@ def levelled_start(grid: LiveGrid, variables: Variables) -> Floats:
     """
     x, branches = flat_start(grid, variables), grid.branches
     fixed, admittance = ~np.isnan(grid.buses.fixed_angle), 1 / np.hypot(branches.r, branches.x)
-    hold = np.where(fixed, _FIXED_ANGLE_HOLD, _FREE_ANGLE_HOLD)
+    hold = np.where(fixed, _LEVELLING.fixed_angle_hold, _LEVELLING.free_angle_hold)
     flat = np.where(fixed, grid.buses.fixed_angle, x[variables.angle])
     angle = _level(grid, flat, hold, _unwound_shifts(grid, flat, hold), admittance)
     log_magnitude = np.log(np.maximum(x[variables.magnitude], np.finfo(float).eps))
-    hold = np.full(len(grid.buses), _MAGNITUDE_HOLD)
+    hold = np.full(len(grid.buses), _LEVELLING.magnitude_hold)
     magnitude = np.exp(_level(grid, log_magnitude, hold, np.log(np.abs(branches.tap)), admittance))
     return _point(grid, variables, angle, magnitude, x[variables.output])
 
@@ -62,7 +73,7 @@ def phasor_start(grid: LiveGrid, variables: Variables, voltage: Complexes, outpu
     branches, flat = grid.branches, flat_start(grid, variables)[variables.angle]
     fixed = ~np.isnan(grid.buses.fixed_angle)
     flat = np.where(fixed, grid.buses.fixed_angle, flat)
-    hold = np.where(fixed, _FIXED_ANGLE_HOLD, _FREE_ANGLE_HOLD)
+    hold = np.where(fixed, _LEVELLING.fixed_angle_hold, _LEVELLING.free_angle_hold)
     shift = _unwound_shifts(grid, flat, hold)
     # A phasor gives its angle only up to whole turns, which the limits on angles tell apart.
     across = np.angle(voltage[branches.from_bus] * voltage[branches.to_bus].conj() * np.exp(-1j * shift))
@@ -81,7 +92,7 @@ def _unwound_shifts(grid: LiveGrid, flat: Floats, hold: Floats) -> Floats:
         return branches.shift + 2 * np.pi * np.round((angle - branches.shift) / (2 * np.pi))
 
     shift = turned_towards(np.clip(branches.shift, branches.angle_min, branches.angle_max))
-    if np.abs(shift).max(initial=0.0) < _SMALL_SHIFT:
+    if np.abs(shift).max(initial=0.0) < _LEVELLING.small_shift:
         return shift
     # The narrowest limits say most about the turns, and a tree has no loop to disagree with them.
     order = np.argsort(branches.angle_max - branches.angle_min, kind="stable")

@@ -1,6 +1,7 @@
 """One run of Ipopt on a programme."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from types import SimpleNamespace
 
@@ -14,8 +15,23 @@ from opf_assets.watch import Watch
 
 Options = Mapping[str, str | int | float]
 
-_JAMMED_STEPS = 15
-_RUN_OFF = 1e10  # a dual residual at which MUMPS begins to slow, with or without regularisation
+
+@dataclass(frozen=True)
+class _Signs:
+    """Of a run that will fail. Each is met long before Ipopt itself gives up."""
+
+    strained_regularisation: float = 1e4  # of the Hessian; a step with this and the next is strained
+    strained_dual_residual: float = 1e6
+    jammed_steps: int = 15  # so many strained steps in a row have jammed, unless the violation falls
+    jammed_ratio: float = 0.7  # to this share of what it was,
+    jammed_violation: float = 1e-4  # or to this, from where the run may well end
+    overshot_barrier: float = 1e4  # an adaptive barrier that reaches this, with the next, does not come back
+    overshot_dual_residual: float = 1e8
+    runaway_dual_residual: float = 1e10  # where MUMPS begins to slow, with or without regularisation
+
+
+_SIGNS = _Signs()
+_REGULAR, _RESTORING = 0, 1  # Ipopt's modes
 
 OPTIONS: Options = {
     "print_level": 0,
@@ -39,8 +55,13 @@ OPTIONS: Options = {
 }
 
 _CALLBACKS = (
-    *("objective", "gradient", "constraints"),
-    *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
+    "objective",
+    "gradient",
+    "constraints",
+    "jacobian",
+    "jacobianstructure",
+    "hessian",
+    "hessianstructure",
 )
 # By Ipopt's ApplicationReturnStatus.
 _CONVERGED = (0, 1)
@@ -69,18 +90,30 @@ class _Monitor:
     @property
     def jammed(self) -> bool:
         """On an infeasible instance the multipliers run off, and each step soon takes a hundredfold time."""
-        recent = self._strained[-_JAMMED_STEPS:]
-        return len(recent) == _JAMMED_STEPS and recent[-1] > max(0.7 * recent[0], 1e-4)
+        recent = self._strained[-_SIGNS.jammed_steps :]
+        if len(recent) < _SIGNS.jammed_steps:
+            return False
+        return recent[-1] > max(_SIGNS.jammed_ratio * recent[0], _SIGNS.jammed_violation)
 
     def __call__(self, mode: int, iteration: int, objective: float, violation: float, *more: float) -> bool:
         dual_violation, mu, _, regularisation, *_ = more
         # An adaptive barrier can overshoot on a feasible instance too. MUMPS then slows a hundredfold.
-        self.overshot = mode == 0 and mu >= 1e4 and dual_violation >= 1e8
+        self.overshot = (
+            mode == _REGULAR
+            and mu >= _SIGNS.overshot_barrier
+            and dual_violation >= _SIGNS.overshot_dual_residual
+        )
         self.iterations = iteration
-        strained = mode == 0 and regularisation >= 1e4 and dual_violation >= 1e6
+        strained = (
+            mode == _REGULAR
+            and regularisation >= _SIGNS.strained_regularisation
+            and dual_violation >= _SIGNS.strained_dual_residual
+        )
         self._strained = [*self._strained, violation] if strained else []
         self._progress(iteration, objective, violation)
-        self.gave_up = self._give_up(mode == 1 or strained or dual_violation >= _RUN_OFF)
+        self.gave_up = self._give_up(
+            mode == _RESTORING or strained or dual_violation >= _SIGNS.runaway_dual_residual
+        )
         return not (self._watch.expired() or self.jammed or self.overshot or self.gave_up)
 
 
@@ -91,6 +124,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def run_ipopt(options: Options, model: Programme, start: Floats, watch: Watch, give_up: GiveUp) -> Run:
+    """With these options on top of `OPTIONS`. An exception in the model's callbacks is raised here."""
     import cyipopt  # slow to load, and lower bounds do not need it
 
     if not len(start):  # nothing is live, and Ipopt refuses an empty problem

@@ -1,8 +1,11 @@
 """A primal-dual Newton method: much quicker than Ipopt, and with fewer safeguards.
 
 The *values* are the unknowns, then the rows. Each finite limit on a value that is not fixed has a slack and a
-multiplier, so the start may lie on its limits or beyond them. Steps are Mehrotra's, damped where the problem
-is not convex, and cut short where they would move a voltage far.
+multiplier, so the start may lie on its limits or beyond them. Steps are damped where the problem is not convex,
+and cut short where they would move a voltage far.
+
+Each step is a predictor and a corrector, after S. Mehrotra, "On the implementation of a primal-dual interior
+point method", SIAM Journal on Optimization 2 (1992).
 """
 
 from copy import copy
@@ -22,24 +25,46 @@ from opf_assets.watch import Watch
 Model = TypeVar("Model", bound=Programme)
 
 _NAME = "Newton's method"
-_VIOLATION, _DUAL_RESIDUAL, _GAP = 1e-8, 1e-5, 1e-9  # at convergence; the last two are relative
-_ROUGH_DUAL_RESIDUAL = 1e-2
-_WEIGHTLESS = 1e-20  # of a row without limits
-_FIRST_SLACK = 0.1
-_TO_BOUNDARY = 0.99
-_LONGEST_MOVE = 0.3  # of a magnitude, or of the angle across a branch
-_SHORT_STEP = 0.3
-_LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e8
-_RUNAWAY_PRICE = 1e5  # as a multiple of the typical marginal cost
-# The search for relief settles after this many iterations, or once `_PATIENCE` of them gain next to nothing.
-_SETTLING_FROM, _PATIENCE, _LEAST_GAIN = 60, 10, 1e-4
-# One that is resumed has had that search. It is damped this much, and settles once a step gains this share.
-_RESUMED_DAMPING, _RESUMED_GAIN = 4.0, 0.1
-_BINDING_SLACK, _BINDING_BARRIER = 1e-4, 1e-6  # weights that tell binding limits from the others
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """In per unit, and for an objective whose typical slope is 1."""
+
+    violation: float = 1e-8  # at convergence: a hundredth of what the check allows
+    dual_residual: float = 1e-5  # at convergence, relative; rounding keeps it near this on large grids
+    gap: float = 1e-9  # at convergence, relative to the cost
+    rough_dual_residual: float = 1e-2  # above this, the Lagrangian says nothing of the optimum
+    weightless: float = 1e-20  # the weight of a row without limits, whose inverse must stay finite
+    first_slack: float = 0.1  # so that a start on its limits still has room to move
+    to_boundary: float = 0.99  # the share of the way to a limit that a step may go
+    longest_move: float = 0.3  # of a magnitude or a branch's angle: about as far as the linearisation holds
+    short_step: float = 0.3  # after a shorter one the damping rises, and after a longer one it falls
+    least_damping: float = 1e-4  # the first that is tried where the problem is not convex
+    most_damping: float = 1e8  # a system that needs more is beyond repair
+    runaway_price: float = 1e5  # multipliers pass this when no feasible point is near
+    binding_slack: float = 1e-4  # a stored point this near to a limit is taken to rest on it
+    binding_barrier: float = 1e-6  # weighs those limits heavily, and all the others at next to nothing
+
+
+@dataclass(frozen=True)
+class _Settling:
+    """When a search for relief stops creeping and settles for a feasible point nearby."""
+
+    after: int = 60  # iterations; a search that is not creeping has converged by then
+    patience: int = 10  # iterations over which the gain is measured
+    least_gain: float = 1e-4  # the share of the relief that those must gain
+    resumed_damping: float = 4.0  # a stored point has had the long search, so it is kept near
+    resumed_gain: float = 0.1  # the share of the relief that each step from a stored point must gain
+
+
+_TUNING, _SETTLING = _Tuning(), _Settling()
 
 
 @dataclass(frozen=True)
 class Newton:
+    """A `Solver`. It drives each slack times its multiplier from `barrier` towards zero."""
+
     barrier: float  # at the start, for costs whose typical slope is 1
     iteration_limit: int
     below: float = np.inf  # give up once the cost is plainly going to be no less
@@ -111,7 +136,7 @@ class Iterate(Generic[Model]):
         self.scale = 1 / model.typical_slope(start)
         self.x, self.y, self._resumed = start, np.zeros(row_count), False
         margin = self._impose(limits)
-        self._slack = np.maximum(margin, np.minimum(_FIRST_SLACK, self._limits.width / 2))
+        self._slack = np.maximum(margin, np.minimum(_TUNING.first_slack, self._limits.width / 2))
         self._z = barrier / self._slack
         self._evaluate()
 
@@ -133,8 +158,8 @@ class Iterate(Generic[Model]):
         One factorisation recovers them, so none need be stored.
         """
         point, limits = copy(self), self.model.limits()
-        point._slack = np.maximum(point._impose(limits), _BINDING_SLACK)
-        point._z = _BINDING_BARRIER / point._slack
+        point._slack = np.maximum(point._impose(limits), _TUNING.binding_slack)
+        point._z = _TUNING.binding_barrier / point._slack
         point._evaluate()
         point._mismatch[:], point._slack_error[:] = 0.0, 0.0  # the point's own conditions were met
         if not (len(point.x) and point._factorise()):
@@ -156,8 +181,8 @@ class Iterate(Generic[Model]):
 
     def converged(self, roughness: float) -> bool:
         return (
-            self.violation < roughness * _VIOLATION
-            and self._dual_residual < min(roughness * _DUAL_RESIDUAL, _ROUGH_DUAL_RESIDUAL)
+            self.violation < roughness * _TUNING.violation
+            and self._dual_residual < min(roughness * _TUNING.dual_residual, _TUNING.rough_dual_residual)
             and self._gap < roughness * self._enough
         )
 
@@ -168,11 +193,10 @@ class Iterate(Generic[Model]):
     @property
     def floor(self) -> float:
         """The Lagrangian: once it is nearly stationary, an estimate of the least cost nearby. No proof."""
-        if self._dual_residual > _ROUGH_DUAL_RESIDUAL:
+        if self._dual_residual > _TUNING.rough_dual_residual:
             return -np.inf
-        return (
-            self.cost + float(self.y @ self._mismatch - self._z @ self._slack_error - self._gap) / self.scale
-        )
+        priced_errors = float(self.y @ self._mismatch - self._z @ self._slack_error - self._gap)
+        return self.cost + priced_errors / self.scale
 
     @property
     def reduced_costs(self) -> Floats:
@@ -181,7 +205,7 @@ class Iterate(Generic[Model]):
 
     @property
     def diverged(self) -> bool:
-        return not (np.isfinite(self.violation) and np.abs(self.y).max(initial=0.0) < _RUNAWAY_PRICE)
+        return not (np.isfinite(self.violation) and np.abs(self.y).max(initial=0.0) < _TUNING.runaway_price)
 
     @np.errstate(all="ignore")  # a point that overflows has diverged
     def advance(self, roughness: float) -> bool:
@@ -191,9 +215,9 @@ class Iterate(Generic[Model]):
         if not self._factorise():
             return False
         step = self._corrected_step(roughness * self._enough / 10)
-        move = max(self.model.largest_move(step.x), _LONGEST_MOVE)
-        self._length = min(_TO_BOUNDARY * step.primal_room, _LONGEST_MOVE / move)
-        dual_length = min(_TO_BOUNDARY * step.dual_room, 1.0)
+        move = max(self.model.largest_move(step.x), _TUNING.longest_move)
+        self._length = min(_TUNING.to_boundary * step.primal_room, _TUNING.longest_move / move)
+        dual_length = min(_TUNING.to_boundary * step.dual_room, 1.0)
         self.x, self._slack = self.x + self._length * step.x, self._slack + self._length * step.slack
         self.y, self._z = self.y + dual_length * step.y, self._z + dual_length * step.z
         self._evaluate()
@@ -205,18 +229,17 @@ class Iterate(Generic[Model]):
         on_unknown, on_row = np.split(-limits.by_value(limits.sign * self._z), [len(x)])
         self.y = np.where(self._equation, self.y, on_row)
         self.objective, self._jacobian = model.objective(x), model.jacobian(x)
-        self._gradient = self.scale * model.gradient(x) + np.bincount(
-            column, self._jacobian * self.y[row], len(x)
-        )
+        of_rows = np.bincount(column, self._jacobian * self.y[row], len(x))
+        self._gradient = self.scale * model.gradient(x) + of_rows
         if self._pull:
             self._gradient += self._pull * self._damped(x - self._anchor)
         self._mismatch = np.where(self._equation, rows - self._right_side, 0.0)
         self._slack_error = limits.of(np.concatenate([x, rows])) - limits.level - self._slack
         self.violation = _largest(np.concatenate([self._mismatch, self._slack_error]))
-        self._dual_residual = _largest((self._gradient + on_unknown)[~self._fixed]) / max(
-            _largest(self.y), 1.0
-        )
-        self._gap, self._enough = float(self._slack @ self._z), _GAP * max(abs(self.scale * self.cost), 1.0)
+        stationarity = (self._gradient + on_unknown)[~self._fixed]
+        self._dual_residual = _largest(stationarity) / max(_largest(self.y), 1.0)
+        self._gap = float(self._slack @ self._z)
+        self._enough = _TUNING.gap * max(abs(self.scale * self.cost), 1.0)
 
     def _settle(self) -> None:
         """Tie the voltages to where they are, more firmly each time, once the search only creeps.
@@ -226,11 +249,16 @@ class Iterate(Generic[Model]):
         """
         seen = self._objectives
         seen.append(self.objective)
-        creeping = len(seen) > _PATIENCE and abs(seen[-_PATIENCE] - seen[-1]) < _LEAST_GAIN * seen[-1]
+        creeping = (
+            len(seen) > _SETTLING.patience
+            and abs(seen[-_SETTLING.patience] - seen[-1]) < _SETTLING.least_gain * seen[-1]
+        )
         if self._resumed and not self._pull and len(seen) > 1:
-            creeping |= max(abs(seen[-2] - seen[-1]), self._gap / self.scale) < _RESUMED_GAIN * seen[-1]
-        if creeping or len(seen) > (2 * _PATIENCE if self._pull else _SETTLING_FROM):
-            self._pull = max(4 * self._pull, 2 * _RESUMED_DAMPING if self._resumed else 1.0)
+            creeping |= (
+                max(abs(seen[-2] - seen[-1]), self._gap / self.scale) < _SETTLING.resumed_gain * seen[-1]
+            )
+        if creeping or len(seen) > (2 * _SETTLING.patience if self._pull else _SETTLING.after):
+            self._pull = max(4 * self._pull, 2 * _SETTLING.resumed_damping if self._resumed else 1.0)
             self._anchor, self._damping, self._objectives = self.x, 0.0, []
             self._evaluate()
 
@@ -241,20 +269,22 @@ class Iterate(Generic[Model]):
     def _factorise(self) -> bool:
         """With less damping after a long step and more after a short one, and then as much as it takes."""
         on_unknown, on_row = np.split(self._limits.by_value(self._z / self._slack), [len(self.x)])
-        self._inverse_weight = np.where(self._equation, 0.0, 1 / np.maximum(on_row, _WEIGHTLESS))
+        self._inverse_weight = np.where(self._equation, 0.0, 1 / np.maximum(on_row, _TUNING.weightless))
         hessian = self.model.hessian(self.x, self.y, self.scale)
         self._system.fill(hessian, self._jacobian, on_unknown, self._inverse_weight, self._fixed)
-        if self._gap < self._enough and self._dual_residual < _DUAL_RESIDUAL * min(_largest(self.y), 1.0):
+        if self._gap < self._enough and self._dual_residual < _TUNING.dual_residual * min(
+            _largest(self.y), 1.0
+        ):
             self._damping *= 4  # only the violation is left, and moves that cost nothing would keep it up
         else:
-            self._damping *= 0.5 if self._length > _SHORT_STEP else 1.5
-        if self._damping < _LEAST_DAMPING / 100:
+            self._damping *= 0.5 if self._length > _TUNING.short_step else 1.5
+        if self._damping < _TUNING.least_damping / 100:
             self._damping = 0.0
         if self._resumed and self.model.seeks_relief and not self._pull:
-            self._damping = max(self._damping, _RESUMED_DAMPING)
+            self._damping = max(self._damping, _SETTLING.resumed_damping)
         while not self._system.factorise(self._damping + self._pull):
-            self._damping = max(3 * self._damping, _LEAST_DAMPING)
-            if self._damping > _MOST_DAMPING:
+            self._damping = max(3 * self._damping, _TUNING.least_damping)
+            if self._damping > _TUNING.most_damping:
                 return False
         return True
 

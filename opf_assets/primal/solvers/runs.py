@@ -9,8 +9,18 @@ from opf_assets.primal.model.programme import Programme
 from opf_assets.watch import Watch
 
 PROGRESS_SECONDS = 2.0
-_HEAD_START, _STEP_ALLOWANCE = 200, 10  # in steps of Newton's method; a sound one of Ipopt takes four or five
-_LEAST_SECONDS = 3.0  # so that no result on a small grid depends on a clock
+
+
+@dataclass(frozen=True)
+class _Pace:
+    """The CPU time that a run of Ipopt may take, in steps of Newton's method on the same grid."""
+
+    head_start: int = 200  # for its set-up, and a few slow steps
+    each_step: int = 10  # a sound one takes four or five
+    least_seconds: float = 3.0  # so that no result on a small grid depends on a clock
+
+
+_PACE = _Pace()
 
 GiveUp = Callable[[bool], bool]  # asked at each iteration, and told whether the run shows signs of failing
 
@@ -31,12 +41,14 @@ class Crawling:
 
     def __call__(self, failing: bool) -> bool:
         self._steps += 1
-        allowed = max(self._unit * (_HEAD_START + _STEP_ALLOWANCE * self._steps), _LEAST_SECONDS)
+        allowed = max(self._unit * (_PACE.head_start + _PACE.each_step * self._steps), _PACE.least_seconds)
         return self._steps > self._most_steps or time.thread_time() - self._began > allowed
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """Where a solver ended. Its Lagrangian is objective + multipliers·rows, in the programme's units."""
+
     x: Floats
     multipliers: Floats
     converged: bool

@@ -1,11 +1,14 @@
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
 import pytest
 
 from opf_assets.grid import Instance, Loads
+from opf_assets.grid.columns import Bus, Gen
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import UpperResult
+from opf_assets.primal.search.attempts import FLAT_ATTEMPTS, RELIEF_ATTEMPTS
 from opf_assets.primal.search.commitment import dive, try_commitment
 from opf_assets.primal.upper import solve_upper
 from opf_assets.watch import Watch
@@ -31,14 +34,76 @@ def test_the_dive_is_no_dearer_than_matpowers(case, scale, runuopf):
     assert result.price_p == pytest.approx(by_ipopt.price_p, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_the_dive_finds_the_best_of_all_commitments(seed):
-    instance = scaled(random_case(seed, random_features(seed))[0], 1.0)
-    every = (
-        off for count in range(6) for off in combinations(range(1, 6), count)
-    )  # the sixth is an island's
-    costs = [try_commitment(instance, off, Watch()).upper_bound for off in every]
-    assert solve_upper(instance, Watch()).upper_bound == pytest.approx(min(filter(None, costs)), rel=1e-4)
+def three_units(seed):
+    """Case9 with minimum outputs, narrow reactive ranges, and costs that may fall as output rises."""
+    rng, network = np.random.default_rng(seed), library("case9").network
+    gen, cost = network.gen.copy(), network.gencost.copy()
+    gen[:, Gen.PMIN] = gen[:, Gen.PMAX] * rng.uniform(0, 0.5, 3)
+    for column, sign in ((Gen.QMAX, 1), (Gen.QMIN, -1)):
+        gen[:, column] = sign * np.where(rng.random(3) < 0.5, rng.uniform(10, 60, 3), 300)
+    cost[:, -2], cost[:, -1] = rng.uniform(-15, 30, 3), rng.uniform(0, 900, 3)
+    return scaled(Instance.of(replace(network, gen=gen, gencost=cost)), rng.uniform(0.08, 1.0))
+
+
+def best_by_ipopt(instance, generators):
+    """The least cost of all commitments, or else their least relief. No code that chooses units has a part."""
+    commitments = [off for count in range(len(generators) + 1) for off in combinations(generators, count)]
+
+    def each(attempt):
+        return [attempt.run(instance.committed(off), Watch(), lambda failing: failing) for off in commitments]
+
+    if costs := [result.upper_bound for result in each(FLAT_ATTEMPTS[0]) if result.dispatch]:
+        return min(costs), None
+    return None, min(result.relief.mva for result in each(RELIEF_ATTEMPTS[1]) if result.relief)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_is_within_a_percent_of_the_best_of_all_commitments(seed):
+    instance = three_units(seed)
+    (cost, relief), found = best_by_ipopt(instance, (1, 2, 3)), solve_upper(instance, Watch())
+    if relief is None:
+        assert found.upper_bound <= cost + 0.01 * abs(cost)
+        assert check_dispatch(instance, found.dispatch).feasible
+    else:
+        assert found.relief.mva <= 1.01 * relief
+        assert check_dispatch(found.relief.applied(instance), found.relief.dispatch).feasible
+
+
+def test_the_dive_alone_finds_the_best_commitment_of_a_grid_with_every_feature():
+    instance = scaled(random_case(1, random_features(1))[0], 1.0)
+    cost, _ = best_by_ipopt(instance, (1, 2, 3, 4))  # the fifth is a load, and the sixth an island's
+    assert dive(instance, Watch(), relief=False)[0].upper_bound == pytest.approx(cost, rel=1e-4)
+
+
+def two_units(demand, **first):
+    """On one bus, at 10 and 30 $/MWh. Both can idle for nothing, unless the first's columns say otherwise."""
+    network = one_bus(0, 0).network
+    gen, gencost = network.gen.repeat(2, axis=0), network.gencost.repeat(2, axis=0)
+    gen[:, Gen.PMIN], gencost[0, -2] = 0, 10
+    for column, value in first.items():
+        gen[0, Gen[column]] = value
+    return Instance(replace(network, gen=gen, gencost=gencost), Loads([demand], [0]), decommit=True)
+
+
+@pytest.mark.parametrize(("least_mvar", "cost", "off"), [(50, 1000, ()), (395, 3000, (1,))])
+def test_a_capability_curve_that_shuts_out_zero_binds_only_while_its_unit_runs(least_mvar, cost, off):
+    """The second unit can take up 390 MVAr at most."""
+    curve = {"PC2": 520, "QC1MIN": least_mvar, "QC2MIN": least_mvar, "QC1MAX": 500, "QC2MAX": 500}
+    instance = two_units(100, QMAX=500, **curve)
+    result, _ = dive(instance, Watch(), relief=False)
+    assert (result.upper_bound, result.dispatch.units_off) == (pytest.approx(cost), off)
+
+
+@pytest.mark.parametrize(("shunt_mvar", "price", "cost", "off"), [(900, 30, 0, (1,)), (0, -30, -363, ())])
+def test_an_island_without_demand_goes_dark_unless_it_earns(shunt_mvar, price, cost, off):
+    """Its unit cannot take up 900 MVAr. At 1.1 p.u. its shunt draws 12.1 MW."""
+    network = one_bus(0, 0).network
+    bus, gen, gencost = network.bus.copy(), network.gen.copy(), network.gencost.copy()
+    bus[0, [Bus.GS, Bus.BS]], gen[0, Gen.PMIN], gencost[0, -2] = (10, shunt_mvar), 0, price
+    instance = Instance(replace(network, bus=bus, gen=gen, gencost=gencost), Loads([0], [0]), decommit=True)
+    assert instance.grid.gaining_by_off(instance.grid.units.lower, instance.grid.units.upper).all()
+    result = solve_upper(instance, Watch())
+    assert (result.upper_bound, result.dispatch.units_off) == (pytest.approx(cost), off)
 
 
 @pytest.mark.parametrize(("demand", "relief", "off"), [(30, 30, (1,)), (80, 20, ()), (600, 80, ())])
