@@ -52,10 +52,10 @@ def test_the_check_names_a_broken_row():
 
 
 def test_the_dive_keeps_a_row_whose_first_unit_is_off():
-    """The price puts the first unit out, and the row then calls for 40 MW of the last."""
+    """The price puts the first unit out, and the row then calls for the last in place of the fourth."""
     terms = replace(first_four_at_most(210), prices=[90] + [0] * 9)
     result, off = dive(five_units(terms, least_mw=30, decommit=True), Watch(), relief=False)
-    assert (off, result.upper_bound) == ((1,), pytest.approx(2000 + 80 * 30 + 30 * 40 + 40 * 50))
+    assert (off, result.upper_bound) == ((1, 4), pytest.approx(100 * 20 + 100 * 30 + 50 * 50))
 
 
 def test_a_row_that_no_output_can_meet_leaves_no_point():

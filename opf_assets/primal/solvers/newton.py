@@ -1,8 +1,8 @@
 """A primal-dual Newton method: much quicker than Ipopt, and with fewer safeguards.
 
 The *values* are the unknowns, then the rows. Each finite limit on a value that is not fixed has a slack and a
-multiplier, so the start may lie on its limits or beyond them. Steps are damped where the problem is not convex,
-and cut short where they would move a voltage far.
+multiplier, so the start may lie on its limits or beyond them. Steps are damped where the problem is not
+convex, and cut short where they would move a voltage far.
 
 Each step is a predictor and a corrector, after S. Mehrotra, "On the implementation of a primal-dual interior
 point method", SIAM Journal on Optimization 2 (1992).
@@ -298,6 +298,9 @@ class Iterate(Generic[Model]):
         step = self._step(barrier - missed, refinements=2)
         if step.room < trial.room:
             step = self._step(barrier - primal * dual * missed, refinements=2)
+        if trial.primal_room >= 1 and _largest(self.y + step.y) >= _TUNING.runaway_price:
+            # A long move off a tight limit inflates the correction, although nothing stands in its way.
+            step = self._step(np.full(len(self._z), barrier), refinements=2)
         return step
 
     def _step(self, products: Floats, refinements: int) -> _Step:

@@ -46,7 +46,7 @@ def three_units(seed):
 
 
 def best_by_ipopt(instance, generators):
-    """The least cost of all commitments, or else their least relief. No code that chooses units has a part."""
+    """The least cost of all commitments, or else their least relief. It shares no code with the dive."""
     commitments = [off for count in range(len(generators) + 1) for off in combinations(generators, count)]
 
     def each(attempt):
@@ -71,7 +71,7 @@ def test_the_search_is_within_a_percent_of_the_best_of_all_commitments(seed):
 
 def test_the_dive_alone_finds_the_best_commitment_of_a_grid_with_every_feature():
     instance = scaled(random_case(1, random_features(1))[0], 1.0)
-    cost, _ = best_by_ipopt(instance, (1, 2, 3, 4))  # the fifth is a load, and the sixth an island's
+    cost, _ = best_by_ipopt(instance, (1, 2, 3, 4, 5))  # the sixth is an island's
     assert dive(instance, Watch(), relief=False)[0].upper_bound == pytest.approx(cost, rel=1e-4)
 
 
