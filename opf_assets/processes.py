@@ -51,9 +51,6 @@ class Caller:
     cores: int | None = None  # that it may use, where it shares the machine with other workers
 
 
-Line = Caller
-
-
 @dataclass(frozen=True)
 class _Call:
     function: bytes

@@ -49,8 +49,7 @@ def solve(
     found it. `on_lower` gets the lower side as soon as it ends, for other solves to start from.
     """
     watch = (watch or Watch()).limited_to(settings.time_limit)
-    if settings.decommit and not instance.decommit:
-        instance = replace(instance, decommit=True)
+    instance = settings.applied_to(instance)
     # The matrices are sparse: more BLAS threads would only spin on cores that other solves need.
     with _thread_pools().limit(limits=1, user_api="blas"):
         bounds = partial(_both_sides, instance, warm, settings, primal_start, last_gap_percent, on_lower)
