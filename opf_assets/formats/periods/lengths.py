@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import groupby, pairwise
+from typing import get_args
 
 from opf_assets.formats.periods.period import HoursFrom, Period
 
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
 _LONGEST = DAY + HOUR  # a day on which the clocks go back
+_SOURCES = get_args(HoursFrom)  # the best first
 _FEWEST_AMID_SHORTER = 4  # fewer equal steps, between shorter ones, are taken for missing rows
 
 
@@ -53,7 +55,9 @@ def merged(periods: Iterable[Period]) -> tuple[Period, ...]:
     by_label: dict[str | None, Period] = {}
     for period in periods:
         known = by_label.setdefault(period.label, period)
-        by_label[period.label] = min(known, period, key=lambda one: (one.hours_from != "times", one.hours))
+        by_label[period.label] = min(
+            known, period, key=lambda one: (_SOURCES.index(one.hours_from), one.hours)
+        )
     found = in_order(by_label.values())
     stated = {one.time: one.hours * HOUR for one in found if one.time and one.hours_from == "times"}
     minutes = next((round(60 * one.hours) for one in found if one.hours_from == "period_minutes"), None)
