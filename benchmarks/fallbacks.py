@@ -39,9 +39,10 @@ def in_turn(instances: Iterable[Instance]) -> Iterator[LowerResult]:
 
 
 def path_of(result: LowerResult) -> str:
-    engines = [
-        one.engine.partition(" on ")[0] + " on a region" * (" on " in one.engine) for one in result.rounds
-    ]
+    engines = []
+    for one in result.rounds:
+        engine, _, region = one.engine.partition(" on ")
+        engines.append(f"{engine} on a region" if region else engine)
     return f"{' > '.join(engines)}: {result.status}"
 
 

@@ -17,7 +17,9 @@ RUNS = (("limit", 0.001, 2), ("limit", 10, 2), ("limit", 30, 2), ("Ctrl-C", 20, 
 
 
 def measure(case: str, stop: str, after: float, cores: int) -> Row:
-    flags = ["--cores", str(cores), *["--time-limit", str(after)] * (stop == "limit")]
+    flags = ["--cores", str(cores)]
+    if stop == "limit":
+        flags += ["--time-limit", str(after)]
     home, began = empty_home("time-limits"), time.perf_counter()
     answer, peak_bytes = opf_bound(home, case, *flags, ctrl_c_after=after if stop == "Ctrl-C" else math.inf)
     return {

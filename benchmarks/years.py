@@ -120,7 +120,7 @@ def record(work: str, table: pd.DataFrame, as_study: bool) -> None:
     whole = len(table) == {"rts_commitment": 336, "rts_decommit": 8784}.get(work, 352)
     shown = table.drop(columns=["seconds", "cpu_seconds"]).round(3)
     rows = shown.astype(object).where(shown.notna(), None).to_dict("records")
-    command = f"python -m benchmarks.years {work}" + " --as-study" * as_study
+    command = f"python -m benchmarks.years {work}" + (" --as-study" if as_study else "")
     publish(f"years_{work}", command, Table.of(rows), summed_up(table), trial=not whole)
 
 

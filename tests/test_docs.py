@@ -1,6 +1,7 @@
 """Every example in the README and the docs runs: python and sql blocks, and `$` lines of console blocks.
 
-A toml block that starts with `# opf.toml` is saved as that file.
+A toml block that starts with `# opf.toml` is saved as that file. A query runs on what its page has stored so
+far, and must find rows, with a value in every column.
 """
 
 import os
@@ -16,6 +17,17 @@ import opf_assets
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+# For a query that holds these words: some of its columns, each sorted. By their files,
+# case5_pjm has 1,000 MW of demand and 1,530 MW of units, and case14_ieee has 20 branches.
+ANSWERS = {
+    "sql.md": {
+        "JOIN unit_limits": {"period": ["peak"], "outcome": ["infeasible"], "available_mw": [1530]},
+        "answer_id IS NULL": {"period": ["dusk"], "reason": ["withdrawn"]},
+        "FROM replay": {"period": ["noon", "peak"]},
+    },
+    "studies.md": {"FROM study_ranking": {"contingency": sorted(f"branch {row}" for row in range(1, 21))}},
+}
 
 
 def blocks(page):
@@ -35,23 +47,44 @@ def run_line(line, opf):
         subprocess.run(line, shell=True, check=True, env=os.environ | {"PATH": path})
 
 
+def store_samples(page, opf):
+    """What the page's queries speak of, where its own examples do not store it."""
+    if page.name == "sql.md":
+        for rows in ("noon,1\ndusk,0.9", "noon,1\npeak,2"):
+            Path("day.csv").write_text(f"time,scale\n{rows}\n")
+            run_line("opf bound pglib_opf_case5_pjm --loads day.csv --only-changed", opf)
+    elif not Path("warehouse/opf.duckdb").exists():
+        run_line("opf bound pglib_opf_case5_pjm", opf)
+
+
+def check_query(query, unmet):
+    found = opf_assets.Warehouse().sql(query)
+    assert len(found) > 0, query
+    assert [name for name in found if found[name].isna().all()] == [], query
+    for words in [words for words in unmet if words in query]:
+        expected = unmet.pop(words)
+        assert {name: sorted(found[name]) for name in expected} == expected, query
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(page, opf, tmp_path, monkeypatch):
     monkeypatch.delenv("OPF_HOME")
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
+    names, has_queried, unmet = {"__name__": "example"}, False, dict(ANSWERS.get(page.name, {}))
     for language, text in blocks(page):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "toml":
             Path("opf.toml").write_text(text)
         elif language == "sql":
-            if not (tmp_path / "warehouse/opf.duckdb").exists():
-                run_line("opf bound case9", opf)
-            assert len(opf_assets.Warehouse().sql(text).columns) > 0
+            if not has_queried:
+                store_samples(page, opf)
+            has_queried = True
+            check_query(text, unmet)
         else:
             for line in re.findall(r"^\$ (.*)", text.replace("\\\n", ""), re.MULTILINE):
                 run_line(line, opf)
+    assert list(unmet) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

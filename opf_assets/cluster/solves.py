@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SolveCall:
     """The arguments of one solve."""
 
     instance: Instance
@@ -42,22 +42,22 @@ class Solved:
     solver_versions: str = field(default_factory=solver_versions)
 
 
-def solve_problem(problem: Problem, caller: Caller) -> Solved:
-    instance, watch, began = problem.instance, caller.watch, time.perf_counter()
-    settings = replace(problem.settings, cores=caller.cores) if caller.cores else problem.settings
-    on_lower = caller.offer if problem.offers_lower else None
+def solve_one(call: SolveCall, caller: Caller) -> Solved:
+    instance, watch, began = call.instance, caller.watch, time.perf_counter()
+    settings = replace(call.settings, cores=caller.cores) if caller.cores else call.settings
+    on_lower = caller.offer if call.offers_lower else None
     try:
         result = solve(
             instance,
-            problem.warm,
+            call.warm,
             settings,
             watch,
-            problem.start_point,
+            call.start_point,
             on_lower=on_lower,
-            last_gap_percent=problem.last_gap_percent,
+            last_gap_percent=call.last_gap_percent,
         )
     except Exception as error:
-        if not problem.fails_alone:
+        if not call.fails_alone:
             raise
         level = logging.INFO if isinstance(error, OpfError) else logging.ERROR
         _log.log(level, "an instance of %s failed", instance.network.name, exc_info=True)
@@ -77,15 +77,15 @@ def solve_problem(problem: Problem, caller: Caller) -> Solved:
     return Solved(result, watch.expired(), watch.interrupt.is_set())
 
 
-def solve_in_turn(shared: object, problems: Sequence[Problem], caller: Caller) -> Iterator[Solved]:
-    """Within a batch, a problem starts from the solution of the one before if they have the same outage."""
+def solve_in_turn(shared: object, calls: Sequence[SolveCall], caller: Caller) -> Iterator[Solved]:
+    """Within a batch, a solve starts from the solution of the one before if they have the same outage."""
     handed_on: WarmStart | None = None
-    for problem, following in zip(problems, [*problems[1:], None], strict=True):
-        warm, settings = handed_on or problem.warm, problem.settings
-        hands_on = following is not None and following.instance.outage == problem.instance.outage
+    for call, following in zip(calls, [*calls[1:], None], strict=True):
+        warm, settings = handed_on or call.warm, call.settings
+        hands_on = following is not None and following.instance.outage == call.instance.outage
         if hands_on:
             settings = replace(settings, keep_restart=True)
-        solved = solve_problem(replace(problem, warm=warm, settings=settings), caller)
+        solved = solve_one(replace(call, warm=warm, settings=settings), caller)
         lower = solved.result.lower
         handed_on = warm_after(warm, lower) if hands_on else None
         if not settings.update_cuts:  # the restart point was for this batch alone

@@ -134,7 +134,7 @@ class _Tasks(Backlog):
         self._next, self._begun, self.left = None, place + 1, self.left - 1
         self._under_way.add(place)
         return Piece(
-            replace(prepared.problem, offers_lower=self._awaits_start, fails_alone=self._apart),
+            replace(prepared.call, offers_lower=self._awaits_start, fails_alone=self._apart),
             settle=partial(self._settle, place, prepared),
             time_limit=None if self._apart else prepared.time_limit,
             on_offer=partial(self._take_offer, place, prepared),

@@ -6,7 +6,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from opf_assets.cluster.solves import Problem, Solved, solve_problem
+from opf_assets.cluster.solves import SolveCall, Solved, solve_one
 from opf_assets.errors import InputWarning
 from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.processes import Caller
@@ -75,9 +75,9 @@ class Prepared:
         return limit and limit - self.reading_seconds
 
     @property
-    def problem(self) -> Problem:
+    def call(self) -> SolveCall:
         start = self.start
-        return Problem(self.instance, start.warm, self.settings, start.dispatch, start.gap_percent)
+        return SolveCall(self.instance, start.warm, self.settings, start.dispatch, start.gap_percent)
 
     def entry(self, solved: Solved) -> Entry:
         job, task = self.job, self.task
@@ -102,7 +102,7 @@ def solve_instance(
     """Solve one instance, warm where the warehouse can help, and leave the commit to the caller."""
     prepared = prepare(job, Task(conditions, period))
     caller = Caller(job.watch.limited_to(prepared.time_limit))
-    return prepared.entry(solve_problem(prepared.problem, caller))
+    return prepared.entry(solve_one(prepared.call, caller))
 
 
 def prepare(job: Job, task: Task) -> Prepared:

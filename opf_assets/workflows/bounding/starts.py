@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from opf_assets.arrays import Ints
-from opf_assets.cluster.solves import Problem, solve_problem, warm_after
+from opf_assets.cluster.solves import SolveCall, solve_one, warm_after
 from opf_assets.grid import Conditions, Outage
 from opf_assets.processes import Caller
 from opf_assets.relaxation.cutset import CutSet
@@ -30,8 +30,8 @@ def common_start(job: Job, first: Task, watch: Watch) -> Start:
     warm = _portable(start.warm or WarmStart())
     if settings.cold or settings.method == "cuts":
         return replace(start, warm=warm)
-    seed = Problem(instance, warm, replace(settings, primal=False, keep_restart=True), fails_alone=True)
-    return replace(start, warm=warm_after(warm, solve_problem(seed, Caller(watch)).result.lower))
+    seed = SolveCall(instance, warm, replace(settings, primal=False, keep_restart=True), fails_alone=True)
+    return replace(start, warm=warm_after(warm, solve_one(seed, Caller(watch)).result.lower))
 
 
 class Starts:

@@ -14,7 +14,7 @@ import pytest
 
 from opf_assets import InputWarning, study
 from opf_assets.cluster.connecting import open_cluster
-from opf_assets.cluster.solves import Problem
+from opf_assets.cluster.solves import SolveCall
 from opf_assets.grid import Instance, Loads, Outage
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.results import WarmStart
@@ -42,9 +42,9 @@ def eventually(condition):
     return value
 
 
-def problems_in_memory():
+def calls_in_memory():
     gc.collect()
-    return sum(type(one) is Problem for one in gc.get_objects())
+    return sum(type(one) is SolveCall for one in gc.get_objects())
 
 
 def store_a_clique_cut(job):
@@ -57,13 +57,13 @@ def store_a_clique_cut(job):
 def test_local_workers_listen_on_loopback_get_the_cuts_and_agree_with_solves_here(warehouse):
     job = Job(warehouse.database, read_case(CASE), Settings(primal=False))
     store_a_clique_cut(job)
-    opened, held = open_study(job, Scope(n_1=True)), problems_in_memory()
+    opened, held = open_study(job, Scope(n_1=True)), calls_in_memory()
     with open_cluster(workers=2) as cluster:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         ports = [port for one in family for port in one.net_connections() if port.status == "LISTEN"]
         assert {port.laddr.ip for port in ports} == {"127.0.0.1"}
         assert sum(map(len, opened.run(cluster))) == 21
-        eventually(lambda: problems_in_memory() <= held)  # neither the writer nor its scheduler keeps a chunk
+        eventually(lambda: calls_in_memory() <= held)  # neither the writer nor its scheduler keeps a chunk
     rows = warehouse.sql("SELECT * FROM bounds WHERE study_id IS NOT NULL")
     assert set(rows.cuts_loaded[rows.status == "bounded"]) == {1}
     network, cuts = job.case.network, WarmStart(warehouse.result(rows.bound_id[0]).cuts)
