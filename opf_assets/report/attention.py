@@ -125,7 +125,7 @@ def _about_freshness(facts: CaseFacts, options: PipelineOptions, now: datetime) 
     """Only the pipeline promises fresh bounds, so only a registered case can be late."""
     if not facts.case["registered"]:
         return
-    if facts.history.latest is None:
+    if not facts.history.intact or not (facts.history.current or facts.waiting_periods):
         yield Notice(CHECK, "Registered, but not bounded yet: run opf refresh.")
         return
     if facts.waiting_periods:

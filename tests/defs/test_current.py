@@ -18,6 +18,7 @@ from opf_assets.workflows.ingest import register_cases
 from opf_assets.workflows.pipeline.intake import take_in
 from opf_assets.workflows.pipeline.refresh import bound_day
 from tests.defs.site import CASE9_OPTIMUM, MONDAY, ONE_HOUR
+from tests.report.support import pages, words
 
 QUICK = "[pipeline]\nsettle_seconds = 0\n[bound]\ncores = 1\nprimal = false\n"
 CHICAGO = '[forecasts]\ntime_zone = "America/Chicago"\n'
@@ -148,6 +149,9 @@ def test_a_period_that_must_wait_shows_no_answer_until_it_is_undone(site):
     table = site.drop(f"time,gen 2\n{MONDAY} 00:00,100\n", "availability/wind.csv")
     take_in(site.home, "case9")
     assert shown(site) == {}
+    overview, page = pages(site.home, case="case9")
+    assert "No bound yet for 2 forecast periods" in words(overview, "attention")
+    assert "Lower bound" not in words(page)
     table.unlink()
     take_in(site.home, "case9")
     assert (shown(site), site.rows("SELECT count(*) FROM bounds")) == ({0: 200, 1: 210}, [(2,)])
