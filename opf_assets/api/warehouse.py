@@ -9,7 +9,16 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from opf_assets.api.arguments import CaseLike, ForecastLike, Reading, forecast_for, require_known, required
+from opf_assets.api.arguments import (
+    READING_KEYWORDS,
+    CaseLike,
+    ForecastLike,
+    Reading,
+    case_for,
+    forecast_for,
+    require_known,
+    required,
+)
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.store.file.database import Database
@@ -19,7 +28,7 @@ from opf_assets.store.history.results import StoredResult, read_result
 from opf_assets.store.query import reading, user_query, write_snapshot
 from opf_assets.verification.checks import Verification
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.ingest import find_case, register_cases
+from opf_assets.workflows.ingest import register_cases
 from opf_assets.workflows.inputs.forecasts import ingest_forecast
 from opf_assets.workflows.results.export import export
 from opf_assets.workflows.results.prune import Pruning, prune
@@ -145,12 +154,10 @@ class Warehouse:
         **given: Unpack[Reading],
     ) -> str:
         """Store a forecast and its tables without solving it. Returns its forecast_id."""
-        require_known(given, Reading)
+        require_known(given, READING_KEYWORDS)
         if options:
             given["forecast_options"] = options
-        found = find_case(
-            self.database, case, given.get("costs"), bool(given.get("constant_current_as_power"))
-        )
+        found = case_for(self.database, case, given)
         forecast = required(forecast_for(self.home, self.database, found, loads, given))
         ingest_forecast(self.database, forecast)
         return forecast.version.id

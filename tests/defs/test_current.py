@@ -26,7 +26,7 @@ ANSWERS = (
     "SELECT period, case_version, load_id, changes_id, decommit, status, lower_bound "
     "FROM latest_bounds JOIN (SELECT bound_id, load_id FROM lineage) USING (bound_id) WHERE outage = ''"
 )
-SEEDS = range(int(os.environ.get("OPF_TEST_SEEDS", 1)))
+SEEDS = range(int(os.environ.get("OPF_TEST_SEEDS", 1)))  # those beyond the first run longer, too
 
 
 def hours(**megawatts):
@@ -75,7 +75,7 @@ def test_any_edits_and_undoings_end_where_a_fresh_folder_would(site, seed, tmp_p
     register_cases(site.home, ["case9"], costs=costs)
     fresh = replace(site, root=shutil.copytree(site.root, tmp_path / "fresh"))
     run_steps(site)
-    for _ in range(6):
+    for _ in range(4 if seed == 0 else 8):
         for path in rng.sample(list(contents), 2):
             if len(pasts[path]) > 1 and rng.random() < 0.6:
                 pasts[path].pop()

@@ -39,7 +39,6 @@ TAMPERING = [
             ("study_id = 'f'", "study f is missing"),
             ("contingency = 'branch 2'", "no study"),
             ("cut_set_id = 2", "no cut set of"),
-            ("parent_cut_set_id = 2", "no cut set of"),
         )
     ),
     *(

@@ -64,10 +64,10 @@ def _of_case(db: Session, row: Row, stored: StoredResult) -> Iterator[str]:
     ).fetchall()
     if (row["case_source"], row["case_sha256"], row["costs_source"], row["costs_sha256"]) not in files:
         yield f"the case {row['case_name']} never had this version from these files"
-    for name in ("cut_set_id", "parent_cut_set_id"):
-        owners = db.column("SELECT case_name FROM history.cut_sets WHERE cut_set_id = $id", id=row[name])
-        if row[name] is not None and owners != [row["case_name"]]:
-            yield f"its {name} {row[name]} is no cut set of {row['case_name']}"
+    # Its parent set files nothing, and is another warehouse's if the result came from that one's spool.
+    owners = db.column("SELECT case_name FROM history.cut_sets WHERE cut_set_id = $id", id=row["cut_set_id"])
+    if row["cut_set_id"] is not None and owners != [row["case_name"]]:
+        yield f"its cut_set_id {row['cut_set_id']} is no cut set of {row['case_name']}"
 
 
 def _of_period(db: Session, row: Row) -> Iterator[str]:
