@@ -75,9 +75,7 @@ READING_KEYWORDS = frozenset(
 KEYWORDS = READING_KEYWORDS | {"branch_off", "gen_off", "cuts"} | {one.name for one in offered(Settings)}
 
 
-def require_known(given: Mapping[str, object], keywords: Collection[str] | type) -> None:
-    if isinstance(keywords, type):
-        keywords = READING_KEYWORDS
+def require_known(given: Mapping[str, object], keywords: Collection[str]) -> None:
     if unknown := given.keys() - keywords:
         raise TypeError(f"unexpected keyword arguments: {', '.join(sorted(unknown))}")
 

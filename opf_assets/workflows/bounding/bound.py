@@ -13,8 +13,8 @@ from opf_assets.store.file.database import Unavailable
 from opf_assets.store.records import ForecastPeriod, Summary
 from opf_assets.workflows.bounding.run import run_tasks
 from opf_assets.workflows.bounding.solving import Job, Task, solve_instance
+from opf_assets.workflows.current import reuse_answers
 from opf_assets.workflows.inputs.forecasts import OpenForecast, ingest_forecast
-from opf_assets.workflows.results.current import reuse_answers
 
 
 def bound_instance(

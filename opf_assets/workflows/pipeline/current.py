@@ -7,11 +7,7 @@ from functools import partial
 from opf_assets.store.file.session import Session
 from opf_assets.store.history.standings import Standing, read_standings
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
-from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline.backlog import Backlog, Slot, backlog_in
-from opf_assets.workflows.pipeline.folder import CaseFolder
-from opf_assets.workflows.pipeline.options import PipelineOptions
-from opf_assets.workflows.results.current import (
+from opf_assets.workflows.current import (
     Fate,
     PresentFile,
     Revisions,
@@ -19,6 +15,10 @@ from opf_assets.workflows.results.current import (
     changes_to_record,
     record,
 )
+from opf_assets.workflows.home import Home
+from opf_assets.workflows.pipeline.backlog import Backlog, Slot, backlog_in
+from opf_assets.workflows.pipeline.folder import CaseFolder
+from opf_assets.workflows.pipeline.options import PipelineOptions
 
 
 def record_current(home: Home, name: str, day: date | None = None) -> None:

@@ -13,10 +13,10 @@ from opf_assets.store.history import forecasts
 from opf_assets.store.history.results import read_result
 from opf_assets.store.query import reading
 from opf_assets.workflows.bounding.bound import Job, bound_forecast, bound_instance, bound_periods
+from opf_assets.workflows.current import reuse_answers
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case, read_case, register_cases
 from opf_assets.workflows.inputs.forecasts import apart_from_misread, ingest_forecast, open_forecast
-from opf_assets.workflows.results.current import reuse_answers
 from tests.store.processes import held_open
 
 CASE = "pglib_opf_case5_pjm"
