@@ -1,5 +1,6 @@
 """Has the installed product use each library once. check_wheel.py runs it in a folder that holds day.xlsx."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -23,10 +24,9 @@ def main() -> None:
     assert len(warehouse.prices(warm.bound_id)) > 0
     assert opf.acopf_model(warm.instance).nconstraints() > 0
     Path("other.csv").write_bytes("время,нагрузка\nполдень,1\nвечер,2\n".encode("cp1251"))
-    try:
-        opf.bound_forecast(CASE, "other.csv")
-    except opf.InputError as refusal:
-        assert "other.csv" in str(refusal)
+    with warnings.catch_warnings(record=True) as caught:
+        warehouse.add_forecast(CASE, "other.csv", map={"время": "time", "нагрузка": "scale"})
+    assert any("Windows-1251" in str(one.message) for one in caught), caught
     assert set(opf.study(CASE, n_1=True, workers=1).bounds.status) <= {"bounded", "infeasible"}
 
 
