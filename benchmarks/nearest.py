@@ -106,13 +106,15 @@ def timed_pieces(_: Path) -> Iterator[tuple[str, Piece]]:
 
 def pglib_pieces(_: Path) -> Iterator[tuple[str, Piece]]:
     """From a step below the case's own demand to that, and on to a step above, which may have no dispatch."""
-    flat_costs = pd.read_csv(RESULTS / "pglib.csv", index_col="Case")["Upper, $/h"]
+    recorded = pd.read_csv(RESULTS / "pglib.csv", index_col="Case")
+    flat_costs, gaps = recorded["Upper, $/h"], recorded["Gap, %"]
 
     def rising(case: str) -> list[Row]:
         own = Instance.of(load_case(case))
         at_own = solve_upper(own, Watch(), solve_upper(moved(own, -1), Watch()).point)
         settings = Settings(parallel_sides=False, update_cuts=False)
-        above = solve(moved(own, 1), None, settings, primal_start=at_own.point).upper
+        gap = gaps[short(case)]
+        above = solve(moved(own, 1), None, settings, primal_start=at_own.point, last_gap_percent=gap).upper
         return [
             {"group": group, "start": near.start, "fallback": near.fallback} | answer(near) | flat
             for group, near, flat in (
