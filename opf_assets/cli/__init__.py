@@ -20,6 +20,7 @@ from opf_assets.errors import InputError, InputWarning, OpfError
 
 COMMANDS = (
     "bound",
+    "schedule",
     "tighten",
     "study",
     "add",
@@ -34,7 +35,7 @@ COMMANDS = (
     "verify",
     "export",
 )
-_SOLVING = ("bound", "tighten", "study", "refresh")
+_SOLVING = ("bound", "schedule", "tighten", "study", "refresh")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -13,7 +13,9 @@ from opf_assets.workflows.results.export import export
 
 def command(
     bound_id: BoundIdArgument,
-    file: Annotated[Path, typer.Argument(help="The file to write: .lp, .mps or .m.")],
+    file: Annotated[
+        Path, typer.Argument(help="The file to write: .lp, .mps or .m; for a schedule, a .csv or a folder.")
+    ],
 ) -> None:
-    """Write a result's LP with its cuts (.lp, .mps), or its solved case (.m)."""
+    """Write a result's LP with its cuts (.lp, .mps), its solved case (.m), or a schedule."""
     note(f"wrote {export(Home.at().database, bound_id, file)}")

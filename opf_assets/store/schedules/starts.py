@@ -1,7 +1,6 @@
 """What the warehouse offers to a new problem: an answer, a state to start from, or a warm start."""
 
 import json
-from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -13,7 +12,10 @@ from opf_assets.coupled.results import ScheduleStart
 from opf_assets.grid import Network, Outage
 from opf_assets.grid.problem import Problem
 from opf_assets.settings import Settings
+from opf_assets.store.file.database import Database
 from opf_assets.store.file.session import Session
+from opf_assets.store.history import pool
+from opf_assets.store.history.cache import CaseCache
 from opf_assets.store.history.settings import settings_id
 from opf_assets.store.records import outage_text
 from opf_assets.store.schedules.needs import read_pool
@@ -30,9 +32,14 @@ class Handover:
     state: State
 
 
-def read_start(db: Session, problem: Problem, grounds: Collection[str]) -> ScheduleStart:
-    """`grounds` are what a need may rest on. They are found beforehand, to keep the session short."""
-    return ScheduleStart(read_pool(db, problem.network.name, grounds), _latest_running(db, problem))
+def read_start(database: Database, problem: Problem, patience: float | None = None) -> ScheduleStart:
+    """The needs that hold for some period, the case's clique cuts and the last commitment, in one read."""
+    name = problem.network.name
+    grounds = {ground for instance in problem.instances for ground in (instance.grid_id, instance.id)}
+    with database.read(patience) as db:
+        cuts = pool.read_pool(db, CaseCache(database, name), pool.read_head(db, name))
+        needs, running = read_pool(db, name, grounds), _latest_running(db, problem)
+    return ScheduleStart(needs=needs, cliques=cuts.cliques, running=running)
 
 
 def find_answer(db: Session, problem: Problem, settings: Settings) -> str | None:

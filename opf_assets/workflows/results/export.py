@@ -11,13 +11,18 @@ from opf_assets.export.program import proving_program
 from opf_assets.export.solved_case import solved_case
 from opf_assets.formats.case_writer import write_case
 from opf_assets.store.file.database import Database
-from opf_assets.store.history.lineage import read_lineage
+from opf_assets.store.history.lineage import find_schedule_id, read_lineage
 from opf_assets.store.history.results import StoredResult, read_result
 from opf_assets.store.query import reading
+from opf_assets.workflows.scheduling.export import export_schedule
 
 
 def export(database: Database, bound_id: str, file: str | Path) -> Path:
     """The file's ending chooses the format. The file appears whole or not at all. Returns its path."""
+    with reading(database) as db:
+        schedule_id = find_schedule_id(db, bound_id)
+    if schedule_id:
+        return export_schedule(database, schedule_id, file)
     target = Path(file).expanduser().resolve()
     ending = target.suffix.lower()
     if ending not in (".lp", ".mps", ".m"):

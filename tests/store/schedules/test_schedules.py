@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from opf_assets import InputWarning, Instance, Result, Settings
+from opf_assets import Bus, InputWarning, Instance, Result, Settings
 from opf_assets.coupled.feasibility import State
 from opf_assets.coupled.results import Breach, ScheduleRating, ScheduleRelief, ScheduleResult
 from opf_assets.grid import SetPoints
@@ -34,11 +34,6 @@ HOUR = timedelta(hours=1)
 def stored(database, **changes):
     commit_schedule(database, one := entry(**changes))
     return one
-
-
-def start_for(database, problem):
-    with database.read() as db:
-        return read_start(db, problem, [problem.instances[0].grid_id])
 
 
 def faults(database, one):
@@ -184,15 +179,18 @@ def test_a_day_starts_from_the_state_in_which_the_current_one_before_it_ends(dat
 
 def test_a_start_has_the_needs_that_apply_and_the_last_commitment(database):
     one = stored(database, extra_needs=[2])
-    start = start_for(database, one.problem)
+    start = read_start(database, one.problem)
     made = [*one.result.certificate.needs, *one.result.needs]
     assert [(need.id, need.prices.tolist(), need.certificate) for need in start.needs] == [
         (need.id, need.prices.tolist(), None) for need in made
     ]
     assert start.running.tolist() == [[True, False]] * 2
-    assert start_for(database, entry(MONDAY + HOUR).problem).running is None
-    with database.read() as db:
-        assert read_start(db, one.problem, ["another grid"]).needs == ()
+    assert read_start(database, entry(MONDAY + HOUR).problem).running is None
+    bus = one.problem.network.bus.copy()
+    bus[0, Bus.VMAX] = 1.2
+    assert (
+        read_start(database, replace(one.problem, network=replace(one.problem.network, bus=bus))).needs == ()
+    )
 
     warm = entry(MONDAY + 2 * HOUR, loaded_needs=tuple(need.id for need in start.needs))
     certificate = replace(warm.result.certificate, needs=start.needs[:1])
@@ -206,7 +204,7 @@ def test_a_start_has_the_needs_that_apply_and_the_last_commitment(database):
 
 def test_the_pool_retires_the_least_lately_used_and_pruning_keeps_every_proof(database, monkeypatch):
     def pool():
-        return sorted(need.prices[0, 0] / 100 for need in start_for(database, first.problem).needs)
+        return sorted(need.prices[0, 0] / 100 for need in read_start(database, first.problem).needs)
 
     monkeypatch.setattr(needs, "MOST_NEEDS", 3)
     first = entry(extra_needs=[2, 3])
