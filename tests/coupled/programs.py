@@ -63,7 +63,7 @@ class Program:
             solver.add_option(name, value)
         point, _ = solver.solve(np.clip(self.start, self.lower, self.upper))
         values = functions.constraints(point)
-        if np.maximum(lower - values, values - upper).max() < 1e-7:
+        if (np.maximum(lower - values, values - upper) < 1e-7 * np.maximum(np.abs(values), 1)).all():
             return functions.objective(point), point
         return None
 

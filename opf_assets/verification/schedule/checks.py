@@ -138,9 +138,8 @@ def _relief_faults(problem: Problem, relief: ScheduleRelief) -> Iterator[str]:
         yield "the schedule and the change of demand do not go together"
         return
     whole = len(schedule.dispatches) == len(problem) and np.isfinite(change).all()
-    shapes = (len(problem), 2, len(problem.network.bus)), (len(problem), len(problem.rules))
-    if not whole or (change.shape, schedule.reserve_mw.shape) != shapes:
-        yield "it needs a dispatch, a reserve and a finite change of demand for each period"
+    if not whole or change.shape != (len(problem), 2, len(problem.network.bus)):
+        yield "it needs a dispatch and a finite change of demand for each period"
         return
     for label, instance, dispatch, own in zip(
         problem.labels, problem.instances, schedule.dispatches, change, strict=True
@@ -150,7 +149,7 @@ def _relief_faults(problem: Problem, relief: ScheduleRelief) -> Iterator[str]:
             return
     p_mw = np.array([dispatch.p_mw for dispatch in schedule.dispatches])
     running, no_costs = running_in(problem, schedule), np.zeros(len(problem))
-    broken = account_of(problem, running, p_mw, schedule.reserve_mw, no_costs).breaches
+    broken = account_of(problem, running, p_mw, None, no_costs).breaches  # with all the reserve there is
     named = {_without_amount(breach) for breach in relief.where}
     for breach in broken:
         if _without_amount(breach) not in named:

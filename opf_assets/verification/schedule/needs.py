@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Floats, content_id
+from opf_assets.arrays import Bools, Floats
 from opf_assets.coupled.certificate import GridNeed
 from opf_assets.grid import Instance
 from opf_assets.grid.problem import Problem
@@ -72,7 +72,7 @@ def _derive(instance: Instance, need: GridNeed) -> _Derived | str:
     certificate = need.certificate
     if certificate is None:
         return "comes without its multipliers"
-    if content_id(certificate.id, need.rests_on) != need.id:
+    if GridNeed.id_of(certificate, need.rests_on) != need.id:
         return "is not the one that its multipliers and its grid identify"
     if certificate.has_tree or certificate.has_chain:
         return "rests on a tree of commitments or on narrowed ranges"

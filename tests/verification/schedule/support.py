@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from opf_assets.arrays import content_id
 from opf_assets.coupled.certificate import GridNeed, Leaf, ScheduleCertificate
 from opf_assets.grid import Loads, Network
 from opf_assets.grid.columns import Bus, Gen
@@ -60,7 +59,7 @@ def need_from(instance, certificate, rests_on=None):
     found, rests_on = need_of(instance, certificate), rests_on or instance.grid_id
     prices = np.zeros((2, len(instance.network.bus)))
     prices[:, instance.grid.buses.rows] = found.prices
-    return GridNeed(content_id(certificate.id, rests_on), rests_on, found.constant, prices, 0.0, certificate)
+    return GridNeed(GridNeed.id_of(certificate, rests_on), rests_on, found.constant, prices, 0.0, certificate)
 
 
 def balance(problem):
