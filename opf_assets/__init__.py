@@ -4,7 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from opf_assets.api import Bound, Study, Warehouse, bound, bound_forecast, study, tighten
+    from opf_assets.api import (
+        Bound,
+        Scheduled,
+        Study,
+        Warehouse,
+        bound,
+        bound_forecast,
+        schedule,
+        study,
+        tighten,
+    )
     from opf_assets.defs.refresh import refresh
     from opf_assets.errors import InputError, InputWarning, OpfError
     from opf_assets.formats.case_writer import write_case
@@ -61,6 +71,7 @@ __all__ = [
     "Period",
     "Result",
     "Schedule",
+    "Scheduled",
     "Settings",
     "Study",
     "Timeline",
@@ -77,6 +88,7 @@ __all__ = [
     "read_schedule",
     "refresh",
     "register_cases",
+    "schedule",
     "set_dispatch",
     "solve_instance",
     "study",
@@ -88,7 +100,17 @@ __all__ = [
 
 # Imported on first use, so that each command loads only the libraries that it needs.
 _MODULES = {
-    "api": ("Bound", "Study", "Warehouse", "bound", "bound_forecast", "study", "tighten"),
+    "api": (
+        "Bound",
+        "Scheduled",
+        "Study",
+        "Warehouse",
+        "bound",
+        "bound_forecast",
+        "schedule",
+        "study",
+        "tighten",
+    ),
     "defs.refresh": ("refresh",),
     "errors": ("InputError", "InputWarning", "OpfError"),
     "formats.case_writer": ("write_case",),

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints, content_id
-from opf_assets.relaxation.results import Certificate
+from opf_assets.relaxation.certificate import Certificate
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Floats
+from opf_assets.arrays import Bools
 from opf_assets.coupled.proof.needs import Pool, Use
 from opf_assets.coupled.search.lower import LowerSide
 from opf_assets.coupled.solvers.master import Master, Solution
@@ -18,8 +18,8 @@ class DiveTuning:
     whole: float = 1e-5  # a share this near 0 or 1 is decided
     alike: float = 0.8  # a unit's shares above this part of its largest are decided together
     cheap: float = 2e-4  # relative: if rounding up costs less, rounding down is not tried
-    one_at_a_time: int = 16  # undecided units, above which a step rounds several up at once
-    batch: float = 0.3  # and their share
+    # A cheap step doubles the units that the next rounds up. A step of several that costs more is halved.
+    cheap_batch: float = 6e-4
     noise: float = 0.3  # by which the order of units varies from one dive to the next
     missed: float = 5e-3  # per unit, as for the lower side
     missed_in_passing: float = 5e-2  # the same, in the middle of a dive
@@ -55,43 +55,43 @@ class Commitments:
     def dive(self, watch: Watch, at_least: Bools | None = None) -> Solution | None:
         """Decide the units one after another, most at stake first. Those of `at_least` stay on."""
         lower = self.must_run if at_least is None else (at_least & self.may_run) | self.must_run
-        upper, solution = self.may_run, self.at(lower, self.may_run, watch, passes=2)
-        while solution and self._undecided(solution).any():
-            lower, upper, solution = self._step(lower, upper, solution, watch)
-            outputs = solution.variables[self._linked.x.outputs] if solution else None
-            if solution and not self._undecided(solution).any():
-                solution = self.at(lower, upper, watch, passes=2)
-            elif outputs is not None and self.master.add(
-                self._pool.most_violated(outputs, 1, TUNING.missed_in_passing)
-            ):
-                solution = self.at(lower, upper, watch)
+        upper, solution, batch = self.may_run, self.at(lower, self.may_run, watch, passes=2), 1
+        while solution and (leading := self._leading(solution)):
+            batch, before = min(batch, len(leading)), solution
+            chosen = np.any(leading[:batch], axis=0)
+            solution = self.at(lower | chosen, upper, watch)
+            rise = (solution.cost - before.cost) / max(abs(before.cost), 1.0) if solution else np.inf
+            if batch > 1 and rise > TUNING.cheap_batch:
+                batch, solution = batch // 2, None if watch.expired() else before
+                continue
+            down = self.at(lower, upper & ~chosen, watch) if batch == 1 and rise > TUNING.cheap else None
+            if down and (solution is None or down.cost < solution.cost):
+                upper, solution = upper & ~chosen, down
+            else:
+                lower, batch = lower | chosen, 2 * batch if rise < TUNING.cheap else batch
+            solution = solution and self._within_the_pool(solution, lower, upper, watch)
         if solution:
             self.master.age(solution, TUNING.most_idle)
         return solution
 
-    def _undecided(self, solution: Solution) -> Floats:
+    def _leading(self, solution: Solution) -> list[Bools]:
+        """For each undecided unit, most at stake first: the periods in which its share is largest."""
         shares = solution.variables[self._linked.x.on]
-        return np.where((shares > TUNING.whole) & (shares < 1 - TUNING.whole), shares, 0.0)
+        shares = np.where((shares > TUNING.whole) & (shares < 1 - TUNING.whole), shares, 0.0)
+        largest, units = shares.max(axis=0), np.arange(shares.shape[1])
+        order = np.argsort(-largest * self._stakes * self._random.uniform(1 - TUNING.noise, 1, len(units)))
+        return [(shares >= TUNING.alike * largest) & (units == unit) for unit in order if largest[unit] > 0]
 
-    def _step(
-        self, lower: Bools, upper: Bools, now: Solution, watch: Watch
-    ) -> tuple[Bools, Bools, Solution | None]:
-        shares = self._undecided(now)
-        largest = shares.max(axis=0)
-        leading = (shares > 0) & (shares >= TUNING.alike * largest)
-        order = np.argsort(-largest * self._stakes * self._random.uniform(1 - TUNING.noise, 1, len(largest)))
-        units = np.arange(len(largest))
-        if (count := np.count_nonzero(largest)) > TUNING.one_at_a_time:
-            several = lower | (leading & np.isin(units, order[: int(TUNING.batch * count)]))
-            if (solution := self.at(several, upper, watch)) and solution.misses <= now.misses:
-                return several, upper, solution
-        chosen = leading & (units == order[0])
-        up = self.at(lower | chosen, upper, watch)
-        if up is None or up.cost - now.cost > TUNING.cheap * abs(now.cost):
-            down = self.at(lower, upper & ~chosen, watch)
-            if down and (up is None or down.cost < up.cost):
-                return lower, upper & ~chosen, down
-        return lower | chosen, upper, up
+    def _within_the_pool(
+        self, solution: Solution, lower: Bools, upper: Bools, watch: Watch
+    ) -> Solution | None:
+        """Solved again if it misses needs: by much in the middle of a dive, or at all at its end."""
+        if not self._leading(solution):
+            return self.at(lower, upper, watch, passes=2)
+        missed = self._pool.most_violated(
+            solution.variables[self._linked.x.outputs], 1, TUNING.missed_in_passing
+        )
+        return self.at(lower, upper, watch) if self.master.add(missed) else solution
 
     def recombined(self, best: Bools | None, gap: float, watch: Watch) -> Solution | None:
         """The best commitment that keeps all on which the master, the best and the latest agree."""

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -59,7 +59,9 @@ class Search:
         self, linked: Linked, start: ScheduleStart, settings: Settings, watch: Watch, rounds: Rounds
     ) -> None:
         self._began = time.perf_counter()
-        self._linked, self._start, self._settings, self._watch = linked, start, settings, watch
+        self._linked, self._start, self._settings = linked, start, settings
+        self._show, self.steps = watch.progress, list[Step]()
+        self._watch = self._showing_bounds(watch)
         self.lower, self.upper = LowerSide(linked, start, settings, rounds), Evaluator(linked, rounds)
         self._columns = len(self.lower.master.program.cost)
         self._is_small = self._columns <= EFFORT.small_master
@@ -67,7 +69,6 @@ class Search:
         self._gap = (default if settings.target_gap is None else settings.target_gap) / 100
         self._tree: Tree | None = None
         self._commitments: Commitments | None = None
-        self.steps: list[Step] = []
 
     @property
     def tree(self) -> Tree:
@@ -143,7 +144,11 @@ class Search:
         upper = self.upper.cost if self.upper.best else None
         self.steps.append(Step(name, time.perf_counter() - self._began, lower, upper))
         _log.info("%s", self.steps[-1])
-        self._watch.progress(str(self.steps[-1]))
+        self._watch.progress("")
+
+    def _showing_bounds(self, watch: Watch) -> Watch:
+        """Whenever a solver would say how it is doing, the person sees both bounds instead."""
+        return replace(watch, progress=lambda _: self._show(str(self.steps[-1])) if self.steps else None)
 
     def _distance(self) -> float:
         """The gap in $, or with no schedule a usual one."""
@@ -188,7 +193,7 @@ class Search:
 
     def repair(self, running: Bools | None, name: str, watch: Watch | None = None) -> Verdict | None:
         """Dive from a commitment, adding units until it has a schedule. A `watch` gives more time."""
-        self._watch = watch or self._watch
+        self._watch = self._showing_bounds(watch) if watch else self._watch
         for _ in range(EFFORT.repairs):
             if self._watch.expired() or not (solution := self.commitments.dive(self._watch, running)):
                 break
@@ -228,7 +233,7 @@ class Search:
         """Seek a better commitment while the tree grows. Given a time limit, it goes on until then."""
         self.lower.solve(self._watch, passes=2)
         self._tree, fruitless = Tree(self.lower), 0
-        patience = (4 if self._is_small or self._settings.time_limit else 1) * EFFORT.fruitless
+        patience = (4 if self._settings.time_limit and not self._is_small else 1) * EFFORT.fruitless
         for turn, (name, propose) in enumerate(self._proposers()):
             is_spent = turn >= EFFORT.turns and not (self._is_small or self._settings.time_limit)
             if self._is_over or fruitless >= patience or is_spent:
@@ -281,8 +286,13 @@ class Search:
             is_new = not any(np.array_equal(shares > 0.5, known) for known in self.commitments.tried)
             if self._settings.primal and is_new and np.allclose(shares, np.round(shares), atol=1e-3):
                 self._try("a leaf of the tree", solution)
+            before = leaf.bound
             self.lower.cut_off(solution, self._watch)
             tree.solve_again(leaf, self._watch)
+            if not leaf.ray and leaf.bound - before < EFFORT.least_gain * min(
+                self._distance(), 0.01 * abs(before)
+            ):
+                return
 
     def _seek_relief(self) -> None:
         """With no schedule: the commitment that came nearest, as one problem with relief."""
