@@ -36,8 +36,8 @@ class Problem(Frozen):
         object.__setattr__(self, "labels", tuple(map(str, self.labels or range(1, count + 1))))
         if not 1 <= count <= MOST_PERIODS:
             raise InputError(
-                f"one problem has 1 to {MOST_PERIODS} periods, not {count:,}: choose fewer with --from and --to, "
-                "or cut them into consecutive problems with --horizon"
+                f"one problem has 1 to {MOST_PERIODS} periods, not {count:,}: choose fewer with --from "
+                "and --to, or cut them into consecutive problems with --horizon"
             )
         lengths_fit = self.hours.shape == (count,) and (np.isfinite(self.hours) & (self.hours > 0)).all()
         if not lengths_fit or len(self.labels) != count:

@@ -123,7 +123,8 @@ class Search:
         )
         if self._settings.primal:
             self.commitments.learn(self.lower.master.uses)
-            for _ in range(EFFORT.dives):
+            # Further dives serve to gather guides, which a single bus has no need of.
+            for _ in range(0 if self.lower.is_exact else EFFORT.dives):
                 if not self._is_over:
                     self._try("dive", self.commitments.dive(self._watch))
         if self._columns < EFFORT.large_master or self._settings.time_limit or not self.upper.best:

@@ -67,6 +67,8 @@ class Evaluator:
     def evaluate(self, running: Bools, rows: Floats, watch: Watch) -> Verdict:
         """First each period by itself, at the prices of the rows' multipliers; then all under the rules."""
         commitment = Commitment(self._linked, running)
+        if len(self._problem.network.bus) == 1:
+            return self.as_one(commitment, [], watch)
         results, guides = self._try_periods(commitment, self._linked.output_prices(rows), watch)
         reliefs = {period: one.relief.mva for period, one in enumerate(results) if one and one.relief}
         if reliefs:

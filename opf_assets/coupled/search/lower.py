@@ -65,6 +65,11 @@ class LowerSide:
         self._asked: dict[int, Floats] = {}
         self._cliques: dict[str, tuple[Ints, Floats] | None] = {}
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the master is the problem itself, as it is on a single bus."""
+        return all(_is_one_node(grid) for grid in self.linked.fleet.grids)
+
     def use(self, uses: Sequence[Use]) -> None:
         self.pool.add(need for _, need in uses)
         self.master.add([(period, need) for period, need in uses if self.pool.holds(need, period)])
@@ -85,7 +90,7 @@ class LowerSide:
 
     def next_round(self, with_cliques: bool, watch: Watch) -> bool:
         """Cut the master's solution off, and solve it again. False if no period had a new question."""
-        if not (solution := self.solution):
+        if self.is_exact or not (solution := self.solution):
             return False
         self.master.age(solution, TUNING.most_idle)
         questions = self._questions(solution.variables, solution.multipliers.rows, with_cliques, TUNING.pull)
