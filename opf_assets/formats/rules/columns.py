@@ -44,7 +44,11 @@ class Column:
         """That of the heading's unit, if the heading names this column."""
         name = run_together(heading)
         for unit, size in self.units.items():
-            if name.endswith(unit) and re.fullmatch(self.spelling, name.removesuffix(unit)):
+            if not name.endswith(unit):
+                continue
+            # A row of units under the header may repeat the heading's own.
+            repeats = "|".join(re.escape(other) for other in self.units if self.units[other] == size)
+            if re.fullmatch(f"(?:{self.spelling})(?:{repeats})?", name.removesuffix(unit)):
                 return size
         return None
 

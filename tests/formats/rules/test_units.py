@@ -56,6 +56,7 @@ def test_equal_ramp_columns_warn_only_where_they_are_used(tmp_path):
         "\ufeffRules of March\n\nGEN UID\tRamp Rate MW/Min\tMin Up Time Hr\ngen 3\t1.5\t2\n",
         "generator|ramp [MW/h]|minimum run time (minutes)\n3|90|120\n",
         "gen,Ramp (kW/min),time_up_minimum\nrow 3,1500,2\n",
+        "gen,ramp_mw_per_min,min_up_h\n,MW/min,hours\n3,1.5,2\n",
         "gen,ramp,min up\n,MW/h,min\n3,90,120\n",
     ],
 )
@@ -96,6 +97,7 @@ def test_map_and_where(tmp_path):
         ("gen,initial_status_h,initial_mw\n1,-3,50\n", "line 2: .* but has been off for 3 hours"),
         ("gen,min_up_h,min_dwn_h\n1,1,1\n", "line 1, in the header: 'min_dwn_h' may hold a rule"),
         ("gen,ramp\n1,1\n", "'ramp' may hold a rule, but the heading or its unit is not understood"),
+        ("gen,min_up_h,ramp_mw_per_min\n,h,MW/h\n1,1,1\n", "may hold a rule"),
         ("gen,ramp (%/min)\n1,1\n", "may hold a rule"),
         ("gen,initial_status\n1,1\n", "'initial_status' may hold a rule"),
         ("gen,startup_cost,cold_start_cost\n1,1,2\n", "'cold_start_cost' may hold a rule"),
