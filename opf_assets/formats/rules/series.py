@@ -63,7 +63,8 @@ class Series:
         rules = unit_rules(network, _of_kind(tables, "units"), conditions(0).changes.applied(network))
         stores = stores_of(network, _of_kind(tables, "storage"))
         reserve = reserve_of(_of_kind(tables, "reserve"), periods)
-        return cls(network, periods, conditions, rules, stores, reserve, decommit, options.zone())
+        zone = timeline.forecast.zone if timeline.forecast and not options.time_zone else options.zone()
+        return cls(network, periods, conditions, rules, stores, reserve, decommit, zone)
 
     @classmethod
     def within(

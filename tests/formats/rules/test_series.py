@@ -54,6 +54,12 @@ def test_a_horizon_of_a_day_follows_the_clocks(tmp_path, first, lengths):
     assert [len(span) for span in found.spans(29.5)] == [30, 30, sum(lengths) - 60]
 
 
+def test_a_heading_may_name_those_clocks(tmp_path):
+    times = pd.date_range("2027-03-28", periods=47, freq="h", tz="Europe/Paris").tz_localize(None)
+    found = series(tmp_path, loads_at(*times).replace("time", "time (CET/CEST)"))
+    assert [len(span) for span in found.spans(24)] == [23, 24]
+
+
 def test_a_problem_has_a_limit_on_its_periods(tmp_path):
     found = series(tmp_path, loads_at(*range(745)))
     assert len(found.spans(744)) == 2

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from opf_assets import Bus, InputWarning, Instance, Result, Settings
-from opf_assets.coupled.feasibility import State
+from opf_assets.coupled.feasibility import State, checked
 from opf_assets.coupled.results import Breach, ScheduleRating, ScheduleRelief, ScheduleResult
 from opf_assets.grid import SetPoints
 from opf_assets.primal.results import UpperResult
@@ -18,13 +18,15 @@ from opf_assets.store.file.database import Database
 from opf_assets.store.history.lineage import read_lineage
 from opf_assets.store.prune import prune
 from opf_assets.store.query import write_snapshot
-from opf_assets.store.records import Entry, now
+from opf_assets.store.records import Case, Entry, now
 from opf_assets.store.schedules import needs
 from opf_assets.store.schedules.reading import read_stored_schedule, read_summary
-from opf_assets.store.schedules.records import ScheduleSummary
+from opf_assets.store.schedules.records import ScheduleEntry, ScheduleSummary, Sources, Timing
 from opf_assets.store.schedules.starts import handover_at, read_start
 from opf_assets.workflows.results.verify import verify
 from opf_assets.workflows.scheduling import verify as verifying
+from tests.coupled.enumeration import best_schedule
+from tests.coupled.problems import random_problem
 from tests.store.processes import held_open
 from tests.store.schedules.support import MONDAY, entry, rows
 
@@ -71,6 +73,31 @@ def test_the_views_show_the_schedule(database):
     with database.read() as db:
         assert asdict(read_summary(db, one.schedule_id)) == asdict(ScheduleSummary.of(one))
     assert faults(database, one) == []
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_random_problem_comes_back_whole_with_each_unit_in_its_view(database, seed):
+    features = {"store", "dc_line", "reserve", "availability", "switching_costs", "unequal_lengths"}
+    problem = random_problem(seed, features)
+    schedule = best_schedule(problem).schedule
+    result = ScheduleResult("unknown", "cold", 0.0, schedule=schedule, account=checked(problem, schedule))
+    sources = Sources(tuple(map(Timing, problem.labels)))
+    one = ScheduleEntry(Case(problem.network), problem, sources, Settings(), result)
+    commit_schedule(database, one)
+    order = "ORDER BY period_number"
+    with database.read() as db:
+        back = read_stored_schedule(db, one.schedule_id).entry
+        shown = [
+            np.reshape(db.column(f"SELECT p_mw FROM {view}"), (len(problem), -1))
+            for view in (
+                f"schedule_units {order}, file_row",
+                f"schedule_storage {order}",
+                f"schedule_dc_lines {order}, kind",
+            )
+        ]
+    assert back.problem.id == problem.id
+    np.testing.assert_equal(asdict(back.result), asdict(result))
+    np.testing.assert_array_equal(np.hstack(shown), [point.p_mw for point in schedule.dispatches])
 
 
 def test_relief_and_a_rating_come_back_whole(database):
