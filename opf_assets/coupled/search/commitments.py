@@ -17,9 +17,10 @@ from opf_assets.watch import Watch
 class DiveTuning:
     whole: float = 1e-5  # a share this near 0 or 1 is decided
     alike: float = 0.8  # a unit's shares above this part of its largest are decided together
-    cheap: float = 2e-4  # relative: if rounding up costs less, rounding down is not tried
-    # A cheap step doubles the units that the next rounds up. A step of several that costs more is halved.
-    cheap_batch: float = 6e-4
+    slight: float = 0.3  # a smaller share is first rounded down, and a larger one up
+    cheap: float = 2e-4  # relative: if that costs less, the other way is not tried
+    many: int = 8  # undecided units, above which a cheap step doubles the number that the next rounds up
+    cheap_batch: float = 6e-4  # relative: a step of several units that costs more is taken back and halved
     noise: float = 0.3  # by which the order of units varies from one dive to the next
     missed: float = 5e-3  # per unit, as for the lower side
     missed_in_passing: float = 5e-2  # the same, in the middle of a dive
@@ -59,16 +60,20 @@ class Commitments:
         while solution and (leading := self._leading(solution)):
             batch, before = min(batch, len(leading)), solution
             chosen = np.any(leading[:batch], axis=0)
-            solution = self.at(lower | chosen, upper, watch)
+            ways = [(lower | chosen, upper), (lower, upper & ~chosen)]
+            if batch == 1 and before.variables[self._linked.x.on][chosen].max() < TUNING.slight:
+                ways.reverse()
+            solution, way = self.at(*ways[0], watch), ways[0]
             rise = (solution.cost - before.cost) / max(abs(before.cost), 1.0) if solution else np.inf
             if batch > 1 and rise > TUNING.cheap_batch:
                 batch, solution = batch // 2, None if watch.expired() else before
                 continue
-            down = self.at(lower, upper & ~chosen, watch) if batch == 1 and rise > TUNING.cheap else None
-            if down and (solution is None or down.cost < solution.cost):
-                upper, solution = upper & ~chosen, down
-            else:
-                lower, batch = lower | chosen, 2 * batch if rise < TUNING.cheap else batch
+            other = self.at(*ways[1], watch) if batch == 1 and rise > TUNING.cheap else None
+            if other and (solution is None or other.cost < solution.cost):
+                solution, way = other, ways[1]
+            if rise < TUNING.cheap and len(leading) > TUNING.many:
+                batch *= 2
+            lower, upper = way
             solution = solution and self._within_the_pool(solution, lower, upper, watch)
         if solution:
             self.master.age(solution, TUNING.most_idle)

@@ -254,7 +254,9 @@ class Search:
         while not self._settings.primal:
             yield "tree", lambda: None
         while True:
-            for kind in ("recombined", "recombined", "window"):
+            for kind in (
+                ("recombined", "window") if self.lower.is_exact else ("recombined", "recombined", "window")
+            ):
                 best = self.upper.best.running if self.upper.best else None
                 arguments = best, self._gap / 2, self._share(EFFORT.for_milp)
                 if kind == "recombined" and not self._is_small:

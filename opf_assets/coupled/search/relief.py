@@ -3,7 +3,7 @@
 import numpy as np
 
 from opf_assets.arrays import Floats
-from opf_assets.coupled.feasibility import account_of
+from opf_assets.coupled.feasibility import account_of, spare_mw
 from opf_assets.coupled.results import Breach, Schedule, ScheduleRelief
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.solvers.dispatching import Commitment, Solved
@@ -30,7 +30,7 @@ def relief_of(commitment: Commitment, solved: Solved) -> ScheduleRelief:
     return ScheduleRelief(
         mvah=float(np.abs(change).sum(axis=(1, 2)) @ problem.hours + of_rules),
         where=tuple(sorted(where, key=lambda breach: -energy(problem, breach))),
-        schedule=Schedule(tuple(dispatches), np.zeros(running.shape)),
+        schedule=Schedule(tuple(dispatches), spare_mw(problem, running, p_mw)),
         change=change,
     )
 

@@ -122,7 +122,9 @@ class Master:
     def impose(self, sides: Sequence[Side]) -> None:
         """Keep to these cases from now on, in place of any earlier ones."""
         for side in self._imposed:
-            self.highs.changeRowBounds(self._own_rows + self._sides[side.split, side.more], -np.inf, np.inf)
+            # A row with no limit at all would cost the basis its dual feasibility, and ten times the steps.
+            reach = len(side.split.units) + 1.0
+            self.highs.changeRowBounds(self._own_rows + self._sides[side.split, side.more], -reach, reach)
         for side in sides:
             variables, weight, limit = side.row(self.program.linked)
             columns = self.program.columns_of(variables)
@@ -134,7 +136,9 @@ class Master:
                 )
                 self._sides[side.split, side.more] = len(self._later)
                 self._add_later(row, np.array([limit]), [side])
-            self.highs.changeRowBounds(self._own_rows + self._sides[side.split, side.more], -np.inf, limit)
+            self.highs.changeRowBounds(
+                self._own_rows + self._sides[side.split, side.more], -len(variables) - 1.0, limit
+            )
         self._imposed = sides
 
     def restrict(self, lower: Bools, upper: Bools) -> None:
