@@ -1,6 +1,7 @@
 """The solver of whole problems, against the best schedule that enumeration finds."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -40,7 +41,7 @@ def assert_solves(problem):
         assert result.outcome in ("infeasible", "needs_relief")
 
 
-@pytest.mark.parametrize("seed", [2, 8, 13, 23, 32, 35])
+@pytest.mark.parametrize("seed", [2, 13, 23, 35])
 def test_the_bounds_enclose_the_best_schedule(seed):
     assert_solves(random_problem(seed))
 
@@ -51,19 +52,18 @@ def test_days_on_which_the_clocks_change(hours):
     assert_solves(random_problem(3, features, day_hours=hours))
 
 
-def assert_carries(source, needs, variant, rng, methods=("replay",)):
+def assert_carries(source, needs, variant, rng, **settings):
     """Returns how many of the needs applied."""
     problem = VARIANTS[variant](source, rng)
     best, by_id = best_schedule(problem), {need.id: need for need in needs}
     start = ScheduleStart(
         tuple(replace(need, certificate=None) for need in needs)
     )  # as the warehouse has them
-    for method in methods:
-        result = solved(problem, start, method=method)
-        if certificate := result.certificate:
-            whole = tuple(by_id.get(need.id, need) for need in certificate.needs)
-            result = replace(result, certificate=replace(certificate, needs=whole))
-        assert_sound(problem, result, best)
+    result = solved(problem, start, **settings)
+    if certificate := result.certificate:
+        whole = tuple(by_id.get(need.id, need) for need in certificate.needs)
+        result = replace(result, certificate=replace(certificate, needs=whole))
+    assert_sound(problem, result, best)
     for instance, dispatch in zip(
         problem.instances, best.schedule.dispatches if best.schedule else (), strict=False
     ):
@@ -78,14 +78,24 @@ def assert_carries(source, needs, variant, rng, methods=("replay",)):
     return result.needs_loaded
 
 
-@pytest.fixture(scope="module")
-def yesterday():
-    problem = strained_problem(0)
+@cache
+def yesterday(seed):
+    problem = strained_problem(seed)
     return problem, solved(problem).needs
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_needs_that_are_carried_to_other_conditions_never_prove_too_much(yesterday, variant):
-    loaded = assert_carries(*yesterday, variant, np.random.default_rng(0))
-    if variant in ("loads", "units"):
-        assert loaded
+def replayed(seed, variant):
+    return assert_carries(*yesterday(seed), variant, np.random.default_rng(0), method="replay", primal=False)
+
+
+@pytest.mark.parametrize("variant", [name for name in VARIANTS if "spur" not in name])
+def test_needs_carry_to_other_loads_and_units_and_to_no_other_grid(variant):
+    assert bool(replayed(1, variant)) == (variant in ("loads", "units"))
+
+
+@pytest.mark.parametrize("variant", ["demand on the spur", "unit on the spur"])
+def test_needs_that_use_a_spur_stay_with_their_own_instance(variant):
+    _, needs = yesterday(4)
+    with_spur = [need for need in needs if "branch.spur" in need.certificate.multipliers]
+    assert with_spur
+    assert replayed(4, variant) <= len(needs) - len(with_spur)

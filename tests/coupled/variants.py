@@ -9,13 +9,15 @@ import numpy as np
 
 from opf_assets.grid import Loads, Outage
 from opf_assets.grid.columns import Branch, Bus, Gen
+from opf_assets.grid.conditions import Changes
 from tests.coupled.problems import random_problem
 
 
 def strained_problem(seed):
     """Two periods with losses, tight limits and one branch out. Even seeds have a spur."""
     problem = random_problem(seed, {"decommit", "ramps", "switching_costs", "ratings", "quadratic"})
-    problem = replace(problem, periods=problem.periods[:2], hours=problem.hours[:2], labels=())
+    periods = [replace(one, changes=Changes(committed=(1,))) for one in problem.periods[:2]]
+    problem = replace(problem, periods=periods, hours=problem.hours[:2], labels=())
     problem = _scaled(problem, "branch", [Branch.BR_R, Branch.RATE_A], [3, 0.7])
     problem = _with(problem, "bus", [Bus.VMIN, Bus.VMAX], [0.96, 1.03])
     problem = _in_each_period(problem, outage=Outage(len(problem.network.branch)))

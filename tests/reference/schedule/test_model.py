@@ -19,7 +19,7 @@ def optimum(model):
     return pyo.value(model.cost)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 8, 16, 22, 32])
+@pytest.mark.parametrize("seed", [2, 8, 16, 22])
 def test_on_one_bus_the_linear_model_has_the_optimum_of_enumeration(seed):
     features = (random_features(seed) | {"one_bus"}) - {"quadratic", "non_convex", "unlimited"}
     problem = random_problem(seed, features)

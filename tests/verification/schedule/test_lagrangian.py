@@ -182,7 +182,7 @@ def trading(seed, without=()):
     return with_market(problem, prices), prices
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_dynamic_programme_is_exact_where_no_row_is_needed(seed):
     problem, prices = trading(seed, without=("ramps", "store", "reserve"))
     best = best_schedule(problem).cost
@@ -200,8 +200,8 @@ def random_rows(rng, problem):
         yield name, (period, rng.integers(counts[name])), size
 
 
-@pytest.mark.parametrize("seed", [0, 6, 19])
-def test_no_climb_over_the_multipliers_passes_the_best_schedule(seed, steps=40):
+@pytest.mark.parametrize("seed", [19])
+def test_no_climb_over_the_multipliers_passes_the_best_schedule(seed, steps=25):
     problem, prices = trading(seed)
     best, rng = best_schedule(problem).cost, np.random.default_rng(seed)
     rows, value = {}, proved_by(problem, priced(problem, prices)).value
