@@ -33,7 +33,7 @@ class Effort:
 
     gap: float = 0.25  # percent at which the search stops
     small_gap: float = 0.01  # the same, where the master is small and so every step is quick
-    small_master: int = 2000  # columns
+    small_master: int = 3000  # columns
     large_master: int = 60_000  # columns, from which there is no tree and no MILP unless time is given
     plain_rounds: int = 2  # without cliques, before a cold search has any schedule
     most_rounds: int = 12

@@ -19,7 +19,7 @@ from opf_assets.watch import Watch
 class TreeTuning:
     tried: int = 4  # splits of a kind not yet seen that are solved, to choose one for a leaf
     remembered: int = 6  # the latest gains of a kind of split, from which its next is expected
-    undecided: float = 1e-3  # a count this near a whole number is not split
+    undecided: float = 1e-5  # a count this near a whole number is not split
     block: int = 6  # periods among which a group of units offers one split
     same_size: float = 0.3  # units whose capacities differ by about this share stand in for one another
     missed: float = 3e-2  # per unit: a need that a leaf misses by less is left in the pool

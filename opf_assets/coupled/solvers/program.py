@@ -18,11 +18,12 @@ from opf_assets.grid.costs import lower_hull
 class Chords:
     """How a parabola is cut into segments. Proofs use the parabola itself, so this affects only tightness."""
 
-    error: float = 1e-4  # the most by which a chord lies above it, as a share of the unit's cost at its top
-    most: int = 12  # segments
+    error: float  # the most by which a chord lies above it, as a share of the unit's cost at its top
+    most: int  # segments
 
 
-CHORDS = Chords()
+_COARSE, _FINE = Chords(error=1e-4, most=12), Chords(error=1e-5, most=24)
+_FEW_OUTPUTS = 100  # units times periods, up to which fine chords cost next to no time
 
 
 class UnitProgram:
@@ -70,7 +71,8 @@ class UnitProgram:
 
     def _segments(self, side: int) -> list[Rows]:
         fleet, x, rows = self.linked.fleet, self.linked.x, []
-        power, cost = _corners(fleet.costs[side], fleet.lower[side], fleet.upper[side])
+        plausible = 1.5 * np.abs(fleet.demand).sum(axis=(1, 2))
+        power, cost = _corners(fleet.costs[side], fleet.lower[side], fleet.upper[side], plausible)
         self._cost[x.on] += cost[..., 0]
         self._parts.append((x.outputs[side], x.on, fleet.lower[side]))
         for at in range(power.shape[-1] - 1):
@@ -145,12 +147,19 @@ def _sums(totals: Ints, outputs: Ints, bus_of_unit: Ints, count: int) -> csr_arr
     return coo_array((weights, places), (totals.size, count)).tocsr()
 
 
-def _corners(costs: PeriodCosts, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """(periods, units, corners), padded by repetition: the powers and costs of a convex stand-in."""
-    span, top = upper - lower, np.abs(costs.at(upper[..., None])[..., 0]) + 1.0
-    chords = np.ceil(span * np.sqrt(np.maximum(costs.quadratic, 0.0) / (4 * CHORDS.error * top)))
-    chords = np.clip(chords, 1, CHORDS.most)[..., None]
-    even = lower[..., None] + span[..., None] * np.minimum(np.arange(chords.max() + 1) / chords, 1.0)
+def _corners(costs: PeriodCosts, lower: Floats, upper: Floats, demand: Floats) -> tuple[Floats, Floats]:
+    """(periods, units, corners), padded by repetition: the powers and costs of a convex stand-in.
+
+    Chords are spent only on the outputs that the period's `demand` makes plausible.
+    """
+    first, last = np.clip(-demand[:, None], lower, upper), np.clip(demand[:, None], lower, upper)
+    span, top = last - first, np.abs(costs.at(last[..., None])[..., 0]) + 1.0
+    rule = _FINE if lower.size <= _FEW_OUTPUTS else _COARSE
+    chords = np.ceil(span * np.sqrt(np.maximum(costs.quadratic, 0.0) / (4 * rule.error * top)))
+    chords = np.clip(chords, 1, rule.most)[..., None]
+    even = first[..., None] + span[..., None] * np.minimum(np.arange(chords.max() + 1) / chords, 1.0)
+    even = np.where(costs.quadratic[..., None] > 0, even, upper[..., None])
+    even = np.concatenate([lower[..., None], even, upper[..., None]], axis=-1)
     has_curve = costs.point_costs.any(axis=-1, keepdims=True)
     inner = np.where(has_curve, np.clip(costs.points, lower[..., None], upper[..., None]), upper[..., None])
     power = np.sort(np.concatenate([np.minimum(even, upper[..., None]), inner], axis=-1))
