@@ -4,12 +4,12 @@ import json
 import math
 import os
 import signal
-import subprocess
 import sys
 import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import psutil
@@ -33,14 +33,23 @@ def with_settings(job: Job, **settings: Any) -> Job:
 
 def opf_bound(home: Path, *arguments: str, ctrl_c_after: float = math.inf) -> tuple[Row, int]:
     """The answer of a new `opf bound` process, and the most bytes that it and its children held at once."""
-    command = [sys.executable, "-m", "opf_assets.cli", "bound", *arguments, "--json"]
-    process = psutil.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"OPF_HOME": str(home)})
-    peak, ctrl_c_at = 0, time.monotonic() + ctrl_c_after
-    while process.poll() is None:
-        if time.monotonic() >= ctrl_c_at:
-            process.send_signal(signal.SIGINT)
-            ctrl_c_at = math.inf
-        with suppress(psutil.Error):
-            peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
-        time.sleep(0.1)
-    return json.loads(process.stdout.read()), peak
+    (answer,), peak = opf_answers(home, "bound", *arguments, ctrl_c_after=ctrl_c_after)
+    return answer, peak
+
+
+def opf_answers(home: Path, *arguments: object, ctrl_c_after: float = math.inf) -> tuple[list[Row], int]:
+    """The same for any command that prints answers."""
+    command = [sys.executable, "-m", "opf_assets.cli", *map(str, arguments), "--json"]
+    with TemporaryFile() as printed:
+        process = psutil.Popen(command, stdout=printed, env=os.environ | {"OPF_HOME": str(home)})
+        peak, ctrl_c_at = 0, time.monotonic() + ctrl_c_after
+        while process.poll() is None:
+            if time.monotonic() >= ctrl_c_at:
+                process.send_signal(signal.SIGINT)
+                ctrl_c_at = math.inf
+            with suppress(psutil.Error):
+                family = (process, *process.children(recursive=True))
+                peak = max(peak, sum(one.memory_info().rss for one in family))
+            time.sleep(0.1)
+        printed.seek(0)
+        return [json.loads(line) for line in printed], peak

@@ -8,7 +8,7 @@ import numpy as np
 from opf_assets.arrays import Bools
 from opf_assets.coupled.proof.needs import Pool, Use
 from opf_assets.coupled.search.lower import LowerSide
-from opf_assets.coupled.solvers.master import Master, Solution
+from opf_assets.coupled.solvers.master import Solution
 from opf_assets.coupled.solvers.milp import best_between
 from opf_assets.watch import Watch
 
@@ -36,12 +36,12 @@ class Commitments:
 
     def __init__(self, lower: LowerSide) -> None:
         self._lower, self._linked, linked = lower, lower.linked, lower.linked
-        self.master, self._pool = Master(lower.master.program), Pool(linked.fleet)
+        self.master, self._pool = lower.master.twin(), Pool(linked.fleet)
         self._random = np.random.default_rng(0)
         self.must_run, self.may_run = linked.lower[linked.x.on] > 0, linked.upper[linked.x.on] > 0
         self._stakes = np.sqrt(linked.fleet.stakes)
         self.tried: list[Bools] = []
-        self.master.add(lower.master.uses)
+        self.learn([])
 
     def learn(self, uses: Sequence[Use]) -> None:
         """Take these needs or guides at once, and any others of the lower side as they are missed."""

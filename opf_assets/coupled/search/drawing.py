@@ -38,6 +38,9 @@ class Effort:
     plain_rounds: int = 2  # without cliques, before a cold search has any schedule
     most_rounds: int = 12
     least_gain: float = 0.03  # share of the gap: rounds end when one gains less
+    least_last_gain: float = (
+        0.1  # the same where all units are committed, so that no later step builds on them
+    )
     repairs: int = 8  # dives that only add units, until the first schedule
     dives: int = 3
     turns: int = 7  # MILPs after the dives, each beside a spell of the tree
@@ -102,8 +105,11 @@ class Search:
         return self._watch.expired() or self._is_ruled_out or self._bound >= self._enough
 
     def run(self) -> None:
-        self.lower.solve(self._watch, passes=6 if self.lower.loaded else 0)
-        self._record("stored needs" if self.lower.loaded else "merit order")
+        self.lower.solve(self._watch, passes=0)
+        self._record("merit order")
+        if self.lower.loaded:
+            self.lower.take_stored(self._watch)
+            self._record("stored needs")
         if self._settings.method == "replay":
             self._first_schedule()
         elif self._linked.choices.any():
@@ -163,7 +169,10 @@ class Search:
                 return
             self._record("needs")
             usual = min(self._distance(), 0.01 * abs(self._bound))
-            idle = idle + 1 if self._bound - before < EFFORT.least_gain * usual else 0
+            least = (
+                EFFORT.least_gain if self._linked.choices.any() or self._is_small else EFFORT.least_last_gain
+            )
+            idle = idle + 1 if self._bound - before < least * usual else 0
             if idle >= (3 if self._is_small else 1):
                 return
 
@@ -201,8 +210,9 @@ class Search:
             verdict = self._try(name, solution, always=True)
             if (verdict and verdict.found) or self._is_ruled_out:
                 return verdict
-            # Adding units cannot mend a surplus, which then shows as rows that the master misses.
-            running = None if solution.misses else solution.variables[self._linked.x.on] > 0.5
+            # Adding units cannot mend a surplus, so the next dive is then free again.
+            is_hopeless = solution.misses or (verdict is not None and verdict.has_surplus)
+            running = None if is_hopeless else solution.variables[self._linked.x.on] > 0.5
         return None
 
     def _try(self, name: str, solution: Solution | None, always: bool = False) -> Verdict | None:

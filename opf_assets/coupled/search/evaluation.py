@@ -1,7 +1,8 @@
 """What a commitment really costs in AC. Each one that is tried leaves guides for the next."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Verdict:
     found: Found | None
     guides: list[Use]
     short: list[int]  # the periods that could not be run
+    has_surplus: bool = False  # whether one of them has more active power than some bus can take
 
 
 class Evaluator:
@@ -75,13 +77,13 @@ class Evaluator:
             self._note_miss(
                 sum(mva * self._problem.hours[period] for period, mva in reliefs.items()), running
             )
-            return Verdict(None, guides, list(reliefs))
+            return Verdict(None, guides, list(reliefs), _has_surplus(results))
         settled = [one for one in results if one]
         if len(settled) == len(results) and not self._linked.is_between.any():
             found = self.accept(commitment, Solved(tuple(settled), np.zeros(len(rows)), None))
             return Verdict(found, guides, [])
         verdict = self.as_one(commitment, results, watch)
-        return Verdict(verdict.found, guides + verdict.guides, verdict.short)
+        return replace(verdict, guides=guides + verdict.guides)
 
     def as_one(self, commitment: Commitment, starts: list[UpperResult | None], watch: Watch) -> Verdict:
         """All periods under the rules. If that fails, the same with relief shows where.
@@ -101,7 +103,7 @@ class Evaluator:
             if relief.where and (self.least_relief is None or relief.mvah < self.least_relief.mvah):
                 self.least_relief = relief
         guides = [self._guide(period, one, period in short) for period, one in enumerate(solved.periods)]
-        return Verdict(found, [guide for guide in guides if guide], short)
+        return Verdict(found, [guide for guide in guides if guide], short, _has_surplus(solved.periods))
 
     def accept(self, commitment: Commitment, solved: Solved) -> Found | None:
         """The schedule, if it passes both checks. The cheapest is kept."""
@@ -138,6 +140,10 @@ class Evaluator:
         self._failures[period] += failed
         guide = guide_from(self._problem.instances[period], result, margin * self._linked.fleet.base)
         return (period, guide) if guide else None
+
+
+def _has_surplus(results: Iterable[UpperResult | None]) -> bool:
+    return any(one and one.relief and one.relief.surplus_mw > one.relief.shed_mw + 1e-3 for one in results)
 
 
 def as_found(commitment: Commitment, solved: Solved) -> Found | str:

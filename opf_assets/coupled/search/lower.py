@@ -28,6 +28,7 @@ from opf_assets.watch import Watch
 @dataclass(frozen=True)
 class LowerTuning:
     nearest: int = 4  # stored needs with which each period begins
+    stored_passes: int = 5  # in which the master then takes those that it misses
     carried: int = 2  # needs that a pass takes from the pool into each period
     missed: float = 2e-3  # per unit: a need that is missed by less is left in the pool
     most_idle: int = 2  # rounds without a factor, after which a need leaves the master
@@ -51,7 +52,6 @@ class LowerSide:
         self.pool.add(start.needs)
         self.loaded = len(self.pool)
         self.master = Master(UnitProgram(linked))
-        self.master.add(self.pool.nearest(TUNING.nearest))
         balances: dict[str, list[GridNeed]] = {}
         for period, instance in enumerate(linked.problem.instances):
             if instance.grid_id not in balances:
@@ -87,6 +87,11 @@ class LowerSide:
             self.offer(solution.multipliers)
             if solution.misses and self.ray_prover.value(solution.multipliers) > 0:
                 self.ray = solution.multipliers
+
+    def take_stored(self, watch: Watch) -> None:
+        """After a first solve, since dense rows make a start from no basis many times slower."""
+        self.master.add(self.pool.nearest(TUNING.nearest))
+        self.solve(watch, TUNING.stored_passes)
 
     def next_round(self, with_cliques: bool, watch: Watch) -> bool:
         """Cut the master's solution off, and solve it again. False if no period had a new question."""

@@ -1,6 +1,7 @@
 """The master: the units' linear programme on HiGHS, with the grid reduced to some of its needs."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import highspy
@@ -41,10 +42,7 @@ class Master:
     def __init__(self, program: UnitProgram) -> None:
         self.program, linked = program, program.linked
         self.money = linked.fleet.usual_price * float(linked.fleet.hours.mean())
-        self.highs = highs = QuietHighs()
-        for name, value in {"solver": "simplex", "parallel": "off"}.items():
-            highs.setOptionValue(name, value)
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: twice as quick from a basis
+        self.highs = highs = _new_highs()
         highs.addVars(len(program.cost), program.lower, program.upper)
         columns = np.arange(len(program.cost), dtype=np.int32)
         highs.changeColsCost(len(columns), columns, program.cost / self.money)
@@ -59,6 +57,18 @@ class Master:
         self._held: set[tuple[int, str]] = set()
         self._sides: dict[tuple[Split, bool], int] = {}  # the place of each among the later rows
         self._imposed: Sequence[Side] = ()
+
+    def twin(self) -> "Master":
+        """One with the same rows, which starts from this one's basis. On a large grid that saves a minute."""
+        twin = copy(self)
+        twin.highs = _new_highs()
+        twin.highs.passModel(self.highs.getLp())
+        if (basis := self.highs.getBasis()).valid:
+            twin.highs.setBasis(basis)
+        twin._later = [copy(one) for one in self._later]
+        twin._held, twin._sides = set(self._held), dict(self._sides)
+        twin.impose(())
+        return twin
 
     def _allow_misses(self, rows: Ints, sign: float) -> None:
         count, each = len(rows), np.arange(len(rows), dtype=np.int32)
@@ -177,6 +187,14 @@ class Master:
         misses = bool((values[len(self.program.cost) :] > _MISSED).any())
         cost = self.money * self.highs.getObjectiveValue()
         return Solution(cost, self.program.variables(values), multipliers, misses)
+
+
+def _new_highs() -> highspy.Highs:
+    highs = QuietHighs()
+    highs.setOptionValue("solver", "simplex")
+    highs.setOptionValue("parallel", "off")
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: twice as quick from a basis
+    return highs
 
 
 def _add_rows(highs: highspy.Highs, matrix: csr_array, lower: Floats, upper: Floats) -> None:
