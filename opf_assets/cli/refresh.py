@@ -1,7 +1,8 @@
 """opf refresh"""
 
+from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -67,6 +68,20 @@ def _in_words(outcome: "Outcome") -> str | None:
             parts.append(f"widest gap {gaps['gap_percent']:.4f} %")
         parts += [f"{gaps[name]} {words}" for name, words in _COUNTED.items() if gaps[name]]
         return ", ".join(parts)
+    if day := outcome.facts.get("schedules"):
+        return _schedule_in_words(day)
     if report := outcome.facts.get("report"):
         return f"wrote {report['path']}"
     return None
+
+
+def _schedule_in_words(facts: Mapping[str, Any]) -> str:
+    done = f"solved {counted(facts['periods'], 'period')} together, {facts['start']}"
+    if not facts["solved"]:
+        done = "the stored schedule stands"
+    elif facts["days"] > 1:
+        done = f"solved {facts['solved']} of {facts['days']} days' schedules; the last"
+    if "gap_percent" not in facts:
+        return f"{done}: {_COUNTED.get(facts['outcome'], 'bounded')}"
+    cost, starts = f"{facts['upper_bound']:,.2f} $", counted(facts["starts"], "start")
+    return f"{done}: {cost} with {starts}, gap {facts['gap_percent']:.4f} %"

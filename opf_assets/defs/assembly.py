@@ -24,10 +24,11 @@ def build_definitions(home: Home, watch: Watch | None = None) -> dg.Definitions:
             assets.cases,
             *(assets.input_asset(asset, days) for asset in INPUTS),
             assets.bounds_assets(days),
+            assets.schedules_asset(days),
             assets.clique_cuts,
             assets.report,
         ],
-        jobs=[jobs.read_inputs, jobs.bound_day, jobs.tighten_case, jobs.write_report],
+        jobs=[jobs.read_inputs, jobs.bound_day, jobs.schedule_day, jobs.tighten_case, jobs.write_report],
         schedules=schedules(options),
         sensors=sensors(options),
         resources={

@@ -8,7 +8,7 @@ import dagster as dg
 
 from opf_assets.cluster import spares
 from opf_assets.defs import errands, metadata
-from opf_assets.defs.checks import check_bounds, check_inputs, check_specs, errors
+from opf_assets.defs.checks import check_bounds, check_inputs, check_schedules, check_specs, errors
 from opf_assets.defs.partitions import CASES, case_and_day_of, case_of, day_key
 from opf_assets.defs.resources import SolverCluster, WorkingFolder
 from opf_assets.defs.runs import cancellable
@@ -23,15 +23,19 @@ from opf_assets.defs.staleness import (
     case_version,
     changed_days,
     input_version,
+    schedules_version,
 )
 from opf_assets.errors import InputError, OpfError
 from opf_assets.store.records import Origin, Summary
+from opf_assets.store.schedules.records import ScheduleSummary
 from opf_assets.watch import Watch
 from opf_assets.workflows.pipeline.backlog import Backlog
 from opf_assets.workflows.pipeline.checks import named
 from opf_assets.workflows.pipeline.intake import take_in
+from opf_assets.workflows.pipeline.options import is_scheduled
 from opf_assets.workflows.pipeline.problems import report_state
 from opf_assets.workflows.pipeline.refresh import bound_day, tighten_registered
+from opf_assets.workflows.pipeline.schedule import schedule_day
 
 Events = Iterator[Any]  # materializations and check results; Dagster would read a union as an output type
 
@@ -134,6 +138,48 @@ def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     return bounds
 
 
+def schedules_asset(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    specs = check_specs(days, "schedules")
+
+    @dg.asset(
+        deps=["cases", *INPUTS], partitions_def=days, check_specs=specs, output_required=False, **_INPUT
+    )
+    def schedules(
+        context: dg.AssetExecutionContext,
+        folder: WorkingFolder,
+        cluster: SolverCluster,
+        watch: dg.ResourceParam[Watch],
+    ) -> Events:
+        """The day as one problem, from the state in which the day before ends. It needs `schedule = true`."""
+        name, day = case_and_day_of(context.partition_key)
+        with folder.step(context) as home:
+            if not is_scheduled(home, name):
+                raise InputError(f"to schedule {name}, set schedule = true under [pipeline] in opf.toml")
+            origin, where = Origin(dagster_run_id=context.run.run_id), cluster.options(context.run)
+            with cancellable(watch):
+                results = schedule_day(
+                    home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), where
+                )
+            if not results.answers:
+                why = [one.fault or "its files changed during the run" for one in results.days]
+                raise InputError(f"{day} cannot be scheduled: {metadata.listing(why) or 'it has no period'}")
+            verdicts = check_schedules(home, results)
+            faults = [
+                f"{named(one)} has no answer: {one.message or 'none was found, and none is ruled out'}"
+                for one in results.answers
+                if one.outcome == "unknown"
+            ]
+            faults += errors(verdicts)
+            if not faults:  # or else the day stays out of date
+                facts = metadata.schedule_facts(results) | metadata.schemas(home)["schedules"]
+                yield _result("schedules", schedules_version(results.plan, day), facts)
+            yield from verdicts
+            if faults:
+                raise OpfError(metadata.listing(faults))
+
+    return schedules
+
+
 @dg.asset(deps=["cases"], partitions_def=CASES, **_INPUT)
 def clique_cuts(
     context: dg.AssetExecutionContext, folder: WorkingFolder, watch: dg.ResourceParam[Watch]
@@ -149,7 +195,7 @@ def clique_cuts(
         return _result("clique_cuts", steps[-1].bound_id, metadata.tightening_facts(steps))
 
 
-@dg.asset(deps=["gaps"], group_name=_GROUP, kinds={"html"}, code_version=CODE_VERSION)
+@dg.asset(deps=["gaps", "schedules"], group_name=_GROUP, kinds={"html"}, code_version=CODE_VERSION)
 def report(context: dg.AssetExecutionContext, folder: WorkingFolder) -> dg.MaterializeResult:
     """The HTML report on all cases."""
     with folder.step(context) as home:
@@ -174,6 +220,8 @@ def _result(asset: str, version: str, facts: metadata.Facts) -> dg.MaterializeRe
     return dg.MaterializeResult(asset_key=asset, data_version=dg.DataVersion(version), metadata=facts)
 
 
-def _in_brief(one: Summary) -> str:
+def _in_brief(one: Summary | ScheduleSummary) -> str:
     found = one.outcome if one.gap_percent is None else f"gap {one.gap_percent:.4f} %"
+    if isinstance(one, ScheduleSummary):
+        return f"{named(one)}: {found}, {one.start} start with {one.cuts_loaded:,} needs"
     return f"{named(one)}: {one.status}, {found}, {one.start} start with {one.cuts_loaded:,} cuts"

@@ -11,11 +11,12 @@ from opf_assets.workflows.pipeline import checks
 from opf_assets.workflows.pipeline.intake import Intake
 from opf_assets.workflows.pipeline.options import PipelineOptions
 from opf_assets.workflows.pipeline.refresh import DayResults
+from opf_assets.workflows.pipeline.schedule import DaySchedules
 
 _CHECKS = {
     "cases": {
         "forecasts_readable": "Every file in the case's forecast folder can be read.",
-        "periods_complete": "No period waits for a unit's entry in a table, or for a refused table.",
+        "periods_complete": "No period waits for a table, and no day that is to be scheduled has a hole.",
         "fresh": "Forecasts keep coming and get their bounds, within max_age_hours.",
     },
     "lower_bounds": {"certificate_holds": "Evaluated anew, each stored certificate proves the stored bound."},
@@ -23,6 +24,11 @@ _CHECKS = {
     "gaps": {
         "lower_below_upper": "No lower bound is above its upper bound.",
         "gap_within_limit": "Every period has a gap of at most max_gap_percent.",
+    },
+    "schedules": {
+        "schedule_holds": "Checked anew, the certificate proves its bound and the schedule keeps every rule.",
+        "schedule_within_limit": "The day has a schedule, with a gap of at most max_gap_percent.",
+        "schedule_complete": "The day starts where the one before ends, and your own schedule covers it.",
     },
 }
 
@@ -41,7 +47,7 @@ def check_inputs(home: Home, intake: Intake) -> list[dg.AssetCheckResult]:
     late = checks.lateness(intake.backlog, PipelineOptions.of(home).max_age_hours, now())
     return [
         verdict("cases", "forecasts_readable", intake.problems),
-        verdict("cases", "periods_complete", checks.waiting_periods(intake.backlog), warning=True),
+        verdict("cases", "periods_complete", checks.waiting(intake.plan), warning=True),
         verdict("cases", "fresh", late, warning=True),
     ]
 
@@ -55,6 +61,16 @@ def check_bounds(home: Home, results: DayResults) -> list[dg.AssetCheckResult]:
         verdict("primal_bounds", "primal_point_feasible", findings.dispatch),
         verdict("gaps", "lower_below_upper", checks.crossed_bounds(answers)),
         verdict("gaps", "gap_within_limit", wide, warning=True),
+    ]
+
+
+def check_schedules(home: Home, results: DaySchedules) -> list[dg.AssetCheckResult]:
+    wide = checks.wide_gaps(results.answers, PipelineOptions.of(home).max_gap_percent)
+    notes = [note for day in results.days for note in day.notes]
+    return [
+        verdict("schedules", "schedule_holds", checks.unverified_schedules(home.database, results.answers)),
+        verdict("schedules", "schedule_within_limit", wide, warning=True),
+        verdict("schedules", "schedule_complete", notes, warning=True),
     ]
 
 

@@ -13,6 +13,9 @@ bound_day = dg.define_asset_job(
     ["cut_sets", "primal_bounds", "lower_bounds", "gaps"],
     description="Solve the periods of one day that have no answer, and check all its answers.",
 )
+schedule_day = dg.define_asset_job(
+    "schedule_day", ["schedules"], description="Schedule one day unless it has its answer, and check that."
+)
 tighten_case = dg.define_asset_job(
     "tighten_case", ["clique_cuts"], description="Find stronger cuts for a case."
 )

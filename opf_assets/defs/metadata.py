@@ -2,6 +2,7 @@
 
 from collections import ChainMap, Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
 from opf_assets.workflows.pipeline.backlog import Backlog, Day
 from opf_assets.workflows.pipeline.refresh import DayResults
+from opf_assets.workflows.pipeline.schedule import DaySchedules
 
 Facts = dict[str, Any]
 
@@ -29,6 +31,7 @@ VIEWS = {
     "primal_bounds": "dispatch",
     "lower_bounds": "bounds",
     "gaps": "gap_history",
+    "schedules": "schedules",
 }
 _WITHOUT_A_GAP = ("infeasible", "needs_relief", "unknown")
 _ROWS_SHOWN = 100
@@ -90,6 +93,12 @@ def bound_facts(results: DayResults) -> dict[str, Facts]:
         | _given_counts(answers)
         | {"waiting": results.waiting, "by_period": _table(answers)},
     }
+
+
+def schedule_facts(results: DaySchedules) -> Facts:
+    """Where several days are filed together, the figures are those of the last."""
+    figures = {name: value for name, value in asdict(results.answers[-1]).items() if value not in (None, "")}
+    return figures | {"days": len(results.answers), "solved": len(results.solved)}
 
 
 def tightening_facts(steps: Sequence[Summary]) -> Facts:

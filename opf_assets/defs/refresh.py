@@ -16,16 +16,24 @@ from opf_assets.defs.metadata import listing
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import BAD_INPUT
 from opf_assets.defs.retention import forget_old_runs
-from opf_assets.defs.staleness import inputs_are_stale, stale_days, unreported_bounds, unreported_state
+from opf_assets.defs.staleness import (
+    inputs_are_stale,
+    stale_days,
+    stale_schedules,
+    unreported_bounds,
+    unreported_state,
+)
 from opf_assets.errors import InputError, OpfError
 from opf_assets.watch import Watch
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import digest, is_open_for_writing
 from opf_assets.workflows.pipeline.backlog import read_backlog
-from opf_assets.workflows.pipeline.checks import waiting_periods
+from opf_assets.workflows.pipeline.checks import waiting
 from opf_assets.workflows.pipeline.current import record_current
+from opf_assets.workflows.pipeline.findings import Findings
 from opf_assets.workflows.pipeline.folder import registrations
-from opf_assets.workflows.pipeline.problems import Findings, record_problems, warn_of_unregistered
+from opf_assets.workflows.pipeline.plan import Plan, read_plan
+from opf_assets.workflows.pipeline.problems import record_problems, warn_of_unregistered
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -93,10 +101,18 @@ class _Runner:
         else:  # with nothing to read, a command may still have displaced an answer, or a bad file be gone
             record_current(self.home, name)
             record_problems(self.home, name, Findings(), unread=())
-            if waiting := waiting_periods(backlog):
-                yield Outcome(jobs.read_inputs.name, name, warnings=(listing(waiting),))
+            plan = read_plan(self.home, name) if backlog.rules_id else Plan(backlog)
+            if held_up := waiting(plan):
+                yield Outcome(jobs.read_inputs.name, name, warnings=(listing(held_up),))
         for day in stale_days(self.instance, backlog):
             yield self.run(jobs.bound_day.name, name, day)
+        tried: set[date] = set()
+        while backlog.rules_id and (
+            days := stale_schedules(self.instance, read_plan(self.home, name), tried)
+        ):
+            tried.update(days)
+            for day in days:
+                yield self.run(jobs.schedule_day.name, name, day)
 
     def run(
         self,

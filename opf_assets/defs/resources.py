@@ -57,10 +57,14 @@ class SolverCluster(dg.ConfigurableResource):
     workers: int | None = None
     every_run: bool = False
 
+    def options(self, run: dg.DagsterRun) -> ClusterOptions:
+        """They name no cluster unless this run is to use it."""
+        if self.every_run or "dagster/backfill" in run.tags:
+            return ClusterOptions(self.scheduler, self.workers, self.every_run)
+        return ClusterOptions()
+
     def solver(self, run: dg.DagsterRun) -> PeriodSolver:
-        options = ClusterOptions(self.scheduler, self.workers, self.every_run)
-        wanted = options.every_run or "dagster/backfill" in run.tags
-        if wanted and options.is_set:
+        if (options := self.options(run)).is_set:
             return partial(bound_periods, workers=options.workers, scheduler=options.scheduler)
         return bound_periods
 

@@ -1,4 +1,4 @@
-"""One sensor notices changed files. The other follows up with the bounds, and then the report."""
+"""One sensor notices changed files. The other follows up with bounds and schedules, and then the report."""
 
 import json
 import math
@@ -14,13 +14,20 @@ from opf_assets.defs import jobs, runs
 from opf_assets.defs.instance import SESSION_VARIABLE, is_held, lock
 from opf_assets.defs.partitions import add_cases, case_key, day_key
 from opf_assets.defs.resources import WorkingFolder
-from opf_assets.defs.staleness import latest_record, stale_days, unreported_bounds, unreported_state
+from opf_assets.defs.staleness import (
+    latest_record,
+    stale_days,
+    stale_schedules,
+    unreported_bounds,
+    unreported_state,
+)
 from opf_assets.errors import OpfError
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import digest, is_settled
 from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.folder import CaseFolder, registrations
-from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
+from opf_assets.workflows.pipeline.plan import read_plan
 
 _REPORT_SECONDS = 600  # between reports, while more days are on their way
 DAYS_PER_TICK = 50  # a year at once would hold up the sensor, and queue ahead of every other case
@@ -35,6 +42,9 @@ class _Progress:
     session: str | None = None
     cases: dict[str, int] = field(default_factory=dict)  # the last reading whose days were all asked for
     begun: dict[str, tuple[int, str]] = field(default_factory=dict)  # a later reading, and its next day
+    # As `cases` and `begun`, for schedules. The second holds the days that were asked for.
+    scheduled: dict[str, int] = field(default_factory=dict)
+    scheduling: dict[str, tuple[int, list[str]]] = field(default_factory=dict)
     report: int | None = None  # the newest bounds for which a report was asked
     state: str | None = None  # and the last state of current answers and problems
 
@@ -45,7 +55,7 @@ def sensors(options: PipelineOptions) -> list[dg.SensorDefinition]:
         dg.sensor(jobs=targets, minimum_interval_seconds=seconds, default_status=running)(function)
         for function, targets in (
             (forecast_sensor, [jobs.read_inputs]),
-            (bounds_sensor, [jobs.bound_day, jobs.write_report]),
+            (bounds_sensor, [jobs.bound_day, jobs.schedule_day, jobs.write_report]),
         )
     ]
 
@@ -76,7 +86,7 @@ def forecast_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) 
 
 
 def bounds_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) -> dg.SensorResult:
-    """After a case was read, bounds its days that are out of date. Writes the report after any change."""
+    """After a case was read, bounds and schedules its stale days. Writes the report after any change."""
     home, instance = folder.home(), context.instance
     progress = _Progress(**json.loads(context.cursor or "{}"))
     if progress.session != _session():
@@ -84,7 +94,7 @@ def bounds_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) ->
     runs.end_orphans(instance, home)
     if is_held(lock(home, "refresh")):
         return _result([], "`opf refresh` is at work.", json.dumps(asdict(progress)))
-    requests = _day_requests(context, home, progress)
+    requests = _day_requests(context, home, progress) + _schedule_requests(context, home, progress)
     newest, state = unreported_bounds(instance), unreported_state(instance, home)
     has_news = newest not in (None, progress.report) or state not in (None, progress.state)
     if has_news and _report_is_due(instance, more_to_come=bool(requests)):
@@ -108,7 +118,7 @@ def _contents(home: Home, files: CaseFolder, known: Digests, settle_seconds: flo
     """A file that is being written counts as what it was before."""
     contents = {str(path): sha256 for path, sha256 in files.case_files.items()}
     try:
-        paths = [home.config_path, *files.loads, *files.tables]
+        paths = [home.config_path, *files.loads, *files.tables, *files.rules]
     except OSError:  # the case's own run will say why
         return contents
     for path in paths:
@@ -125,12 +135,7 @@ def _day_requests(
 ) -> list[dg.RunRequest]:
     """The cases with a new reading share the tick. Each day is asked for once, even if its run fails."""
     instance = context.instance
-    readings = {
-        name: reading.storage_id
-        for name in registrations(home)
-        if (reading := latest_record(instance, "cases", case_key(name)))
-        and reading.storage_id != progress.cases.get(name)
-    }
+    readings = _new_readings(instance, home, progress.cases)
     requests: list[dg.RunRequest] = []
     for place, (name, reading_id) in enumerate(readings.items()):
         share = math.ceil((DAYS_PER_TICK - len(requests)) / (len(readings) - place))
@@ -154,6 +159,39 @@ def _day_requests(
     return requests
 
 
+def _schedule_requests(
+    context: dg.SensorEvaluationContext, home: Home, progress: _Progress
+) -> list[dg.RunRequest]:
+    """A case's next days are chosen when its runs have ended, since they start from what those found."""
+    instance, job, requests = context.instance, jobs.schedule_day.name, []
+    busy = {run.tags.get("dagster/partition/case") for run in runs.runs(instance, job, runs.UNFINISHED)}
+    for name, reading_id in _new_readings(instance, home, progress.scheduled).items():
+        if case_key(name) in busy:
+            continue
+        begun_id, asked = progress.scheduling.get(name, (None, []))
+        tried, days = list(map(date.fromisoformat, asked)) if begun_id == reading_id else [], []
+        try:
+            if is_scheduled(home, name):
+                days = stale_schedules(instance, read_plan(home, name), tried)[:DAYS_PER_TICK]
+        except (OpfError, OSError) as error:
+            context.log.warning(f"{name} has to wait: {error}")
+            continue
+        requests += [dg.RunRequest(job_name=job, partition_key=day_key(name, day)) for day in days]
+        progress.scheduling[name] = reading_id, [day.isoformat() for day in (*tried, *days)]
+        if not days:
+            progress.scheduled[name] = progress.scheduling.pop(name)[0]
+    return requests
+
+
+def _new_readings(instance: dg.DagsterInstance, home: Home, done: dict[str, int]) -> dict[str, int]:
+    return {
+        name: reading.storage_id
+        for name in registrations(home)
+        if (reading := latest_record(instance, "cases", case_key(name)))
+        and reading.storage_id != done.get(name)
+    }
+
+
 def _unqueued_days(instance: dg.DagsterInstance, home: Home, name: str) -> list[date]:
     waiting = {
         run.tags.get("dagster/partition") for run in runs.runs(instance, jobs.bound_day.name, runs.WAITING)
@@ -166,7 +204,8 @@ def _unqueued_days(instance: dg.DagsterInstance, home: Home, name: str) -> list[
 def _report_is_due(instance: dg.DagsterInstance, more_to_come: bool) -> bool:
     if runs.runs(instance, jobs.write_report.name, runs.UNFINISHED):
         return False
-    if not more_to_come and not runs.runs(instance, jobs.bound_day.name, runs.UNFINISHED):
+    solving = (runs.runs(instance, job.name, runs.UNFINISHED) for job in (jobs.bound_day, jobs.schedule_day))
+    if not more_to_come and not any(solving):
         return True
     last = latest_record(instance, "report")
     return last is not None and time.time() - last.timestamp > _REPORT_SECONDS

@@ -1,5 +1,6 @@
 """Comparing what Dagster has on record with what the files and the warehouse call for."""
 
+from collections.abc import Collection, Iterable
 from datetime import date
 from importlib import metadata
 
@@ -10,6 +11,7 @@ from opf_assets.defs.partitions import case_key, day_key
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
 from opf_assets.workflows.pipeline.backlog import Backlog
+from opf_assets.workflows.pipeline.plan import Plan
 from opf_assets.workflows.pipeline.problems import report_state
 
 CODE_VERSION = metadata.version("opf-assets")
@@ -32,10 +34,18 @@ def input_version(backlog: Backlog, day: date, asset: str) -> str:
 
 
 def bounds_version(backlog: Backlog, day: date) -> str:
+    return _answers_version(backlog, day, (slot.bound_id or "" for slot in backlog.day(day).slots))
+
+
+def schedules_version(plan: Plan, day: date) -> str:
+    days = plan.under(day)
+    ids = [one.stored.schedule_id for one in days if one.stored]
+    return _answers_version(plan.backlog, day, [*ids, *(note for one in days for note in one.notes)])
+
+
+def _answers_version(backlog: Backlog, day: date, answers: Iterable[str]) -> str:
     inputs = [version for asset in INPUTS if (version := input_version(backlog, day, asset)) != NO_TABLES]
-    return content_id(
-        case_version(backlog), *inputs, *sorted(slot.bound_id or "" for slot in backlog.day(day).slots)
-    )
+    return content_id(case_version(backlog), *inputs, *sorted(answers))
 
 
 def inputs_are_stale(instance: dg.DagsterInstance, backlog: Backlog) -> bool:
@@ -63,6 +73,21 @@ def stale_days(instance: dg.DagsterInstance, backlog: Backlog) -> list[date]:
     return [day for day, content in days if content.pending or day_key(backlog.name, day) in keys]
 
 
+def stale_schedules(instance: dg.DagsterInstance, plan: Plan, tried: Collection[date] = ()) -> list[date]:
+    """As `stale_days`, up to the first that has to be solved: its result decides about those after it."""
+    name, days = plan.backlog.name, dict.fromkeys(day.filed_under for day in plan.days if day.terms)
+    keys = _differing(
+        instance, "schedules", {str(day_key(name, day)): schedules_version(plan, day) for day in days}
+    )
+    pending, found = {day.filed_under for day in plan.days if day.is_pending}, []
+    for day in days:
+        if day not in tried and (day in pending or day_key(name, day) in keys):
+            found.append(day)
+            if day in pending:
+                break
+    return found
+
+
 def latest_record(
     instance: dg.DagsterInstance, asset: str, partition: str | None = None
 ) -> dg.EventLogRecord | None:
@@ -71,8 +96,12 @@ def latest_record(
 
 
 def unreported_bounds(instance: dg.DagsterInstance) -> int | None:
-    """The id of the newest event of the bounds, unless the report was begun after it."""
-    newest = [record for asset in ("lower_bounds", "gaps") if (record := latest_record(instance, asset))]
+    """The id of the newest event of the bounds or schedules, unless the report was begun after it."""
+    newest = [
+        record
+        for asset in ("lower_bounds", "gaps", "schedules")
+        if (record := latest_record(instance, asset))
+    ]
     if not newest:
         return None
     bounds, report = max(newest, key=lambda record: record.storage_id), latest_record(instance, "report")

@@ -67,5 +67,25 @@ class Site:
         return resolver.get_status(dg.AssetKey(asset), day_key(case, day)).value
 
 
+class Sensor:
+    def __init__(self, site, name):
+        self.site, self.name, self.cursor = site, name, None
+
+    def requests(self):
+        definitions = build_definitions(self.site.home)
+        with dg.build_sensor_context(
+            instance_ref=self.site.instance.get_ref(),
+            cursor=self.cursor,
+            definitions=definitions,
+            resources=definitions.resources,
+        ) as context:
+            tick = definitions.resolve_sensor_def(self.name).evaluate_tick(context)
+        self.cursor = tick.cursor
+        return tick.run_requests
+
+    def tick(self):
+        return [request.partition_key or request.job_name for request in self.requests()]
+
+
 def failed_checks(result):
     return {one.check_name: one.description for one in result.get_asset_check_evaluations() if not one.passed}

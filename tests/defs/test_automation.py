@@ -7,27 +7,7 @@ import pytest
 from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.instance import SESSION_VARIABLE, lock
 from opf_assets.workflows.ingest import register_cases
-from tests.defs.site import ONE_HOUR, TWO_DAYS
-
-
-class Sensor:
-    def __init__(self, site, name):
-        self.site, self.name, self.cursor = site, name, None
-
-    def requests(self):
-        definitions = build_definitions(self.site.home)
-        with dg.build_sensor_context(
-            instance_ref=self.site.instance.get_ref(),
-            cursor=self.cursor,
-            definitions=definitions,
-            resources=definitions.resources,
-        ) as context:
-            tick = definitions.resolve_sensor_def(self.name).evaluate_tick(context)
-        self.cursor = tick.cursor
-        return tick.run_requests
-
-    def tick(self):
-        return [request.partition_key or request.job_name for request in self.requests()]
+from tests.defs.site import ONE_HOUR, TWO_DAYS, Sensor
 
 
 @pytest.fixture

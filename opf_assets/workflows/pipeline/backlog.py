@@ -21,8 +21,9 @@ from opf_assets.store.records import ForecastPeriod, ForecastVersion
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import options_text
 from opf_assets.workflows.pipeline.folder import CaseFolder, modified
-from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
 
+RULES = "rules"  # stands for a forecast's id in the record that a folder's rules were read
 _parsed = lru_cache(json.loads)  # most periods of a year name the same files
 
 
@@ -88,6 +89,8 @@ class Backlog:
     under_tables: frozenset[str]  # the ids of the forecasts that were made under the tables as they stand
     slots: list[Slot]  # of every file, the one that was modified last at the end
     days: dict[date, Day]
+    rules_id: str | None  # of the folder's rules as they are to be read; None unless the case is scheduled
+    rules_are_read: bool
 
     @cached_property
     def version(self) -> str:
@@ -101,7 +104,7 @@ class Backlog:
 def read_backlog(home: Home, name: str, only: date | None = None, with_days: bool = True) -> Backlog:
     """From what the warehouse holds for the files now in the folder. No file is parsed."""
     folder = CaseFolder.of(home, name)
-    _ = folder.forecasts, folder.tables_id, folder.case_files  # hashing them must not keep writers out
+    folder.take_digests()
     with reading(home.database) as db:
         return backlog_in(db, home, folder, name, only, with_days)
 
@@ -127,6 +130,10 @@ def backlog_in(
         unread += folder.tables
     if not (case_file["same"] and case_file["last_seen"]):
         unread = [*folder.case_files, *unread]
+    rules_id = content_id(folder.rules_id, options) if is_scheduled(home, name) else None
+    rules_refused = pipeline.readings(db, name, rules_id).get(RULES) if rules_id else False
+    if rules_refused is not False:  # with no table, the case's file holds the rules
+        unread += [path for path in folder.rules or folder.case_files if path not in unread]
 
     def precedence(forecast: ForecastVersion) -> tuple[bool, float, Path]:
         path = sources[forecast.source][0]
@@ -148,6 +155,8 @@ def backlog_in(
         under_tables=frozenset(readings),
         slots=[slot for _, slot in dated],
         days=_by_day(dated),
+        rules_id=rules_id,
+        rules_are_read=rules_refused is not None,
     )
 
 

@@ -18,9 +18,12 @@ from opf_assets.store.file.database import Database
 from opf_assets.store.history.archive import ArchiveMissing
 from opf_assets.store.history.pipeline import Evidence, read_evidence
 from opf_assets.store.records import Summary
+from opf_assets.store.schedules.records import ScheduleSummary
 from opf_assets.text import counted
 from opf_assets.verification.given import check_rating
 from opf_assets.workflows.pipeline.backlog import Backlog, Slot
+from opf_assets.workflows.pipeline.plan import Plan
+from opf_assets.workflows.scheduling.verify import verify_schedule
 
 _ROUNDING = 1e-9  # relative: two evaluations of one sum may differ by this much
 _DAMAGE = (OpfError, ValueError, IndexError)
@@ -73,17 +76,31 @@ def crossed_bounds(answers: Sequence[Summary]) -> list[str]:
     ]
 
 
-def wide_gaps(answers: Sequence[Summary], limit_percent: float) -> list[str]:
-    """Where an upper bound was sought, a period that has none is not within the limit either."""
+def unverified_schedules(database: Database, answers: Sequence[ScheduleSummary]) -> list[str]:
+    """As `opf verify` finds. An archive that was moved away must not fail its days."""
+    return [
+        f"{named(answer)}: {check.name}: {check.detail}"
+        for answer in answers
+        for check in verify_schedule(database, answer.schedule_id).checks
+        if not check.passed and check.name != "archive"
+    ]
+
+
+def wide_gaps(answers: Sequence[Summary | ScheduleSummary], limit_percent: float) -> list[str]:
+    """Where an upper bound was sought, a period or day that has none is not within the limit either."""
     found = []
     for answer in answers:
-        relief = "".join(f"; {text}" for text in answer.relief_in_words().values())
+        if isinstance(answer, Summary):
+            sought, why, reliefs = "dispatch", answer.primal_status, list(answer.relief_in_words().values())
+        else:
+            sought, why, reliefs = "schedule", answer.message, [answer.relief_where or ""]
+        relief = "".join(f"; {text}" for text in reliefs if text)
         if answer.outcome == "infeasible":
             found.append(f"{named(answer)}: proved infeasible, so it has no gap{relief}")
         elif answer.outcome == "needs_relief":
-            found.append(f"{named(answer)}: no dispatch was found without relief{relief}")
+            found.append(f"{named(answer)}: no {sought} was found without relief{relief}")
         elif answer.outcome == "unknown":
-            found.append(f"{named(answer)}: no upper bound ({answer.primal_status})")
+            found.append(f"{named(answer)}: no upper bound ({why})")
         elif answer.gap_percent is not None and answer.gap_percent > limit_percent:
             found.append(f"{named(answer)}: the gap is {answer.gap_percent:.4g} %, above {limit_percent:g} %")
     return found
@@ -106,16 +123,19 @@ def lateness(backlog: Backlog, max_age_hours: float, moment: datetime) -> list[s
     return found
 
 
-def waiting_periods(backlog: Backlog) -> list[str]:
-    """What periods wait for. Of those that lack the same, the first is named."""
-    waiting: dict[str, list[Slot]] = defaultdict(list)
-    for slot in (slot for day in backlog.days.values() for slot in day.slots):
+def waiting(plan: Plan) -> list[str]:
+    """What periods and days wait for. Of those that lack the same, the first is named."""
+    alike: dict[str, list[Slot]] = defaultdict(list)
+    for slot in (slot for day in plan.backlog.days.values() for slot in day.slots):
         if slot.waiting:
-            waiting[slot.waiting.replace(slot.label or "\0", "")].append(slot)
-    return [f"{counted(len(slots), 'period')} must wait: {slots[0].waiting}" for slots in waiting.values()]
+            alike[slot.waiting.replace(slot.label or "\0", "")].append(slot)
+    periods = [f"{counted(len(slots), 'period')} must wait: {slots[0].waiting}" for slots in alike.values()]
+    return periods + plan.faults
 
 
-def named(answer: Summary) -> str:
+def named(answer: Summary | ScheduleSummary) -> str:
+    if isinstance(answer, ScheduleSummary):
+        return f"schedule {answer.schedule_id} (from {answer.first_period})"
     return f"bound {answer.bound_id}" + (f" ({answer.period})" if answer.period else "")
 
 

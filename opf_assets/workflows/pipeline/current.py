@@ -5,8 +5,10 @@ from datetime import date
 from functools import partial
 
 from opf_assets.store.file.session import Session
+from opf_assets.store.history.scheduled_days import stored_days
 from opf_assets.store.history.standings import Standing, read_standings
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
+from opf_assets.store.schedules.records import SCHEDULES
 from opf_assets.workflows.current import (
     Fate,
     PresentFile,
@@ -18,11 +20,12 @@ from opf_assets.workflows.current import (
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.backlog import Backlog, Slot, backlog_in
 from opf_assets.workflows.pipeline.folder import CaseFolder
-from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
+from opf_assets.workflows.pipeline.plan import Planner
 
 
 def record_current(home: Home, name: str, day: date | None = None) -> None:
-    """For all the case's periods, or for those of one day."""
+    """For all the case's periods and schedules, or for the periods of one day."""
     folder = CaseFolder.of(home, name)
 
     def changes(db: Session) -> list[Standing]:
@@ -37,18 +40,69 @@ def record_current(home: Home, name: str, day: date | None = None) -> None:
         return changes_to_record(db, recorded, _wanted(backlog))
 
     record(home.database, changes)
+    if day is None:
+        record_current_schedules(home, name)
+
+
+def record_current_schedules(home: Home, name: str) -> None:
+    """Those that no day begins with are settled first, since a day may start from one that is kept."""
+    if not is_scheduled(home, name):
+        with home.database.read() as db:
+            standings = read_standings(db, name, subject=SCHEDULES).values()
+        if not any(one.by_pipeline and one.answer_id for one in standings):
+            return
+    planner = Planner(home, name)
+    record(home.database, partial(_of_absent_days, planner), SCHEDULES)
+    record(home.database, partial(_of_planned_days, planner), SCHEDULES)
+
+
+def _of_absent_days(planner: Planner, db: Session) -> list[Standing]:
+    plan = planner.plan(db)
+    backlog, recorded = plan.backlog, read_standings(db, planner.name, subject=SCHEDULES)
+    absent = absent_from(recorded, {day.slots[0].label for day in plan.days})
+    if not absent:
+        return []
+    labels = {slot.label for slot in backlog.slots if slot.label}
+    overlapping = {
+        one.schedule_id
+        for one in stored_days(db, planner.name)
+        if any(key[0] in labels for key in one.periods)
+    }
+    usual = partial(_fate, _revisions(db, backlog, absent), backlog, planner.folder)
+
+    def fate(standing: Standing) -> Fate:
+        if standing.period not in labels and standing.answer_id not in overlapping:
+            return usual(standing)
+        # Its day is now cut otherwise, or is no longer scheduled.
+        is_displaced = standing.by_pipeline or (plan.days and not standing.outage)
+        return "withdrawn" if is_displaced else "untouched"
+
+    return changes_to_record(db, recorded, [], absent, fate, SCHEDULES)
+
+
+def _of_planned_days(planner: Planner, db: Session) -> list[Standing]:
+    wanted = [
+        _standing(planner.name, day.slots[0], day.stored.schedule_id if day.stored else None)
+        for day in planner.plan(db).days
+        if not day.is_unread
+    ]
+    recorded = read_standings(db, planner.name, subject=SCHEDULES)
+    return changes_to_record(db, recorded, wanted, subject=SCHEDULES)
 
 
 def _of_the_folder(db: Session, backlog: Backlog, folder: CaseFolder) -> list[Standing]:
     recorded = read_standings(db, backlog.name)
     absent = absent_from(recorded, {slot.label for slot in backlog.slots})
+    fate = partial(_fate, _revisions(db, backlog, absent), backlog, folder)
+    return changes_to_record(db, recorded, _wanted(backlog), absent, fate)
+
+
+def _revisions(db: Session, backlog: Backlog, absent: list[Standing]) -> Revisions:
     periods: dict[ForecastVersion, list[ForecastPeriod]] = defaultdict(list)
     for slot in backlog.slots:
         if slot.period:
             periods[slot.period.forecast].append(slot.period)
-    revisions = Revisions(db, [PresentFile.of(one, periods[one]) for one in backlog.current], absent)
-    fate = partial(_fate, revisions, backlog, folder)
-    return changes_to_record(db, recorded, _wanted(backlog), absent, fate)
+    return Revisions(db, [PresentFile.of(one, periods[one]) for one in backlog.current], absent)
 
 
 def _wanted(backlog: Backlog) -> list[Standing]:
@@ -58,17 +112,17 @@ def _wanted(backlog: Backlog) -> list[Standing]:
         for slot in backlog.slots
         if slot.period is None or slot.period.forecast.id in backlog.under_tables
     }
-    return [_standing(backlog.name, slot) for slot in standing.values()]
+    return [_standing(backlog.name, slot, slot.shown_id) for slot in standing.values()]
 
 
-def _standing(name: str, slot: Slot) -> Standing:
+def _standing(name: str, slot: Slot, answer_id: str | None) -> Standing:
     forecast = slot.period.forecast if slot.period else None
     return Standing(
         case_name=name,
         period=slot.label,
         outage="",
-        answer_id=slot.shown_id,
-        reason="reused" if slot.shown_id else "outdated",
+        answer_id=answer_id,
+        reason="reused" if answer_id else "outdated",
         by_pipeline=True,
         source=forecast.source if forecast else None,
         forecast_id=forecast.id if forecast else None,

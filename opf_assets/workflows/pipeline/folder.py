@@ -1,5 +1,6 @@
 """The files of a registered case as they now stand. None of them is parsed here."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +9,7 @@ from opf_assets.arrays import content_id
 from opf_assets.errors import InputError
 from opf_assets.formats.cases import UNIFORM
 from opf_assets.formats.forecasts import READER_VERSION, forecast_files
+from opf_assets.formats.rules.reader import RULE_KINDS
 from opf_assets.store.history.cases import registered_cases
 from opf_assets.store.query import reading
 from opf_assets.store.records import Registration
@@ -44,13 +46,21 @@ class CaseFolder:
     @cached_property
     def tables(self) -> dict[Path, str | None]:
         """The SHA-256 of each. A table's kind is the name of its folder."""
-        return {path: digest(path) for kind in TABLE_KINDS for path in forecast_files(self.path / kind)}
+        return self._files_of(TABLE_KINDS)
+
+    @cached_property
+    def rules(self) -> dict[Path, str | None]:
+        """As `tables`, of those that only a schedule reads."""
+        return self._files_of(RULE_KINDS)
 
     @cached_property
     def tables_id(self) -> str:
         """Identifies all that turns a file of loads into periods. The case's file names the generators."""
-        files = self.case_files | self.tables if self.tables else {}
-        return content_id(READER_VERSION, *(f"{sha256} {str(path)!a}" for path, sha256 in files.items()))
+        return _id_of(self.case_files | self.tables if self.tables else {})
+
+    @cached_property
+    def rules_id(self) -> str:
+        return _id_of(self.case_files | self.rules)
 
     @cached_property
     def forecasts(self) -> dict[str, tuple[Path, str | None]]:
@@ -58,6 +68,17 @@ class CaseFolder:
         if self.tables and not self.loads:
             return {str(self.path): (self.path, self.tables_id)}
         return {forecast_source(path): (path, digest(path)) for path in self.loads}
+
+    def take_digests(self) -> None:
+        """Before a session is opened, since hashing must not keep writers out."""
+        _ = self.forecasts, self.tables_id, self.rules_id
+
+    def _files_of(self, kinds: Iterable[str]) -> dict[Path, str | None]:
+        return {path: digest(path) for kind in kinds for path in forecast_files(self.path / kind)}
+
+
+def _id_of(files: dict[Path, str | None]) -> str:
+    return content_id(READER_VERSION, *(f"{sha256} {str(path)!a}" for path, sha256 in files.items()))
 
 
 def modified(path: Path) -> float:

@@ -33,19 +33,25 @@ from opf_assets.workflows.inputs.forecasts import (
     ingest_forecast,
     version_of,
 )
-from opf_assets.workflows.pipeline.backlog import Backlog, read_backlog
+from opf_assets.workflows.pipeline.backlog import RULES, Backlog, read_backlog
 from opf_assets.workflows.pipeline.current import record_current
+from opf_assets.workflows.pipeline.findings import Findings
 from opf_assets.workflows.pipeline.folder import CaseFolder, modified
-from opf_assets.workflows.pipeline.options import PipelineOptions
-from opf_assets.workflows.pipeline.problems import Findings, record_problems, unused_folders
+from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
+from opf_assets.workflows.pipeline.plan import Plan, Planner, read_plan
+from opf_assets.workflows.pipeline.problems import record_problems, unused_folders
 from opf_assets.workflows.results.prune import prune_expired
 
 
 @dataclass(frozen=True, eq=False)
 class Intake:
-    backlog: Backlog
+    plan: Plan
     problems: list[str]  # one for each file that was refused
     unfinished: list[str]  # one for each that is left for later, since it is still being written
+
+    @property
+    def backlog(self) -> Backlog:
+        return self.plan.backlog
 
 
 def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
@@ -55,19 +61,38 @@ def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
     """
     prune_expired(home)
     folder, findings = CaseFolder.of(home, name), Findings()
-    for message in unused_folders(folder.path):
+    for message in unused_folders(home, name):
         warnings.warn(message, InputWarning, stacklevel=2)
     try:
         case = ingest_case(home.database, folder.registered)
     except InputError as error:
         findings.add("refused", case_path(folder.registered.source), str(error))
-        record_problems(home, name, findings, [*folder.loads, *folder.tables])
+        record_problems(home, name, findings, [*folder.loads, *folder.tables, *folder.rules])
         raise
     _take_in_forecasts(home, case, folder, complete, findings)
+    if is_scheduled(home, name):
+        _take_in_rules(home, name, folder, complete, findings)
     record_current(home, name)
-    backlog = read_backlog(home, name)
-    record_problems(home, name, findings, backlog.unread)
-    return Intake(backlog, findings.messages("refused"), findings.messages("unfinished"))
+    plan = read_plan(home, name)
+    record_problems(home, name, findings, plan.backlog.unread)
+    return Intake(plan, findings.messages("refused"), findings.messages("unfinished"))
+
+
+def _take_in_rules(
+    home: Home, name: str, folder: CaseFolder, complete: Collection[str], findings: Findings
+) -> None:
+    """They are stored with each schedule. This only notes that they are whole, and what is wrong in them."""
+    settle_seconds = PipelineOptions.of(home).settle_seconds
+    if not read_backlog(home, name, with_days=False).rules_are_read:
+        unknown = [path for path, sha256 in folder.rules.items() if sha256 not in complete]
+        if unfinished := [path for path in unknown if not is_settled(path, settle_seconds)]:
+            findings.add_unfinished(unfinished)
+            return
+    refused_before, planner = len(findings.messages("refused")), Planner(home, name, findings)
+    rules_id = planner.plan().backlog.rules_id
+    if rules_id and planner.folder.rules == folder.rules:
+        with home.database.write() as db:
+            add_reading(db, name, rules_id, [RULES], len(findings.messages("refused")) > refused_before)
 
 
 def _take_in_forecasts(
@@ -75,7 +100,7 @@ def _take_in_forecasts(
 ) -> None:
     name, settle_seconds = case.network.name, PipelineOptions.of(home).settle_seconds
     backlog = read_backlog(home, name, with_days=False)
-    unread = [path for path in backlog.unread if path not in folder.case_files]
+    unread = [path for path in backlog.unread if path not in folder.case_files and path not in folder.rules]
     complete = {*complete, *(forecast.sha256 for forecast in backlog.forecasts)}  # read whole before
     unfinished = [p for p in unread if digest(p) not in complete and not is_settled(p, settle_seconds)]
     findings.add_unfinished(unfinished)

@@ -1,7 +1,7 @@
 """The tables [pipeline] and [cluster] of opf.toml, and the calendar of days that the first defines."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -31,6 +31,7 @@ class PipelineOptions:
     tighten_seconds: float = TIGHTEN_SECONDS  # for each case
     max_clique: int = MAX_CLIQUE
     keep_run_days: float = 30.0  # of Dagster's history; inf keeps it all
+    schedule: bool = False  # each day as one problem, besides its periods; a case may have its own
 
     @classmethod
     def of(cls, home: Home) -> "PipelineOptions":
@@ -90,6 +91,16 @@ class PipelineOptions:
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
             raise InputError(f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+
+def is_scheduled(home: Home, name: str) -> bool:
+    general, own = PipelineOptions.of(home), PipelineOptions.of(home.of_case(name))
+    if replace(own, schedule=general.schedule) != general:
+        raise InputError(
+            f"{home.config_path}, [cases.{name}.pipeline]: only schedule can be set for one case. "
+            "The other settings go under [pipeline]."
+        )
+    return own.schedule
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """What is wrong in the working folder: what a reading found, and what shows with no file parsed."""
 
 import warnings
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,54 +11,24 @@ from typing import Literal
 from opf_assets.arrays import content_id
 from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats.forecasts import ForecastOptions, forecast_files
+from opf_assets.formats.rules.reader import RULE_KINDS
 from opf_assets.store.history import problems as stored
 from opf_assets.store.history.problems import FileProblem
 from opf_assets.store.history.standings import last_change_with_no_solve
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import digest
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
-from opf_assets.workflows.pipeline.backlog import read_backlog
-from opf_assets.workflows.pipeline.checks import waiting_periods
+from opf_assets.workflows.pipeline.checks import waiting
+from opf_assets.workflows.pipeline.findings import Findings
 from opf_assets.workflows.pipeline.folder import CaseFolder, registrations
+from opf_assets.workflows.pipeline.options import is_scheduled
+from opf_assets.workflows.pipeline.plan import read_plan
 
 
 @dataclass(frozen=True)
 class Problem:
-    kind: Literal["refused", "unfinished", "warning", "unread", "waiting", "unused"]
+    kind: Literal["refused", "unfinished", "warning", "unread", "waiting", "unused", "note"]
     message: str
-
-
-class Findings:
-    """The problems that one reading of a case's files finds."""
-
-    def __init__(self) -> None:
-        self.problems: list[FileProblem] = []
-        self.read: set[str] = set()  # the files whose earlier problems no longer count
-
-    def messages(self, kind: str) -> list[str]:
-        return [one.message for one in self.problems if one.kind == kind]
-
-    def add(self, kind: Literal["refused", "unfinished", "warning"], path: Path, message: str) -> None:
-        self.read.add(str(path))
-        self.problems.append(FileProblem(kind, str(path), digest(path), message))
-
-    def add_unfinished(self, paths: Iterable[Path]) -> None:
-        for path in paths:
-            self.add("unfinished", path, f"{path} is empty or still being written, and is left for later")
-
-    @contextmanager
-    def reading(self, path: Path) -> Iterator[None]:
-        """Keeps the warnings on that file, and still gives them."""
-        self.read.add(str(path))
-        given: list[warnings.WarningMessage] = []
-        try:
-            with warnings.catch_warnings(record=True, action="always", category=InputWarning) as given:
-                yield
-        finally:
-            for one in given:
-                if issubclass(one.category, InputWarning):
-                    self.add("warning", path, str(one.message))
-                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
 
 
 def record_problems(home: Home, name: str, findings: Findings, unread: Collection[Path]) -> None:
@@ -81,26 +51,36 @@ def case_problems(home: Home, name: str) -> list[Problem]:
     with home.database.read() as db:
         of_files = _still_there(stored.read_problems(db, name))
     found = [Problem(one.kind, one.message) for one in of_files]
-    found += [Problem("unused", message) for message in unused_folders(home.forecast_folder(name))]
+    found += [Problem("unused", message) for message in unused_folders(home, name)]
     try:
-        backlog = read_backlog(home, name)
+        plan = read_plan(home, name)
     except (InputError, OSError) as error:
         return [Problem("refused", str(error)), *found]
     explained = {one.source for one in of_files if one.kind != "warning"}
     if explained:  # a refused file leaves the tables unread too
-        explained |= set(map(str, CaseFolder.of(home, name).tables))
-    found += [Problem("unread", str(path)) for path in backlog.unread if str(path) not in explained]
-    return found + [Problem("waiting", message) for message in waiting_periods(backlog)]
+        folder = CaseFolder.of(home, name)
+        explained |= set(map(str, [*folder.tables, *folder.rules]))
+    found += [Problem("unread", str(path)) for path in plan.backlog.unread if str(path) not in explained]
+    found += [Problem("note", f"{note[0].upper()}{note[1:]}.") for day in plan.days for note in day.notes]
+    return found + [Problem("waiting", message) for message in waiting(plan)]
 
 
-def unused_folders(folder: Path) -> list[str]:
-    """Those in a case's folder whose names are nearly those of its tables' folders."""
-    return [
+def unused_folders(home: Home, name: str) -> list[str]:
+    """Those in a case's folder whose names are nearly those of its tables' folders, and rules not in use."""
+    folder, kinds = home.forecast_folder(name), (*TABLE_KINDS, *RULE_KINDS)
+    found = [
         f"{path} is not read. Did you mean {near[0]}?"
         for path in sorted(folder.glob("*/"))
-        if path.name not in TABLE_KINDS
-        and (near := get_close_matches(path.name.lower(), TABLE_KINDS, 1, 0.8))
+        if path.name not in kinds and (near := get_close_matches(path.name.lower(), kinds, 1, 0.8))
     ]
+    with suppress(InputError):  # a mistake in opf.toml is told elsewhere
+        if not is_scheduled(home, name):
+            found += [
+                f"{folder / kind} is not read. To schedule {name}, set schedule = true under [pipeline]."
+                for kind in RULE_KINDS
+                if any((folder / kind).glob("[!.]*"))
+            ]
+    return found
 
 
 def unregistered(home: Home, known: Collection[str] = ()) -> list[str]:
@@ -134,11 +114,13 @@ def report_state(home: Home) -> str:
     """Identifies what the report shows apart from new results. It is empty while there is nothing such."""
     found = unregistered(home)
     for name in registrations(home):
-        found += unused_folders(home.forecast_folder(name))
+        found += unused_folders(home, name)
         try:
             home.of_case(name).settings()
             home.of_case(name).section("forecasts", ForecastOptions)
-        except InputError as error:
+            if is_scheduled(home, name):  # the rules decide which days cannot be scheduled
+                found.append(CaseFolder.of(home, name).rules_id)
+        except (InputError, OSError) as error:
             found.append(str(error))
     with home.database.read() as db:
         changes = [last_change_with_no_solve(db), stored.last_change(db)]

@@ -59,13 +59,8 @@ def bound_day(
     with filelock.FileLock(database.beside("days") / content_id(name, day.isoformat())):
         take_in_spool(database)
         backlog = read_backlog(home, name, day)
-        with database.read() as db:
-            network = read_network(db, name, backlog.case_file["case_version"])
-        case = Case(
-            network, *(backlog.case_file[key] for key in ("source", "sha256", "costs_source", "costs_sha256"))
-        )
-        job = Job(database, case, backlog.settings, watch=watch, origin=origin)
-        solved = []
+        job = job_of(home, backlog, origin, watch)
+        network, solved = job.case.network, []
         for summary in _solve_pending(job, backlog, day, solver):
             announce(summary)
             solved.append(summary)
@@ -81,6 +76,13 @@ def bound_day(
             network = read_network(db, name, backlog.case_file["case_version"])
     waiting = sum(slot.waiting is not None for slot in backlog.day(day).slots)
     return DayResults(backlog, network, solved, [summaries[bound_id] for bound_id in bound_ids], waiting)
+
+
+def job_of(home: Home, backlog: Backlog, origin: Origin, watch: Watch) -> Job:
+    with home.database.read() as db:
+        network = read_network(db, backlog.name, backlog.case_file["case_version"])
+    files = (backlog.case_file[key] for key in ("source", "sha256", "costs_source", "costs_sha256"))
+    return Job(home.database, Case(network, *files), backlog.settings, watch=watch, origin=origin)
 
 
 def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> Iterator[Summary]:
