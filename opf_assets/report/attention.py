@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from opf_assets.formats.messages import listed
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
-from opf_assets.report import wording
+from opf_assets.report import day_wording, wording
 from opf_assets.store.file.session import Row
 from opf_assets.text import counted
 from opf_assets.workflows.pipeline.options import PipelineOptions
@@ -26,6 +26,7 @@ class Notice:
     level: int
     text: str
     bound_id: str | None = None  # a result that shows it
+    section: str | None = None  # or else the part of the case's page that does
 
 
 def notices(facts: CaseFacts, options: PipelineOptions, now: datetime) -> list[Notice]:
@@ -34,6 +35,7 @@ def notices(facts: CaseFacts, options: PipelineOptions, now: datetime) -> list[N
         *_about_folder(facts),
         *_about_results(facts, options),
         *_about_given(facts),
+        *_about_days(facts, options),
         *_about_studies(facts),
         *_about_freshness(facts, options, now),
     ]
@@ -50,7 +52,7 @@ def _about_folder(facts: CaseFacts) -> Iterator[Notice]:
     if unread := messages.pop("unread", []):
         yield Notice(CHECK, f"The bounds may not be those of {listed(unread)}: run opf refresh.")
     for kind, texts in messages.items():
-        level = NOTE if kind == "warning" else CHECK
+        level = NOTE if kind in ("warning", "note") else CHECK
         yield from (Notice(level, text) for text in texts[:SHOWN])
         if len(texts) > SHOWN:
             yield Notice(level, f"And {len(texts) - SHOWN:,} more of that kind.")
@@ -98,6 +100,32 @@ def _about_given(facts: CaseFacts) -> Iterator[Notice]:
         if rows := [row for row in facts.history.broken[::-1] if row["given_status"] == status]:
             where = _where(rows, facts.history.rated, "most" if status == "repaired" else "last")
             yield Notice(level, trouble.format(where), rows[-1]["bound_id"])
+
+
+def _about_days(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notice]:
+    days, limit = facts.days, options.max_gap_percent
+
+    def rated(status: str) -> list[Row]:
+        return [row for row in days.rows if row["given_status"] == status]
+
+    wide = [row for row in days.having("gap") if (row["gap_percent"] or 0) > limit]
+    changed = [row for row in days.rows if row["case_version"] != facts.case["case_version"]]
+    for level, trouble, rows in (
+        (ACT, "No schedule exists for {}: proved infeasible.", days.having("infeasible")),
+        (CHECK, "A schedule was found only with relief for {}.", days.having("needs_relief")),
+        (CHECK, "The solve of the schedule for {} has no answer.", days.having("unknown")),
+        (CHECK, f"The schedule's gap is over the {limit:g}% limit for {{}}.", wide),
+        (ACT, "Your schedule does not work for {}, and no repair was found.", rated("unrepaired")),
+        (CHECK, "Your schedule needs repair for {}.", rated("repaired")),
+        (NOTE, "The case has changed since it was scheduled for {}.", changed),
+        (NOTE, "The schedule for {} was stopped by hand.", [row for row in days.rows if row["interrupted"]]),
+    ):
+        if rows:
+            which = day_wording.title(rows[-1])
+            if len(rows) > 1:
+                which = f"{len(rows):,} of {len(days.rows):,} days, the last {which}"
+            section = "day" if rows[-1] is days.details[0].of else "days"
+            yield Notice(level, trouble.format(which), section=section)
 
 
 def _where(rows: list[Row], current: list[Row], which: str) -> str:

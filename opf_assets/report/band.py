@@ -39,10 +39,9 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     for outcome in drawing.OUTCOMES:
         table[outcome] = [row["outcome"] == outcome for row in rows]
     timed = rows[0]["period_time"] is not None
-    left = _days([row["period_time"] for row in rows]) if timed else np.arange(len(rows)) - 0.5
     if len(rows) <= MOST_STEPS:
-        right = left + (np.array([row["hours"] for row in rows]) / 24 if timed else 1)
-        return table.assign(left=left, right=right), ""
+        return table.join(spans(rows)), ""
+    left = spans(rows)["left"].to_numpy()
     size = max(int(np.ceil((left[-1] - left[0]) / MOST_STEPS)), 1)
     clock = _days([row["local_time"].replace(tzinfo=None) for row in rows]) if timed else left
     group = np.floor(clock / size) * size + (left - clock)[-1]  # days are local
@@ -60,6 +59,15 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     grouped[_RELIEF] = table.loc[worst, _RELIEF].to_numpy()
     span = f"{size} periods" if not timed else "a day" if size == 1 else f"{size} days"
     return grouped.assign(left=grouped.index, right=grouped.index + size), span
+
+
+def spans(rows: list[Row]) -> pd.DataFrame:
+    """Where each period stands on the axis, from `left` to `right`."""
+    if rows[0]["period_time"] is None:
+        left = np.arange(len(rows)) - 0.5
+        return pd.DataFrame({"left": left, "right": left + 1})
+    left = _days([row["period_time"] for row in rows])
+    return pd.DataFrame({"left": left, "right": left + np.array([row["hours"] for row in rows]) / 24})
 
 
 def _days(times: list[datetime]) -> Floats:

@@ -11,7 +11,18 @@ import filelock
 import jinja2
 from markupsafe import Markup
 
-from opf_assets.report import atlas, band, calendar, charts, given, output, picture, wording
+from opf_assets.report import (
+    atlas,
+    band,
+    calendar,
+    charts,
+    day_charts,
+    day_wording,
+    given,
+    output,
+    picture,
+    wording,
+)
 from opf_assets.report.attention import Notice, notices
 from opf_assets.report.downloads import csv_address, json_address
 from opf_assets.store.file.files import replacing
@@ -37,6 +48,7 @@ class Headline:
     day_before: Row | None
     notices: list[Notice]
     rated_day: Row | None  # the latest
+    schedule: Row | None  # the one that its page leads with
 
     @property
     def urgency(self) -> int:
@@ -98,6 +110,7 @@ def _headline(facts: CaseFacts, options: PipelineOptions, now: datetime) -> Head
         history.day_before,
         found,
         next(iter(history.rated_days), None),
+        next((day.of for day in facts.days.details), None),
     )
 
 
@@ -128,7 +141,7 @@ def _templates() -> jinja2.Environment:
     templates.globals.update(
         atlas=atlas, band=band, calendar=calendar, charts=charts, output=output, picture=picture
     )
-    templates.globals.update(given=given, rating=rating)
+    templates.globals.update(given=given, rating=rating, day_charts=day_charts, day_wording=day_wording)
     templates.globals.update(SHOWN=SHOWN, RECENT=RECENT, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
     return templates
 

@@ -13,6 +13,7 @@ from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.problems import Problem, case_problems
 from opf_assets.workflows.report.clock import with_times
+from opf_assets.workflows.report.days import Days, read_days
 from opf_assets.workflows.report.history import RECENT, SHOWN, History
 from opf_assets.workflows.report.scenes import Coordinates, Scene, case_coordinates, read_scenes
 
@@ -56,6 +57,7 @@ class CaseFacts:
     output: list[Row]  # by kind of unit, in the recent periods
     switched_off: list[Row]
     violations: list[Row]  # of the given dispatch, in the recent periods
+    days: Days = field(default_factory=Days)
     prices: Detail = field(default_factory=Detail)
     limits: Detail = field(default_factory=Detail)
     scenes: dict[str, Scene] = field(default_factory=dict)  # of the history's choices, by bound id
@@ -97,6 +99,7 @@ def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
             output=stored.output(db, recent),
             switched_off=stored.switched_off(db, recent),
             violations=stored.violations(db, [row["bound_id"] for row in history.rated[-RECENT:]], MOST_ROWS),
+            days=read_days(db, name, zone),
         )
     return _with_scenes(home, facts)
 
