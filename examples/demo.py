@@ -1,4 +1,4 @@
-"""Bound three grids through Dagster, cold and then warm. Then answer a real day, and rate a dispatch."""
+"""Bound three grids through Dagster, cold and warm. Answer a real day, schedule one, and rate a dispatch."""
 
 import sys
 import warnings
@@ -6,8 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 
 from opf_assets import (
+    Gen,
     Home,
     InputWarning,
     Loads,
@@ -16,14 +18,22 @@ from opf_assets import (
     Warehouse,
     bound,
     bound_forecast,
+    load_case,
+    read_forecast,
     refresh,
     register_cases,
+    schedule,
 )
 
 CASES = ("pglib_opf_case793_goc", "case_ACTIVSg2000", "case1354pegase")
 DAY_CASE, YEAR = "case_ACTIVSg200", "scenarios_ACTIVSg200"
 DAY = [str(hour) for hour in range(2713, 2737)]  # 24 April
 RATED_CASE = "case118"
+SCHEDULED_CASE = "case24_ieee_rts"
+RULES = """\
+  Demand has that day's shape, and peaks at 85 % of the case's. The rules are made up for this demo:
+  units ramp by half their size an hour, and run and rest for 1 hour, or 4 from 100 MW on.
+  A start costs what the case says. A store of 100 MW and 400 MWh stands at bus 6. Reserve is 200 MW."""
 
 RESULTS = """
     SELECT
@@ -63,6 +73,44 @@ def show_day(warehouse: Warehouse) -> None:
     print(table.round(2).to_string(index=False, na_rep=""))
 
 
+def show_schedule(warehouse: Warehouse) -> None:
+    year, network = read_forecast(YEAR, load_case(DAY_CASE)), load_case(SCHEDULED_CASE)
+    demand = np.array([year.loads(index).pd_mw.sum() for index in year.select(DAY)])
+    size = network.gen[:, Gen.PMAX]
+    hours = np.where(size >= 100, 4, 1)
+    units = pd.DataFrame(
+        {
+            "gen": range(1, len(size) + 1),
+            "ramp_mw_per_min": size / 120,
+            "min_up_h": hours,
+            "min_down_h": hours,
+        }
+    )
+    print(RULES, flush=True)
+    day = schedule(
+        network,
+        pd.DataFrame({"period": DAY, "scale": 0.85 * demand / demand.max()}),
+        units=units[size > 0],
+        storage=pd.DataFrame([{"bus": 6, "power_mw": 100, "energy_mwh": 400, "charge_efficiency": 0.85}]),
+        reserve=pd.DataFrame({"reserve_mw": [200]}),
+        decommit=True,
+        target_gap=2,
+        warehouse=warehouse,
+    )
+    if day.outcome != "gap":
+        raise OpfError(f"no schedule was found: {day.message}")
+    for row, running in day.units.groupby("file_row").running:
+        if running.any() and not running.all():
+            print(f"  unit {row:>2}  {''.join('#' if on else '.' for on in running)}")
+    print(
+        f"  The other units run all day or not at all. Starts: {day.starts}, for {day.switching_cost:,.0f} $."
+    )
+    print(
+        f"  The day costs {day.upper_bound:,.0f} $, and no schedule costs less than "
+        f"{np.floor(day.lower_bound):,.0f} $: a gap of {day.gap_percent:.2f} %, in {day.seconds:.0f} s."
+    )
+
+
 def show_rating() -> None:
     rated = bound(RATED_CASE, dispatch=RATED_CASE)
     print(f"  {rated.given_status}: {rated.given_message}")
@@ -91,6 +139,8 @@ def main(folder: Path) -> None:
 
     print(f"A spring day of {YEAR}: with every unit running, and then with --decommit.")
     show_day(Warehouse(folder))
+    print(f"\nA day of {SCHEDULED_CASE} as one problem, with ramps, starts, storage and reserve.")
+    show_schedule(Warehouse(folder))
     print(f"\nThe dispatch that is stored in {RATED_CASE}, rated as --dispatch rates yours.")
     show_rating()
     print("\nEach lower bound is certified, and each upper bound is the cost of a checked AC dispatch.")

@@ -29,10 +29,10 @@ from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import digest, is_open_for_writing
 from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.checks import waiting
-from opf_assets.workflows.pipeline.current import record_current
+from opf_assets.workflows.pipeline.current import record_current, record_current_schedules
 from opf_assets.workflows.pipeline.findings import Findings
 from opf_assets.workflows.pipeline.folder import registrations
-from opf_assets.workflows.pipeline.plan import Plan, read_plan
+from opf_assets.workflows.pipeline.plan import Plan, Planner, read_plan
 from opf_assets.workflows.pipeline.problems import record_problems, warn_of_unregistered
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -100,8 +100,9 @@ class _Runner:
             backlog = read_backlog(self.home, name)
         else:  # with nothing to read, a command may still have displaced an answer, or a bad file be gone
             record_current(self.home, name)
+            record_current_schedules(planner := Planner(self.home, name))
             record_problems(self.home, name, Findings(), unread=())
-            plan = read_plan(self.home, name) if backlog.rules_id else Plan(backlog)
+            plan = planner.plan() if backlog.rules_id else Plan(backlog)
             if held_up := waiting(plan):
                 yield Outcome(jobs.read_inputs.name, name, warnings=(listing(held_up),))
         for day in stale_days(self.instance, backlog):

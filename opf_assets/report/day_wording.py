@@ -68,9 +68,10 @@ def summary(day: Row) -> str:
 def own(day: Row) -> str:
     """Sentences on the user's schedule."""
     rules, limits = day["given_breaches"], day["given_violations"] - day["given_breaches"]
-    said = "Yours keeps every rule and AC limit."
-    if day["given_violations"]:
-        said = f"Yours breaks rules {_times(rules)} and AC limits {_times(limits)}."
+    broken = [
+        f"{what} {_times(count)}" for what, count in (("a rule", rules), ("an AC limit", limits)) if count
+    ]
+    said = f"Yours breaks {' and '.join(broken)}." if broken else "Yours keeps every rule and AC limit."
     if day["given_cost"] is None:
         return f"{said} No repair was found, so no saving can be stated."
     cost = wording.upper(day["given_cost"])
@@ -106,4 +107,4 @@ def _span(day: DayDetail, first: Row, last: Row) -> str:
 
 
 def _times(count: int) -> str:
-    return "once" if count == 1 else f"{count:,} times"
+    return {1: "once", 2: "twice"}.get(count, f"{count:,} times")

@@ -18,7 +18,7 @@ from opf_assets.store.file.database import Database
 Section = TypeVar("Section")
 
 TABLES = ("bound", "cases", "cluster", "cuts", "forecasts", "pipeline", "warehouse")
-CASE_TABLES = ("bound", "cuts", "forecasts")  # those that one case can have for itself
+CASE_TABLES = ("bound", "cuts", "forecasts", "pipeline")  # those that one case can have for itself
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 

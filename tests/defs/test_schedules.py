@@ -15,7 +15,7 @@ from tests.defs.site import MONDAY, TUESDAY, Sensor, failed_checks
 
 WEDNESDAY = date(2026, 3, 4)
 ON = "[pipeline]\nschedule = true\nsettle_seconds = 0\n"
-LOOSE = "gen,ramp_mw_per_min\n1,5\n2,5\n3,5\n"
+LOOSE = "gen,ramp_mw_per_min\n1,0.3\n2,0.3\n3,0.3\n"  # they tie the periods, but do not bind
 CURRENT = "SELECT schedule_id, previous_schedule_id, day FROM latest_schedules ORDER BY day"
 
 

@@ -18,6 +18,8 @@ from opf_assets.store.commit import commit
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
 from tests.store import samples
 
+LEAK = '<b id="leak">'
+
 
 def made_up(seed, lower=90.0, upper=100.0, label=None, time=None, more=None, source="made-up.csv", **changes):
     entry = samples.entry(seed, lower={"lower_bound": lower} | (more or {}), **changes)

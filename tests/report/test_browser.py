@@ -77,9 +77,9 @@ def test_the_reader_chooses_the_period_of_the_picture(browser, solved):
     assert one(browser, ".pointed").text.startswith("bus 3, 30.00 $/MWh: energy")
 
 
-def test_a_phone_needs_no_zoom(browser, solved):
+def test_a_phone_needs_no_zoom(browser, solved, scheduled):
     chromium.resize(browser, 375)
-    for page in solved.home.reports.rglob("*.html"):
+    for page in [*solved.home.reports.rglob("*.html"), *scheduled.home.reports.rglob("*.html")]:
         browser.get(page.as_uri())
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
         sizes = browser.execute_script(

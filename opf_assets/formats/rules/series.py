@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -53,16 +54,17 @@ class Series:
     ) -> "Series":
         """Those periods of the timeline, in its order, under the tables and else under the case's rules."""
         network, chosen = timeline.network, sorted(set(indices))
-        periods, options = _consecutive(timeline, chosen), options or ForecastOptions()
+        periods = consecutive(timeline.periods, chosen, partial(_source, timeline))
+        options = options or ForecastOptions()
         if periods[0].label is None:  # with no file, nothing else has given it a length
             periods = with_lengths(periods, options.period_minutes)
 
         def conditions(place: int) -> Conditions:
             return replace(timeline.conditions(chosen[place]), outage=outage or Outage())
 
-        rules = unit_rules(network, _of_kind(tables, "units"), conditions(0).changes.applied(network))
-        stores = stores_of(network, _of_kind(tables, "storage"))
-        reserve = reserve_of(_of_kind(tables, "reserve"), periods)
+        rules = unit_rules(network, of_kind(tables, "units"), conditions(0).changes.applied(network))
+        stores = stores_of(network, of_kind(tables, "storage"))
+        reserve = reserve_of(of_kind(tables, "reserve"), periods)
         zone = timeline.forecast.zone if timeline.forecast and not options.time_zone else options.zone()
         return cls(network, periods, conditions, rules, stores, reserve, decommit, zone)
 
@@ -81,10 +83,10 @@ class Series:
             if later - earlier > 1:
                 raise _left_out(*labels)
         given = [replace(problem.periods[at], outage=outage or Outage()) for at in chosen]
-        own = problem.rules if chosen[0] == 0 else _without_past(problem.rules)
-        rules = unit_rules(network, _of_kind(tables, "units"), given[0].changes.applied(network), own)
-        stores = stores_of(network, _of_kind(tables, "storage"))
-        reserve = reserve_of(_of_kind(tables, "reserve"), periods) or _during(problem.reserve, chosen)
+        own = problem.rules if chosen[0] == 0 else without_past(problem.rules)
+        rules = unit_rules(network, of_kind(tables, "units"), given[0].changes.applied(network), own)
+        stores = stores_of(network, of_kind(tables, "storage"))
+        reserve = reserve_of(of_kind(tables, "reserve"), periods) or _during(problem.reserve, chosen)
         return cls(network, periods, given.__getitem__, rules, stores, reserve, problem.decommit)
 
     def spans(self, horizon: float | None = None) -> list[range]:
@@ -112,7 +114,7 @@ class Series:
             self.network,
             tuple(map(self.conditions, span)),
             np.array([period.hours for period in periods]),
-            self.rules if span.start == 0 else _without_past(self.rules),
+            self.rules if span.start == 0 else without_past(self.rules),
             self.stores,
             _during(self.reserve, span),
             self.decommit,
@@ -141,12 +143,12 @@ def lengths_in_words(periods: Sequence[Period]) -> str:
     return f"{count} of {'1 hour' if minutes == [60] else length}, {why}"
 
 
-def _of_kind(tables: Sequence[RuleTable], kind: str) -> list[RuleTable]:
+def of_kind(tables: Sequence[RuleTable], kind: str) -> list[RuleTable]:
     """A file that is given twice counts once."""
     return list({table.sha256: table for table in tables if table.kind == kind}.values())
 
 
-def _without_past(rules: UnitRules) -> UnitRules:
+def without_past(rules: UnitRules) -> UnitRules:
     unknown = np.full(len(rules), np.nan)
     return replace(rules, initial_status_h=unknown, initial_mw=unknown)
 
@@ -155,9 +157,10 @@ def _during(reserve: Reserve, places: Sequence[int]) -> Reserve:
     return Reserve(reserve.areas, reserve.mw[:, list(places)]) if len(reserve) else reserve
 
 
-def _consecutive(timeline: Timeline, chosen: list[int]) -> tuple[Period, ...]:
-    """The chosen periods with their lengths. Raises for a hole between them."""
-    everything = timeline.periods
+def consecutive(
+    everything: Sequence[Period], chosen: Sequence[int], source: Callable[[Period], str]
+) -> tuple[Period, ...]:
+    """The chosen periods with their lengths. Raises for a hole between them, and names its `source`."""
     timed = _on_a_clock(everything) or everything
     counts = _counts(everything)
     step = min((later - earlier for earlier, later in pairwise(counts)), default=0)
@@ -172,7 +175,7 @@ def _consecutive(timeline: Timeline, chosen: list[int]) -> tuple[Period, ...]:
         else:
             continue
         raise InputError(
-            f"{_source(timeline, everything[later])}: there is a hole between the periods "
+            f"{source(everything[later])}: there is a hole between the periods "
             f"{quoted(everything[earlier].label)} and {quoted(everything[later].label)} ({missing}). A "
             "schedule needs periods that follow one another: add them, or choose those on one side of it."
         )

@@ -28,18 +28,18 @@ class StoredDay:
 
 def stored_days(db: Session, case_name: str) -> list[StoredDay]:
     """The oldest first."""
-    rows = db.run(
+    rows = db.rows(
         """
         SELECT schedule_id, case_version, settings_id, outage, rules_id, stores_id, reserve_id,
             previous_schedule_id, outcome, interrupted,
-            list((period, p.hours, load_id, changes_id, given_id) ORDER BY period_index), schedule_key
+            list((period, p.hours, load_id, changes_id, given_id) ORDER BY period_index) AS periods
         FROM history.schedules
         JOIN history.schedule_periods p USING (schedule_key)
         JOIN history.load_vectors USING (load_key)
         WHERE case_name = $case
         GROUP BY ALL
-        ORDER BY schedule_key
+        ORDER BY max(schedule_key)
         """,
         case=case_name,
     )
-    return [StoredDay(*[*head, tuple(periods)]) for *head, periods, _ in rows.fetchall()]
+    return [StoredDay(**row | {"periods": tuple(row["periods"])}) for row in rows]

@@ -90,7 +90,7 @@ class Backlog:
     slots: list[Slot]  # of every file, the one that was modified last at the end
     days: dict[date, Day]
     rules_id: str | None  # of the folder's rules as they are to be read; None unless the case is scheduled
-    rules_are_read: bool
+    rules_refused: bool | None  # whether any of their tables is; None while they are not read
 
     @cached_property
     def version(self) -> str:
@@ -156,7 +156,7 @@ def backlog_in(
         slots=[slot for _, slot in dated],
         days=_by_day(dated),
         rules_id=rules_id,
-        rules_are_read=rules_refused is not None,
+        rules_refused=rules_refused,
     )
 
 

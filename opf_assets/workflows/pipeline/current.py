@@ -1,12 +1,13 @@
 """Making the answers for a case's folder, as it now stands, the current ones."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import date
 from functools import partial
 
 from opf_assets.store.file.session import Session
 from opf_assets.store.history.scheduled_days import stored_days
-from opf_assets.store.history.standings import Standing, read_standings
+from opf_assets.store.history.standings import Place, Standing, read_standings
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
 from opf_assets.store.schedules.records import SCHEDULES
 from opf_assets.workflows.current import (
@@ -20,12 +21,12 @@ from opf_assets.workflows.current import (
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.backlog import Backlog, Slot, backlog_in
 from opf_assets.workflows.pipeline.folder import CaseFolder
-from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
-from opf_assets.workflows.pipeline.plan import Planner
+from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.plan import Plan, Planner
 
 
 def record_current(home: Home, name: str, day: date | None = None) -> None:
-    """For all the case's periods and schedules, or for the periods of one day."""
+    """For all the case's periods, or for those of one day."""
     folder = CaseFolder.of(home, name)
 
     def changes(db: Session) -> list[Standing]:
@@ -40,35 +41,39 @@ def record_current(home: Home, name: str, day: date | None = None) -> None:
         return changes_to_record(db, recorded, _wanted(backlog))
 
     record(home.database, changes)
-    if day is None:
-        record_current_schedules(home, name)
 
 
-def record_current_schedules(home: Home, name: str) -> None:
+def record_current_schedules(planner: Planner) -> None:
     """Those that no day begins with are settled first, since a day may start from one that is kept."""
-    if not is_scheduled(home, name):
-        with home.database.read() as db:
-            standings = read_standings(db, name, subject=SCHEDULES).values()
-        if not any(one.by_pipeline and one.answer_id for one in standings):
-            return
-    planner = Planner(home, name)
-    record(home.database, partial(_of_absent_days, planner), SCHEDULES)
-    record(home.database, partial(_of_planned_days, planner), SCHEDULES)
+    absent: list[Standing] = []
+
+    def changes(db: Session) -> list[Standing]:
+        recorded = read_standings(db, planner.name, subject=SCHEDULES)
+        if not (planner.rules or any(one.by_pipeline and one.answer_id for one in recorded.values())):
+            return []
+        plan = planner.plan(db)
+        absent[:] = _of_absent_days(db, plan, planner.folder, recorded)
+        return absent or changes_to_record(db, recorded, _of_days(plan), subject=SCHEDULES)
+
+    record(planner.home.database, changes, SCHEDULES)
+    if absent:
+        record(planner.home.database, changes, SCHEDULES)
 
 
-def _of_absent_days(planner: Planner, db: Session) -> list[Standing]:
-    plan = planner.plan(db)
-    backlog, recorded = plan.backlog, read_standings(db, planner.name, subject=SCHEDULES)
+def _of_absent_days(
+    db: Session, plan: Plan, folder: CaseFolder, recorded: Mapping[Place, Standing]
+) -> list[Standing]:
+    backlog = plan.backlog
     absent = absent_from(recorded, {day.slots[0].label for day in plan.days})
     if not absent:
         return []
     labels = {slot.label for slot in backlog.slots if slot.label}
     overlapping = {
         one.schedule_id
-        for one in stored_days(db, planner.name)
+        for one in stored_days(db, backlog.name)
         if any(key[0] in labels for key in one.periods)
     }
-    usual = partial(_fate, _revisions(db, backlog, absent), backlog, planner.folder)
+    usual = partial(_fate, _revisions(db, backlog, absent), backlog, folder)
 
     def fate(standing: Standing) -> Fate:
         if standing.period not in labels and standing.answer_id not in overlapping:
@@ -80,14 +85,12 @@ def _of_absent_days(planner: Planner, db: Session) -> list[Standing]:
     return changes_to_record(db, recorded, [], absent, fate, SCHEDULES)
 
 
-def _of_planned_days(planner: Planner, db: Session) -> list[Standing]:
-    wanted = [
-        _standing(planner.name, day.slots[0], day.stored.schedule_id if day.stored else None)
-        for day in planner.plan(db).days
+def _of_days(plan: Plan) -> list[Standing]:
+    return [
+        _standing(plan.backlog.name, day.slots[0], day.stored.schedule_id if day.stored else None)
+        for day in plan.days
         if not day.is_unread
     ]
-    recorded = read_standings(db, planner.name, subject=SCHEDULES)
-    return changes_to_record(db, recorded, wanted, subject=SCHEDULES)
 
 
 def _of_the_folder(db: Session, backlog: Backlog, folder: CaseFolder) -> list[Standing]:

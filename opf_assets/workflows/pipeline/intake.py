@@ -34,11 +34,11 @@ from opf_assets.workflows.inputs.forecasts import (
     version_of,
 )
 from opf_assets.workflows.pipeline.backlog import RULES, Backlog, read_backlog
-from opf_assets.workflows.pipeline.current import record_current
+from opf_assets.workflows.pipeline.current import record_current, record_current_schedules
 from opf_assets.workflows.pipeline.findings import Findings
 from opf_assets.workflows.pipeline.folder import CaseFolder, modified
 from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
-from opf_assets.workflows.pipeline.plan import Plan, Planner, read_plan
+from opf_assets.workflows.pipeline.plan import Plan, Planner
 from opf_assets.workflows.pipeline.problems import record_problems, unused_folders
 from opf_assets.workflows.results.prune import prune_expired
 
@@ -70,29 +70,32 @@ def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
         record_problems(home, name, findings, [*folder.loads, *folder.tables, *folder.rules])
         raise
     _take_in_forecasts(home, case, folder, complete, findings)
-    if is_scheduled(home, name):
-        _take_in_rules(home, name, folder, complete, findings)
+    planner = _take_in_rules(home, name, folder, complete, findings)
     record_current(home, name)
-    plan = read_plan(home, name)
+    record_current_schedules(planner)
+    plan = planner.plan()
     record_problems(home, name, findings, plan.backlog.unread)
     return Intake(plan, findings.messages("refused"), findings.messages("unfinished"))
 
 
 def _take_in_rules(
     home: Home, name: str, folder: CaseFolder, complete: Collection[str], findings: Findings
-) -> None:
+) -> Planner:
     """They are stored with each schedule. This only notes that they are whole, and what is wrong in them."""
+    if not is_scheduled(home, name):
+        return Planner(home, name, folder=folder)
     settle_seconds = PipelineOptions.of(home).settle_seconds
-    if not read_backlog(home, name, with_days=False).rules_are_read:
-        unknown = [path for path, sha256 in folder.rules.items() if sha256 not in complete]
-        if unfinished := [path for path in unknown if not is_settled(path, settle_seconds)]:
-            findings.add_unfinished(unfinished)
-            return
-    refused_before, planner = len(findings.messages("refused")), Planner(home, name, findings)
-    rules_id = planner.plan().backlog.rules_id
-    if rules_id and planner.folder.rules == folder.rules:
+    unknown = [path for path, sha256 in folder.rules.items() if sha256 not in complete]
+    unfinished = [path for path in unknown if not is_settled(path, settle_seconds)]
+    if unfinished and read_backlog(home, name, with_days=False).rules_refused is None:
+        findings.add_unfinished(unfinished)
+        return Planner(home, name, folder=folder)
+    refused_before, planner = len(findings.messages("refused")), Planner(home, name, findings, folder)
+    backlog, any_refused = planner.plan().backlog, len(findings.messages("refused")) > refused_before
+    if backlog.rules_id and backlog.rules_refused != any_refused:
         with home.database.write() as db:
-            add_reading(db, name, rules_id, [RULES], len(findings.messages("refused")) > refused_before)
+            add_reading(db, name, backlog.rules_id, [RULES], any_refused)
+    return planner
 
 
 def _take_in_forecasts(

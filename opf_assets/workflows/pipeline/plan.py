@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import pairwise
@@ -20,6 +21,8 @@ from opf_assets.grid.problem import MOST_PERIODS
 from opf_assets.grid.rules import Reserve, Stores, UnitRules
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.store.file.session import Session
+from opf_assets.store.history import pipeline
+from opf_assets.store.history.archive import ArchiveMissing
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.forecasts import period_conditions
 from opf_assets.store.history.scheduled_days import PeriodKey, StoredDay, stored_days
@@ -105,14 +108,20 @@ class Plan:
 class Planner:
     """It parses the rules once, with no session open, and can then plan in any session."""
 
-    def __init__(self, home: Home, name: str, findings: Findings | None = None) -> None:
-        self.home, self.name, self.folder = home, name, CaseFolder.of(home, name)
-        self._findings, self.rules = findings, None
+    def __init__(
+        self, home: Home, name: str, findings: Findings | None = None, folder: CaseFolder | None = None
+    ) -> None:
+        """With `findings`, what is wrong with the rules goes there."""
+        self.home, self.name, self.folder = home, name, folder or CaseFolder.of(home, name)
+        self.rules: FolderRules | None = None  # None unless the case is scheduled
+        self._findings = findings
         self.folder.take_digests()
         if is_scheduled(home, name):
             with reading(home.database) as db:
-                backlog = backlog_in(db, home, self.folder, name, with_days=False)
-                network = read_network(db, name, backlog.case_file["case_version"])
+                case_file = pipeline.case_file(
+                    db, name, self.folder.registered, self.folder.case_files.values()
+                )
+                network = read_network(db, name, case_file["case_version"])
             options = home.of_case(name).section("forecasts", ForecastOptions)
             self.rules = FolderRules.read(self.folder, network, options, findings)
 
@@ -125,7 +134,8 @@ class Planner:
             return Plan(backlog)
         days = _days(backlog, PipelineOptions.of(self.home))
         rules = self.rules.of_units(_first_network(db, self.rules.network, days), self._findings)
-        if not backlog.rules_are_read or self.rules.network.version != backlog.case_file["case_version"]:
+        self._findings = None  # they are told once
+        if backlog.rules_refused is None or self.rules.network.version != backlog.case_file["case_version"]:
             return Plan(backlog, [_unread(day) for day in days])
         if isinstance(rules, str):
             return Plan(backlog, [replace(day, fault=rules) for day in days])
@@ -158,9 +168,10 @@ def _days(backlog: Backlog, calendar: PipelineOptions) -> list[PlannedDay]:
 
 def _first_network(db: Session, network: Network, days: Sequence[PlannedDay]) -> Network:
     """With the limits of the period that follows the tables' initial state."""
-    if not days or days[0].periods[0].waiting:
-        return network
-    return period_conditions(db, days[0].periods[0]).changes.applied(network)
+    if days and not days[0].periods[0].waiting:
+        with suppress(ArchiveMissing):  # it was pruned, and its archive moved away
+            return period_conditions(db, days[0].periods[0]).changes.applied(network)
+    return network
 
 
 def _unread(day: PlannedDay) -> PlannedDay:

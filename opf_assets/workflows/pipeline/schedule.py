@@ -24,7 +24,7 @@ from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
 from opf_assets.workflows.pipeline.current import record_current_schedules
 from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
-from opf_assets.workflows.pipeline.plan import Plan, PlannedDay, Terms, read_plan
+from opf_assets.workflows.pipeline.plan import Plan, PlannedDay, Planner, Terms
 from opf_assets.workflows.pipeline.refresh import job_of
 from opf_assets.workflows.scheduling.solving import solve_entry
 
@@ -50,7 +50,8 @@ def schedule_day(
     database, solved = home.database, dict[str, ScheduleSummary]()
     with filelock.FileLock(database.beside("days") / content_id(name, "schedules")):
         take_in_spool(database)
-        plan = read_plan(home, name)
+        planner = Planner(home, name)
+        plan = planner.plan()
         while (due := _next_to_solve(plan, day, solved)) and due.terms and not watch.expired():
             job = job_of(home, plan.backlog, origin, watch)
             problem, sources = _problem(job, due, due.terms), _sources(home, due, due.terms)
@@ -60,8 +61,9 @@ def schedule_day(
             take_in_spool(database)
             solved[due.name] = ScheduleSummary.of(entry)
             announce(solved[due.name])
-            plan = read_plan(home, name)
-        record_current_schedules(home, name)
+            planner = Planner(home, name)  # the files may have changed meanwhile
+            plan = planner.plan()
+        record_current_schedules(planner)
     if watch.expired():
         raise OpfError("interrupted; what was solved is stored")
     days = plan.under(day)
