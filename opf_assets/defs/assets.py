@@ -160,9 +160,9 @@ def schedules_asset(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
                 results = schedule_day(
                     home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), where
                 )
-            if not results.answers:
+            if results.days and not results.answers:  # a backfill's range may cover days with no period
                 why = [one.fault or "its files changed during the run" for one in results.days]
-                raise InputError(f"{day} cannot be scheduled: {metadata.listing(why) or 'it has no period'}")
+                raise InputError(f"{day} cannot be scheduled: {metadata.listing(why)}")
             verdicts = check_schedules(home, results)
             faults = [
                 f"{named(one)} has no answer: {one.message or 'none was found, and none is ruled out'}"
@@ -170,7 +170,7 @@ def schedules_asset(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
                 if one.outcome == "unknown"
             ]
             faults += errors(verdicts)
-            if not faults:  # or else the day stays out of date
+            if results.answers and not faults:  # or else the day stays out of date
                 facts = metadata.schedule_facts(results) | metadata.schemas(home)["schedules"]
                 yield _result("schedules", schedules_version(results.plan, day), facts)
             yield from verdicts

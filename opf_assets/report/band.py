@@ -41,7 +41,7 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
     timed = rows[0]["period_time"] is not None
     if len(rows) <= MOST_STEPS:
         return table.join(spans(rows)), ""
-    left = spans(rows)["left"].to_numpy()
+    left = _lefts(rows)
     size = max(int(np.ceil((left[-1] - left[0]) / MOST_STEPS)), 1)
     clock = _days([row["local_time"].replace(tzinfo=None) for row in rows]) if timed else left
     group = np.floor(clock / size) * size + (left - clock)[-1]  # days are local
@@ -63,11 +63,15 @@ def steps(rows: list[Row]) -> tuple[pd.DataFrame, str]:
 
 def spans(rows: list[Row]) -> pd.DataFrame:
     """Where each period stands on the axis, from `left` to `right`."""
-    if rows[0]["period_time"] is None:
-        left = np.arange(len(rows)) - 0.5
-        return pd.DataFrame({"left": left, "right": left + 1})
-    left = _days([row["period_time"] for row in rows])
-    return pd.DataFrame({"left": left, "right": left + np.array([row["hours"] for row in rows]) / 24})
+    left = _lefts(rows)
+    width = np.array([row["hours"] for row in rows]) / 24 if rows[0]["period_time"] else 1
+    return pd.DataFrame({"left": left, "right": left + width})
+
+
+def _lefts(rows: list[Row]) -> Floats:
+    return (
+        _days([row["period_time"] for row in rows]) if rows[0]["period_time"] else np.arange(len(rows)) - 0.5
+    )
 
 
 def _days(times: list[datetime]) -> Floats:

@@ -8,6 +8,7 @@ import opf_assets
 from opf_assets.defs.partitions import day_key
 from opf_assets.defs.refresh import refresh
 from opf_assets.errors import InputError
+from opf_assets.store.schedules.reading import read_stored_schedule
 from opf_assets.workflows.pipeline.intake import take_in
 from opf_assets.workflows.pipeline.plan import read_plan
 from opf_assets.workflows.pipeline.problems import case_problems
@@ -162,5 +163,12 @@ def test_the_sensors_ask_for_one_day_after_the_other_and_a_backfill_needs_no_ord
     assert deployed.run("schedule_day", day_key("case9", TUESDAY)).success
     monday, tuesday = deployed.rows(CURRENT)
     assert tuesday[1] == monday[0]
+    with deployed.home.database.read() as db:
+        rules = read_stored_schedule(db, tuesday[0]).entry.problem.rules
+    last = f"schedule_id = '{monday[0]}' AND period_number = 2 ORDER BY file_row"
+    assert [(mw,) for mw in rules.initial_mw] == deployed.rows(
+        f"SELECT p_mw FROM schedule_units WHERE {last}"
+    )
+    assert deployed.run("schedule_day", day_key("case9", date(2026, 3, 1))).success  # a day with no period
     assert asked() == ["case9|2026-03-04"]
     assert asked() == []

@@ -42,4 +42,4 @@ def stored_days(db: Session, case_name: str) -> list[StoredDay]:
         """,
         case=case_name,
     )
-    return [StoredDay(**row | {"periods": tuple(row["periods"])}) for row in rows]
+    return [StoredDay(periods=tuple(row.pop("periods")), **row) for row in rows]

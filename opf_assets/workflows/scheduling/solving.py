@@ -22,7 +22,7 @@ from opf_assets.store.history.standings import Standing, read_standings
 from opf_assets.store.schedules.current import make_current
 from opf_assets.store.schedules.reading import read_stored_schedule
 from opf_assets.store.schedules.records import SCHEDULES, ScheduleEntry, Sources
-from opf_assets.store.schedules.starts import Handover, find_answer, handover_at, read_start
+from opf_assets.store.schedules.starts import Handover, find_answer, read_start
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.current import (
     PresentFile,
@@ -45,14 +45,12 @@ class Run:
     scheduler: str | None = None  # the address of an existing one
 
 
-def schedule_series(
-    job: Job, opened: OpenSeries, run: Run, handover: Handover | None = None
-) -> Iterator[ScheduleEntry]:
+def schedule_series(job: Job, opened: OpenSeries, run: Run) -> Iterator[ScheduleEntry]:
     """Yields each problem's solve once it is committed. The next starts from the state in which it ends.
 
-    The first starts from the `handover`, or else as the rules say. After an interrupt no more is begun.
+    The first starts as the rules say. After an interrupt no more is begun.
     """
-    spans = opened.series.spans(run.horizon)
+    spans, handover = opened.series.spans(run.horizon), None
     _store_forecast(job, opened, run.only_changed)
     with open_cluster(run.workers, run.scheduler) as cluster:
         for span in spans:
@@ -69,16 +67,6 @@ def schedule_series(
                 commit_schedule(job.database, entry)
             yield entry
             handover = _handover_of(entry)
-
-
-def stored_handover(job: Job, opened: OpenSeries) -> Handover | None:
-    """From the current schedule that ends where the series begins, if there is one."""
-    series, begins = opened.series, opened.series.periods[0].time
-    if begins is None:
-        return None
-    take_in_spool(job.database)
-    with job.database.read() as db:
-        return handover_at(db, series.network, series.stores.names, begins, job.outage)
 
 
 def solve_entry(

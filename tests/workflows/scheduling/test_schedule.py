@@ -17,7 +17,7 @@ from opf_assets.watch import Watch
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.inputs.forecasts import open_forecast
 from opf_assets.workflows.scheduling.inputs import OpenSeries, RuleFiles
-from opf_assets.workflows.scheduling.solving import Run, schedule_series, stored_handover
+from opf_assets.workflows.scheduling.solving import Run, schedule_series
 from tests.verification.schedule.support import one_bus
 
 # The cheap generator ramps by 12 MW an hour, so the dear one makes up the rest of a quicker rise.
@@ -124,17 +124,6 @@ def test_after_a_problem_with_no_schedule_the_next_is_free():
     assert (short.outcome, len(short.units)) == ("infeasible", 0)
     assert HOURS[1] in short.relief_where
     assert (free.previous_schedule_id, free.upper_bound) == (None, pytest.approx(10 * 180, rel=1e-6))
-
-
-def test_a_day_can_start_from_the_stored_day_before_it(tmp_path):
-    job = Job(Warehouse(tmp_path).database, Case(NETWORK), Settings(cores=1))
-    forecast = open_forecast(job.case, "day.csv", ForecastOptions())
-    days = [OpenSeries.of(job, forecast, hours, RuleFiles(), ForecastOptions()) for hours in ([0, 1], [2, 3])]
-    assert stored_handover(job, days[1]) is None
-    (first,) = schedule_series(job, days[0], Run())
-    (second,) = schedule_series(job, days[1], Run(), stored_handover(job, days[1]))
-    assert second.sources.previous_schedule_id == first.schedule_id
-    assert second.problem.rules.initial_mw == pytest.approx([70, 0], abs=1e-4)
 
 
 def test_an_interrupt_stores_the_best_so_far_and_begins_no_more(tmp_path):
