@@ -69,9 +69,9 @@ def spans(rows: list[Row]) -> pd.DataFrame:
 
 
 def _lefts(rows: list[Row]) -> Floats:
-    return (
-        _days([row["period_time"] for row in rows]) if rows[0]["period_time"] else np.arange(len(rows)) - 0.5
-    )
+    if rows[0]["period_time"]:
+        return _days([row["period_time"] for row in rows])
+    return np.arange(-0.5, len(rows) - 1, dtype=np.float64)
 
 
 def _days(times: list[datetime]) -> Floats:
