@@ -19,24 +19,25 @@ def read(site, forecast=ONE_HOUR, settings=""):
     return site.run("read_inputs", "case9")
 
 
-@pytest.mark.parametrize(
-    ("damage", "failing"),
-    [
-        ("multipliers SET value = value * 0.5", {"certificate_holds"}),
-        ("unit_outputs SET p_mw = p_mw + 1", {"primal_point_feasible"}),
-        ("results SET lower_bound = 6000", {"certificate_holds", "lower_below_upper"}),
-        ("results SET upper_bound = upper_bound + 1", {"primal_point_feasible"}),
-    ],
-)
-def test_altered_rows_fail_their_checks(site, damage, failing):
+DAMAGE = {
+    "multipliers SET value = value * 0.5": {"certificate_holds"},
+    "unit_outputs SET p_mw = p_mw + 1": {"primal_point_feasible"},
+    "results SET lower_bound = 6000": {"certificate_holds", "lower_below_upper"},
+    "results SET upper_bound = upper_bound + 1": {"primal_point_feasible"},
+}
+
+
+def test_altered_rows_fail_their_checks(site):
     read(site)
     sound = site.run("bound_day", DAY)
     assert (len(sound.get_asset_check_evaluations()), failed_checks(sound)) == (4, {})
-    with site.home.database.write() as db:
-        db.run(f"UPDATE history.{damage}")
-    damaged = site.run("bound_day", DAY)
-    assert set(failed_checks(damaged)) == failing
-    assert not damaged.success
+    intact = site.home.warehouse_path.read_bytes()
+    for damage, failing in DAMAGE.items():
+        site.home.warehouse_path.write_bytes(intact)
+        with site.home.database.write() as db:
+            db.run(f"UPDATE history.{damage}")
+        damaged = site.run("bound_day", DAY)
+        assert (set(failed_checks(damaged)), damaged.success) == (failing, False), damage
 
 
 def test_one_asset_can_be_materialized_with_its_checks_alone(site):

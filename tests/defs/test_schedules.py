@@ -7,11 +7,15 @@ import pytest
 import opf_assets
 from opf_assets.defs.partitions import day_key
 from opf_assets.defs.refresh import refresh
-from opf_assets.errors import InputError
+from opf_assets.errors import InputError, InputWarning
+from opf_assets.store.records import Origin
 from opf_assets.store.schedules.reading import read_stored_schedule
+from opf_assets.watch import Watch
 from opf_assets.workflows.pipeline.intake import take_in
+from opf_assets.workflows.pipeline.options import ClusterOptions
 from opf_assets.workflows.pipeline.plan import read_plan
 from opf_assets.workflows.pipeline.problems import case_problems
+from opf_assets.workflows.pipeline.schedule import schedule_day
 from tests.defs.site import MONDAY, TUESDAY, Sensor, failed_checks
 
 WEDNESDAY = date(2026, 3, 4)
@@ -39,8 +43,11 @@ def scheduled(site):
 
 
 def planned(site):
-    take_in(site.home, "case9")
-    return read_plan(site.home, "case9")
+    return take_in(site.home, "case9").plan
+
+
+def pending(site):
+    return [day.filed_under for day in planned(site).days if day.is_pending]
 
 
 def test_days_follow_one_another_and_are_solved_again_only_for_a_change(site):
@@ -56,25 +63,25 @@ def test_days_follow_one_another_and_are_solved_again_only_for_a_change(site):
     assert site.rows("SELECT start FROM latest_schedules ORDER BY day")[0] == ("warm",)
 
     site.drop(loads(0.8, 0.6, 1, 0.7))
-    assert scheduled(site) == {MONDAY: 1, TUESDAY: 1}
-    assert site.rows(CURRENT)[1][1] == site.rows(CURRENT)[0][0]
+    assert pending(site) == [MONDAY]
+    assert site.rows(CURRENT) == []
+    schedule_day(site.home, "case9", MONDAY, Origin("a run"), Watch(), lambda one: None, ClusterOptions())
+    assert [day.is_pending for day in read_plan(site.home, "case9").days] == [False, True]
 
     site.drop(loads(0.8, 0.9, 1, 0.7))
-    assert scheduled(site) == {MONDAY: 0, TUESDAY: 0}
+    assert scheduled(site) == {MONDAY: 0}
     assert site.rows(CURRENT) == original
 
     site.configure(ON + "[cases.case9.pipeline]\nschedule = false")
-    assert scheduled(site) == {}
-    assert site.rows(CURRENT) == []
+    with pytest.warns(InputWarning, match="units is not read"):
+        assert (pending(site), site.rows(CURRENT)) == ([], [])
     assert "set schedule = true" in case_problems(site.home, "case9")[0].message
-    site.configure("[cases.case9.pipeline]\nschedule = true")
-    assert scheduled(site) == {}
-    assert site.rows(CURRENT) == original
+    site.configure("[pipeline]\nsettle_seconds = 0\n[cases.case9.pipeline]\nschedule = true")
+    assert (pending(site), site.rows(CURRENT)) == ([], original)
 
     site.drop(loads(1, 0.7, first=3), "tuesday.csv")
     (site.home.forecast_folder("case9") / "loads.csv").unlink()
-    assert not any(scheduled(site).values())
-    assert site.rows(CURRENT) == original  # Monday is kept, and Tuesday still starts from it
+    assert (pending(site), site.rows(CURRENT)) == ([], original)  # Monday is kept, and Tuesday starts from it
 
 
 def test_a_day_costs_what_the_command_finds_with_the_same_tables(site):

@@ -11,9 +11,10 @@ import tempfile
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import duckdb
 import filelock
@@ -38,6 +39,10 @@ _THREAD_LOCKS: dict[Path, threading.RLock] = defaultdict(threading.RLock)
 # The bytes of a new warehouse, by the SQL that makes it. Making one takes longer than a small solve.
 _BLANKS: dict[tuple[str, ...], bytes] = {}
 _BLANKS_LOCK = threading.Lock()
+# By query: the file and its state when it last ran, and what it found.
+_REMEMBERED: dict[Callable[[Session], Any], tuple[Path, object, Any]] = {}
+
+Value = TypeVar("Value")
 
 
 class Unavailable(OpfError):
@@ -94,6 +99,16 @@ class Database:
                 self._bring_up_to_date(patience=0)
         with self._attached(_READ_OPTIONS, patience) as db:
             yield db
+
+    def remembered(self, query: Callable[[Session], Value]) -> Value:
+        """What the query finds. Attaching takes longer than most queries, so it is kept until a write."""
+        state = self._state() if self._exists() else None
+        path, earlier, value = _REMEMBERED.get(query, (None, None, None))
+        if state is None or (path, earlier) != (self.path, state):
+            with self.read() as db:
+                value = query(db)
+            _REMEMBERED[query] = self.path, state, value  # taken before, so a write in between is noticed
+        return cast(Value, value)
 
     @contextmanager
     def write(self, patience: float | None = None) -> Iterator[Session]:

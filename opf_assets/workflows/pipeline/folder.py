@@ -11,7 +11,6 @@ from opf_assets.formats.cases import UNIFORM
 from opf_assets.formats.forecasts import READER_VERSION, forecast_files
 from opf_assets.formats.rules.reader import RULE_KINDS
 from opf_assets.store.history.cases import registered_cases
-from opf_assets.store.query import reading
 from opf_assets.store.records import Registration
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import case_path, digest
@@ -90,5 +89,4 @@ def modified(path: Path) -> float:
 
 
 def registrations(home: Home) -> dict[str, Registration]:
-    with reading(home.database) as db:
-        return registered_cases(db)
+    return dict(home.database.remembered(registered_cases))
