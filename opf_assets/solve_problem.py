@@ -19,7 +19,6 @@ from opf_assets.coupled.search.relief import relief_of
 from opf_assets.coupled.search.rounds import InTurn, Rounds
 from opf_assets.coupled.solve import solve_tied, without_any_pattern
 from opf_assets.coupled.solvers.dispatching import Commitment, Solved
-from opf_assets.errors import InputError
 from opf_assets.grid.problem import Problem
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.results import dispatch_of
@@ -49,7 +48,8 @@ def solve_problem(
     start, rounds = ScheduleStart() if start is None or settings.cold else start, rounds or InTurn(problem)
     with threadpool_limits(limits=1, user_api="blas"):
         linked = Linked(problem)
-        given = GivenSchedule(linked, rounds, watch) if _has_given(problem) else None
+        has_given = any(conditions.given for conditions in problem.periods)
+        given = GivenSchedule(linked, rounds, watch) if has_given else None
         result = without_any_pattern(linked, given)
         if result is None and linked.falls_apart and settings.method != "replay" and given is None:
             result = _period_by_period(linked, start, settings, watch, rounds)
@@ -59,15 +59,6 @@ def solve_problem(
         notes.append(in_words(problem, result.relief.where[0]))
     message = "; ".join(filter(None, [*notes, result.message]))
     return _reconciled(problem, replace(result, seconds=time.perf_counter() - began, message=message))
-
-
-def _has_given(problem: Problem) -> bool:
-    lacking = [label for label, one in zip(problem.labels, problem.periods, strict=True) if one.given is None]
-    if 0 < len(lacking) < len(problem):
-        raise InputError(
-            f"a schedule is rated as a whole, but the dispatch has nothing for period {lacking[0]}"
-        )
-    return not lacking
 
 
 def _period_by_period(

@@ -10,6 +10,7 @@ from opf_assets.coupled.results import Account, Breach, Schedule
 from opf_assets.grid.columns import Gen
 from opf_assets.grid.problem import SAME_HOURS, Problem
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, check_dispatch
+from opf_assets.primal.given.completion import units_off
 
 _AT_LIMIT = 1e-4  # per unit: a rule with less room than this binds
 _SHOWN_IF_BINDING = ("ramp_up", "ramp_down", "reserve", "store_empty", "store_full")
@@ -47,6 +48,15 @@ def running_in(problem: Problem, schedule: Schedule) -> Bools:
     running = in_service(problem)
     for period, dispatch in enumerate(schedule.dispatches):
         running[period, np.array(dispatch.units_off, dtype=np.int64) - 1] = False
+    return running
+
+
+def given_running(problem: Problem) -> Bools:
+    """(periods, all units): those in service that the user's own schedule does not switch off."""
+    running = np.zeros((len(problem), len(problem.with_stores.unit_keys)), dtype=bool)
+    for period, instance in enumerate(problem.instances):
+        running[period, instance.grid.units.rows] = True
+        running[period, np.array(units_off(instance, problem.given(period)), dtype=np.int64) - 1] = False
     return running
 
 
@@ -212,10 +222,21 @@ class State:
 
     @classmethod
     def after(cls, problem: Problem, schedule: Schedule, account: Account) -> "State":
-        on, held_h = _states(problem, account.running)[-1]
-        mw = np.where(on, schedule.dispatches[-1].p_mw[: len(on)], 0.0)
         energy = np.clip(account.energy_mwh[-1], 0.0, problem.stores.energy_mwh)
-        return cls(np.where(on, held_h, -held_h), mw, energy)
+        return cls._of(problem, account.running, schedule.dispatches[-1].p_mw, energy)
+
+    @classmethod
+    def after_given(cls, problem: Problem) -> "State | None":
+        """Where the user's own schedule ends, if the problem has one. Its stores do nothing."""
+        if (last := problem.periods[-1].given) is None:
+            return None
+        running = given_running(problem)[:, : len(problem.rules)]
+        return cls._of(problem, running, last.p_mw, problem.stores.initial_mwh)
+
+    @classmethod
+    def _of(cls, problem: Problem, running: Bools, p_mw: Floats, energy_mwh: Floats) -> "State":
+        on, held_h = _states(problem, running)[-1]
+        return cls(np.where(on, held_h, -held_h), np.where(on, p_mw[: len(on)], 0.0), energy_mwh)
 
     def applied(self, problem: Problem) -> Problem:
         """The problem, starting from here. Its stores keep the floor that they must end above."""

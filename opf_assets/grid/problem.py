@@ -8,7 +8,7 @@ import numpy as np
 from opf_assets.arrays import Floats, Frozen, Ints, content_id, frozen_floats
 from opf_assets.errors import InputError
 from opf_assets.grid.columns import Cost, CostModel, Gen
-from opf_assets.grid.conditions import CHANGED_TABLES, Changes, Conditions
+from opf_assets.grid.conditions import CHANGED_TABLES, Changes, Conditions, SetPoints
 from opf_assets.grid.instance import Instance
 from opf_assets.grid.network import Network
 from opf_assets.grid.rules import Reserve, Stores, UnitRules
@@ -105,3 +105,16 @@ class Problem(Frozen):
             own = replace(conditions, changes=Changes(cells, committed), given=None)
             found.append(Instance.of(self.with_stores, own, self.decommit))
         return tuple(found)
+
+    def given(self, period: int) -> SetPoints:
+        """The user's own dispatch of a period, on `with_stores`. It has no rows for stores, so they idle."""
+        given, at, idle = self.periods[period].given, len(self.rules), np.zeros(len(self.stores))
+        if given is None:
+            label = self.labels[period]
+            raise InputError(f"a schedule is rated whole, but the dispatch has nothing for period {label}")
+        return SetPoints(
+            p_mw=np.insert(given.p_mw, at, idle),
+            q_mvar=np.insert(given.q_mvar, at, np.clip(idle, self.stores.qmin_mvar, self.stores.qmax_mvar)),
+            vm_pu=np.insert(given.vm_pu, at, idle * np.nan),
+            off=given.off,
+        )

@@ -5,17 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from opf_assets.arrays import Bools, Floats
-from opf_assets.coupled.feasibility import account_of, in_words
+from opf_assets.arrays import Bools
+from opf_assets.coupled.feasibility import account_of, given_running, in_words
 from opf_assets.coupled.results import Breach, ScheduleRating
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.search.evaluation import Found, as_found
 from opf_assets.coupled.search.rounds import Rounds
 from opf_assets.coupled.solvers.dispatching import Commitment, Solved, solve_stack
-from opf_assets.grid import SetPoints
 from opf_assets.grid.problem import Problem
 from opf_assets.primal.feasibility import Violation
-from opf_assets.primal.given.completion import complete, units_off
+from opf_assets.primal.given.completion import complete
 from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import UpperResult
 from opf_assets.text import counted
@@ -27,11 +26,9 @@ class GivenSchedule:
 
     def __init__(self, linked: Linked, rounds: Rounds, watch: Watch) -> None:
         self._linked, self._problem, problem = linked, linked.problem, linked.problem
-        self._given = [_with_idle_stores(problem, period) for period in range(len(problem))]
+        self._given = [problem.given(period) for period in range(len(problem))]
         self._ratings = rounds.map(_complete_period, range(len(problem)), watch)
-        self.running = linked.fleet.in_service.copy()
-        for period, (instance, given) in enumerate(zip(problem.instances, self._given, strict=True)):
-            self.running[period, np.array(units_off(instance, given), dtype=np.int64) - 1] = False
+        self.running = given_running(problem)
         self._p_mw = np.array([given.p_mw for given in self._given])
         self.found: Found | None = None  # itself or its repair
         self.rating = self._as_given()
@@ -110,25 +107,8 @@ class GivenSchedule:
         return None if isinstance(found, str) else found
 
 
-def _with_idle_stores(problem: Problem, period: int) -> SetPoints:
-    """A dispatch table has no rows for stores, so they do nothing in it."""
-    given, at, idle = problem.periods[period].given, len(problem.rules), np.zeros(len(problem.stores))
-    assert given is not None
-
-    def widened(values: Floats, of_stores: Floats) -> Floats:
-        return np.insert(values, at, of_stores)
-
-    reactive = np.clip(idle, problem.stores.qmin_mvar, problem.stores.qmax_mvar)
-    return SetPoints(
-        widened(given.p_mw, idle),
-        widened(given.q_mvar, reactive),
-        widened(given.vm_pu, idle * np.nan),
-        given.off,
-    )
-
-
 def _complete_period(problem: Problem, period: int, watch: Watch) -> Rating:
-    return complete(problem.instances[period], _with_idle_stores(problem, period), watch)
+    return complete(problem.instances[period], problem.given(period), watch)
 
 
 def _as_breach(period: int, violation: Violation) -> Breach:

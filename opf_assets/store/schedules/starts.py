@@ -28,7 +28,7 @@ from opf_assets.store.schedules.writing import in_utc
 class Handover:
     """The state in which a schedule ends."""
 
-    schedule_id: str
+    schedule_id: str | None  # None if it is the user's own
     state: State
 
 

@@ -152,6 +152,9 @@ def _stored_answer(job: Job, problem: Problem, sources: Sources) -> ScheduleEntr
 
 
 def _handover_of(entry: ScheduleEntry) -> Handover | None:
+    """A user's schedule goes on from its own state, or it would break rules that it never broke."""
+    if state := State.after_given(entry.problem):
+        return Handover(None, state)
     schedule, account = entry.result.schedule, entry.result.account
     if schedule is None or account is None:
         return None
