@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from opf_assets.coupled.results import ScheduleResult
 from opf_assets.primal.given.results import Rating
 from opf_assets.primal.results import NOT_REQUESTED, UpperResult
 from opf_assets.relaxation.results import LowerResult
@@ -15,6 +16,8 @@ class Result:
     lower: LowerResult
     upper: UpperResult
     given: Rating | None = None  # of the instance's given dispatch
+    # Of `Problem.of(instance)`, if the instance has `security`. It then holds the proof of `lower`.
+    secure: ScheduleResult | None = None
 
     @property
     def outcome(self) -> Outcome:

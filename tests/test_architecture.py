@@ -51,6 +51,7 @@ LAYERS = {
         {"certificate"},
     ],
     "opf_assets.primal": [
+        {"outages"},
         {"together", "side", "given"},
         {"process"},
         {"upper"},

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from opf_assets.arrays import Floats, Ints, content_id
+from opf_assets.grid import Outage
 from opf_assets.relaxation.certificate import Certificate
 
 
@@ -16,6 +17,7 @@ class GridNeed:
     """constant + Σ price·(demand − the units' output), over buses, is at most 0 at every AC-feasible point.
 
     It says nothing of costs or units, so it holds for any loads, limits and commitment on the same grid.
+    One with an `outage` is a need of the grid after that outage, and speaks of the outputs then.
     """
 
     id: str
@@ -26,11 +28,14 @@ class GridNeed:
     demand_mw: float  # of the period that it was found in, by which a later period picks the nearest
     # Multipliers of the grid's rows alone. A solve leaves those of a stored need in the warehouse.
     certificate: Certificate | None = None
+    # If set, `rests_on` is that of `Problem.emergencies[period].after(outage)`.
+    outage: Outage | None = None
 
     @staticmethod
-    def id_of(certificate: Certificate, rests_on: str) -> str:
+    def id_of(certificate: Certificate, rests_on: str, outage: Outage | None = None) -> str:
         """The same multipliers prove another constant on another grid, so both make the identity."""
-        return content_id(certificate.id, rests_on)
+        lost = () if outage is None else ("after", outage.branches, outage.generators)
+        return content_id(certificate.id, rests_on, *lost)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,11 @@ from typing import Literal
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.coupled.certificate import GridNeed, ScheduleCertificate
+from opf_assets.grid import Outage
+from opf_assets.primal.feasibility import Violation
+from opf_assets.primal.outages.witnesses import Witnesses
 from opf_assets.primal.results import Dispatch
+from opf_assets.relaxation.certificate import Certificate
 from opf_assets.relaxation.cutset import CliqueCuts
 
 Outcome = Literal["gap", "infeasible", "needs_relief", "lower_only", "unknown"]
@@ -76,6 +80,33 @@ class ScheduleRating:
     moved_mwh: float | None = None  # from the given outputs to those of `schedule`
 
 
+@dataclass(frozen=True, eq=False)
+class OutageFinding:
+    """What became of one contingency. All but the status are of the period in which it mattered most."""
+
+    # A binding one is secured too, at a cost. An unchecked one was not reached in time, or had no dispatch.
+    status: Literal["secure", "binding", "unsecured", "unchecked"]
+    period: int | None = None  # from 0
+    reason: str = ""  # what limits it, as in "it cuts off 40 MW at bus 117"
+    limit: Violation | None = None  # the element that `reason` names
+    relief_mva: float | None = None  # of an unsecured one
+    # Of `Problem.emergencies[period].after(outage)`: it proves that no dispatch is secure against this one.
+    ray: Certificate | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SecurityResult:
+    """Both bounds are for the contingencies that are not unsecured. With one unchecked, there is no upper."""
+
+    findings: tuple[OutageFinding, ...]  # one for each of `Security.contingencies`
+    witnesses: tuple[Witnesses, ...] = ()  # of each period of the schedule, for each one that is secured
+    plain_cost: float | None = None  # $: of the best schedule found that heeds no outage
+    given_insecure: tuple[int, ...] | None = None  # places of the secured ones that the user's own fails
+
+    def places(self, *statuses: str) -> tuple[int, ...]:
+        return tuple(place for place, one in enumerate(self.findings) if one.status in statuses)
+
+
 @dataclass(frozen=True)
 class Step:
     """Both bounds, in $, after one step of the search."""
@@ -101,6 +132,8 @@ class ScheduleStart:
     needs: tuple[GridNeed, ...] = ()  # the case's pool. Those that do not apply are passed over
     cliques: CliqueCuts = field(default_factory=CliqueCuts)  # those of a tightened case
     running: Bools | None = None  # (periods, generators) of an earlier schedule of the same periods
+    binding: tuple[Outage, ...] = ()  # in the nearest secure result of the case
+    unsecured: tuple[Outage, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +151,7 @@ class ScheduleResult:
     needs_loaded: int = 0
     steps: tuple[Step, ...] = ()
     message: str = ""
+    security: SecurityResult | None = None  # wherever the problem has `security`
 
     @property
     def upper_bound(self) -> float | None:

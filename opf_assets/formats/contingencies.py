@@ -1,6 +1,5 @@
 """Contingencies from a MATPOWER change table: each label switches off branches and generators."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +8,8 @@ from opf_assets.arrays import Ints
 from opf_assets.errors import InputError
 from opf_assets.formats.change_table import EQUIPMENT, ChangeTable, changed, read_change_table
 from opf_assets.formats.library import locate
-from opf_assets.grid import Network, Outage
+from opf_assets.grid import Contingency, Network, Outage
 from opf_assets.grid.columns import Branch, Gen
-
-
-@dataclass(frozen=True)
-class Contingency:
-    label: str
-    outage: Outage
-
 
 _STATUS = {"branch": Branch.BR_STATUS, "gen": Gen.GEN_STATUS}
 

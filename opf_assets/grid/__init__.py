@@ -4,16 +4,19 @@ from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage, SetPo
 from opf_assets.grid.instance import Instance
 from opf_assets.grid.live import LiveGrid
 from opf_assets.grid.network import Network, UnitKind
+from opf_assets.grid.security import Contingency, Security
 from opf_assets.grid.terms import Terms
 
 __all__ = [
     "Changes",
     "Conditions",
+    "Contingency",
     "Instance",
     "LiveGrid",
     "Loads",
     "Network",
     "Outage",
+    "Security",
     "SetPoints",
     "Terms",
     "UnitKind",

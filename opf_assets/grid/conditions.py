@@ -72,6 +72,20 @@ class Outage:
     def __bool__(self) -> bool:
         return bool(self.branches or self.generators)
 
+    def __or__(self, other: "Outage") -> "Outage":
+        return Outage(self.branches + other.branches, self.generators + other.generators)
+
+    def require_fit(self, network: Network) -> None:
+        for element, rows, count in (
+            ("branch", self.branches, len(network.branch)),
+            ("generator", self.generators, len(network.gen)),
+        ):
+            for row in rows:
+                if not 1 <= row <= count:
+                    raise InputError(
+                        f"{network.name} has no {element} in row {row}: its rows are 1 to {count}"
+                    )
+
 
 @dataclass(frozen=True, eq=False)
 class Changes(Frozen):
@@ -185,15 +199,8 @@ class Conditions:
             raise InputError(
                 f"{network.name}: loads need one finite value for each of the {len(network.bus)} buses"
             )
-        for element, rows, count in (
-            ("branch", self.outage.branches, len(network.branch)),
-            ("generator", self.outage.generators + self.changes.committed, len(network.gen)),
-        ):
-            for row in rows:
-                if not 1 <= row <= count:
-                    raise InputError(
-                        f"{network.name} has no {element} in row {row}: its rows are 1 to {count}"
-                    )
+        self.outage.require_fit(network)
+        Outage(generators=self.changes.committed).require_fit(network)
         if self.changes:
             self.changes.require_fit(network)
         if self.terms:

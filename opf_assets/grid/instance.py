@@ -11,9 +11,11 @@ import numpy as np
 
 from opf_assets.arrays import content_id
 from opf_assets.errors import InputWarning
+from opf_assets.grid.columns import Branch
 from opf_assets.grid.conditions import Changes, Conditions, Loads, Outage, SetPoints, require_kind
 from opf_assets.grid.live import LiveGrid, energise
 from opf_assets.grid.network import Network
+from opf_assets.grid.security import Security
 from opf_assets.grid.validation import validate
 
 
@@ -22,6 +24,7 @@ class Instance:
     network: Network  # the case, without the period's changes
     conditions: Conditions
     decommit: bool  # whether generators that no commitment fixes may be switched off
+    security: Security | None  # the outages that its dispatch must survive
 
     def __init__(
         self,
@@ -33,6 +36,7 @@ class Instance:
         given: SetPoints | EllipsisType | None = ...,
         *,
         conditions: Conditions | None = None,
+        security: Security | None = None,
     ) -> None:
         """The conditions come whole or in parts. A part takes the place of that of the whole."""
         require_kind("network", network, Network)
@@ -46,12 +50,23 @@ class Instance:
             conditions = Conditions(parts["loads"])
         conditions = replace(conditions, **parts)
         conditions.require_fit(network)
-        self.__dict__.update(network=network, conditions=conditions, decommit=decommit)
+        if security is not None:
+            require_kind("security", security, Security)
+            security.require_fit(network)
+        self.__dict__.update(network=network, conditions=conditions, decommit=decommit, security=security)
 
     @classmethod
-    def of(cls, network: Network, conditions: Conditions | None = None, decommit: bool = False) -> "Instance":
+    def of(
+        cls,
+        network: Network,
+        conditions: Conditions | None = None,
+        decommit: bool = False,
+        security: Security | None = None,
+    ) -> "Instance":
         """Under those conditions, or else as the case's file states it."""
-        return cls(network, decommit=decommit, conditions=conditions or Conditions.of(network))
+        return cls(
+            network, decommit=decommit, conditions=conditions or Conditions.of(network), security=security
+        )
 
     def under(self, **parts: Any) -> "Instance":
         """The same, with these parts of its conditions replaced."""
@@ -77,6 +92,7 @@ class Instance:
     def id(self) -> str:
         # What most instances lack is left out where they lack it, which keeps stored ids as they are.
         rare = [self.changes.id, "decommit" if self.decommit else "", self.conditions.terms.id]
+        rare.append(self.security.id if self.security else "")
         common = (self.network.version, self.loads.id, self.outage.branches, self.outage.generators)
         return content_id(*common, *filter(None, rare))
 
@@ -126,6 +142,23 @@ class Instance:
         """With the choice made for these generators, and still open for the others."""
         changes = replace(self.changes, committed=(*self.changes.committed, *on))
         return self._without(off).under(changes=changes)._sharing(self)
+
+    @property
+    def plain(self) -> "Instance":
+        """With no outage to survive."""
+        return replace(self, security=None)._sharing(self) if self.security else self
+
+    def in_emergency(self, security: Security) -> "Instance":
+        """With the ratings that hold after an outage. `after` then takes the outage itself."""
+        edited, plain = self.edited, self.plain.under(given=None)
+        branch = edited.branch.copy()
+        branch[:, Branch.RATE_A] = security.ratings_mva(edited)
+        tables = {"gen": edited.gen, "branch": branch, "gencost": edited.gencost}
+        return plain.under(changes=Changes.between(self.network, self.changes.committed, **tables))
+
+    def after(self, outage: Outage) -> "Instance":
+        """With these out of service too."""
+        return self.under(outage=self.outage | outage)._sharing(self)
 
     def _without(self, off: Iterable[int]) -> "Instance":
         return self.under(outage=Outage(self.outage.branches, (*self.outage.generators, *off)))

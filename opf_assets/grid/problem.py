@@ -12,6 +12,7 @@ from opf_assets.grid.conditions import CHANGED_TABLES, Changes, Conditions, SetP
 from opf_assets.grid.instance import Instance
 from opf_assets.grid.network import Network
 from opf_assets.grid.rules import Reserve, Stores, UnitRules
+from opf_assets.grid.security import Security
 from opf_assets.grid.validation import require_costs
 
 MOST_PERIODS = 744  # the hours of the longest month
@@ -28,6 +29,7 @@ class Problem(Frozen):
     reserve: Reserve = field(default_factory=Reserve)
     decommit: bool = False  # whether it chooses which of the generators that no commitment fixes run
     labels: tuple[str, ...] = ()  # of the periods, for messages; "1", "2", … if none are given
+    security: Security | None = None  # the outages that each period's dispatch must survive
 
     def __post_init__(self) -> None:
         network, count = self.network, len(self.periods)
@@ -52,6 +54,21 @@ class Problem(Frozen):
         require_costs(network)
         for conditions in self.periods:
             conditions.require_fit(network)
+        if self.security:
+            self.security.require_fit(network)
+
+    @classmethod
+    def of(cls, instance: Instance) -> "Problem":
+        """One hour with no rules, whose dollars are therefore the instance's dollars an hour."""
+        network, rules = instance.network, UnitRules.none(len(instance.network.gen))
+        return cls(
+            network,
+            (instance.conditions,),
+            np.ones(1),
+            rules,
+            decommit=instance.decommit,
+            security=instance.security,
+        )
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -60,7 +77,8 @@ class Problem(Frozen):
     def id(self) -> str:
         """Identifies all that the bounds depend on. Labels and given dispatches are no part of it."""
         periods = [Instance.of(self.network, one, self.decommit).id for one in self.periods]
-        return content_id(*periods, self.hours, self.rules.id, self.stores.id, self.reserve.id)
+        secure = [self.security.id] if self.security else []
+        return content_id(*periods, self.hours, self.rules.id, self.stores.id, self.reserve.id, *secure)
 
     @cached_property
     def with_stores(self) -> Network:
@@ -94,7 +112,7 @@ class Problem(Frozen):
 
     @cached_property
     def instances(self) -> tuple[Instance, ...]:
-        """Each period by itself, on `with_stores`. Stores and must-run units are committed in it."""
+        """Each period alone and plain, on `with_stores`. Stores and must-run units are committed in it."""
         always = np.concatenate([np.flatnonzero(self.rules.must_run), self.store_units]) + 1
         found = []
         for conditions in self.periods:
@@ -105,6 +123,12 @@ class Problem(Frozen):
             own = replace(conditions, changes=Changes(cells, committed), given=None)
             found.append(Instance.of(self.with_stores, own, self.decommit))
         return tuple(found)
+
+    @cached_property
+    def emergencies(self) -> tuple[Instance, ...]:
+        """Each of `instances` with the ratings that hold after an outage; none without `security`."""
+        security = self.security
+        return tuple(one.in_emergency(security) for one in self.instances) if security else ()
 
     def given(self, period: int) -> SetPoints:
         """The user's own dispatch of a period, on `with_stores`. It has no rows for stores, so they idle."""

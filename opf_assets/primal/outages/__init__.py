@@ -1,0 +1,1 @@
+"""AC points after outages, near a dispatch."""
