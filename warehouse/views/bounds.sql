@@ -12,7 +12,7 @@ SELECT
     100 * (r.upper_bound - r.lower_bound) / abs(nullif(r.upper_bound, 0)) AS gap_percent, -- 100 (upper − lower) / |upper|, %
     r.primal_status, -- feasible, or why there is no upper bound
     r.total_load_mw, -- Total active demand, MW
-    r.cuts_loaded, -- Cuts that the solve took from the warehouse
+    r.cuts_loaded, -- Cuts that the solve took from the warehouse; needs, for a secure result
     r.cuts_stored, -- Size of the case's cut set afterwards
     r.lower_seconds, -- Wall time of the lower side, warehouse reads included, s
     r.upper_seconds, -- Wall time of the upper side, s
@@ -55,14 +55,31 @@ SELECT
     r.changes_id, -- Identifies what the period changes in units and branches; empty for nothing
     r.given_status, -- Of the user's own dispatch: feasible, repaired or unrepaired; null with none
     r.given_cost, -- Cost of that dispatch, completed or repaired to a checked AC point, $/h
-    100 * (r.given_cost - r.lower_bound) / abs(nullif(r.given_cost, 0)) AS given_gap_percent, -- The most that any dispatch could save on it, %
-    r.given_cost - r.upper_bound AS given_saving, -- What our dispatch saves on it, $/h
+    CASE
+        WHEN r.given_cost >= r.lower_bound OR r.security_id = '' OR (r.given_status = 'feasible' AND x.given_insecure = '[]')
+        THEN 100 * (r.given_cost - r.lower_bound) / abs(nullif(r.given_cost, 0))
+    END AS given_gap_percent, -- The most that any dispatch could save on it, %
+    CASE
+        WHEN r.given_cost >= r.upper_bound OR r.security_id = '' OR (r.given_status = 'feasible' AND x.given_insecure = '[]')
+        THEN r.given_cost - r.upper_bound
+    END AS given_saving, -- What our dispatch saves on it, $/h; null where it is cheaper but, unlike ours, not secure
     r.given_moved_mw, -- Sum of the changes to its outputs, losses included, MW
     r.given_completed_cost, -- Its cost after the power flow and before any repair, $/h
     r.given_violations, -- Number of its rows in the view violations
     r.given_message, -- What the power flow did to it, its worst violation, and why it is unrepaired
     r.given_id, -- Identifies the given dispatch; empty for none
     r.primal_fallback, -- Why a flat start was tried after a stored one; null if it was not
-    r.primal_traceback -- The Python traceback of an exception in the search for a dispatch; null if there was none
+    r.primal_traceback, -- The Python traceback of an exception in the search for a dispatch; null if there was none
+    r.security_id <> '' AS secure, -- Whether both bounds are for dispatches that survive outages
+    x.outages, -- How many outages were listed; null in a plain result
+    x.secured, -- How many of them the dispatch is secure against
+    x.unchecked, -- How many were not checked; with any, there is no upper bound
+    x.binding_outages::JSON::VARCHAR[] AS binding_outages, -- Labels of the secured outages that raise the cost
+    x.unsecured::JSON::VARCHAR[] AS unsecured, -- Labels of the outages that were set aside
+    x.security_cost, -- The upper bound less that with no outage to survive, $/h
+    x.given_insecure::JSON::VARCHAR[] AS given_insecure, -- Labels of the secured outages that the user's own dispatch fails
+    x.security_assumed, -- The response and the ratings after an outage, in words
+    r.security_id -- Identifies the outages, responses and ratings; empty in a plain result
 FROM history.results r
-LEFT JOIN history.forecasts f USING (forecast_key);
+LEFT JOIN history.forecasts f USING (forecast_key)
+LEFT JOIN history.secure_solves x ON x.solve_id = r.bound_id;

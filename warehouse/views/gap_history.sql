@@ -1,4 +1,4 @@
--- Every bound outside studies, beside the one before it for the same case, period, outage and
+-- Every plain bound outside studies, beside the one before it for the same case, period, outage and
 -- choice of decommitment.
 CREATE VIEW gap_history AS
 SELECT
@@ -10,5 +10,5 @@ SELECT
     outcome, decommit, changes_id, relief_mva,
     bound_id IN (SELECT bound_id FROM latest_bounds) AS is_current -- Whether it is the one in latest_bounds
 FROM bounds
-WHERE study_id IS NULL
+WHERE study_id IS NULL AND NOT secure
 WINDOW earlier AS (PARTITION BY case_name, period, outage, decommit ORDER BY sequence);

@@ -1,4 +1,4 @@
--- The current row of `bounds` for each case, period and outage. Results of studies are left out.
+-- The current row of `bounds` for each case, period and outage. Secure results and those of studies are left out.
 CREATE VIEW latest_bounds AS
 SELECT *
 FROM bounds

@@ -1,4 +1,4 @@
--- The current row of `schedules` for each case, day and outage; several where a day is cut into problems.
+-- The current plain row of `schedules` for each case, day and outage; several where a day is cut into problems.
 CREATE VIEW latest_schedules AS
 SELECT *
 FROM schedules

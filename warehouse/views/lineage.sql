@@ -35,8 +35,15 @@ SELECT
     r.decommit,
     r.costs_source, -- Path of the cost table given beside the case, or uniform; null for the case's own costs
     r.costs_sha256, -- SHA-256 of that table
-    r.given_id
+    r.given_id,
+    r.security_id,
+    x.n_1, -- Whether the loss of each branch was listed; null in a plain result
+    x.security_files, -- Kind, source and SHA-256 of each list of contingencies and table of responses, as JSON
+    x.security_assumed,
+    n.makers AS needs_from -- The results that made the needs which a secure solve loaded
 FROM history.results r
 JOIN history.load_vectors l USING (load_key)
 LEFT JOIN history.forecasts f USING (forecast_key)
-LEFT JOIN history.cut_sets parent ON parent.cut_set_id = r.parent_cut_set_id;
+LEFT JOIN history.cut_sets parent ON parent.cut_set_id = r.parent_cut_set_id
+LEFT JOIN history.secure_solves x ON x.solve_id = r.bound_id
+LEFT JOIN loaded_needs() n ON n.solve_key = x.solve_key;

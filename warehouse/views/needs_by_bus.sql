@@ -8,6 +8,6 @@ SELECT
 FROM history.needs n
 JOIN history.documents d USING (document_key)
 JOIN history.need_prices p USING (document_key)
-JOIN history.schedules s USING (schedule_key)
+JOIN history.solves s USING (solve_key)
 JOIN history.networks w USING (network_key)
 JOIN history.bus b ON b.network_key = s.network_key AND b.file_row = p.bus_row;

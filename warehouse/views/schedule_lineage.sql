@@ -8,15 +8,10 @@ SELECT
     s.first_period, s.last_period, s.periods, s.outage, s.decommit, s.previous_schedule_id, s.problem_id,
     s.settings, s.start,
     coalesce(n.loaded, 0) AS needs_loaded, -- Needs that the warehouse offered to the solve
-    coalesce(n.makers, []) AS needs_from, -- The schedules that made those
-    s.certificate_id, s.code_version, s.solver_versions, s.dagster_run_id
+    coalesce(n.makers, []) AS needs_from, -- The results that made those
+    s.certificate_id, s.code_version, s.solver_versions, s.dagster_run_id, s.security_id, x.n_1, x.security_files,
+    x.security_assumed
 FROM history.schedules s
 LEFT JOIN history.forecasts f USING (forecast_key)
-LEFT JOIN (
-    SELECT u.schedule_key, count(*) AS loaded, list_sort(list(DISTINCT maker.schedule_id)) AS makers
-    FROM history.need_uses u
-    JOIN history.needs USING (document_key)
-    JOIN history.schedules maker ON maker.schedule_key = needs.schedule_key
-    WHERE u.loaded
-    GROUP BY 1
-) n USING (schedule_key);
+LEFT JOIN history.secure_solves x ON x.solve_key = s.schedule_key
+LEFT JOIN loaded_needs() n ON n.solve_key = s.schedule_key;

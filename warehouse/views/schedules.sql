@@ -48,6 +48,17 @@ SELECT
     s.problem_id, -- Identifies the periods' conditions and lengths, the rules and the initial state
     s.certificate_id,
     s.interrupted,
-    s.dagster_run_id
+    s.dagster_run_id,
+    s.security_id <> '' AS secure, -- Whether both bounds are for dispatches that survive outages
+    x.outages, -- How many outages were listed; null in a plain result
+    x.secured, -- How many of them the dispatch is secure against
+    x.unchecked, -- How many were not checked; with any, there is no upper bound
+    x.binding_outages::JSON::VARCHAR[] AS binding_outages, -- Labels of the secured outages that raise the cost
+    x.unsecured::JSON::VARCHAR[] AS unsecured, -- Labels of the outages that were set aside
+    x.security_cost, -- The upper bound less that with no outage to survive, $
+    x.given_insecure::JSON::VARCHAR[] AS given_insecure, -- Labels of the secured outages that the user's own dispatch fails
+    x.security_assumed, -- The response and the ratings after an outage, in words
+    s.security_id -- Identifies the outages, responses and ratings; empty in a plain result
 FROM history.schedules s
-LEFT JOIN history.forecasts f USING (forecast_key);
+LEFT JOIN history.forecasts f USING (forecast_key)
+LEFT JOIN history.secure_solves x ON x.solve_key = s.schedule_key;

@@ -17,8 +17,8 @@ MOST_NEEDS, FEWEST_NEEDS, MOST_PRICES = 1_000, 200, 1_000_000
 
 # The keys of the needs in each case's pool, with the last schedule that used each.
 POOLS = """
-    SELECT case_name, document_key, max(schedule_key) FILTER (used) AS last_used
-    FROM history.need_uses JOIN history.schedules USING (schedule_key)
+    SELECT case_name, document_key, max(solve_key) FILTER (used) AS last_used
+    FROM history.need_uses JOIN history.solves USING (solve_key)
     GROUP BY ALL HAVING sum(change) > 0
 """
 _HEADS = "SELECT document_key, document_id, rests_on, constant, demand_mw, buses FROM history.needs"
@@ -30,7 +30,7 @@ def pool_limit(buses: int) -> int:
     return min(max(MOST_PRICES // buses, FEWEST_NEEDS), MOST_NEEDS)
 
 
-def add_needs(db: Session, schedule_key: int, entry: ScheduleEntry) -> None:
+def add_needs(db: Session, solve_key: int, entry: ScheduleEntry) -> None:
     """Store the solve's needs, put those that it used first in the pool, and retire the least lately used."""
     result, network = entry.result, entry.problem.network
     proving = result.certificate.needs if result.certificate else ()
@@ -39,7 +39,7 @@ def add_needs(db: Session, schedule_key: int, entry: ScheduleEntry) -> None:
         if need.id not in used or need.certificate:
             used[need.id] = need
     keys = add_documents(db, {name: need.certificate for name, need in used.items()})
-    _add_rows(db, schedule_key, {keys[name]: need for name, need in used.items()})
+    _add_rows(db, solve_key, {keys[name]: need for name, need in used.items()})
 
     query = f"SELECT document_key FROM ({POOLS}) WHERE case_name = $case ORDER BY last_used DESC, 1"
     old = db.column(query, case=network.name)
@@ -56,7 +56,7 @@ def add_needs(db: Session, schedule_key: int, entry: ScheduleEntry) -> None:
     rows = np.repeat(np.arange(len(touched)), [max(len(own), 1) for own in places])
     db.append(
         "need_uses",
-        schedule_key=schedule_key,
+        solve_key=solve_key,
         document_key=touched[rows],
         loaded=np.isin(touched, loaded)[rows],
         used=np.isin(touched, list(keys.values()))[rows],
@@ -79,12 +79,12 @@ def read_pool(db: Session, case_name: str, grounds: Collection[str]) -> tuple[Gr
     return tuple(_need(head, prices[head["document_key"]]) for head in whole)
 
 
-def read_proving_needs(db: Session, schedule_key: int) -> tuple[GridNeed, ...]:
+def read_proving_needs(db: Session, solve_key: int) -> tuple[GridNeed, ...]:
     """Those of a schedule's certificate, in its order and with their own certificates."""
     heads = db.rows(
         f"{_HEADS} JOIN history.need_uses u USING (document_key) "
-        "WHERE u.schedule_key = $key AND proof_place >= 0 ORDER BY proof_place",
-        key=schedule_key,
+        "WHERE u.solve_key = $key AND proof_place >= 0 ORDER BY proof_place",
+        key=solve_key,
     )
     keys = {head["document_key"] for head in heads}
     certificates, prices = read_documents(db, keys, Certificate), dict[int, Floats]()
@@ -101,11 +101,11 @@ def _need(head: Row, prices: Floats, certificate: Certificate | None = None) -> 
     )
 
 
-def _add_rows(db: Session, schedule_key: int, needs: Mapping[int, GridNeed]) -> None:
+def _add_rows(db: Session, solve_key: int, needs: Mapping[int, GridNeed]) -> None:
     heads = [
         {
             "document_key": key,
-            "schedule_key": schedule_key,
+            "solve_key": solve_key,
             "rests_on": need.rests_on,
             "constant": need.constant,
             "demand_mw": need.demand_mw,

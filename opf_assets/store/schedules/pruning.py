@@ -3,11 +3,11 @@
 from opf_assets.store.schedules.needs import POOLS
 
 _PROOFS = """
-    SELECT document_key, created_at FROM history.schedules
+    SELECT document_key, created_at FROM history.solves
     JOIN history.documents ON document_id = certificate_id
     UNION ALL
-    SELECT document_key, created_at FROM history.schedules
-    JOIN history.need_uses USING (schedule_key) WHERE used
+    SELECT document_key, created_at FROM history.solves
+    JOIN history.need_uses USING (solve_key) WHERE used
 """
 
 # The keys of the certificates and retired needs that only schedules solved before that moment use.

@@ -29,7 +29,7 @@ def add_schedule_entry(db: Session, entry: ScheduleEntry) -> None:
     """Store it and make it current, unless its id is stored."""
     if db.value("SELECT 1 FROM history.schedules WHERE schedule_id = $id", id=entry.schedule_id):
         return
-    key, problem, result = db.next_key("schedules", "schedule_key"), entry.problem, entry.result
+    key, problem, result = db.next_key("solves", "solve_key"), entry.problem, entry.result
     documents: dict[str, object] = {
         part.id: part for part in (problem.rules, problem.stores, problem.reserve)
     }
@@ -43,6 +43,10 @@ def add_schedule_entry(db: Session, entry: ScheduleEntry) -> None:
         "forecast_key": forecast_key(db, forecast) if forecast else None,
     }
     db.insert("schedules", [keys | _head(entry)])
+    solve = {"solve_key": key, "solve_id": entry.schedule_id, "is_schedule": True}
+    head = keys | _head(entry)
+    shared = ("case_name", "case_version", "network_key", "certificate_id", "created_at")
+    db.insert("solves", [solve | {name: head[name] for name in shared}])
     _add_periods(db, key, entry)
     _add_schedules(db, key, problem, result)
     _add_lists(db, key, problem, result)
