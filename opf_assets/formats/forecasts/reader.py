@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from opf_assets.errors import InputError, InputWarning
 from opf_assets.formats.forecasts.demand.form import DemandForm
@@ -76,7 +77,17 @@ def covered_periods(
         return None
 
 
-def require_matched(options: ForecastOptions, files: Iterable[Forecast | FleetTable | None]) -> None:
+class Matching(Protocol):
+    """A file that was read under --map and --where."""
+
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def matched(self) -> frozenset[str]: ...
+
+
+def require_matched(options: ForecastOptions, files: Iterable[Matching | None]) -> None:
     """A map or a filter applies to the files that have its text. One that applies to none is a mistake."""
     read = [file for file in files if file is not None]
     matched = frozenset[str]().union(*(file.matched for file in read))

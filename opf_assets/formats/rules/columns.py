@@ -82,7 +82,7 @@ UNIT_COLUMNS = (
     # Without a unit, an initial status may as well be 1 for on and 0 for off.
     Column("initial_status_h", f"{_INITIAL}(status|state)", {u: s for u, s in _HOURS.items() if u}, "any"),
     Column("initial_mw", f"{_INITIAL}(p|power|output|generation)?", _POWER, "any"),
-    Column("response_mw", "response", _MW),
+    Column("response_mw", "response", _MW, "limit"),
 )
 STORAGE_COLUMNS = (
     Column("power_mw", "(max|rated)?(power|p|discharge|dischargepower)(max|rating)?", _MW, required=True),

@@ -17,6 +17,7 @@ from opf_assets.grid.columns import Gen
 from opf_assets.grid.rules import UnitRules
 
 _RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
+_RESPONSE_MINUTES = 10
 _ROUNDING_MW = 1e-4  # by which an initial output that was copied from a schedule may pass a limit
 
 
@@ -61,6 +62,13 @@ def unit_rules(
     for table in tables:
         _warn_of_frozen_units(network, table)
     return replace(rules, **fields)
+
+
+def stated_responses(network: Network, tables: Sequence[RuleTable]) -> Floats:
+    """By generator: its response_mw, else ten minutes of the slower ramp that the tables give, else NaN."""
+    given, unknown = _merged(network, tables), np.full(len(network.gen), np.nan)
+    ramp = np.fmin(given.get(_RAMPS[0], unknown), given.get(_RAMPS[1], unknown))
+    return _or_else(given.get("response_mw", unknown), ramp * _RESPONSE_MINUTES / 60)
 
 
 def _merged(network: Network, tables: Sequence[RuleTable]) -> dict[str, Floats]:

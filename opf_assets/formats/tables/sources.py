@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from opf_assets.formats.tables.table import Table
 
 CHANGE_TABLE_SUFFIXES = (".m", ".mat")
+CON_SUFFIX = ".con"  # PSS/E's contingencies
 _TABLE_SUFFIXES = (
     "",
     ".csv",
@@ -82,6 +83,8 @@ def open_table(source: Source, form: Form, options: ForecastOptions) -> "Table":
     finder = Finder(path, form, options)
     if suffix in CHANGE_TABLE_SUFFIXES:
         raise InputError(f"{path}: this must be a table. Give a MATPOWER change table to --loads.")
+    if suffix == CON_SUFFIX:
+        raise InputError(f"{path}: this must be a table. Give a PSS/E .con file to --contingencies.")
     if not data:
         raise InputError(f"{path}: the file is empty")
     if data.startswith(b"PAR1") or suffix.startswith(".p"):
@@ -97,8 +100,8 @@ def _source(path: Path, file: BinaryIO, piped: bool, expected: int = 0) -> Sourc
     suffix = "" if piped and not _readable(path.name) else _suffix(path.name)
     if suffix != ".zip" and not piped and not _readable(path.name):
         raise InputError(
-            f"{path}: files of type {suffix} are not read as forecasts. Save it as .csv, .xlsx or .parquet, "
-            "or as a MATPOWER change table (.m)."
+            f"{path}: files of type {suffix} are not read as forecasts or lists. Save it as .csv, .xlsx or "
+            ".parquet, or as a MATPOWER change table (.m)."
         )
     pieces, size = [], 0
     while piece := file.read(max(expected, 2**20)):
@@ -120,7 +123,7 @@ def _suffix(name: str) -> str:
 
 
 def _readable(name: str) -> bool:
-    return _suffix(name) in (*_TABLE_SUFFIXES, *CHANGE_TABLE_SUFFIXES)
+    return _suffix(name) in (*_TABLE_SUFFIXES, *CHANGE_TABLE_SUFFIXES, CON_SUFFIX)
 
 
 def _from_archive(path: Path, data: bytes) -> tuple[bytes, str]:

@@ -11,7 +11,7 @@ from opf_assets.arrays import Bools, content_id
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.work import Cluster
 from opf_assets.errors import InputError
-from opf_assets.formats.contingencies import Contingency, read_contingencies
+from opf_assets.formats.contingencies import Contingency, joined, read_contingency_list
 from opf_assets.grid import Conditions, Network, Outage
 from opf_assets.grid.columns import Branch
 from opf_assets.store.commit import take_in_spool
@@ -32,7 +32,7 @@ class Scope:
     first: str | None = None  # with `last`, a range of periods that includes both
     last: str | None = None
     n_1: bool = False
-    contingencies: str | Path | None = None  # a change table
+    contingencies: str | Path | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,13 +129,12 @@ def _periods(scope: Scope) -> Sequence[ForecastPeriod | None]:
 def _contingencies(
     network: Network, scope: Scope, periods: Sequence[ForecastPeriod | None]
 ) -> list[Contingency]:
-    """A change table's labels are numbers, so they never clash with those of --n-1."""
     rows = np.flatnonzero(_ever_in_service(network, scope.forecast, periods)) if scope.n_1 else ()
     outages = [Outage(branches=(int(row) + 1,)) for row in rows]
     if scope.n_1 and not outages:
         raise InputError(f"{network.name} has no branch in service, so --n-1 has nothing to switch off")
-    listed = [] if scope.contingencies is None else read_contingencies(scope.contingencies, network)
-    return [Contingency(outage_text(outage), outage) for outage in outages] + listed
+    listed = [] if scope.contingencies is None else [read_contingency_list(scope.contingencies, network)]
+    return joined(listed, [Contingency(outage_text(outage), outage) for outage in outages])
 
 
 def _ever_in_service(

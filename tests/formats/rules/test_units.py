@@ -6,6 +6,7 @@ import pytest
 
 from opf_assets import InputError, InputWarning
 from opf_assets.formats.rules.reader import read_rules
+from opf_assets.formats.rules.units import stated_responses
 from opf_assets.grid.columns import Gen
 from tests.formats.rules.support import case9, series
 
@@ -139,3 +140,11 @@ def test_files_add_up_unless_they_disagree(tmp_path):
         series(tmp_path, units=[first, "gen,ramp_up_mw_per_min\n3,1\n1,2\n"])
     with pytest.raises(InputError, match="disagree"):
         series(tmp_path, units=[first, "gen,ramp_up_mw_per_min\n1,inf\n"])
+
+
+def test_a_response_is_stated_or_ten_minutes_of_the_slower_stated_ramp(tmp_path):
+    network, path = with_ramps(1, 10, 30), tmp_path / "units.csv"
+    path.write_text("gen,response_mw,ramp_up_mw_per_min,ramp_down_mw_per_h\n1,0,5,\n2,,5,120\n3,,,\n")
+    found = stated_responses(network, [read_rules("units", path, network)])
+    np.testing.assert_array_equal(found, [0, 20, np.nan])
+    assert np.isnan(stated_responses(network, [])).all()

@@ -14,7 +14,7 @@ from opf_assets.formats.tables.layout import NUMBER, Form, Header, Layout
 from opf_assets.grid import Network
 
 _ID = "(id|name|no|nr|num|number|row|index|uid)?"
-_KEYS = {
+ELEMENT_KEYS = {
     "gen": {"gen": f"(gen|generator|unit|resource|plant){_ID}|duid|name"},
     "branch": {
         "branch": f"(branch|line){_ID}",
@@ -94,10 +94,8 @@ class FleetForm(Form):
         return header.layout(self.kind.element, {}, {column: known.get(column, unknown) for column in names})
 
     def _key(self, heading: str) -> str | None:
-        name = "".join(words_of(heading))
-        return next(
-            (role for role, text in _KEYS[self.kind.element].items() if re.fullmatch(text, name)), None
-        )
+        name, keys = "".join(words_of(heading)), ELEMENT_KEYS[self.kind.element]
+        return next((role for role, text in keys.items() if re.fullmatch(text, name)), None)
 
     def _quantity(self, heading: str, any_unit: bool = False) -> Meaning | None:
         """With `any_unit`, one whose unit does not suit it is found too, so that it is refused by name."""

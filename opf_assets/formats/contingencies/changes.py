@@ -1,22 +1,18 @@
 """Contingencies from a MATPOWER change table: each label switches off branches and generators."""
 
-from pathlib import Path
-
 import numpy as np
 
 from opf_assets.arrays import Ints
 from opf_assets.errors import InputError
-from opf_assets.formats.change_table import EQUIPMENT, ChangeTable, changed, read_change_table
-from opf_assets.formats.library import locate
+from opf_assets.formats.change_table import EQUIPMENT, ChangeTable, changed
 from opf_assets.grid import Contingency, Network, Outage
 from opf_assets.grid.columns import Branch, Gen
 
 _STATUS = {"branch": Branch.BR_STATUS, "gen": Gen.GEN_STATUS}
 
 
-def read_contingencies(name_or_path: str | Path, network: Network) -> list[Contingency]:
+def read_changes(table: ChangeTable, network: Network) -> list[Contingency]:
     """In the file's order. Probabilities are not used, and any change but an outage is refused."""
-    table = read_change_table(locate(name_or_path, "contingency"))
     outages = np.zeros(len(table.row), dtype=bool)
     for name, column in _STATUS.items():
         outages |= table.targets(*EQUIPMENT[name]) & (table.column == column + 1)
