@@ -9,7 +9,7 @@ import dagster as dg
 
 from opf_assets.defs.instance import open_instance
 from opf_assets.defs.partitions import day_key
-from opf_assets.defs.staleness import DATA_VERSION_TAG, LOADS, bounds_version, input_version
+from opf_assets.defs.staleness import DATA_VERSION_TAG, INPUTS, bounds_version, input_version
 from opf_assets.store.file.session import Session
 from opf_assets.store.history.forecasts import add_forecast, latest_forecasts
 from opf_assets.store.history.pipeline import add_reading
@@ -46,7 +46,8 @@ def fill(home: Home, case: str, day: date, days: int) -> None:
     plan = read_backlog(home, case)
     with open_instance(home) as instance:
         for earlier in plan.days.keys() - {day}:
-            versions = {LOADS: input_version(plan, earlier, LOADS), "gaps": bounds_version(plan, earlier)}
+            versions = {asset: input_version(plan, earlier, asset) for asset in INPUTS}
+            versions["gaps"] = bounds_version(plan, earlier)
             for asset, version in versions.items():
                 instance.report_runless_asset_event(
                     dg.AssetMaterialization(

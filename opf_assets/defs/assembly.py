@@ -5,7 +5,6 @@ from dataclasses import asdict
 import dagster as dg
 
 from opf_assets.defs import assets, jobs
-from opf_assets.defs.partitions import case_days
 from opf_assets.defs.resources import SolverCluster, WorkingFolder
 from opf_assets.defs.schedules import schedules
 from opf_assets.defs.sensors import sensors
@@ -18,13 +17,12 @@ from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOption
 def build_definitions(home: Home, watch: Watch | None = None) -> dg.Definitions:
     """`watch` lets a caller in the same process follow and interrupt the solves."""
     options = PipelineOptions.of(home)
-    days = case_days(options)
     return dg.Definitions(
         assets=[
             assets.cases,
-            *(assets.input_asset(asset, days) for asset in INPUTS),
-            assets.bounds_assets(days),
-            assets.schedules_asset(days),
+            *map(assets.input_asset, INPUTS),
+            assets.bounds,
+            assets.schedules,
             assets.clique_cuts,
             assets.report,
         ],

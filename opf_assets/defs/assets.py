@@ -1,4 +1,4 @@
-"""The assets. Those that go by day are made by functions, because opf.toml sets their calendar."""
+"""The assets."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,7 +9,7 @@ import dagster as dg
 from opf_assets.cluster import spares
 from opf_assets.defs import errands, metadata
 from opf_assets.defs.checks import check_bounds, check_inputs, check_schedules, check_specs, errors
-from opf_assets.defs.partitions import CASES, case_and_day_of, case_of, day_key
+from opf_assets.defs.partitions import CASE_DAYS, CASES, add_days, case_and_day_of, case_of, day_key
 from opf_assets.defs.resources import SolverCluster, WorkingFolder
 from opf_assets.defs.runs import cancellable
 from opf_assets.defs.staleness import (
@@ -68,6 +68,7 @@ def cases(context: dg.AssetExecutionContext, config: Reading, folder: WorkingFol
         backlog, schemas = intake.backlog, metadata.schemas(home)
         for message in intake.unfinished:
             context.log.warning(message)
+        add_days(context.instance, backlog.days)
         for asset in INPUTS:
             _record_changed_days(context, backlog, asset, schemas[asset])
         yield _result("cases", case_version(backlog), metadata.case_facts(backlog) | schemas["cases"])
@@ -76,8 +77,8 @@ def cases(context: dg.AssetExecutionContext, config: Reading, folder: WorkingFol
             raise InputError("\n".join(intake.problems))
 
 
-def input_asset(asset: str, days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    @dg.asset(name=asset, description=_INPUTS[asset], partitions_def=days, **_INPUT)
+def input_asset(asset: str) -> dg.AssetsDefinition:
+    @dg.asset(name=asset, description=_INPUTS[asset], partitions_def=CASE_DAYS, **_INPUT)
     def read(
         context: dg.AssetExecutionContext, config: Reading, folder: WorkingFolder
     ) -> dg.MaterializeResult:
@@ -92,92 +93,92 @@ def input_asset(asset: str, days: dg.PartitionsDefinition) -> dg.AssetsDefinitio
     return read
 
 
-def bounds_assets(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    specs = [
-        dg.AssetSpec(
-            key, description=text, deps=deps, partitions_def=days, kinds={"duckdb"}, code_version=CODE_VERSION
-        )
-        for key, (text, deps) in _BOUNDS.items()
-    ]
-
-    @dg.multi_asset(
-        specs=specs,
-        can_subset=True,
-        check_specs=check_specs(days, "lower_bounds", "primal_bounds", "gaps"),
-        group_name=_GROUP,
+_BOUND_SPECS = [
+    dg.AssetSpec(
+        key,
+        description=text,
+        deps=deps,
+        partitions_def=CASE_DAYS,
+        kinds={"duckdb"},
+        code_version=CODE_VERSION,
     )
-    def bounds(
-        context: dg.AssetExecutionContext,
-        folder: WorkingFolder,
-        cluster: SolverCluster,
-        watch: dg.ResourceParam[Watch],
-    ) -> Events:
-        """One step, since both sides of a result and its cuts are committed together."""
-        name, day = case_and_day_of(context.partition_key)
-        with folder.step(context) as home:
-            origin = Origin(dagster_run_id=context.run.run_id)
-            solver = cluster.solver(context.run)
-            with cancellable(watch):
-                results = bound_day(
-                    home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), solver
-                )
-            verdicts = check_bounds(home, results)
-            faults = [
-                f"{named(one)} failed: {one.message}" for one in results.solved if one.status == "failed"
-            ]
-            faults += errors(verdicts)
-            facts, schemas = metadata.bound_facts(results), metadata.schemas(home)
-            for key in (key for key in _BOUNDS if dg.AssetKey(key) in context.selected_asset_keys):
-                if not (faults and key == "gaps"):  # so the day stays out of date
-                    yield _result(key, bounds_version(results.backlog, day), facts[key] | schemas[key])
-            selected = {check.name for check in context.selected_asset_check_keys}
-            yield from (one for one in verdicts if one.check_name in selected)
-            if faults:
-                raise OpfError(metadata.listing(faults))
-
-    return bounds
+    for key, (text, deps) in _BOUNDS.items()
+]
 
 
-def schedules_asset(days: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    specs = check_specs(days, "schedules")
+@dg.multi_asset(
+    specs=_BOUND_SPECS,
+    can_subset=True,
+    check_specs=check_specs(CASE_DAYS, "lower_bounds", "primal_bounds", "gaps"),
+    group_name=_GROUP,
+)
+def bounds(
+    context: dg.AssetExecutionContext,
+    folder: WorkingFolder,
+    cluster: SolverCluster,
+    watch: dg.ResourceParam[Watch],
+) -> Events:
+    """One step, since both sides of a result and its cuts are committed together."""
+    name, day = case_and_day_of(context.partition_key)
+    with folder.step(context) as home:
+        origin = Origin(dagster_run_id=context.run.run_id)
+        solver = cluster.solver(context.run)
+        with cancellable(watch):
+            results = bound_day(
+                home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), solver
+            )
+        verdicts = check_bounds(home, results)
+        faults = [f"{named(one)} failed: {one.message}" for one in results.solved if one.status == "failed"]
+        faults += errors(verdicts)
+        facts, schemas = metadata.bound_facts(results), metadata.schemas(home)
+        for key in (key for key in _BOUNDS if dg.AssetKey(key) in context.selected_asset_keys):
+            if not (faults and key == "gaps"):  # so the day stays out of date
+                yield _result(key, bounds_version(results.backlog, day), facts[key] | schemas[key])
+        selected = {check.name for check in context.selected_asset_check_keys}
+        yield from (one for one in verdicts if one.check_name in selected)
+        if faults:
+            raise OpfError(metadata.listing(faults))
 
-    @dg.asset(
-        deps=["cases", *INPUTS], partitions_def=days, check_specs=specs, output_required=False, **_INPUT
-    )
-    def schedules(
-        context: dg.AssetExecutionContext,
-        folder: WorkingFolder,
-        cluster: SolverCluster,
-        watch: dg.ResourceParam[Watch],
-    ) -> Events:
-        """The day as one problem, from the state in which the day before ends. It needs `schedule = true`."""
-        name, day = case_and_day_of(context.partition_key)
-        with folder.step(context) as home:
-            if not is_scheduled(home, name):
-                raise InputError(f"to schedule {name}, set schedule = true under [pipeline] in opf.toml")
-            origin, where = Origin(dagster_run_id=context.run.run_id), cluster.options(context.run)
-            with cancellable(watch):
-                results = schedule_day(
-                    home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), where
-                )
-            if results.days and not results.answers:  # a backfill's range may cover days with no period
-                why = [one.fault or "its files changed during the run" for one in results.days]
-                raise InputError(f"{day} cannot be scheduled: {metadata.listing(why)}")
-            verdicts = check_schedules(home, results)
-            faults = [
-                f"{named(one)} has no answer: {one.message or 'none was found, and none is ruled out'}"
-                for one in results.answers
-                if one.outcome == "unknown"
-            ]
-            faults += errors(verdicts)
-            if results.answers and not faults:  # or else the day stays out of date
-                facts = metadata.schedule_facts(results) | metadata.schemas(home)["schedules"]
-                yield _result("schedules", schedules_version(results.plan, day), facts)
-            yield from verdicts
-            if faults:
-                raise OpfError(metadata.listing(faults))
 
-    return schedules
+@dg.asset(
+    deps=["cases", *INPUTS],
+    partitions_def=CASE_DAYS,
+    check_specs=check_specs(CASE_DAYS, "schedules"),
+    output_required=False,
+    **_INPUT,
+)
+def schedules(
+    context: dg.AssetExecutionContext,
+    folder: WorkingFolder,
+    cluster: SolverCluster,
+    watch: dg.ResourceParam[Watch],
+) -> Events:
+    """The day as one problem, from the state in which the day before ends. It needs `schedule = true`."""
+    name, day = case_and_day_of(context.partition_key)
+    with folder.step(context) as home:
+        if not is_scheduled(home, name):
+            raise InputError(f"to schedule {name}, set schedule = true under [pipeline] in opf.toml")
+        origin, where = Origin(dagster_run_id=context.run.run_id), cluster.options(context.run)
+        with cancellable(watch):
+            results = schedule_day(
+                home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), where
+            )
+        if results.days and not results.answers:  # a backfill's range may cover days with no period
+            why = [one.fault or "its files changed during the run" for one in results.days]
+            raise InputError(f"{day} cannot be scheduled: {metadata.listing(why)}")
+        verdicts = check_schedules(home, results)
+        faults = [
+            f"{named(one)} has no answer: {one.message or 'none was found, and none is ruled out'}"
+            for one in results.answers
+            if one.outcome == "unknown"
+        ]
+        faults += errors(verdicts)
+        if results.answers and not faults:  # or else the day stays out of date
+            facts = metadata.schedule_facts(results) | metadata.schemas(home)["schedules"]
+            yield _result("schedules", schedules_version(results.plan, day), facts)
+        yield from verdicts
+        if faults:
+            raise OpfError(metadata.listing(faults))
 
 
 @dg.asset(deps=["cases"], partitions_def=CASES, **_INPUT)

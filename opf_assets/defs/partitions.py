@@ -3,20 +3,15 @@
 import re
 from collections.abc import Iterable
 from datetime import date
+from pathlib import Path
 from urllib.parse import unquote
 
 import dagster as dg
-
-from opf_assets.workflows.pipeline.options import PipelineOptions
+import filelock
 
 CASES = dg.DynamicPartitionsDefinition(name="case")
-
-
-def case_days(options: PipelineOptions) -> dg.MultiPartitionsDefinition:
-    days = dg.DailyPartitionsDefinition(
-        start_date=options.start.isoformat(), timezone=options.time_zone, end_offset=options.days_ahead + 1
-    )
-    return dg.MultiPartitionsDefinition({"case": CASES, "day": days})
+# A day exists once a case has a period on it. With a calendar, the UI would count all others as missing.
+CASE_DAYS = dg.MultiPartitionsDefinition({"case": CASES, "day": dg.DynamicPartitionsDefinition(name="day")})
 
 
 def case_key(name: str) -> str:
@@ -38,6 +33,16 @@ def case_and_day_of(key: str) -> tuple[str, date]:
 
 
 def add_cases(instance: dg.DagsterInstance, names: Iterable[str]) -> None:
-    known = set(instance.get_dynamic_partitions("case"))
-    if new := [key for key in map(case_key, names) if key not in known]:
-        instance.add_dynamic_partitions("case", new)
+    _add(instance, "case", map(case_key, names))
+
+
+def add_days(instance: dg.DagsterInstance, days: Iterable[date]) -> None:
+    _add(instance, "day", map(date.isoformat, days))
+
+
+def _add(instance: dg.DagsterInstance, dimension: str, keys: Iterable[str]) -> None:
+    known = set(instance.get_dynamic_partitions(dimension))
+    if new := [key for key in keys if key not in known]:
+        # Dagster looks before it inserts, so two runs that add one key at once would clash.
+        with filelock.FileLock(Path(instance.root_directory) / "partitions.lock"):
+            instance.add_dynamic_partitions(dimension, new)

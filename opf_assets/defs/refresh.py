@@ -13,7 +13,7 @@ from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.event_files import held_open
 from opf_assets.defs.instance import dagster_home, lock, open_instance
 from opf_assets.defs.metadata import listing
-from opf_assets.defs.partitions import add_cases, case_key, day_key
+from opf_assets.defs.partitions import add_cases, add_days, case_key, day_key
 from opf_assets.defs.resources import BAD_INPUT
 from opf_assets.defs.retention import forget_old_runs
 from opf_assets.defs.staleness import (
@@ -105,6 +105,7 @@ class _Runner:
             plan = planner.plan() if backlog.rules_id else Plan(backlog)
             if held_up := waiting(plan):
                 yield Outcome(jobs.read_inputs.name, name, warnings=(listing(held_up),))
+        add_days(self.instance, backlog.days)
         for day in stale_days(self.instance, backlog):
             yield self.run(jobs.bound_day.name, name, day)
         tried: set[date] = set()

@@ -15,7 +15,7 @@ def schedules(options: PipelineOptions) -> list[dg.ScheduleDefinition]:
     @dg.schedule(
         job=read_inputs,
         cron_schedule=f"{at} * * *",
-        execution_timezone=options.time_zone,
+        execution_timezone=options.zone.key,
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )
     def daily_refresh(context: dg.ScheduleEvaluationContext, folder: WorkingFolder) -> list[dg.RunRequest]:
@@ -25,7 +25,7 @@ def schedules(options: PipelineOptions) -> list[dg.ScheduleDefinition]:
     @dg.schedule(
         job=tighten_case,
         cron_schedule=f"{at} * * {WEEKDAYS.index(options.tighten_day.lower())}",
-        execution_timezone=options.time_zone,
+        execution_timezone=options.zone.key,
         default_status=dg.DefaultScheduleStatus.STOPPED,
     )
     def weekly_tighten(context: dg.ScheduleEvaluationContext, folder: WorkingFolder) -> list[dg.RunRequest]:

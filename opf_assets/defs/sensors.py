@@ -12,7 +12,7 @@ import dagster as dg
 from opf_assets.arrays import content_id
 from opf_assets.defs import jobs, runs
 from opf_assets.defs.instance import SESSION_VARIABLE, is_held, lock
-from opf_assets.defs.partitions import add_cases, case_key, day_key
+from opf_assets.defs.partitions import add_cases, add_days, case_key, day_key
 from opf_assets.defs.resources import WorkingFolder
 from opf_assets.defs.staleness import (
     latest_record,
@@ -148,6 +148,7 @@ def _day_requests(
             continue
         begun_id, next_day = progress.begun.pop(name, (None, ""))
         days = [day for day in days if begun_id != reading_id or day.isoformat() >= next_day]
+        add_days(instance, days)  # the reading may be that of an earlier release
         requests += [
             dg.RunRequest(job_name=jobs.bound_day.name, partition_key=day_key(name, day))
             for day in days[:share]
@@ -176,6 +177,7 @@ def _schedule_requests(
         except (OpfError, OSError) as error:
             context.log.warning(f"{name} has to wait: {error}")
             continue
+        add_days(instance, days)
         requests += [dg.RunRequest(job_name=job, partition_key=day_key(name, day)) for day in days]
         progress.scheduling[name] = reading_id, [day.isoformat() for day in (*tried, *days)]
         if not days:

@@ -19,7 +19,7 @@ DATA_VERSION_TAG = "dagster/data_version"
 CODE_VERSION_TAG = "dagster/code_version"
 LOADS = "load_forecasts"
 INPUTS = (LOADS, *TABLE_KINDS)  # the assets that say what each period of a day is like
-NO_TABLES = "none"  # the data version of a day that no table of a kind covers; it needs no record
+NO_TABLES = "none"  # the data version of a day that no table of a kind covers
 STATE = "state"  # in the metadata of a report: the `report_state` that it shows
 
 
@@ -127,5 +127,4 @@ def _differing(instance: dg.DagsterInstance, asset: str, versions: dict[str, str
         [DATA_VERSION_TAG],
         list(versions),
     )
-    unrecorded = {DATA_VERSION_TAG: NO_TABLES}
-    return {key for key, one in versions.items() if recorded.get(key, unrecorded) != {DATA_VERSION_TAG: one}}
+    return {key for key, one in versions.items() if recorded.get(key) != {DATA_VERSION_TAG: one}}

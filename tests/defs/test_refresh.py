@@ -2,10 +2,12 @@ import os
 import signal
 from datetime import date
 
+import dagster as dg
 import pytest
 
 from opf_assets.defs.jobs import reading_config
-from opf_assets.defs.partitions import day_key
+from opf_assets.defs.partitions import CASE_DAYS, add_days, day_key
+from opf_assets.defs.staleness import INPUTS
 from opf_assets.workflows.bounding.solving import Prepared
 from opf_assets.workflows.ingest import register_cases
 from opf_assets.workflows.inputs.arrivals import digest
@@ -81,6 +83,22 @@ def test_periods_outside_the_calendar_go_under_the_day_they_arrived(site):
     assert site.refresh() == []
 
 
+def test_days_follow_the_zone_of_the_case_and_no_period_is_solved_again(site):
+    own = '[bound]\nprimal = false\n[cases.case9.forecasts]\ntime_zone = "America/Chicago"\n'
+    site.configure(own + '[pipeline]\ntime_zone = "UTC"')
+    site.drop("time,scale\n2026-03-02 17:00,1\n2026-03-02 18:00,0.9\n")  # 23:00 and midnight in UTC
+    assert site.solved() == {MONDAY: 1, TUESDAY: 1}
+    site.configure(own)
+    gaps = [(one.day, one.facts["gaps"]) for one in site.refresh() if one.day]
+    assert [(day, one["periods"], one["solved"]) for day, one in gaps] == [(MONDAY, 2, 0)]
+    assert site.rows("SELECT count(*) FROM latest_bounds") == [(2,)]
+
+    for asset in (*INPUTS, "gaps"):  # the UI counts no partition as missing
+        keys = CASE_DAYS.get_partition_keys(dynamic_partitions_store=site.instance)
+        assert set(keys) == site.instance.get_materialized_partitions(dg.AssetKey(asset))
+        assert len(keys) == 2
+
+
 def test_a_bad_forecast_fails_its_own_case_and_holds_up_nothing(site, opf):
     register_cases(site.home, ["case14"])
     bad = site.drop("bus,pd_mw\n99,10\n", "bad.csv", "case14")
@@ -142,7 +160,8 @@ def test_a_backfill_solves_on_the_cluster_of_opf_toml(site):
         (3, result.run_id)
     ]
     assert site.rows("SELECT units_off FROM bounds WHERE total_load_mw < 260") == [([3],)]
-    assert site.run("bound_day", day_key("case9", date(2026, 3, 1))).success  # a range may cover empty days
+    add_days(site.instance, [date(2026, 3, 1)])  # as another case would
+    assert site.run("bound_day", day_key("case9", date(2026, 3, 1))).success
 
 
 @pytest.mark.parametrize(

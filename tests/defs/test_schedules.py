@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 import pytest
 
 import opf_assets
-from opf_assets.defs.partitions import day_key
+from opf_assets.defs.partitions import add_days, day_key
 from opf_assets.defs.refresh import refresh
 from opf_assets.errors import InputError, InputWarning
 from opf_assets.store.records import Origin
@@ -150,7 +150,7 @@ def test_a_refused_table_holds_up_the_days_of_which_it_may_speak(site):
     site.drop("", "units/z.csv")
     assert all(day.is_unread for day in planned(site).days)
     site.configure("[cases.case9.pipeline]\nretries = 1")
-    with pytest.raises(InputError, match="only schedule can be set for one case"):
+    with pytest.raises(InputError, match="only schedule and time_zone can be set"):
         read_plan(site.home, "case9")
 
 
@@ -176,6 +176,7 @@ def test_the_sensors_ask_for_one_day_after_the_other_and_a_backfill_needs_no_ord
     assert [(mw,) for mw in rules.initial_mw] == deployed.rows(
         f"SELECT p_mw FROM schedule_units WHERE {last}"
     )
+    add_days(deployed.instance, [date(2026, 3, 1)])  # as another case would
     assert deployed.run("schedule_day", day_key("case9", date(2026, 3, 1))).success  # a day with no period
     assert asked() == ["case9|2026-03-04"]
     assert asked() == []

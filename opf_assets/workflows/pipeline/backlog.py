@@ -113,7 +113,7 @@ def backlog_in(
     db: Session, home: Home, folder: CaseFolder, name: str, only: date | None = None, with_days: bool = True
 ) -> Backlog:
     own, sources = home.of_case(name), folder.forecasts
-    settings, calendar = own.settings(), PipelineOptions.of(home)
+    settings, calendar = own.settings(), PipelineOptions.of_case(home, name)
     options = options_text(own.section("forecasts", ForecastOptions))
     case_file = pipeline.case_file(db, name, folder.registered, folder.case_files.values())
     stored = pipeline.complete_forecasts(db, name, case_file["case_version"], options)

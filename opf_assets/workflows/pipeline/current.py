@@ -33,7 +33,7 @@ def record_current(home: Home, name: str, day: date | None = None) -> None:
         backlog = backlog_in(db, home, folder, name, day)
         if day is None:
             return _of_the_folder(db, backlog, folder)
-        calendar = PipelineOptions.of(home)
+        calendar = PipelineOptions.of_case(home, name)
         if not all(slot.period and calendar.covers(slot.period.time) for slot in backlog.slots):
             # These go under the day on which they arrived, so another day may have the same label.
             return _of_the_folder(db, backlog_in(db, home, folder, name), folder)

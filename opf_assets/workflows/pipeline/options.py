@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.errors import InputError
+from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS, check_max_clique
 from opf_assets.store.records import now
 from opf_assets.workflows.home import Home
@@ -18,7 +19,7 @@ WEEKDAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "s
 @dataclass(frozen=True)
 class PipelineOptions:
     daily_at: str = "06:00"
-    time_zone: str = "UTC"  # of the schedule, and of the days
+    time_zone: str | None = None  # of `daily_at` and of the days; see `of_case`
     first_day: date | str = "2024-01-01"
     days_ahead: int = 366
     poll_seconds: int = 10
@@ -36,6 +37,15 @@ class PipelineOptions:
     @classmethod
     def of(cls, home: Home) -> "PipelineOptions":
         return home.section("pipeline", cls)
+
+    @classmethod
+    def of_case(cls, home: Home, name: str) -> "PipelineOptions":
+        """Unless a zone is set for the pipeline, a case's days follow that of its forecasts."""
+        own = home.of_case(name)
+        options = cls.of(own)
+        if options.time_zone:
+            return options
+        return replace(options, time_zone=own.section("forecasts", ForecastOptions).time_zone)
 
     def __post_init__(self) -> None:
         for name in ("settle_seconds", "max_gap_percent", "max_age_hours", "retries", "retry_seconds"):
@@ -55,7 +65,8 @@ class PipelineOptions:
                 getattr(self, parsed)
             except (KeyError, ValueError, OSError):
                 self._require(name, False, example)
-        self._require("first_day", date(1970, 1, 2) <= self.start <= self._day(now()), "from 1970 to today")
+        latest = now().date() + timedelta(1)  # today, in the zones that are ahead
+        self._require("first_day", date(1970, 1, 2) <= self.start <= latest, "from 1970 to today")
 
     @property
     def daily_time(self) -> time:
@@ -63,7 +74,7 @@ class PipelineOptions:
 
     @cached_property
     def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.time_zone)
+        return ZoneInfo("UTC" if self.time_zone is None else self.time_zone)
 
     @cached_property
     def start(self) -> date:
@@ -93,12 +104,18 @@ class PipelineOptions:
             raise InputError(f"{name} must be {expected}, not {getattr(self, name)!r}")
 
 
+def clock_of(home: Home, name: str) -> ZoneInfo:
+    """The zone in which a case's times are told: that of its forecasts, or else that of its days."""
+    own = home.of_case(name).section("forecasts", ForecastOptions).time_zone
+    return ZoneInfo(own) if own else PipelineOptions.of_case(home, name).zone
+
+
 def is_scheduled(home: Home, name: str) -> bool:
     general, own = PipelineOptions.of(home), PipelineOptions.of(home.of_case(name))
-    if replace(own, schedule=general.schedule) != general:
+    if replace(own, schedule=general.schedule, time_zone=general.time_zone) != general:
         raise InputError(
-            f"{home.config_path}, [cases.{name}.pipeline]: only schedule can be set for one case. "
-            "The other settings go under [pipeline]."
+            f"{home.config_path}, [cases.{name}.pipeline]: only schedule and time_zone can be set for one "
+            "case. The other settings go under [pipeline]."
         )
     return own.schedule
 

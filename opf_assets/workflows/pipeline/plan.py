@@ -132,7 +132,7 @@ class Planner:
         backlog = backlog_in(db, self.home, self.folder, self.name)
         if self.rules is None:
             return Plan(backlog)
-        days = _days(backlog, PipelineOptions.of(self.home))
+        days = _days(backlog, PipelineOptions.of_case(self.home, self.name))
         rules = self.rules.of_units(_first_network(db, self.rules.network, days), self._findings)
         self._findings = None  # they are told once
         if backlog.rules_refused is None or self.rules.network.version != backlog.case_file["case_version"]:

@@ -87,7 +87,7 @@ def job_of(home: Home, backlog: Backlog, origin: Origin, watch: Watch) -> Job:
 
 def tighten_registered(home: Home, name: str, origin: Origin, watch: Watch) -> Iterator[Summary]:
     """Tighten a registered case for its recent and coming periods, for as long as opf.toml allows."""
-    options = PipelineOptions.of(home)
+    options = PipelineOptions.of_case(home, name)
     case = ingest_case(home.database, CaseFolder.of(home, name).registered)
     settings = home.of_case(name).settings(None, time_limit=options.tighten_seconds)
     job, backlog = Job(home.database, case, settings, watch=watch, origin=origin), read_backlog(home, name)

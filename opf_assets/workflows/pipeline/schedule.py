@@ -95,7 +95,8 @@ def _problem(job: Job, day: PlannedDay, terms: Terms) -> Problem:
 
 def _sources(home: Home, day: PlannedDay, terms: Terms) -> Sources:
     """The forecast is that of the first period. Others that give periods are listed with the tables."""
-    zone, first = PipelineOptions.of(home).zone, day.periods[0].forecast
+    first = day.periods[0].forecast
+    zone = PipelineOptions.of_case(home, first.case_name).zone
     files = {("loads", one.forecast.source, one.forecast.sha256) for one in day.periods}
     files -= {("loads", first.source, first.sha256)}
     files |= {
