@@ -1,5 +1,6 @@
 """The claims of a problem's result, each checked by its mathematics."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -7,14 +8,23 @@ import numpy as np
 
 from opf_assets.coupled.certificate import ScheduleCertificate
 from opf_assets.coupled.feasibility import account_of, checked, in_words, running_in
-from opf_assets.coupled.results import Account, Breach, ScheduleRating, ScheduleRelief, ScheduleResult
+from opf_assets.coupled.results import (
+    Account,
+    Breach,
+    Schedule,
+    ScheduleRating,
+    ScheduleRelief,
+    ScheduleResult,
+)
 from opf_assets.grid.problem import Problem
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import Relief
 from opf_assets.text import counted
 from opf_assets.verification.checks import Check, Verification, same_figure
+from opf_assets.verification.schedule.fleet import Fleet
 from opf_assets.verification.schedule.lagrangian import Proved, proved_by
 from opf_assets.verification.schedule.needs import Needs
+from opf_assets.verification.schedule.security import finding_faults, point_faults, ray_faults
 
 _FAULTS_SHOWN = 5
 
@@ -23,11 +33,16 @@ def check_schedule_result(problem: Problem, result: ScheduleResult, schedule_id:
     """Each need that the certificate uses must come with its own multipliers. The proved bound is in $."""
     found, bound = [_check_outcome(result)], None
     if certificate := result.certificate:
-        proved = proved_by(problem, certificate)
+        proved = proved_by(
+            problem, certificate, result.security.places("unsecured") if result.security else ()
+        )
         found += _check_proof(certificate, result.lower_bound, proved)
         bound = proved.value if certificate.kind == "bound" else None
     found += _check_other_needs(problem, result)
     found += _check_schedule(problem, result)
+    if problem.security or result.security:
+        has_schedule = any(check.name == "schedule" and check.passed for check in found)
+        found += _check_security(problem, result, result.schedule if has_schedule else None)
     if result.relief:
         found.append(_check_relief(problem, result.relief))
     if result.given:
@@ -88,12 +103,13 @@ def _check_proof(
 
 
 @np.errstate(all="ignore")
-def _check_other_needs(problem: Problem, result: ScheduleResult) -> Iterator[Check]:
+def _check_other_needs(problem: Problem, result: ScheduleResult) -> list[Check]:
     """Those that the solve found and its certificate does not use. Later problems start from them too."""
     in_proof = {need.id for need in result.certificate.needs} if result.certificate else set()
     if others := [need for need in result.needs if need.certificate and need.id not in in_proof]:
-        needs = Needs(problem, others)
-        yield _check("other_needs", needs.faults, f"{len(needs):,} more follow from their multipliers")
+        needs = Needs(Fleet(problem), others)
+        return [_check("other_needs", needs.faults, f"{len(needs):,} more follow from their multipliers")]
+    return []
 
 
 def _check_schedule(problem: Problem, result: ScheduleResult) -> Iterator[Check]:
@@ -122,6 +138,30 @@ def _account_faults(found: Account, stated: Account) -> Iterator[str]:
             yield f"its account has other values of {name}"
     if stated.breaches or set(found.binding) != set(stated.binding):
         yield "its account lists other rules as broken or binding"
+
+
+def _check_security(problem: Problem, result: ScheduleResult, schedule: Schedule | None) -> Iterator[Check]:
+    """`schedule` is the result's, if it has passed its own check."""
+    found = result.security
+    if found is None or problem.security is None:
+        yield Check("outages", False, "the problem's outages and the result's findings do not go together")
+        return
+    counts = Counter(one.status for one in found.findings)
+    faults = list(finding_faults(problem, problem.security, result, found))
+    yield _check(
+        "outages",
+        faults,
+        ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "none is listed",
+    )
+    if faults:
+        return
+    if rays := sum(one.ray is not None for one in found.findings):
+        detail = f"no dispatch exists after {counted(rays, 'outage')} set aside"
+        yield _check("outage_proofs", list(ray_faults(problem, problem.security, found)), detail)
+    if schedule and (secured := len(found.places("secure", "binding"))):
+        detail = f"an AC-feasible point within the responses follows {counted(secured, 'outage')}"
+        detail += f" in each of {len(problem):,} periods" if len(problem) > 1 else ""
+        yield _check("outage_points", list(point_faults(problem, problem.security, schedule, found)), detail)
 
 
 def _check_relief(problem: Problem, relief: ScheduleRelief) -> Check:

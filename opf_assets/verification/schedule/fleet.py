@@ -38,8 +38,9 @@ class Fleet:
         units, rules = [instance.grid.units for instance in problem.instances], problem.rules
         self.may_run = self.by_unit([np.ones(len(live)) for live in units]) > 0
         self.must_run = self.by_unit([~live.optional for live in units]) > 0
-        self.pmin = self.by_output([live.lower for live in units])[:, 0]
-        self.pmax = self.by_output([live.upper for live in units])[:, 0]
+        self.pmin, self.qmin = self.by_output([live.lower for live in units]).swapaxes(0, 1)
+        self.pmax, self.qmax = self.by_output([live.upper for live in units]).swapaxes(0, 1)
+        self.most_response = self._most_response()  # R
         ranges = _ranges(problem)
         # (periods, 2, units): P and Q of a unit that runs. Implied limits are in here, and in no rule.
         self.ranges = between(
@@ -98,6 +99,13 @@ class Fleet:
                 row.exists[at], row.other[at], row.limit[at] = True, outputs[rule.second], rule.limit
                 row.on_own[at], row.on_other[at] = rule.first_weight, rule.second_weight
         return rows
+
+    def _most_response(self) -> Floats:
+        """Rounded up, since any larger R is valid too. Implied limits do not hold after an outage."""
+        if (security := self.problem.security) is None:
+            return np.zeros(self.shape)
+        mw = np.array([security.responses_mw(instance.edited) for instance in self.problem.instances])
+        return np.minimum((exact(mw) / self.base_mva).high, (exact(self.pmax) - self.pmin).high)
 
     def _per_unit(self, mw: Floats, otherwise: float) -> Interval:
         return exact(self.padded(mw, otherwise)) / self.base_mva

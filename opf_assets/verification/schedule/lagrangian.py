@@ -6,6 +6,7 @@ dynamic programme.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,25 +36,27 @@ class Proved:
 
 
 @np.errstate(all="ignore")
-def proved_by(problem: Problem, certificate: ScheduleCertificate) -> Proved:
+def proved_by(problem: Problem, certificate: ScheduleCertificate, set_aside: Collection[int] = ()) -> Proved:
+    """Of the schedules that are secure against the problem's contingencies, but for those at these places."""
     if certificate.kind not in ("bound", "ray"):
         return Proved(-math.inf, (f"{certificate.kind!r} is no kind of certificate",))
     if not certificate.periods:
-        return _by_tree(problem, certificate)
+        return _by_tree(problem, certificate, set_aside)
     if certificate.needs or certificate.nodes or certificate.leaves:
         return Proved(-math.inf, ("it has both a tree and the periods' own certificates",))
     return _by_periods(problem, certificate)
 
 
-def _by_tree(problem: Problem, certificate: ScheduleCertificate) -> Proved:
-    needs = Needs(problem, certificate.needs)
+def _by_tree(problem: Problem, certificate: ScheduleCertificate, set_aside: Collection[int]) -> Proved:
+    fleet = Fleet(problem)
+    needs = Needs(fleet, certificate.needs, set_aside)
     try:
         sides = cases(problem, certificate.nodes)
         if len(sides) != len(certificate.leaves):
             raise BrokenTree(f"has {len(sides):,} cases, but multipliers for {len(certificate.leaves):,}")
     except BrokenTree as fault:
         return Proved(-math.inf, (f"the tree {fault}",), tuple(needs.faults), len(needs))
-    lagrangian = _Lagrangian(problem, needs, certificate.kind == "ray")
+    lagrangian = _Lagrangian(fleet, needs, certificate.kind == "ray")
     values, faults = [], []
     for number, (above, leaf) in enumerate(zip(sides, certificate.leaves, strict=True), start=1):
         own: list[str] = []
@@ -63,8 +66,8 @@ def _by_tree(problem: Problem, certificate: ScheduleCertificate) -> Proved:
 
 
 class _Lagrangian:
-    def __init__(self, problem: Problem, needs: Needs, ray: bool) -> None:
-        self._fleet, self._needs, self._ray = Fleet(problem), needs, ray
+    def __init__(self, fleet: Fleet, needs: Needs, ray: bool) -> None:
+        self._fleet, self._needs, self._ray = fleet, needs, ray
         self._rows, self._running, self._patterns = (
             Rows(self._fleet),
             Running(self._fleet),
@@ -85,7 +88,9 @@ class _Lagrangian:
             faults.append("each split above it needs one finite multiplier, zero or more")
         running = self._running.least(total, self._ray)
         units = self._patterns.least(running, total.on("start").low, total.on("stop").low, self._ray)
-        return _with_units(units, *total.constants, *self._least_stores(total))
+        box = between(0.0, self._fleet.most_response)
+        moves = (total.on("rise") * box).low, (total.on("fall") * box).low
+        return _with_units(units, *total.constants, *moves, *self._least_stores(total))
 
     def _least_stores(self, total: Weights) -> tuple[Floats, Floats]:
         """A store charges or discharges, never both, and holds from its floor to its capacity."""
@@ -101,7 +106,7 @@ class _Lagrangian:
 
 
 def _by_periods(problem: Problem, certificate: ScheduleCertificate) -> Proved:
-    """Leaving out the rules between the periods only lowers the bound, so this holds whatever they are."""
+    """Leaving out the outages and the rules between the periods only lowers the bound."""
     if len(certificate.periods) != len(problem):
         return Proved(-math.inf, (f"it has {len(certificate.periods):,} periods, not {len(problem):,}",))
     values, faults = np.full(len(problem), -np.inf), []

@@ -10,7 +10,7 @@ from opf_assets.arrays import Bools, Floats
 from opf_assets.verification.interval import Interval, choose, exact
 from opf_assets.verification.schedule.entries import Entries, read_entries
 from opf_assets.verification.schedule.fleet import Fleet, UnitRow
-from opf_assets.verification.schedule.weights import Weights
+from opf_assets.verification.schedule.weights import Variable, Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,14 @@ class Rows:
             "store_power": _Kind(stores, True, self._store_power),
             "store_energy": _Kind(stores, True, self._store_energy),
         }
+        if problem.security:
+            limited = np.isfinite(fleet.most_response)
+            self._kinds |= {
+                "rise_room": _Kind(np.isfinite(fleet.pmax), False, self._rise_room),
+                "fall_room": _Kind(np.isfinite(fleet.pmin), False, self._fall_room),
+                "rise_response": _Kind(limited, False, partial(self._response, "rise")),
+                "fall_response": _Kind(limited, False, partial(self._response, "fall")),
+            }
         for name, row in fleet.unit_rows().items():
             self._kinds[name] = _Kind(row.exists, row.equality, partial(self._unit_row, row))
 
@@ -85,6 +93,23 @@ class Rows:
         total.add_constant(required * rows.value)
         entry, generator = np.nonzero(self._providers[rows.element])
         total.add("r", rows.period[entry], generator, -rows.value[entry])
+
+    def _rise_room(self, total: Weights, rows: Entries) -> None:
+        """P + rise − Pmax·on ≤ 0."""
+        total.add("P", *rows.at, rows.value)
+        total.add("rise", *rows.at, rows.value)
+        total.add("on", *rows.at, exact(-rows.value) * self._fleet.pmax[rows.at])
+
+    def _fall_room(self, total: Weights, rows: Entries) -> None:
+        """−P + fall + Pmin·on ≤ 0."""
+        total.add("P", *rows.at, -rows.value)
+        total.add("fall", *rows.at, rows.value)
+        total.add("on", *rows.at, exact(rows.value) * self._fleet.pmin[rows.at])
+
+    def _response(self, move: Variable, total: Weights, rows: Entries) -> None:
+        """rise − R·on ≤ 0, or fall − R·on ≤ 0."""
+        total.add(move, *rows.at, rows.value)
+        total.add("on", *rows.at, exact(-rows.value) * self._fleet.most_response[rows.at])
 
     def _store_power(self, total: Weights, rows: Entries) -> None:
         """P − d + c = 0."""

@@ -8,8 +8,9 @@ import numpy as np
 from opf_assets.arrays import Floats, Ints
 from opf_assets.verification.interval import Interval, Operand, between, exact, sum_by_group
 
+# `rise` and `fall` are how far a unit's P can go up and down after an outage.
 # A store has the last three, at its place among the units: its charge, its discharge and its energy.
-Variable = Literal["P", "Q", "r", "on", "start", "stop", "c", "d", "e"]
+Variable = Literal["P", "Q", "r", "rise", "fall", "on", "start", "stop", "c", "d", "e"]
 
 
 class Weights:

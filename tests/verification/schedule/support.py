@@ -54,12 +54,13 @@ def with_market(problem, prices):
     return replace(problem, network=network, periods=tuple(periods), rules=rules)
 
 
-def need_from(instance, certificate, rests_on=None):
+def need_from(instance, certificate, rests_on=None, outage=None):
     """As a solve would state it."""
     found, rests_on = need_of(instance, certificate), rests_on or instance.grid_id
     prices = np.zeros((2, len(instance.network.bus)))
     prices[:, instance.grid.buses.rows] = found.prices
-    return GridNeed(GridNeed.id_of(certificate, rests_on), rests_on, found.constant, prices, 0.0, certificate)
+    identity = GridNeed.id_of(certificate, rests_on, outage)
+    return GridNeed(identity, rests_on, found.constant, prices, 0.0, certificate, outage)
 
 
 def balance(problem):
