@@ -92,6 +92,13 @@ def test_a_feasible_given_schedule_is_priced_with_its_starts():
     assert result.upper_bound == pytest.approx(3300)
 
 
+def test_the_power_flow_of_a_given_schedule_leaves_a_store_idle():
+    # It is 3 MW short in each hour, which the units make up.
+    rating = solved(day([63, 83], stores=battery(30, 40, 20), given=[[50, 10], [70, 10]])).given
+    assert (rating.status, rating.breaches) == ("feasible", ())
+    assert [one.p_mw[2] for one in rating.schedule.dispatches] == [0, 0]
+
+
 def test_a_given_schedule_that_stops_too_soon_is_repaired():
     given = [[50, 0], [50, 0], [100, 20], [50, 0]]
     rating = solved(day([50, 50, 120, 50], startup_cost=[0, 300], min_up_h=[0, 2], given=given)).given

@@ -12,6 +12,8 @@ from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.search.evaluation import Found, as_found
 from opf_assets.coupled.search.rounds import Rounds
 from opf_assets.coupled.solvers.dispatching import Commitment, Solved, solve_stack
+from opf_assets.grid import Instance
+from opf_assets.grid.columns import Gen
 from opf_assets.grid.problem import Problem
 from opf_assets.primal.feasibility import Violation
 from opf_assets.primal.given.completion import complete
@@ -108,7 +110,13 @@ class GivenSchedule:
 
 
 def _complete_period(problem: Problem, period: int, watch: Watch) -> Rating:
-    return complete(problem.instances[period], problem.given(period), watch)
+    """Stores are held at 0 MW, or the power flow would give them a share of the imbalance."""
+    instance = problem.instances[period]
+    if len(problem.stores):
+        gen = problem.with_stores.gen.copy()
+        gen[problem.store_units, Gen.PMIN] = gen[problem.store_units, Gen.PMAX] = 0.0
+        instance = Instance.of(replace(problem.with_stores, gen=gen), instance.conditions, instance.decommit)
+    return complete(instance, problem.given(period), watch)
 
 
 def _as_breach(period: int, violation: Violation) -> Breach:
