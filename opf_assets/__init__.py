@@ -16,7 +16,7 @@ if TYPE_CHECKING:
         tighten,
     )
     from opf_assets.defs.refresh import refresh
-    from opf_assets.errors import InputError, InputWarning, OpfError
+    from opf_assets.errors import InputError, InputWarning, Interrupted, OpfError
     from opf_assets.formats.case_writer import write_case
     from opf_assets.formats.cases import load_case
     from opf_assets.formats.forecasts import (
@@ -66,6 +66,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Instance",
+    "Interrupted",
     "Loads",
     "Network",
     "OpfError",
@@ -116,7 +117,7 @@ _MODULES = {
         "tighten",
     ),
     "defs.refresh": ("refresh",),
-    "errors": ("InputError", "InputWarning", "OpfError"),
+    "errors": ("InputError", "InputWarning", "Interrupted", "OpfError"),
     "formats.case_writer": ("write_case",),
     "formats.cases": ("load_case",),
     "formats.forecasts": (

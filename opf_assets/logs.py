@@ -4,12 +4,14 @@ import copy
 import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from opf_assets.text import terminal_text
 
 _VERBOSE = "OPF_VERBOSE"  # in the environment
 PACKAGE_LOG = logging.getLogger("opf_assets")  # each module logs to its own child of this
+
+_Around = Callable[[], AbstractContextManager[None]]  # makes room for a line, as by erasing a progress bar
 
 
 class _Forwarder(logging.Handler):
@@ -45,6 +47,16 @@ def log_here(record: logging.LogRecord) -> None:
         log.handle(record)
 
 
+class _Printer(logging.StreamHandler):
+    def __init__(self, around: _Around) -> None:
+        super().__init__()
+        self._around = around
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with self._around():
+            super().emit(record)
+
+
 class _LineFormatter(logging.Formatter):
     def __init__(self) -> None:
         super().__init__(
@@ -59,10 +71,10 @@ class _LineFormatter(logging.Formatter):
 
 
 @contextmanager
-def on_standard_error() -> Iterator[None]:
+def on_standard_error(around: _Around = nullcontext) -> Iterator[None]:
     """For a program of ours: a line for each warning, or after `be_verbose` every record in full."""
     level, variable = PACKAGE_LOG.level, os.environ.get(_VERBOSE)
-    handler = _add_handler()
+    handler = _add_handler(around)
     try:
         yield
     finally:
@@ -88,8 +100,8 @@ def inherit_verbosity() -> None:
         _add_handler()
 
 
-def _add_handler() -> logging.Handler:
-    handler = logging.StreamHandler()
+def _add_handler(around: _Around = nullcontext) -> logging.Handler:
+    handler = _Printer(around)
     handler.setFormatter(_LineFormatter())
     handler.addFilter(lambda record: is_verbose() or record.levelno >= logging.WARNING)
     PACKAGE_LOG.addHandler(handler)

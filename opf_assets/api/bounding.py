@@ -19,6 +19,7 @@ from opf_assets.api.arguments import (
     require_known,
     required,
 )
+from opf_assets.api.interrupts import holding_ctrl_c, unless_interrupted
 from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.errors import InputError
 from opf_assets.grid import Conditions, Instance, Loads, Outage
@@ -28,6 +29,7 @@ from opf_assets.settings import MAX_CLIQUE, TIGHTEN_SECONDS
 from opf_assets.store.commit import commit
 from opf_assets.store.records import ForecastPeriod, Summary
 from opf_assets.workflows.bounding import bound as workflow
+from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.inputs.forecasts import OpenForecast
 from opf_assets.workflows.tightening.tighten import tighten_case, tighten_forecast
 
@@ -84,18 +86,23 @@ def bound(
     """Bound one instance. With a warehouse it starts warm and is stored; with none, nothing is kept."""
     with working_in(warehouse) as place:
         job = job_for(place.home, place.database, case, options)
+        chosen = None
         if forecast := forecast_for(place.home, place.database, job.case, loads, options):
             chosen = _one_period(forecast, period, job.outage)
-            entry = workflow.solve_instance(job, forecast.conditions(chosen), chosen)
+            conditions: Conditions | None = forecast.conditions(chosen)
         elif period is not None:
             raise InputError("`period` needs a forecast: give `loads`")
         else:
-            entry = workflow.solve_instance(job, Conditions(loads) if isinstance(loads, Loads) else None)
+            conditions = Conditions(loads) if isinstance(loads, Loads) else None
+        with holding_ctrl_c(job.watch):
+            entry = workflow.solve_instance(job, conditions, chosen)
         if warehouse:
             (summary,) = commit(job.database, [entry])
         else:
             summary = Summary.of(entry, len(entry.result.lower.cuts or ()))
-    return Bound(**asdict(summary), instance=entry.instance, result=entry.result)
+    return unless_interrupted(
+        job.watch, Bound(**asdict(summary), instance=entry.instance, result=entry.result)
+    )
 
 
 def bound_forecast(
@@ -112,8 +119,7 @@ def bound_forecast(
         job = job_for(place.home, place.database, case, options)
         forecast = required(forecast_for(place.home, place.database, job.case, loads, options))
         chosen = forecast.periods([periods] if isinstance(periods, str) else periods)
-        summaries = workflow.bound_forecast(job, forecast, chosen, only_changed)
-        return _frame(summaries)
+        return _frame(job, workflow.bound_forecast(job, forecast, chosen, only_changed))
 
 
 def tighten(
@@ -144,14 +150,16 @@ def tighten(
     forecast = forecast_for(warehouse.home, warehouse.database, job.case, loads, reading)
     if forecast or labels:
         forecast = required(forecast)
-        return _frame(tighten_forecast(job, forecast, forecast.periods(labels), max_clique))
-    return _frame(tighten_case(job, max_clique))
+        return _frame(job, tighten_forecast(job, forecast, forecast.periods(labels), max_clique))
+    return _frame(job, tighten_case(job, max_clique))
 
 
-def _frame(summaries: Iterable[Summary]) -> pd.DataFrame:
-    table = pd.DataFrame(map(asdict, summaries))
+def _frame(job: Job, summaries: Iterable[Summary]) -> pd.DataFrame:
+    """The summaries are solved as they are drawn."""
+    with holding_ctrl_c(job.watch):
+        table = pd.DataFrame(map(asdict, summaries), columns=[one.name for one in fields(Summary)])
     figures = [one.name for one in fields(Summary) if one.type == float | None]
-    return table.astype(dict.fromkeys(figures, np.float64))
+    return unless_interrupted(job.watch, table.astype(dict.fromkeys(figures, np.float64)))
 
 
 def _one_period(forecast: OpenForecast, label: str | None, outage: Outage) -> ForecastPeriod:

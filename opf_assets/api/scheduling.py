@@ -20,6 +20,7 @@ from opf_assets.api.arguments import (
     reading_for,
     require_known,
 )
+from opf_assets.api.interrupts import holding_ctrl_c, unless_interrupted
 from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.coupled.results import Breach, ScheduleResult
@@ -206,8 +207,9 @@ def schedule(
         with FrameFiles() as files:
             inputs = inputs_for(files, found, loads, options, (*TABLE_KINDS, *RULE_KINDS))
             opened = read_series(home, job, own, inputs, reading, choice)
-        results = [
-            Scheduled(**asdict(ScheduleSummary.of(entry)), problem=entry.problem, result=entry.result)
-            for entry in schedule_series(job, opened, run)
-        ]
-    return results[0] if horizon is None else results
+        with holding_ctrl_c(job.watch):
+            results = [
+                Scheduled(**asdict(ScheduleSummary.of(entry)), problem=entry.problem, result=entry.result)
+                for entry in schedule_series(job, opened, run)
+            ]
+    return unless_interrupted(job.watch, results[0] if results and horizon is None else results)

@@ -8,6 +8,7 @@ from typing import Unpack
 import pandas as pd
 
 from opf_assets.api.arguments import CaseLike, ForecastLike, Options, forecast_for, job_for
+from opf_assets.api.interrupts import holding_ctrl_c, unless_interrupted
 from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.watch import Watch
@@ -57,9 +58,11 @@ def study(
         opened = open_study(
             job, Scope(forecast, labels, first, last, n_1, contingencies), fresh, retry_failed
         )
-        opened.finish(workers, scheduler)
-        return Study(
+        with holding_ctrl_c(job.watch):
+            opened.finish(workers, scheduler)
+        found = Study(
             opened.id,
             place.sql("SELECT * FROM study_ranking WHERE study_id = ? ORDER BY rank", [opened.id]),
             place.sql("SELECT * FROM bounds WHERE study_id = ? ORDER BY sequence", [opened.id]),
         )
+    return unless_interrupted(job.watch, found)

@@ -15,7 +15,9 @@ from typing import Annotated
 import typer
 
 from opf_assets import logs, startup
-from opf_assets.cli.output import note
+from opf_assets.cli import status
+from opf_assets.cli.help import Command, Group
+from opf_assets.cli.output import note, tell_times_in
 from opf_assets.errors import InputError, InputWarning, OpfError
 
 COMMANDS = (
@@ -44,11 +46,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot show must not end the run
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings(), logs.on_standard_error():
+    with warnings.catch_warnings(), logs.on_standard_error(status.aside):
         _show_input_warnings()
         try:
             if is_program:
                 startup.claim_process()
+                _show_life(arguments)
             with startup.importing():
                 if is_program and _named(arguments) in _SOLVING:
                     _prepare_to_solve()
@@ -65,6 +68,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except OSError as error:
             _show_error(error)
             sys.exit(1)
+        finally:
+            status.erase()
+            tell_times_in(None)
+
+
+def _show_life(arguments: list[str]) -> None:
+    """Before the libraries load, which takes seconds."""
+    name = _named(arguments)
+    if "--help" in arguments or name not in (*_SOLVING, "up"):
+        return
+    if status.is_possible():
+        status.draw(["  starting"])
+    elif name == "refresh":
+        note("[0:00] starting")
 
 
 def _show_error(error: Exception) -> None:
@@ -82,14 +99,21 @@ def _prepare_to_solve() -> None:
 
 
 def _application(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Group,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"max_content_width": 120},
+    )
     app.callback()(_options)
     # Only the command that runs is imported, so none pays for the libraries of another.
     if (name := _named(arguments)) in COMMANDS:
         from opf_assets.cli.flags import flag, with_flags
 
         command = import_module(f"{__name__}.{name}").command
-        app.command(name)(with_flags([flag("verbose", _VerboseOption, False)])(command))
+        app.command(name, cls=Command)(with_flags([flag("verbose", _VerboseOption, False)])(command))
     else:  # they are only listed, or suggested
         for name in COMMANDS:
             app.command(name, help=_description(name))(lambda: None)
@@ -132,7 +156,10 @@ def _options(
     ] = False,
     verbose: _VerboseOption = False,
 ) -> None:
-    """Certified optimality gaps for AC optimal power flow. Works in $OPF_HOME, else the current directory."""
+    """Find out how far a dispatch of a power grid can be from the cheapest one, with a proof.
+
+    Results are kept in the working folder, which is $OPF_HOME or else the current directory.
+    """
 
 
 def _show_input_warnings() -> None:
@@ -141,7 +168,8 @@ def _show_input_warnings() -> None:
 
     def show(message: Warning | str, category: type[Warning], *where: object, **more: object) -> None:
         if not issubclass(category, InputWarning):
-            usual(message, category, *where, **more)  # type: ignore[arg-type]
+            with status.aside():
+                usual(message, category, *where, **more)  # type: ignore[arg-type]
         elif str(message) not in shown:
             shown.add(str(message))
             note(f"warning: {' '.join(str(message).splitlines())}")

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from opf_assets.cli.output import note, print_json
+from opf_assets.cli.output import note, print_json, say
 from opf_assets.cli.request import Request, takes_request
 from opf_assets.cli.watching import watching
 from opf_assets.store.commit import NotStored
 from opf_assets.store.records import Summary
-from opf_assets.text import money, terminal_text
+from opf_assets.text import money
 from opf_assets.workflows.bounding.bound import bound_forecast, bound_instance
 
 Option = typer.Option
@@ -48,13 +48,16 @@ def command(
 
 def show(summaries: Iterable[Summary], as_json: bool) -> int:
     """Print each result as it arrives. Returns how many are answers: bounded, or proved infeasible."""
-    answers = 0
+    answers, too_much_runs = 0, False
     for summary in summaries:
         if as_json:
             print_json(asdict(summary))
         else:
-            print(terminal_text(_in_words(summary)), flush=True)
+            say(_in_words(summary))
         answers += summary.status != "failed"
+        too_much_runs |= _too_much_runs(summary)
+    if too_much_runs and not as_json:
+        say("hint: the running units cannot go low enough. --decommit lets units be switched off")
     return answers
 
 
@@ -75,7 +78,6 @@ def _in_words(summary: Summary) -> str:
         "demand": f"{summary.total_load_mw:,.2f} MW",
         "cuts": f"{summary.cuts_loaded:,} loaded, {summary.cuts_stored:,} stored",
         "note": summary.message,
-        "hint": "--decommit lets units be switched off" if _too_much_runs(summary) else None,
         "bound id": summary.bound_id,
     }
     lines = [f"  {name:<12} {text}" for name, text in facts.items() if text]

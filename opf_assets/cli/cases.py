@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import Format, print_rows
+from opf_assets.cli.parameters import FormatOption
 from opf_assets.formats.library import library_cases, library_files
 from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
@@ -12,7 +13,7 @@ from opf_assets.workflows.home import Home
 
 def command(
     registered: Annotated[bool, typer.Option("--registered", help="Leave out the library.")] = False,
-    form: Annotated[Format, typer.Option("--format")] = Format.table,
+    form: FormatOption = Format.table,
 ) -> None:
     """List the registered cases, then those of the library."""
     with reading(Home.at().database) as db:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Sequence
 from functools import wraps
-from typing import Annotated, Any, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
@@ -24,7 +24,7 @@ def setting_flags(kind: type, panel: str | None = None) -> Iterator[Flag]:
         option = typer.Option(
             *filter(None, [declaration.flag]),
             help=declaration.help + _default_in_words(setting),
-            metavar=declaration.metavar,
+            metavar=declaration.metavar or _value_name(setting),
             show_default=False,
             rich_help_panel=panel,
         )
@@ -52,6 +52,15 @@ def with_flags(
         return gathering
 
     return decorate
+
+
+def _value_name(setting: Declared) -> str | None:
+    kind = setting.kinds[0]
+    if get_origin(kind) is Literal:
+        return "|".join(get_args(kind))
+    if get_origin(kind) is tuple:
+        return "PAIR"
+    return {bool: None, int: "N", float: "X"}.get(kind, setting.name.rpartition("_")[2].upper())
 
 
 def _default_in_words(setting: Declared) -> str:

@@ -5,16 +5,19 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Sequence
-from datetime import date, time
+from datetime import date, time, tzinfo
 from decimal import Decimal
 from enum import StrEnum
 from typing import Any
 
 from rich.cells import cell_len
 
-from opf_assets.text import spreadsheet_text, terminal_text
+from opf_assets.cli import status
+from opf_assets.text import in_zone, spreadsheet_text, terminal_text
 
 Rows = Iterable[Sequence[Any]]
+
+_zone: tzinfo | None = None
 
 
 class Format(StrEnum):
@@ -23,8 +26,24 @@ class Format(StrEnum):
     json = "json"
 
 
+def tell_times_in(zone: tzinfo | None) -> None:
+    """From now on, in all that is meant for people. JSON and CSV keep the labels, which are in UTC."""
+    global _zone
+    _zone = zone
+
+
+def readable(text: str) -> str:
+    return terminal_text(in_zone(text, _zone) if _zone else text)
+
+
+def say(result: str) -> None:
+    with status.aside():
+        print(readable(result), flush=True)
+
+
 def note(message: str) -> None:
-    print(terminal_text(message), file=sys.stderr, flush=True)
+    with status.aside():
+        print(readable(message), file=sys.stderr, flush=True)
 
 
 def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.table) -> None:
@@ -32,7 +51,8 @@ def print_rows(columns: Sequence[str], rows: Rows, form: Format = Format.table) 
 
 
 def print_json(value: object) -> None:
-    print(_json(value), flush=True)
+    with status.aside():
+        print(_json(value), flush=True)
 
 
 def print_table(columns: Sequence[str], rows: Rows) -> None:
@@ -73,7 +93,7 @@ def _is_number(value: object) -> bool:
 
 def _cell(value: object) -> str:
     text = "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
-    return terminal_text(text).replace("\n", "\\n")
+    return readable(text).replace("\n", "\\n")
 
 
 def _csv_cell(value: object) -> object:

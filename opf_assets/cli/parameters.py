@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from opf_assets.cli.output import Format
+
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A path, or the name of a library or registered case.")
 ]
@@ -18,5 +20,10 @@ ConstantCurrentOption = Annotated[
     bool,
     typer.Option("--constant-current-as-power", help="Take a RAW file's constant-current loads at 1 p.u."),
 ]
-WorkersOption = Annotated[int | None, typer.Option(metavar="N", help="Start a local Dask cluster.")]
+FormatOption = Annotated[
+    Format, typer.Option("--format", metavar="|".join(Format), help="How to print the rows.")
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Start a local Dask cluster of N workers.")
+]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]

@@ -7,11 +7,13 @@ def command(request: Request, json: JsonOption = False) -> None:
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Annotated, Any
 
 import typer
 
 from opf_assets.cli.flags import Command, Flag, flag, setting_flags, with_flags
+from opf_assets.cli.output import tell_times_in
 from opf_assets.cli.parameters import CaseArgument, ConstantCurrentOption, CostsOption
 from opf_assets.declared import offered
 from opf_assets.errors import InputError
@@ -26,7 +28,7 @@ from opf_assets.workflows.inputs.forecasts import TABLE_KINDS, Inputs, OpenForec
 
 _TABLE_HELP = {
     "availability": "The MW that each unit can give.",
-    "commitment": "1 or 0 for each unit.",
+    "commitment": "Which units run: 1 or 0 for each.",
     "branches": "Planned outages and ratings.",
     "dispatch": "Your own dispatch, to be rated: a table or a solved case.",
 }
@@ -45,8 +47,8 @@ _FLAGS = (
     flag("costs", CostsOption),
     flag("constant_current_as_power", ConstantCurrentOption, False),
     _repeatable("period", str, "LABEL", "Only this period."),
-    _repeatable("branch_off", int, "ROW", "Row, from 1."),
-    _repeatable("gen_off", int, "ROW", "Row, from 1."),
+    _repeatable("branch_off", int, "ROW", "Switch off the branch in this row of the case, counted from 1."),
+    _repeatable("gen_off", int, "ROW", "Switch off the generator in this row."),
     *setting_flags(Settings, "Solving"),
     *setting_flags(ForecastOptions, "Reading the forecast"),
     *setting_flags(CutSettings, "Cutting planes"),
@@ -83,15 +85,22 @@ class Request:
         as_power = bool(given.get("constant_current_as_power"))
         case = find_case(home.database, given["case"], given.get("costs"), as_power)
         job = self.job(home, case, **settings)
-        return job, read_inputs(
-            home.of_case(case.network.name), home.database, case, self.inputs, self.reading
-        )
+        own = home.of_case(case.network.name)
+        forecast = read_inputs(own, home.database, case, self.inputs, self.reading)
+        if forecast and forecast.timeline.forecast and not self._zone(own):
+            tell_times_in(forecast.timeline.forecast.zone)  # its heading may name one
+        return job, forecast
 
     def job(self, home: Home, case: Case, **settings: Any) -> Job:
         own = home.of_case(case.network.name)
+        tell_times_in(self._zone(own))
         chosen = own.settings(self._values(CutSettings), **self._values(Settings) | settings)
         outage = Outage.of(self.given.get("branch_off") or (), self.given.get("gen_off") or ())
         return Job(home.database, case, chosen, outage)
+
+    def _zone(self, home: Home) -> tzinfo | None:
+        options = home.section("forecasts", ForecastOptions, **self.reading) if self.inputs else None
+        return options.zone() if options and options.time_zone else None
 
     def _values(self, kind: type) -> dict[str, Any]:
         return {one.name: self.given.get(one.name) for one in offered(kind)}

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from opf_assets.cli.output import note, print_json
+from opf_assets.cli.output import note, print_json, say, tell_times_in
 from opf_assets.cli.parameters import SchedulerOption, WorkersOption
 from opf_assets.cli.request import Request, takes_request
 from opf_assets.cli.watching import watching
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.store.commit import NotStored
 from opf_assets.store.schedules.records import ScheduleSummary
-from opf_assets.text import counted, terminal_text
+from opf_assets.text import counted
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.scheduling.inputs import Choice, find_schedule_case, read_series
 from opf_assets.workflows.scheduling.solving import Run, schedule_series
@@ -58,6 +58,7 @@ def command(
     job, rules = request.job(home, case), {"units": units, "storage": storage, "reserve": reserve}
     inputs = replace(request.inputs, tables={**request.inputs.tables, **rules})
     opened = read_series(home, job, own, inputs, request.reading, Choice(request.periods, first, last))
+    tell_times_in(opened.series.zone)
     problems, answers = len(opened.series.spans(horizon)), 0
     with watching() as watch:
         run = Run(horizon, only_changed, workers, scheduler)
@@ -78,7 +79,7 @@ def _show(summary: ScheduleSummary, as_json: bool) -> None:
     if as_json:
         print_json(asdict(summary))
     else:
-        print(terminal_text(_in_words(summary)), flush=True)
+        say(_in_words(summary))
 
 
 def _in_words(summary: ScheduleSummary) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import Format, print_rows
+from opf_assets.cli.parameters import FormatOption
 from opf_assets.store.file.schema import sql_files
 from opf_assets.store.query import user_query
 from opf_assets.workflows.home import Home
@@ -15,7 +16,7 @@ def command(
     query: Annotated[
         str, typer.Argument(help="One SELECT, the name of an example query, or - for standard input.")
     ],
-    form: Annotated[Format, typer.Option("--format")] = Format.table,
+    form: FormatOption = Format.table,
 ) -> None:
     """Query the warehouse. Nothing can be changed this way."""
     sql = sys.stdin.read() if query == "-" else sql_files("queries").get(query, query)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from opf_assets.cli.outcomes import Narrator
 from opf_assets.cli.output import note
 from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.server import serve
@@ -15,9 +16,11 @@ from opf_assets.workflows.pipeline.problems import warn_of_unregistered
 
 
 def command(
-    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="On 127.0.0.1.")] = 3000,
+    port: Annotated[
+        int, typer.Option(min=1, max=65535, metavar="N", help="The port of the UI, on 127.0.0.1.")
+    ] = 3000,
 ) -> None:
-    """Run the Dagster UI and daemon, which bound each forecast that arrives."""
+    """Keep refreshing as files arrive, and serve Dagster's web UI."""
     home, stop = Home.at(), threading.Event()
     # A mistake in opf.toml is told here, and not from inside Dagster.
     home.settings()
@@ -29,5 +32,4 @@ def command(
         if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # as by nohup
             signal.signal(number, lambda *_: stop.set())
     note(f"Starting Dagster for {home.root}")
-    serve(home, port, stop, lambda address: note(f"Dagster is at {address}. Press Ctrl-C to stop."))
-    note("Stopped.")
+    serve(home, port, stop, note, Narrator(home).tell)

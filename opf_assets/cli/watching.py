@@ -1,37 +1,24 @@
 """Progress and Ctrl-C for the commands that solve."""
 
 import signal
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from opf_assets.cli.output import note
+from opf_assets.cli.progress import Progress, showing_progress
 from opf_assets.watch import Watch
-
-_QUIET_SECONDS = 2.0  # before the first line of progress, and between lines
 
 
 @contextmanager
-def watching() -> Iterator[Watch]:
+def watching(progress: Progress | None = None) -> Iterator[Watch]:
     """The first Ctrl-C asks the solve to stop with the best that it has. The second ends the program."""
-    began = last = time.monotonic()
+    with nullcontext(progress) if progress else showing_progress() as shown:
+        watch = Watch(progress=shown.iteration, tally=shown)
+        with watch.taking_ctrl_c(_on_first_ctrl_c):
+            yield watch
 
-    def progress(message: str) -> None:
-        nonlocal last
-        if time.monotonic() - last >= _QUIET_SECONDS:
-            last = time.monotonic()
-            note(f"{last - began:6.0f} s  {message}")
 
-    watch = Watch(progress=progress)
-
-    def interrupt(number: int, frame: object) -> None:
-        watch.interrupt.set()
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        with suppress(RuntimeError):  # the signal came in the middle of another line
-            note("stopping, and storing the best bound so far; press Ctrl-C again to quit at once")
-
-    usual = signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield watch
-    finally:
-        signal.signal(signal.SIGINT, usual)
+def _on_first_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with suppress(RuntimeError):  # the signal came in the middle of another line
+        note("Stopping, and storing the best bounds so far. Press Ctrl-C again to quit at once.")

@@ -121,7 +121,8 @@ class _DaskWorkers(Workers):
                 raise ConnectionError("the scheduler has gone")
             self._threads = sum(self._client.nthreads().values())
         if self._threads == 0:
-            self._watch.progress("waiting for a worker to join the cluster")
+            for tell in (self._watch.progress, self._watch.tally.begin):
+                tell("waiting for a worker to join the cluster")
 
     def submit(self, call: Call) -> None:
         seconds_left = call.watch.limited_to(call.time_limit).remaining()

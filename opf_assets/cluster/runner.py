@@ -102,7 +102,7 @@ class Runner(Generic[Shared]):
         """
         backlog = _Round(list(items))
         for _ in self.run(partial(_one_by_one, work), backlog, watch):
-            pass
+            self._watch.tally.in_round(backlog.done, len(backlog.answers))
         return backlog.answers
 
     def run(self, work: BatchWork, backlog: Backlog, watch: Watch | None = None) -> Generator[None]:
@@ -210,7 +210,7 @@ class _Schedule:
 
 class _Round(Backlog):
     def __init__(self, items: Sequence[object]) -> None:
-        self._items, self.left = items, len(items)
+        self._items, self.left, self.done = items, len(items), 0
         self.answers: list[Any] = [None] * len(items)
 
     def take(self, workers: int) -> Piece:
@@ -219,6 +219,7 @@ class _Round(Backlog):
         return Piece(self._items[place], partial(self._settle, place))
 
     def _settle(self, place: int, answer: object) -> None:
+        self.done += 1
         if isinstance(answer, Lost):
             _log.warning("item %d of %d has no answer: %s", place + 1, len(self._items), answer.reason)
         else:

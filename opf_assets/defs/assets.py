@@ -30,7 +30,7 @@ from opf_assets.store.records import Origin, Summary
 from opf_assets.store.schedules.records import ScheduleSummary
 from opf_assets.watch import Watch
 from opf_assets.workflows.pipeline.backlog import Backlog
-from opf_assets.workflows.pipeline.checks import named
+from opf_assets.workflows.pipeline.checks import failures, named
 from opf_assets.workflows.pipeline.intake import take_in
 from opf_assets.workflows.pipeline.options import is_scheduled
 from opf_assets.workflows.pipeline.problems import report_state
@@ -128,7 +128,7 @@ def bounds(
                 home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), solver
             )
         verdicts = check_bounds(home, results)
-        faults = [f"{named(one)} failed: {one.message}" for one in results.solved if one.status == "failed"]
+        faults = failures(results.solved)
         faults += errors(verdicts)
         facts, schemas = metadata.bound_facts(results), metadata.schemas(home)
         for key in (key for key in _BOUNDS if dg.AssetKey(key) in context.selected_asset_keys):

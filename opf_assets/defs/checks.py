@@ -7,7 +7,7 @@ import dagster as dg
 from opf_assets.defs.metadata import verdict
 from opf_assets.store.records import now
 from opf_assets.workflows.home import Home
-from opf_assets.workflows.pipeline import checks
+from opf_assets.workflows.pipeline import checks, gaps
 from opf_assets.workflows.pipeline.intake import Intake
 from opf_assets.workflows.pipeline.options import PipelineOptions
 from opf_assets.workflows.pipeline.refresh import DayResults
@@ -55,7 +55,7 @@ def check_inputs(home: Home, intake: Intake) -> list[dg.AssetCheckResult]:
 def check_bounds(home: Home, results: DayResults) -> list[dg.AssetCheckResult]:
     answers = results.answers
     findings = checks.recheck(home.database, results.network, answers)
-    wide = checks.wide_gaps(answers, PipelineOptions.of(home).max_gap_percent)
+    wide = gaps.wide_gaps(answers, PipelineOptions.of(home).max_gap_percent)
     return [
         verdict("lower_bounds", "certificate_holds", findings.certificate),
         verdict("primal_bounds", "primal_point_feasible", findings.dispatch),
@@ -65,7 +65,7 @@ def check_bounds(home: Home, results: DayResults) -> list[dg.AssetCheckResult]:
 
 
 def check_schedules(home: Home, results: DaySchedules) -> list[dg.AssetCheckResult]:
-    wide = checks.wide_gaps(results.answers, PipelineOptions.of(home).max_gap_percent)
+    wide = gaps.wide_schedule_gaps(results.answers, PipelineOptions.of(home).max_gap_percent)
     notes = [note for day in results.days for note in day.notes]
     return [
         verdict("schedules", "schedule_holds", checks.unverified_schedules(home.database, results.answers)),

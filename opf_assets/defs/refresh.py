@@ -1,20 +1,20 @@
 """Materializing what is out of date, in this process and with no daemon."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import dagster as dg
+import filelock
 
 from opf_assets.defs import jobs, runs
 from opf_assets.defs.assembly import build_definitions
 from opf_assets.defs.event_files import held_open
-from opf_assets.defs.instance import dagster_home, lock, open_instance
+from opf_assets.defs.instance import dagster_home, is_held, lock, open_instance
 from opf_assets.defs.metadata import listing
+from opf_assets.defs.outcomes import Outcome, outcome_of
 from opf_assets.defs.partitions import add_cases, add_days, case_key, day_key
-from opf_assets.defs.resources import BAD_INPUT
 from opf_assets.defs.retention import forget_old_runs
 from opf_assets.defs.staleness import (
     inputs_are_stale,
@@ -23,11 +23,11 @@ from opf_assets.defs.staleness import (
     unreported_bounds,
     unreported_state,
 )
-from opf_assets.errors import InputError, OpfError
+from opf_assets.errors import InputError
 from opf_assets.watch import Watch
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import digest, is_open_for_writing
-from opf_assets.workflows.pipeline.backlog import read_backlog
+from opf_assets.workflows.pipeline.backlog import Backlog, read_backlog
 from opf_assets.workflows.pipeline.checks import waiting
 from opf_assets.workflows.pipeline.current import record_current, record_current_schedules
 from opf_assets.workflows.pipeline.findings import Findings
@@ -38,29 +38,28 @@ from opf_assets.workflows.pipeline.problems import record_problems, warn_of_unre
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What came of one run."""
+def refresh(
+    home: Home, watch: Watch | None = None, on_case: Callable[[str], None] = lambda name: None
+) -> Iterator[Outcome]:
+    """Yields each run as it ends. A case that fails does not stop the others.
 
-    job: str
-    case: str | None = None
-    day: date | None = None
-    facts: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # metadata, by materialized asset
-    warnings: tuple[str, ...] = ()
-    error: OpfError | None = None
-
-
-def refresh(home: Home, watch: Watch | None = None) -> Iterator[Outcome]:
-    """Yields each run as it ends. A case that fails does not stop the others."""
+    `on_case` is given the name of each case as its turn comes.
+    """
     watch = watch or Watch()
     definitions = build_definitions(home, watch)
     home.settings()  # a mistake in opf.toml is told once, not for each case
     warn_of_unregistered(home)
-    with open_instance(home) as instance, lock(home, "refresh"):
+    with open_instance(home) as instance, _our_turn(home, watch):
         runs.end_orphans(instance, home)
         forget_old_runs(instance, home)
         with held_open(dagster_home(home)):
-            yield from _Runner(home, definitions, instance).refresh(watch)
+            yield from _Runner(home, definitions, instance, watch).refresh(on_case)
+
+
+def _our_turn(home: Home, watch: Watch) -> filelock.BaseFileLock:
+    if is_held(turn := lock(home, "refresh")):
+        watch.tally.begin("waiting for another `opf refresh` to end")
+    return turn
 
 
 @dataclass(frozen=True)
@@ -68,22 +67,30 @@ class _Runner:
     home: Home
     definitions: dg.Definitions
     instance: dg.DagsterInstance
+    watch: Watch
 
-    def refresh(self, watch: Watch) -> Iterator[Outcome]:
+    def refresh(self, on_case: Callable[[str], None]) -> Iterator[Outcome]:
         names = registrations(self.home)
         add_cases(self.instance, names)
         for name in names:
+            on_case(name)
+            self.turn_to(f"{name}: reading its files")
             try:
                 for outcome in self.refresh_case(name):
                     yield outcome
-                    if watch.expired():
+                    if self.watch.expired():
                         return
             except (InputError, OSError) as error:  # such as a mistake in the case's own settings
                 yield Outcome(jobs.read_inputs.name, name, error=InputError(str(error)))
         missing = not (self.home.reports / "index.html").exists()
         has_news = unreported_bounds(self.instance) or unreported_state(self.instance, self.home) is not None
         if has_news or (names and missing):
+            self.turn_to("writing the report")
             yield self.run(jobs.write_report.name)
+
+    def turn_to(self, work: str) -> None:
+        self.watch.tally.expect(1, "step")
+        self.watch.tally.begin(work)
 
     def refresh_case(self, name: str) -> Iterator[Outcome]:
         backlog = read_backlog(self.home, name, with_days=False)
@@ -106,15 +113,32 @@ class _Runner:
             if held_up := waiting(plan):
                 yield Outcome(jobs.read_inputs.name, name, warnings=(listing(held_up),))
         add_days(self.instance, backlog.days)
-        for day in stale_days(self.instance, backlog):
-            yield self.run(jobs.bound_day.name, name, day)
-        tried: set[date] = set()
-        while backlog.rules_id and (
-            days := stale_schedules(self.instance, read_plan(self.home, name), tried)
-        ):
+        yield from self.bound_days(backlog)
+        if backlog.rules_id:
+            yield from self.schedule_days(name)
+
+    def bound_days(self, backlog: Backlog) -> Iterator[Outcome]:
+        """The solves count their periods. With none to solve, the days that are checked are counted."""
+        days, tally = stale_days(self.instance, backlog), self.watch.tally
+        periods = sum(len(backlog.day(day).pending) for day in days)
+        tally.expect(periods or len(days), "period" if periods else "day")
+        for day in days:
+            tally.begin(f"{backlog.name} {day}")
+            yield self.run(jobs.bound_day.name, backlog.name, day)
+            if not periods:
+                tally.finish()
+
+    def schedule_days(self, name: str) -> Iterator[Outcome]:
+        tried, tally = set[date](), self.watch.tally
+        while days := stale_schedules(self.instance, plan := read_plan(self.home, name), tried):
+            if not tried:
+                unsolved = {day.filed_under for day in plan.days if day.is_pending or day.behind}
+                tally.expect(len({*days, *unsolved}), "day")
             tried.update(days)
             for day in days:
+                tally.begin(f"{name} {day}")
                 yield self.run(jobs.schedule_day.name, name, day)
+                tally.finish()
 
     def run(
         self,
@@ -134,26 +158,4 @@ class _Runner:
                 tags=runs.process_tag(self.home),
                 raise_on_error=False,
             ).result()
-        made = (event.materialization for event in result.get_asset_materialization_events())
-        facts = {
-            one.asset_key.to_user_string(): {k: v.value for k, v in one.metadata.items()} for one in made
-        }
-        warnings = [
-            f"check {check.check_name}: {check.description}"
-            for check in result.get_asset_check_evaluations()
-            if not check.passed and check.severity == dg.AssetCheckSeverity.WARN
-        ]
-        return Outcome(job, case, day, facts, (*notes, *warnings), None if result.success else _error(result))
-
-
-def _error(result: dg.ExecuteInProcessResult) -> OpfError:
-    for event in result.get_step_failure_events():
-        data = event.step_failure_data
-        if failure := data.user_failure_data:
-            bad_input = BAD_INPUT in failure.metadata and failure.metadata[BAD_INPUT].value
-            return (InputError if bad_input else OpfError)(failure.description)
-        if data.error:
-            return OpfError(
-                f"{(data.error.cause or data.error).message.strip()} (Dagster run {result.run_id})"
-            )
-    return OpfError(f"Dagster run {result.run_id} failed")
+        return outcome_of(result.dagster_run, result.all_events, notes)

@@ -15,6 +15,7 @@ from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 
 from opf_assets.defs.instance import dagster_home, is_held, lock
 from opf_assets.defs.partitions import case_key, day_key
+from opf_assets.defs.runs import FINISHED
 from opf_assets.defs.staleness import latest_record
 from opf_assets.errors import OpfError
 from opf_assets.workflows.home import Home
@@ -24,7 +25,6 @@ from opf_assets.workflows.pipeline.options import PipelineOptions
 
 _SECONDS_BETWEEN_SWEEPS = 3600
 _SECONDS_AT_ONCE = 5  # a long backlog must not hold up a refresh, or the stop of `opf up`
-_FINISHED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
 
 
 def forget_old_runs(instance: dg.DagsterInstance, home: Home, before_serving: bool = False) -> None:
@@ -68,7 +68,7 @@ def _forget_schedule_ticks(instance: dg.DagsterInstance, before: float) -> None:
 def _forget_runs(instance: dg.DagsterInstance, home: Home, before: float, logs_too: bool) -> Iterator[None]:
     """Yields after each deletion. A run that keeps an asset up to date loses at most its log."""
     old = instance.get_run_ids(
-        dg.RunsFilter(statuses=_FINISHED, updated_before=datetime.fromtimestamp(before, UTC))
+        dg.RunsFilter(statuses=FINISHED, updated_before=datetime.fromtimestamp(before, UTC))
     )
     standing = set(_standing_runs(instance, home)) if old else set()
     for run_id in old:

@@ -20,6 +20,7 @@ _PROCESS_TAG = ".dagster/opf_process"  # the prefix hides it in the UI
 _Status = dg.DagsterRunStatus
 WAITING = [_Status.QUEUED, _Status.STARTING]  # not NOT_STARTED, since nothing may ever submit such a run
 UNFINISHED = [*WAITING, _Status.STARTED]
+FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
 
 
 def runs(instance: dg.DagsterInstance, job: str, statuses: list[dg.DagsterRunStatus]) -> list[dg.DagsterRun]:

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -9,12 +10,16 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from pathlib import Path
 
 import filelock
 import psutil
+from sqlalchemy.exc import OperationalError
 
+from opf_assets import logs
 from opf_assets.defs.instance import SESSION_VARIABLE, dagster_home, lock, open_instance
+from opf_assets.defs.outcomes import Follower, Outcome
 from opf_assets.defs.retention import forget_old_runs, give_space_back
 from opf_assets.defs.runs import end_orphans
 from opf_assets.errors import InputError, OpfError
@@ -22,10 +27,13 @@ from opf_assets.workflows.home import Home
 
 HOST = "127.0.0.1"
 _GRACE_SECONDS = 8
+_LOG_BYTES = 10_000_000
 
 
-def serve(home: Home, port: int, stop: threading.Event, ready: Callable[[str], None]) -> None:
-    """Serve until `stop` is set. `ready` is told the address once it answers."""
+def serve(
+    home: Home, port: int, stop: threading.Event, note: Callable[[str], None], tell: Callable[[Outcome], None]
+) -> None:
+    """Serve until `stop` is set. `note` hears that it is ready or stopping, and `tell` of each run."""
     try:
         only_one = lock(home, "up").acquire(blocking=False)
     except filelock.Timeout:
@@ -36,24 +44,31 @@ def serve(home: Home, port: int, stop: threading.Event, ready: Callable[[str], N
         end_orphans(instance, home, unclaimed_too=True)
         forget_old_runs(instance, home, before_serving=True)
         give_space_back(home)
-        process = _launch(home, port)
+        follower, log = Follower(instance), dagster_home(home) / "up.log"
+        process = _launch(home, port, log)
         family = {psutil.Process(process.pid)}
         try:
             announced = False
             while not stop.wait(1.0):
                 family = _living_family(family)
                 if process.poll() is not None:
-                    raise OpfError("Dagster stopped by itself; its messages above say why")
+                    raise OpfError(f"Dagster stopped by itself. {_last_words(log)}")
                 if not announced and (announced := _answers(port)):
-                    ready(f"http://{HOST}:{port}")
+                    note(f"Dagster is at http://{HOST}:{port}. Press Ctrl-C to stop.")
+                with suppress(OperationalError):  # Dagster's files are busy, so the next look will do
+                    for outcome in follower.news():
+                        tell(outcome)
                 forget_old_runs(instance, home)
+                _keep_short(log)
+            note("Stopping. What was solved is stored, and the next start goes on from there.")
         finally:
             _end_all(family)
             process.wait()
             end_orphans(instance, home, unclaimed_too=True)
 
 
-def _launch(home: Home, port: int) -> subprocess.Popen[bytes]:
+def _launch(home: Home, port: int, log: Path) -> subprocess.Popen[bytes]:
+    """What Dagster prints is mostly stack traces, so it goes to the log unless the user asks for it."""
     command = [sys.executable, "-m", "dagster", "dev", "--module-name", "opf_assets.definitions"]
     command += ["--host", HOST, "--port", str(port), "--log-level", "warning"]
     variables = {
@@ -64,13 +79,28 @@ def _launch(home: Home, port: int) -> subprocess.Popen[bytes]:
         SESSION_VARIABLE: uuid.uuid4().hex,
     }
     # In a session of its own, so that Ctrl-C reaches us alone and no process slips away unseen.
-    return subprocess.Popen(
-        command,
-        cwd=dagster_home(home),
-        env=os.environ | variables,
-        stdin=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+    with nullcontext() if logs.is_verbose() else log.open("ab") as output:
+        return subprocess.Popen(
+            command,
+            cwd=dagster_home(home),
+            env=os.environ | variables,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+
+
+def _last_words(log: Path) -> str:
+    return "Its messages above say why." if logs.is_verbose() else f"The end of {log} says why."
+
+
+def _keep_short(log: Path) -> None:
+    """Dagster's processes hold it open, so it is copied and emptied, not renamed."""
+    with suppress(OSError):
+        if log.stat().st_size > _LOG_BYTES:
+            shutil.copyfile(log, log.with_suffix(".old.log"))
+            os.truncate(log, 0)
 
 
 def _require_settings_found(home: Home) -> None:

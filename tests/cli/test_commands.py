@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from opf_assets.cli import watching
+from opf_assets.cli.progress import Progress
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import CutSettings
 
@@ -65,8 +65,7 @@ def test_flags_and_opf_toml_reach_the_solve(opf, tmp_path):
     )
 
 
-def test_every_setting_has_a_flag(opf, monkeypatch):
-    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 250)
+def test_every_setting_has_a_flag(opf):
     shown = opf("bound", "--help").out
     for field in (*fields(CutSettings), *fields(ForecastOptions)):
         assert f"--{field.name.replace('_', '-')}" in shown
@@ -138,13 +137,12 @@ def test_a_warning_is_one_line(opf):
 def test_ctrl_c_keeps_the_best_bound_so_far(opf, monkeypatch):
     said = []
 
-    def note(message):
+    def iteration(progress, message):
         said.append(message)
         if len(said) == 2:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(watching, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(watching, "note", note)
+    monkeypatch.setattr(Progress, "iteration", iteration)
     usual = signal.getsignal(signal.SIGINT)
     (result,) = lines(opf("bound", "pglib_opf_case30_ieee", "--method", "cuts", "--json"))
     assert result["lower_bound"] < 0.99 * 8208.5 * (1 - 0.1884)  # short of the SOC bound of BASELINE.md

@@ -51,12 +51,14 @@ def test_one_asset_can_be_materialized_with_its_checks_alone(site):
 
 
 def test_a_wide_gap_and_a_proof_of_infeasibility_only_warn(site, opf):
-    site.configure("[pipeline]\nmax_gap_percent = 0")
-    site.drop(ONE_HOUR + "2026-03-02T23:00Z,3\n")  # 945 MW, against generators of 820 MW
+    site.configure('[pipeline]\nmax_gap_percent = 0\n[forecasts]\ntime_zone = "America/Chicago"')
+    site.drop(ONE_HOUR + "2026-03-02T23:00Z,3\n2026-03-03T00:00Z,3.1\n")  # 945 MW, against 820 MW of units
     output = opf("refresh")
     assert output.status == 0
-    assert "1 proved infeasible" in output.out
-    assert "check gap_within_limit" in output.err
+    assert "2 proved infeasible" in output.out
+    assert output.err.count("no dispatch exists") == 1
+    assert "for 2 periods (2026-03-02 17:00 to 18:00 CST): up to " in output.err
+    assert "MW of demand cannot be served" in output.err
     assert "above 0 %" in output.err
 
 

@@ -1,5 +1,6 @@
 """`opf up`, with Dagster's real daemon and web server."""
 
+import re
 import signal
 import socket
 import subprocess
@@ -51,7 +52,9 @@ def test_a_dropped_file_gets_a_warm_bound_and_a_touched_one_nothing(deployed, op
         done = dg.RunsFilter(job_name="write_report", statuses=[dg.DagsterRunStatus.SUCCESS])
         return instance.get_runs_count(done) == 2
 
-    server = subprocess.Popen([sys.executable, "-m", "opf_assets.cli", "up", "--port", str(port)])
+    server = subprocess.Popen(
+        [sys.executable, "-m", "opf_assets.cli", "up", "--port", str(port)], stderr=subprocess.PIPE, text=True
+    )
     try:
         wait_for(lambda: readings() == 2, server)  # each start reads every case
         path = deployed.drop(ONE_HOUR.replace(",1", ",1.02"))
@@ -67,6 +70,10 @@ def test_a_dropped_file_gets_a_warm_bound_and_a_touched_one_nothing(deployed, op
         assert deployed.refresh() == []
         assert opf("up", "--port", str(free_port())).status == 2
 
+        deployed.drop("time,scale\n2026-03-04T00:00Z,much\n", "bad.csv")
+        assert any("Dagster is at" in line for line in server.stderr)
+        assert re.match("error: case9: .*bad.csv.*line 2.*much", server.stderr.readline())
+
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/server_info") as answer:
             assert b"dagster_webserver_version" in answer.read()
         family = psutil.Process(server.pid).children(recursive=True)
@@ -77,6 +84,8 @@ def test_a_dropped_file_gets_a_warm_bound_and_a_touched_one_nothing(deployed, op
         server.send_signal(signal.SIGTERM)
         status = server.wait(PATIENCE_SECONDS)
     assert status == 0
+    with server.stderr:
+        assert [line.partition(".")[0] for line in server.stderr] == ["Stopping"]
     assert [one for one in family if one.is_running() and one.status() != psutil.STATUS_ZOMBIE] == []
 
 

@@ -136,7 +136,7 @@ def test_ctrl_c_ends_a_refresh_or_a_run_and_the_next_goes_on(site, monkeypatch, 
         patch.setattr(Prepared, "entry", interrupted)
         ran = opf("refresh")
         assert ran.status == 1
-        assert "interrupted" in ran.err
+        assert (ran.err.count("Stopping"), "error" in ran.err) == (1, False)
         assert site.rows("SELECT count(*) FROM bounds") == [(1,)]
         assert not site.run("bound_day", day_key("case9", MONDAY)).success
     assert site.solved() == {MONDAY: 0, TUESDAY: 1}

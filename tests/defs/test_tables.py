@@ -46,7 +46,7 @@ def test_a_period_waits_for_its_unit_and_a_check_says_so(site, opf):
     site.drop(WIND_MONDAY, "availability/monday.csv")
     ran = opf("refresh")
     assert ran.status == 0
-    assert "check periods_complete: 1 period must wait" in ran.err
+    assert "case9: 1 period must wait" in ran.err
     assert "2026-03-03T00:00:00Z" in ran.err
     assert "must wait" in opf("refresh").err
     assert site.rows(LIMITS) == [(100,), (90,)]

@@ -152,6 +152,7 @@ class Search:
         self.steps.append(Step(name, time.perf_counter() - self._began, lower, upper))
         _log.info("%s", self.steps[-1])
         self._watch.progress("")
+        self._watch.tally.bounds(str(self.steps[-1]).removeprefix(f"{name}: "))
 
     def _showing_bounds(self, watch: Watch) -> Watch:
         """Whenever a solver would say how it is doing, the person sees both bounds instead."""

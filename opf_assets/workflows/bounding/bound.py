@@ -86,6 +86,8 @@ def bound_forecast(
     standing = (
         reuse_answers(job.database, forecast, periods, job.settings, job.outage) if only_changed else {}
     )
+    if len(periods) > 1:
+        job.watch.tally.expect(sum(period.index not in standing for period in periods), "period")
     for answered, run in groupby(periods, lambda period: period.index in standing):
         if answered:
             yield from (standing[period.index] for period in run)

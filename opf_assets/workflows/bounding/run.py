@@ -133,6 +133,8 @@ class _Tasks(Backlog):
         place, prepared = self._begun, self._starts.begin(self._next, beside_others=workers > 0)
         self._next, self._begun, self.left = None, place + 1, self.left - 1
         self._under_way.add(place)
+        if not self._apart:
+            self._show(prepared.task)
         return Piece(
             replace(prepared.call, offers_lower=self._awaits_start, fails_alone=self._apart),
             settle=partial(self._settle, place, prepared),
@@ -170,6 +172,13 @@ class _Tasks(Backlog):
         self._ended[place] = entry = prepared.entry(answer)
         self._starts.learn(place, entry)
         self.done += 1
+        self._job.watch.tally.finish()
+        if self._apart:  # these are taken in batches, long before their turn
+            self._show(prepared.task)
+
+    def _show(self, task: Task) -> None:
+        parts = (self._job.case.network.name, task.period and task.period.label, task.contingency)
+        self._job.watch.tally.begin(" ".join(filter(None, parts)))
 
 
 class _Writer:

@@ -58,6 +58,7 @@ class Study:
 
     def run(self, cluster: Cluster) -> Iterator[list[Summary]]:
         """Solve what is pending, and yield each batch once it is committed."""
+        self.job.watch.tally.expect(self.pending, "instance")
         return bound_apart(self.job, self._tasks(), self.pending, cluster)
 
     def finish(self, workers: int | None = None, scheduler: str | None = None) -> None:

@@ -86,26 +86,6 @@ def unverified_schedules(database: Database, answers: Sequence[ScheduleSummary])
     ]
 
 
-def wide_gaps(answers: Sequence[Summary | ScheduleSummary], limit_percent: float) -> list[str]:
-    """Where an upper bound was sought, a period or day that has none is not within the limit either."""
-    found = []
-    for answer in answers:
-        if isinstance(answer, Summary):
-            sought, why, reliefs = "dispatch", answer.primal_status, list(answer.relief_in_words().values())
-        else:
-            sought, why, reliefs = "schedule", answer.message, [answer.relief_where or ""]
-        relief = "".join(f"; {text}" for text in reliefs if text)
-        if answer.outcome == "infeasible":
-            found.append(f"{named(answer)}: proved infeasible, so it has no gap{relief}")
-        elif answer.outcome == "needs_relief":
-            found.append(f"{named(answer)}: no {sought} was found without relief{relief}")
-        elif answer.outcome == "unknown":
-            found.append(f"{named(answer)}: no upper bound ({why})")
-        elif answer.gap_percent is not None and answer.gap_percent > limit_percent:
-            found.append(f"{named(answer)}: the gap is {answer.gap_percent:.4g} %, above {limit_percent:g} %")
-    return found
-
-
 def lateness(backlog: Backlog, max_age_hours: float, moment: datetime) -> list[str]:
     """Forecasts that have stopped coming, and periods that have waited too long for their bounds."""
     slots = [slot for day in backlog.days.values() for slot in day.slots]
@@ -131,6 +111,18 @@ def waiting(plan: Plan) -> list[str]:
             alike[slot.waiting.replace(slot.label or "\0", "")].append(slot)
     periods = [f"{counted(len(slots), 'period')} must wait: {slots[0].waiting}" for slots in alike.values()]
     return periods + plan.faults
+
+
+def failures(solved: Sequence[Summary]) -> list[str]:
+    """Of the solves that failed for one cause, the first is named."""
+    alike: dict[str, list[Summary]] = defaultdict(list)
+    for one in solved:
+        if one.status == "failed":
+            alike[one.message].append(one)
+    return [
+        f"{named(first)}{f' and {len(more):,} more' if more else ''} failed: {cause}"
+        for cause, (first, *more) in alike.items()
+    ]
 
 
 def named(answer: Summary | ScheduleSummary) -> str:

@@ -27,6 +27,7 @@ from opf_assets.workflows.pipeline.options import PipelineOptions
 from opf_assets.workflows.tightening.conditions import spanning
 from opf_assets.workflows.tightening.tighten import tighten_case
 
+INTERRUPTED = "interrupted; what was solved is stored"
 _TIGHTENED_DAYS = 15  # the nearest to today that have periods: a week back and a week ahead
 _PERIODS_AT_ONCE = 12
 
@@ -65,7 +66,7 @@ def bound_day(
             announce(summary)
             solved.append(summary)
     if watch.expired():
-        raise OpfError("interrupted; what was solved is stored")
+        raise OpfError(INTERRUPTED)
     take_in_spool(database)
     record_current(home, name, day)
     backlog = read_backlog(home, name, day)

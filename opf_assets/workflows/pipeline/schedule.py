@@ -25,7 +25,7 @@ from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
 from opf_assets.workflows.pipeline.current import record_current_schedules
 from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
 from opf_assets.workflows.pipeline.plan import Plan, PlannedDay, Planner, Terms
-from opf_assets.workflows.pipeline.refresh import job_of
+from opf_assets.workflows.pipeline.refresh import INTERRUPTED, job_of
 from opf_assets.workflows.scheduling.solving import solve_entry
 
 
@@ -65,7 +65,7 @@ def schedule_day(
             plan = planner.plan()
         record_current_schedules(planner)
     if watch.expired():
-        raise OpfError("interrupted; what was solved is stored")
+        raise OpfError(INTERRUPTED)
     days = plan.under(day)
     with database.read() as db:
         answers = [read_summary(db, one.stored.schedule_id) for one in days if one.stored]

@@ -52,6 +52,7 @@ def schedule_series(job: Job, opened: OpenSeries, run: Run) -> Iterator[Schedule
     """
     spans, handover = opened.series.spans(run.horizon), None
     _store_forecast(job, opened, run.only_changed)
+    job.watch.tally.expect(len(spans), "problem")
     with open_cluster(run.workers, run.scheduler) as cluster:
         for span in spans:
             if job.watch.interrupt.is_set():
@@ -65,6 +66,7 @@ def schedule_series(job: Job, opened: OpenSeries, run: Run) -> Iterator[Schedule
             if entry is None:
                 entry = solve_entry(_announcing(job, problem, len(spans)), problem, sources, cluster)
                 commit_schedule(job.database, entry)
+            job.watch.tally.finish()
             yield entry
             handover = _handover_of(entry)
 
@@ -75,6 +77,8 @@ def solve_entry(
     """Solve one problem, warm where the warehouse can help, and leave the commit to the caller."""
     settings, began = replace(job.settings, decommit=problem.decommit), time.perf_counter()
     watch = job.watch.limited_to(settings.time_limit)
+    span = " to ".join(dict.fromkeys([problem.labels[0], problem.labels[-1]]))
+    watch.tally.begin(f"{problem.network.name} {span}", watch.deadline)
     start = _warm_start(job, problem)
     reading_seconds = time.perf_counter() - began
     buses = len(problem.network.bus)
@@ -162,8 +166,13 @@ def _handover_of(entry: ScheduleEntry) -> Handover | None:
 
 
 def _announcing(job: Job, problem: Problem, problems: int) -> Job:
-    """Progress says which of several problems it is about."""
-    if problems == 1:
-        return job
-    tell = job.watch.progress
-    return replace(job, watch=replace(job.watch, progress=lambda text: tell(f"{problem.labels[0]}: {text}")))
+    """Progress says which of several problems it is about, and never the same twice in a row."""
+    prefix, said = f"{problem.labels[0]}: " if problems > 1 else "", None
+
+    def tell(text: str) -> None:
+        nonlocal said
+        if text != said:
+            said = text
+            job.watch.progress(prefix + text)
+
+    return replace(job, watch=replace(job.watch, progress=tell))
