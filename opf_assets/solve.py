@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -26,6 +27,10 @@ from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
+if TYPE_CHECKING:
+    from opf_assets.coupled.results import ScheduleStart
+    from opf_assets.coupled.search.rounds import Rounds
+
 PARALLEL_BUSES = 2500  # on smaller grids, starting a process takes about as long as the lower bound
 CUTS_SHARE = 0.8  # of the time limit, when Ipopt has to wait for the cutting-plane loop
 BOUNDS_SHARE = 0.7  # of the time limit, when a given dispatch has to be repaired afterwards
@@ -42,14 +47,33 @@ def solve(
     *,
     on_lower: Callable[[LowerResult], None] | None = None,
     last_gap_percent: float | None = None,
+    secure_start: "ScheduleStart | None" = None,
+    rounds: "Rounds | None" = None,
 ) -> Result:
     """Bound the instance from both sides. When time is up, or on an interrupt, return the best so far.
 
     `primal_start` is a stored point for the upper side, and `last_gap_percent` the gap of the solve that
     found it. `on_lower` gets the lower side as soon as it ends, for other solves to start from.
+    An instance with `security` starts from `secure_start` too, and has its outages checked by `rounds`.
     """
     watch = (watch or Watch()).limited_to(settings.time_limit)
     instance = settings.applied_to(instance)
+    if instance.security:
+        # Imported here, as most solves need no HiGHS.
+        from opf_assets.as_problem import solve_as_problem
+
+        # The proof has to be this solve's own, since a stored bound is not one of the problem's.
+        warm = replace(warm, affine=None) if warm else None
+        plain = partial(
+            solve,
+            instance.plain,
+            warm,
+            settings,
+            primal_start=primal_start,
+            last_gap_percent=last_gap_percent,
+        )
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return solve_as_problem(instance, plain, secure_start, settings, watch, rounds)
     # The matrices are sparse: more BLAS threads would only spin on cores that other solves need.
     with _thread_pools().limit(limits=1, user_api="blas"):
         bounds = partial(_both_sides, instance, warm, settings, primal_start, last_gap_percent, on_lower)

@@ -20,6 +20,7 @@ LAYERS = {
         {"cluster"},
         {"solve_problem"},
         {"store", "solve", "export"},
+        {"as_problem"},
         {"verification", "reference", "result", "formats"},
         {"coupled"},
         {"primal", "relaxation"},
@@ -41,6 +42,7 @@ LAYERS = {
         {"cutset"},
     ],
     "opf_assets.coupled": [
+        {"secure"},
         {"solve"},
         {"search"},
         {"solvers"},

@@ -134,6 +134,7 @@ class ScheduleStart:
     running: Bools | None = None  # (periods, generators) of an earlier schedule of the same periods
     binding: tuple[Outage, ...] = ()  # in the nearest secure result of the case
     unsecured: tuple[Outage, ...] = ()
+    plain: "ScheduleResult | None" = None  # of the same problem without its outages
 
 
 @dataclass(frozen=True, eq=False)

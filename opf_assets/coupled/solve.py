@@ -1,6 +1,7 @@
 """Both bounds of a problem whose periods are tied together."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from opf_assets.coupled.search.given import GivenSchedule
 from opf_assets.coupled.search.relief import without_pattern
 from opf_assets.coupled.search.rounds import Rounds
 from opf_assets.coupled.solvers.dispatching import Commitment
+from opf_assets.grid.problem import Problem
+from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
@@ -43,11 +46,15 @@ def solve_tied(
     own_watch = watch.limited_to(_BEFORE_REPAIR * watch.remaining()) if needs_repair else watch
     search = Search(linked, start, settings, own_watch, rounds)
     search.run()
+    if given and search.tree.lowest.ray is None:
+        _rate(given, search, linked, settings, watch)
+    result = result_of(search, linked, settings)
+    return replace(result, seconds=time.perf_counter() - began, given=given.rating if given else None)
+
+
+def result_of(search: Search, linked: Linked, settings: Settings) -> ScheduleResult:
     tree, upper = search.tree, search.upper
     is_infeasible = tree.lowest.ray is not None
-    if given and not is_infeasible:
-        _rate(given, search, linked, settings, watch)
-
     has_bound = not is_infeasible and bool(np.isfinite(tree.bound))
     certificate = certificate_of(linked, tree.root, is_infeasible) if has_bound or is_infeasible else None
     best = upper.best if settings.primal else None
@@ -68,13 +75,12 @@ def solve_tied(
     return ScheduleResult(
         outcome=outcome,
         start="warm" if search.lower.loaded else "cold",
-        seconds=time.perf_counter() - began,
+        seconds=search.steps[-1].seconds,
         lower_bound=tree.bound if has_bound else None,
         certificate=certificate,
         schedule=best.schedule if best else None,
         account=best.account if best else None,
         relief=relief,
-        given=given.rating if given else None,
         needs=tuple({need.id: need for need in kept}.values()),
         needs_loaded=search.lower.loaded,
         steps=tuple(search.steps),
@@ -93,3 +99,17 @@ def _rate(given: GivenSchedule, search: Search, linked: Linked, settings: Settin
     if settings.primal and given.found and given.found.account.cost < search.upper.cost:
         search.upper.best = given.found
         search.upper.as_one(Commitment(linked, given.found.running), [], watch)
+
+
+def reconciled(problem: Problem, result: ScheduleResult) -> ScheduleResult:
+    """Withdraw a proof that a checked schedule contradicts by more than the check's tolerance explains."""
+    cost = result.upper_bound
+    if cost is None or (result.outcome != "infeasible" and (result.lower_bound or -np.inf) <= cost):
+        return result
+    prices = result.schedule.prices if result.schedule else None
+    worth = 0.0 if prices is None else np.nansum(np.abs(prices), axis=(1, 2)) @ problem.hours
+    tolerated = FEASIBILITY_TOLERANCE * max(worth * problem.network.base_mva, abs(cost), 1.0)
+    if result.lower_bound is not None and result.lower_bound - cost <= tolerated:
+        return result
+    fault = "a proof was withdrawn, as a checked schedule contradicts it; this is a fault, please report it"
+    return replace(result, outcome="unknown", lower_bound=None, certificate=None, needs=(), message=fault)

@@ -124,6 +124,13 @@ class Problem(Frozen):
             found.append(Instance.of(self.with_stores, own, self.decommit))
         return tuple(found)
 
+    @property
+    def plain(self) -> "Problem":
+        """With no outage to survive."""
+        plain = replace(self, security=None)
+        plain.__dict__.update(with_stores=self.with_stores, instances=self.instances)
+        return plain
+
     @cached_property
     def emergencies(self) -> tuple[Instance, ...]:
         """Each of `instances` with the ratings that hold after an outage; none without `security`."""

@@ -106,7 +106,7 @@ def _checked(stack: Stack, model: StackedModel, run: Run) -> StackResult:
         result = checked(instance, part.model, own)
         if result.point is None:
             return StackResult(f"instance {place + 1}: {result.status}")
-        results.append(result if stack.hours[place] else replace(result, price_p=None, price_q=None))
+        results.append(result)
         outputs += [dispatch_of(result.point).p_mw, dispatch_of(result.point).q_mvar]
 
     rows, columns = stack.rows, model.columns(run.x)

@@ -76,7 +76,7 @@ def test_an_instance_of_no_hours_costs_nothing_and_a_unit_that_is_off_gives_zero
         Stack([intact, intact.under(outage=Outage(generators=(1,)))], [1, 0], rows), Watch()
     )
     assert (result.cost, *result.multipliers) == pytest.approx((50 * 10 + 250 * 30, 20))
-    assert result.instances[1].price_p is None
+    assert result.instances[1].price_p == pytest.approx([20])  # what one more MW after the outage would cost
 
 
 def test_relief_says_which_period_is_short():

@@ -33,6 +33,7 @@ class UnitVariables(Columns):
         self.outputs = self.take(2, periods, units)
         self.p, self.q = self.outputs
         self.charge, self.discharge, self.energy = self.take(3, periods, stores)
+        self.rise, self.fall = self.take(2, periods, units)  # after an outage
 
 
 @dataclass(frozen=True, eq=False)

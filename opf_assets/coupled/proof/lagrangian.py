@@ -85,7 +85,8 @@ class Prover:
         longest_sum = 4 * len(fleet.hours) + fleet.shape[1] + fleet.demand[0].size + len(multipliers.needs)
         error = 2 * (longest_sum + len(multipliers.sides) + 100) * _UNIT_ROUNDOFF
         size = constant_size + 4 * sizes @ self._reach + self.cost_size
-        return float(constant + least.sum() + self._of_stores(weights) - error * size)
+        moves = np.minimum(weights[[linked.x.rise, linked.x.fall]], 0.0) * linked.responses.reach
+        return float(constant + least.sum() + moves.sum() + self._of_stores(weights) - error * size)
 
     def weights(self, multipliers: Multipliers) -> tuple[Floats, Floats, float, float]:
         """The rows and needs times their multipliers: a weight on each variable, and a constant.
@@ -96,8 +97,15 @@ class Prover:
         weights, sizes = multipliers.rows @ rows.matrix, np.abs(multipliers.rows) @ rows.magnitudes
         constants = [-multipliers.rows * rows.limit]
         prices, price_sizes = np.zeros((2, *fleet.demand.shape))
+        on_demand = np.zeros(fleet.demand.shape)
         for period, need, factor in multipliers.needs:
-            prices[period] += factor * need.prices
+            on_demand[period] += factor * need.prices
+            if need.outage is None:
+                prices[period] += factor * need.prices
+            else:
+                columns, supply = linked.responses.supply(period, need)
+                weights[columns] -= factor * supply
+                sizes[columns] += factor * np.abs(supply)
             price_sizes[period] += factor * np.abs(need.prices)
         constants.append(np.array([factor * need.constant for _, need, factor in multipliers.needs]))
         weights[linked.x.outputs] -= prices[:, :, fleet.bus].swapaxes(0, 1)
@@ -108,7 +116,7 @@ class Prover:
             np.add.at(sizes, columns, value)
             constants.append(np.array([-value * limit]))
         terms = np.concatenate(constants)
-        constant = terms.sum() + (prices * fleet.demand).sum()
+        constant = terms.sum() + (on_demand * fleet.demand).sum()
         # A row's weights are themselves rounded differences of limits and ramps.
         row_size = (
             np.abs(multipliers.rows).sum() * 4 * self._reach[linked.x.p][~fleet.unlimited[0]].max(initial=0)

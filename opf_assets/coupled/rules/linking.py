@@ -1,13 +1,18 @@
 """All the rows that get multipliers in a proof. The master and the AC model both read them here."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.sparse import csr_array
 
 from opf_assets.arrays import Floats
+from opf_assets.coupled.certificate import GridNeed
 from opf_assets.coupled.model.fleet import Fleet
 from opf_assets.coupled.model.rows import RowSet, UnitVariables
 from opf_assets.coupled.rules.couplings import coupling_rows
 from opf_assets.coupled.rules.ramps import ramp_rows
 from opf_assets.coupled.rules.reserve import reserve_rows
+from opf_assets.coupled.rules.security import Responses
 from opf_assets.coupled.rules.starts import commitment_limits
 from opf_assets.coupled.rules.storage import storage_limits, storage_rows
 from opf_assets.grid.problem import Problem
@@ -24,13 +29,15 @@ class Linked:
         fleet = self.fleet
         self.x = x = UnitVariables(*fleet.shape, len(problem.stores))
         between = [*ramp_rows(fleet, x), *reserve_rows(fleet, x), *storage_rows(fleet, x)]
-        self.rows = RowSet([*between, *coupling_rows(fleet, x)], x.count)
+        self.responses = Responses(fleet, x)
+        self.rows = RowSet([*between, *coupling_rows(fleet, x), *self.responses.rows()], x.count)
         # The other rows are those of each instance by itself.
         self.is_between = np.arange(len(self.rows)) < sum(len(block.limit) for block in between)
 
         self.lower, self.upper = np.zeros((2, x.count))
         self.lower[x.outputs], self.upper[x.outputs] = np.minimum(fleet.lower, 0), np.maximum(fleet.upper, 0)
         self.upper[x.reserve] = fleet.holds_reserve * (fleet.upper[0] - fleet.lower[0])
+        self.upper[x.rise] = self.upper[x.fall] = self.responses.reach
         commitment_limits(fleet, x, self.lower, self.upper)
         storage_limits(fleet, x, self.lower, self.upper)
         self.choices = self.lower[x.on] < self.upper[x.on]  # (periods, units): where on or off is open
@@ -47,6 +54,21 @@ class Linked:
         waits = np.maximum(fleet.min_up_h, fleet.min_down_h) > np.where(has_past, 0.0, fleet.hours.min())
         bound = capped | is_free & (pays | waits | ~fleet.may_stop_at_once)
         return not (self.is_between.any() or (may_switch & bound).any())
+
+    def outage_need_rows(self, uses: Sequence[tuple[int, GridNeed]]) -> tuple[csr_array, Floats, Floats]:
+        """matrix·variables ≤ limits, for needs of outages in their periods, each over its largest price.
+
+        Those prices come last.
+        """
+        supplies = [self.responses.supply(period, need) for period, need in uses]
+        scales = np.array([max(np.abs(need.prices).max(), 1e-12) for _, need in uses])
+        asked = [need.constant + (need.prices * self.fleet.demand[period]).sum() for period, need in uses]
+        width = 4 * self.fleet.shape[1]
+        columns = np.array([columns for columns, _ in supplies], dtype=np.int64).reshape(-1, width)
+        weights = -np.reshape([weights for _, weights in supplies], (-1, width)) / scales[:, None]
+        used = np.nonzero(np.abs(weights) > 1e-9)
+        matrix = csr_array((weights[used], (used[0], columns[used])), (len(uses), self.x.count))
+        return matrix, -np.array(asked) / scales, scales
 
     def output_prices(self, multipliers: Floats) -> Floats:
         """(periods, units): what the rules between periods add to the price of active output, in $/MWh."""

@@ -1,6 +1,6 @@
 """Looking for good commitments: dives on a master of their own, and MILPs near the best so far."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from opf_assets.coupled.proof.needs import Pool, Use
 from opf_assets.coupled.search.lower import LowerSide
 from opf_assets.coupled.solvers.master import Solution
 from opf_assets.coupled.solvers.milp import best_between
+from opf_assets.grid import Outage
 from opf_assets.watch import Watch
 
 
@@ -36,7 +37,8 @@ class Commitments:
 
     def __init__(self, lower: LowerSide) -> None:
         self._lower, self._linked, linked = lower, lower.linked, lower.linked
-        self.master, self._pool = lower.master.twin(), Pool(linked.fleet)
+        listed = linked.problem.security.contingencies if linked.problem.security else ()
+        self.master, self._pool = lower.master.twin(), Pool(linked, [one.outage for one in listed])
         self._random = np.random.default_rng(0)
         self.must_run, self.may_run = linked.lower[linked.x.on] > 0, linked.upper[linked.x.on] > 0
         self._stakes = np.sqrt(linked.fleet.stakes)
@@ -46,12 +48,22 @@ class Commitments:
     def learn(self, uses: Sequence[Use]) -> None:
         """Take these needs or guides at once, and any others of the lower side as they are missed."""
         self._pool.add([*self._lower.pool.needs, *(need for _, need in uses)])
-        self.master.add(uses)
+        self.master.add([use for use in uses if use[1].outage is None or use[1].outage in self._pool.outages])
+
+    def forget(self, outages: Collection[Outage]) -> None:
+        if dropped := self._pool.outages & set(outages):
+            self._pool.drop(dropped)
+            self.master.drop(dropped)
 
     def at(self, lower: Bools, upper: Bools, watch: Watch, passes: int = 0) -> Solution | None:
         """The master's solution with each unit's share between these."""
         self.master.restrict(lower, upper)
         return self.master.solve_within(self._pool, watch, passes, 2, TUNING.missed)
+
+    def never_met(self, watch: Watch) -> Sequence[Use]:
+        """The needs and guides that the master misses even with every choice open, the most missed first."""
+        solution = self.at(self.must_run, self.may_run, watch, passes=2)
+        return solution.missed_needs if solution else ()
 
     def dive(self, watch: Watch, at_least: Bools | None = None) -> Solution | None:
         """Decide the units one after another, most at stake first. Those of `at_least` stay on."""
@@ -93,9 +105,7 @@ class Commitments:
         """Solved again if it misses needs: by much in the middle of a dive, or at all at its end."""
         if not self._leading(solution):
             return self.at(lower, upper, watch, passes=2)
-        missed = self._pool.most_violated(
-            solution.variables[self._linked.x.outputs], 1, TUNING.missed_in_passing
-        )
+        missed = self._pool.most_violated(solution.variables, 1, TUNING.missed_in_passing)
         return self.at(lower, upper, watch) if self.master.add(missed) else solution
 
     def recombined(self, best: Bools | None, gap: float, watch: Watch) -> Solution | None:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,15 +11,20 @@ import numpy as np
 
 from opf_assets.arrays import Bools
 from opf_assets.coupled.certificate import GridNeed
+from opf_assets.coupled.feasibility import running_in
+from opf_assets.coupled.proof.needs import Use
 from opf_assets.coupled.results import ScheduleStart, Step
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.search.commitments import Commitments
 from opf_assets.coupled.search.evaluation import Evaluator, Verdict
+from opf_assets.coupled.search.found import Found
 from opf_assets.coupled.search.lower import LowerSide
 from opf_assets.coupled.search.rounds import Rounds
+from opf_assets.coupled.search.securing import Securer
 from opf_assets.coupled.search.tree import Tree
 from opf_assets.coupled.solvers.dispatching import Commitment
 from opf_assets.coupled.solvers.master import Solution
+from opf_assets.grid import Outage
 from opf_assets.machine import usable_cores
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
@@ -59,19 +64,29 @@ EFFORT = Effort()
 
 class Search:
     def __init__(
-        self, linked: Linked, start: ScheduleStart, settings: Settings, watch: Watch, rounds: Rounds
+        self,
+        linked: Linked,
+        start: ScheduleStart,
+        settings: Settings,
+        watch: Watch,
+        rounds: Rounds,
+        securer: Securer | None = None,
     ) -> None:
         self._began = time.perf_counter()
         self._linked, self._start, self._settings = linked, start, settings
         self._show, self.steps = watch.progress, list[Step]()
         self._watch = self._showing_bounds(watch)
-        self.lower, self.upper = LowerSide(linked, start, settings, rounds), Evaluator(linked, rounds)
+        self.lower, self.upper = (
+            LowerSide(linked, start, settings, rounds),
+            Evaluator(linked, rounds, securer),
+        )
         self._columns = len(self.lower.master.program.cost)
         self._is_small = self._columns <= EFFORT.small_master
         default = EFFORT.small_gap if self._is_small else EFFORT.gap
         self._gap = (default if settings.target_gap is None else settings.target_gap) / 100
         self._tree: Tree | None = None
         self._commitments: Commitments | None = None
+        self._outage_guides: list[Use] = []
 
     @property
     def tree(self) -> Tree:
@@ -105,6 +120,8 @@ class Search:
         return self._watch.expired() or self._is_ruled_out or self._bound >= self._enough
 
     def run(self) -> None:
+        if not self._settings.primal:  # only a search for a schedule could show which other outages count
+            self.lower.admit(self._listed(self._start.binding))
         self.lower.solve(self._watch, passes=0)
         self._record("merit order")
         if self.lower.loaded:
@@ -120,8 +137,12 @@ class Search:
             self._rounds(True, EFFORT.most_rounds, self._watch)
         self._seek_relief()
 
+    def _listed(self, outages: Collection[Outage]) -> set[Outage]:
+        securer = self.upper.securer
+        return securer.outages(securer.places) & set(outages) if securer else set()
+
     def _with_choices(self) -> None:
-        if not self.lower.loaded:
+        if not (self.lower.loaded or self._start.plain):
             self._rounds(False, EFFORT.plain_rounds, self._share(EFFORT.for_rounds))
         self._first_schedule()
         self._rounds(
@@ -178,7 +199,11 @@ class Search:
                 return
 
     def _price_like_the_schedule(self) -> None:
-        if (best := self.upper.best) and not self._is_over:
+        if (
+            (best := self.upper.best)
+            and not self._is_over
+            and (best.multipliers.any() or not self.upper.securer)
+        ):
             self.lower.price_like(
                 Commitment(self._linked, best.running).as_variables(), best.multipliers, self._watch
             )
@@ -189,6 +214,9 @@ class Search:
     def _first_schedule(self) -> None:
         linked = self._linked
         if not self._settings.primal or self._is_over:
+            return
+        if self.upper.securer:
+            self._first_secure_schedule(self.upper.securer)
             return
         if not linked.choices.any():
             commitment = Commitment(linked, linked.lower[linked.x.on] > 0)
@@ -201,6 +229,42 @@ class Search:
             self.repair(stored, "the stored commitment")
         else:
             self.repair(None, "dive")
+
+    def _first_secure_schedule(self, securer: Securer) -> None:
+        """From the plain schedule. Other commitments are tried before any outage is given up for this one."""
+        linked, plain, has_choices = self._linked, self._start.plain, bool(self._linked.choices.any())
+        assert plain is not None and plain.schedule is not None and plain.account is not None
+        running = linked.fleet.in_service.copy()
+        running[:, : len(linked.problem.rules)] = running_in(linked.problem, plain.schedule)
+        found = Found(plain.schedule, plain.account, running, np.zeros(len(linked.rows)))
+        self._learn(
+            self.upper.accept(
+                Commitment(linked, running), Verdict(found, [], []), self._watch, not has_choices
+            )
+        )
+        if has_choices and not self.upper.best:
+            self.repair(running, "dive")
+        if has_choices and not self.upper.best and (last := self.upper.insecure):
+            self._learn(
+                self.upper.accept(Commitment(linked, last.running), Verdict(last, [], []), self._watch, True)
+            )
+        self.lower.solve(self._watch, passes=2)
+        self._record("outages")
+
+    def _learn(self, verdict: Verdict, needs: Sequence[Use] = ()) -> None:
+        """Pass on to both masters what a commitment has shown."""
+        securer, best, has_choices = self.upper.securer, self.upper.best, self._linked.choices.any()
+        self._outage_guides += [use for use in verdict.guides if use[1].outage is not None]
+        if securer and best:
+            if not self.lower.pool.outages:
+                self.lower.admit(securer.outages(securer.places))
+            self.lower.heed(self._outage_guides, securer.worths(best))
+        if has_choices:
+            self.commitments.learn([*verdict.guides, *needs])
+        while securer and has_choices:
+            self.commitments.forget(securer.outages(securer.unsecured) - securer.outages(securer.places))
+            if best or not securer.give_up_one_of(self.commitments.never_met(self._watch)):
+                break
 
     def repair(self, running: Bools | None, name: str, watch: Watch | None = None) -> Verdict | None:
         """Dive from a commitment, adding units until it has a schedule. A `watch` gives more time."""
@@ -233,7 +297,7 @@ class Search:
             if self._solves_grids
             else []
         )
-        self.commitments.learn(verdict.guides + needs)
+        self._learn(verdict, needs)
         self._record(name)
         return verdict
 
@@ -311,7 +375,8 @@ class Search:
     def _seek_relief(self) -> None:
         """With no schedule: the commitment that came nearest, as one problem with relief."""
         upper, linked = self.upper, self._linked
-        if upper.best or not (self._settings.primal and self._settings.relief) or self._watch.expired():
+        is_wanted = self._settings.primal and self._settings.relief and not upper.securer
+        if upper.best or not is_wanted or self._watch.expired():
             return
         if not linked.choices.any():
             candidates = [] if upper.least_relief else [linked.lower[linked.x.on] > 0]

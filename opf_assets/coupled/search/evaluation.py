@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opf_assets.arrays import Bools, Floats
-from opf_assets.coupled.feasibility import checked, spare_mw
 from opf_assets.coupled.proof.needs import Use
-from opf_assets.coupled.results import Account, Schedule, ScheduleRelief
+from opf_assets.coupled.results import ScheduleRelief
 from opf_assets.coupled.rules.linking import Linked
+from opf_assets.coupled.search.found import Found, as_found
 from opf_assets.coupled.search.relief import relief_of
 from opf_assets.coupled.search.rounds import Rounds
+from opf_assets.coupled.search.securing import Securer
 from opf_assets.coupled.solvers.dispatching import Commitment, Solved, solve_stack
 from opf_assets.coupled.solvers.trials import Trial, guide_from, try_period
-from opf_assets.primal.results import UpperResult, with_units_off
+from opf_assets.primal.results import UpperResult
 from opf_assets.watch import Watch
 
 
@@ -32,16 +33,6 @@ TUNING = EvaluationTuning()
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
-    """A schedule that passed both checks."""
-
-    schedule: Schedule
-    account: Account
-    running: Bools  # (periods, all units)
-    multipliers: Floats  # on `Linked.rows`
-
-
-@dataclass(frozen=True, eq=False)
 class Verdict:
     found: Found | None
     guides: list[Use]
@@ -50,14 +41,16 @@ class Verdict:
 
 
 class Evaluator:
-    def __init__(self, linked: Linked, rounds: Rounds) -> None:
+    def __init__(self, linked: Linked, rounds: Rounds, securer: Securer | None) -> None:
+        self.securer = securer
         self._linked, self._rounds, self._problem = linked, rounds, linked.problem
         self._prices = [
             share * linked.fleet.usual_price / linked.fleet.base for share in TUNING.relief_prices
         ]
         self._trials: dict[tuple[int, bytes, bytes], UpperResult] = {}
         self._failures = Counter[int]()
-        self.best: Found | None = None
+        self.best: Found | None = None  # the cheapest so far; secure, if there is a `securer`
+        self.insecure: Found | None = None  # the latest that the `securer` was given
         self.least_relief: ScheduleRelief | None = None
         self.nearest_miss: tuple[float, Bools] | None = None  # the MVAh of relief, and that commitment
         self.failure = ""  # why the last stack gave nothing
@@ -80,8 +73,8 @@ class Evaluator:
             return Verdict(None, guides, list(reliefs), _has_surplus(results))
         settled = [one for one in results if one]
         if len(settled) == len(results) and not self._linked.is_between.any():
-            found = self.accept(commitment, Solved(tuple(settled), np.zeros(len(rows)), None))
-            return Verdict(found, guides, [])
+            found = self._checked(commitment, Solved(tuple(settled), np.zeros(len(rows)), None))
+            return self.accept(commitment, Verdict(found, guides, []), watch)
         verdict = self.as_one(commitment, results, watch)
         return replace(verdict, guides=guides + verdict.guides)
 
@@ -92,10 +85,10 @@ class Evaluator:
         """
         points, short = [one.point if one else None for one in starts], []
         solved = solve_stack(commitment, points, watch, fall_back=False)
-        found = self.accept(commitment, solved)
+        found = self._checked(commitment, solved)
         if not (found and solved.multipliers is not None) and not watch.expired():
             solved = solve_stack(commitment, points, watch, not self.best, self._prices[1])
-            found = self.accept(commitment, solved) or found
+            found = self._checked(commitment, solved) or found
         if not found and solved.periods:
             relief = relief_of(commitment, solved)
             short = sorted({breach.period for breach in relief.where})
@@ -103,16 +96,26 @@ class Evaluator:
             if relief.where and (self.least_relief is None or relief.mvah < self.least_relief.mvah):
                 self.least_relief = relief
         guides = [self._guide(period, one, period in short) for period, one in enumerate(solved.periods)]
-        return Verdict(found, [guide for guide in guides if guide], short, _has_surplus(solved.periods))
+        verdict = Verdict(found, [guide for guide in guides if guide], short, _has_surplus(solved.periods))
+        return self.accept(commitment, verdict, watch)
 
-    def accept(self, commitment: Commitment, solved: Solved) -> Found | None:
-        """The schedule, if it passes both checks. The cheapest is kept."""
+    def accept(
+        self, commitment: Commitment, verdict: Verdict, watch: Watch, gives_up: bool = False
+    ) -> Verdict:
+        """Make its schedule secure, if that is asked for, and keep it if it is the cheapest."""
+        if verdict.found and self.securer:
+            self.insecure = verdict.found
+            secured = self.securer.secure(commitment, verdict.found, self.cost, gives_up, watch)
+            verdict = Verdict(secured.found, verdict.guides + secured.guides, secured.short)
+        if verdict.found and verdict.found.account.cost < self.cost:
+            self.best = verdict.found
+        return verdict
+
+    def _checked(self, commitment: Commitment, solved: Solved) -> Found | None:
         found = as_found(commitment, solved)
         if isinstance(found, str):
             self.failure = found
             return None
-        if found.account.cost < self.cost:
-            self.best = found
         return found
 
     def _note_miss(self, mvah: float, running: Bools) -> None:
@@ -144,26 +147,3 @@ class Evaluator:
 
 def _has_surplus(results: Iterable[UpperResult | None]) -> bool:
     return any(one and one.relief and one.relief.surplus_mw > one.relief.shed_mw + 1e-3 for one in results)
-
-
-def as_found(commitment: Commitment, solved: Solved) -> Found | str:
-    """The schedule with its account, or why there is none."""
-    linked, problem = commitment.linked, commitment.linked.problem
-    dispatches = [
-        with_units_off(result, setting.off(problem)).dispatch
-        for result, setting in zip(solved.periods, commitment.settings, strict=False)
-    ]
-    whole = tuple(dispatch for dispatch in dispatches if dispatch)
-    if len(whole) < len(problem):
-        return solved.status
-    running = commitment.running[:, : len(problem.rules)]
-    reserve = spare_mw(problem, running, np.array([dispatch.p_mw for dispatch in whole]))
-    if solved.reserve_mw is not None:
-        reserve = np.clip(solved.reserve_mw[:, : len(problem.rules)], 0.0, reserve)
-    priced = all(result.price_p is not None for result in solved.periods)
-    prices = np.array([[result.price_p, result.price_q] for result in solved.periods]) if priced else None
-    schedule = Schedule(whole, reserve, prices)
-    if isinstance(account := checked(problem, schedule), str):
-        return account
-    multipliers = np.zeros(len(linked.rows)) if solved.multipliers is None else solved.multipliers
-    return Found(schedule, account, commitment.running, multipliers)

@@ -9,7 +9,7 @@ from opf_assets.arrays import Bools
 from opf_assets.coupled.feasibility import account_of, given_running, in_words
 from opf_assets.coupled.results import Breach, ScheduleRating
 from opf_assets.coupled.rules.linking import Linked
-from opf_assets.coupled.search.evaluation import Found, as_found
+from opf_assets.coupled.search.found import Found, as_found
 from opf_assets.coupled.search.rounds import Rounds
 from opf_assets.coupled.solvers.dispatching import Commitment, Solved, solve_stack
 from opf_assets.grid import Instance

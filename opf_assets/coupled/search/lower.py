@@ -1,6 +1,6 @@
 """The lower side of a problem: rounds of the master, and of needs that cut its solution off."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +9,25 @@ from opf_assets.arrays import Floats, Ints
 from opf_assets.coupled.certificate import GridNeed
 from opf_assets.coupled.model.fleet import earlier
 from opf_assets.coupled.proof.lagrangian import Multipliers, Prover
-from opf_assets.coupled.proof.needs import Pool, Use, balance_needs
+from opf_assets.coupled.proof.needs import Pool, Use, balance_needs, unpriced_balances
 from opf_assets.coupled.results import ScheduleStart
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.search.rounds import Rounds
 from opf_assets.coupled.solvers.master import Master, Solution
 from opf_assets.coupled.solvers.program import UnitProgram
 from opf_assets.coupled.solvers.separation import Question, separate
-from opf_assets.grid import LiveGrid
-from opf_assets.relaxation.cuts.cliques.choice import cliques_for_bound, planned_seconds
+from opf_assets.grid import LiveGrid, Outage
+from opf_assets.relaxation.cuts.cliques.choice import (
+    cliques_for_bound,
+    loops_within,
+    nominal_seconds,
+    planned_seconds,
+)
 from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
+from opf_assets.relaxation.cuts.cliques.elimination import cliques_up_to, elimination_cliques
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.results import Restart
-from opf_assets.settings import Settings
+from opf_assets.settings import MAX_CLIQUE, Settings
 from opf_assets.watch import Watch
 
 
@@ -38,6 +44,12 @@ class LowerTuning:
     clique: int = 4  # buses. Larger ones cost a third more, and gain 0.02 % on RTS-GMLC
     most_clique_buses: int = 5000
     small_grid: int = 100  # buses, up to which cliques are worth having even with no commitment to choose
+    # Outages that a period's question has beside the intact grid: so many, and so many buses in a round.
+    most_outages: int = 12
+    most_outage_buses: int = 9000
+    # The cones let power go round an outage's limits, so a secure problem takes the largest cliques that
+    # a round can solve in this nominal time.
+    secure_round_seconds: float = 4.0
 
 
 TUNING = LowerTuning()
@@ -48,7 +60,7 @@ class LowerSide:
 
     def __init__(self, linked: Linked, start: ScheduleStart, settings: Settings, rounds: Rounds) -> None:
         self.linked, self._rounds, self._start, self._settings = linked, rounds, start, settings
-        self.prover, self.ray_prover, self.pool = Prover(linked), Prover(linked, ray=True), Pool(linked.fleet)
+        self.prover, self.ray_prover, self.pool = Prover(linked), Prover(linked, ray=True), Pool(linked)
         self.pool.add(start.needs)
         self.loaded = len(self.pool)
         self.master = Master(UnitProgram(linked))
@@ -61,14 +73,27 @@ class LowerSide:
         self.bound = self.prover.value(self.best)
         self.ray: Multipliers | None = None
         self.solution: Solution | None = None
-        self._restarts: dict[int, Restart] = {}
-        self._asked: dict[int, Floats] = {}
+        self._restarts: dict[tuple[int, tuple[Outage, ...]], Restart] = {}
+        self._asked: dict[tuple[int, tuple[Outage, ...]], Floats] = {}
+        self._unpriced = unpriced_balances(linked), unpriced_balances(linked, after_outage=True)
+        self._guides = Pool(linked)  # of outages. They only show which outages to ask about
+        self._worths: Mapping[tuple[int, Outage], float] = {}
         self._cliques: dict[str, tuple[Ints, Floats] | None] = {}
 
     @property
     def is_exact(self) -> bool:
         """Whether the master is the problem itself, as it is on a single bus."""
-        return all(_is_one_node(grid) for grid in self.linked.fleet.grids)
+        return all(_is_one_node(grid) for grid in self.linked.fleet.grids) and not self.pool.outages
+
+    def admit(self, outages: Collection[Outage]) -> None:
+        """From now on, the bound is for the schedules that are secure against these."""
+        self.pool.outages, self._guides.outages = set(outages), set(outages)
+        self.pool.add(self._start.needs)
+
+    def heed(self, guides: Sequence[Use], worths: Mapping[tuple[int, Outage], float]) -> None:
+        """Take note of the outages that schedules failed, and of what those that bind the best are worth."""
+        self._guides.add(guide for _, guide in guides if guide.outage is not None)
+        self._worths = worths
 
     def use(self, uses: Sequence[Use]) -> None:
         self.pool.add(need for _, need in uses)
@@ -125,12 +150,14 @@ class LowerSide:
 
     def _ask(self, questions: list[Question], watch: Watch) -> list[Use]:
         uses, problem = [], self.linked.problem
-        questions = [one for one in questions if not _is_one_node(problem.instances[one.period].grid)]
+        questions = [
+            one for one in questions if one.outages or not _is_one_node(problem.instances[one.period].grid)
+        ]
         for question, answer in zip(questions, self._rounds.map(separate, questions, watch), strict=True):
             if answer and answer.restart:
-                self._restarts[question.period] = answer.restart
-            if answer and answer.need:
-                uses.append((question.period, answer.need))
+                self._restarts[question.period, question.outages] = answer.restart
+            if answer:
+                uses += [(question.period, need) for need in answer.needs]
         self.use(uses)
         return uses
 
@@ -138,10 +165,10 @@ class LowerSide:
         price = self.linked.fleet.usual_price / self.linked.fleet.base
         pulled = question.prices - 2 * question.pull * question.centre_mw
         asked = np.concatenate([question.shares, pulled / price, [question.cliques is not None]])
-        last = self._asked.get(question.period)
+        last = self._asked.get((question.period, question.outages))
         if last is not None and np.abs(asked - last).max() <= TUNING.same_question:
             return False
-        self._asked[question.period] = asked
+        self._asked[question.period, question.outages] = asked
         return True
 
     def _questions(self, variables: Floats, rows: Floats, with_cliques: bool, pull: float) -> list[Question]:
@@ -152,7 +179,7 @@ class LowerSide:
         ceilings_mw = (upper * shares - np.maximum(at_start, at_stop)) * fleet.base
         is_tied = (linked.is_between @ linked.rows.magnitudes)[x.p] > 0
         pulls = pull * is_tied * price / (np.maximum(upper - fleet.lower[0], 1e-3) * fleet.base)
-        prices = linked.output_prices(rows)
+        prices, outages = linked.output_prices(rows), self._outages_to_ask(variables)
         return [
             Question(
                 period=period,
@@ -162,28 +189,63 @@ class LowerSide:
                 pull=pulls[period],
                 centre_mw=variables[x.p[period]] * fleet.base,
                 spare_price=TUNING.spare_price * price,
-                unpriced=self.pool.unpriced,
+                unpriced=self._unpriced,
                 cliques=self._cliques_of(period) if with_cliques else None,
-                restart=self._restarts.get(period),
+                restart=self._restarts.get((period, outages[period])),
+                outages=outages[period],
             )
             for period in range(len(linked.problem))
         ]
+
+    @property
+    def _most_outages(self) -> int:
+        problem = self.linked.problem
+        return min(
+            TUNING.most_outages, max(TUNING.most_outage_buses // (len(problem) * len(problem.network.bus)), 1)
+        )
+
+    def _outages_to_ask(self, variables: Floats) -> list[tuple[Outage, ...]]:
+        """By period: those that bind the best schedule or the master, then those whose guides are missed."""
+        ranks: list[dict[Outage, tuple[int, float]]] = [{} for _ in self.linked.problem.periods]
+        misses = self._guides.misses(variables)
+        for at, period in np.argwhere(misses > TUNING.missed):
+            if (outage := self._guides.needs[at].outage) is not None:
+                ranks[period][outage] = max(ranks[period].get(outage, (0, 0.0)), (0, misses[at, period]))
+        for period, need, factor in self.solution.multipliers.needs if self.solution else ():
+            if need.outage is not None:
+                ranks[period][need.outage] = (1, factor * np.abs(need.prices).max())
+        for (period, outage), worth in self._worths.items():
+            ranks[period][outage] = (2, worth)
+        chosen = [sorted(own, key=own.__getitem__, reverse=True)[: self._most_outages] for own in ranks]
+        return [tuple(sorted(own, key=lambda outage: (outage.branches, outage.generators))) for own in chosen]
 
     def _cliques_of(self, period: int) -> tuple[Ints, Floats] | None:
         """A tightened case's own; else those of its loops, on which few running units lean for voltage."""
         instance, seconds = self.linked.problem.instances[period], self._settings.clique_seconds
         grid, stored = instance.grid, self._start.cliques
-        largest = TUNING.most_clique_buses if self.linked.choices.any() else TUNING.small_grid
+        largest = (
+            TUNING.most_clique_buses if self.linked.choices.any() or self.pool.outages else TUNING.small_grid
+        )
         if seconds == 0 or not len(grid.branches) or (len(grid.buses) > largest and not len(stored)):
             return None
         if instance.grid_id not in self._cliques:
             places = electrical_places(grid)
-            if len(stored):
+            if self.pool.outages and seconds is None:
+                copies = len(self.linked.problem) + min(
+                    len(self._worths), self._most_outages * len(self.linked.problem)
+                )
+                members = _largest_cliques(grid, places, TUNING.secure_round_seconds / copies)
+            elif len(stored):
                 members = cliques_for_bound(instance, stored, places, planned_seconds(grid, seconds))
             else:
                 members = loop_cliques(grid, TUNING.clique, places)
             self._cliques[instance.grid_id] = (members, places) if len(members) else None
         return self._cliques[instance.grid_id]
+
+
+def _largest_cliques(grid: LiveGrid, places: Floats, seconds: float) -> Ints:
+    members = cliques_up_to(elimination_cliques(grid), MAX_CLIQUE, places)
+    return members if nominal_seconds(members) <= seconds else loops_within(grid, MAX_CLIQUE, places, seconds)
 
 
 def _is_one_node(grid: LiveGrid) -> bool:

@@ -10,6 +10,7 @@ from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.coupled.model.fleet import earlier
 from opf_assets.coupled.model.rows import RowSet, rows_where
 from opf_assets.coupled.rules.linking import Linked
+from opf_assets.coupled.solvers.outage_rows import Carried, CarriedResult, WithOutages
 from opf_assets.grid import Changes, Instance, SetPoints
 from opf_assets.grid.columns import Gen
 from opf_assets.grid.problem import Problem
@@ -147,6 +148,7 @@ class Solved:
     multipliers: Floats | None  # on `Linked.rows`, in $ for one per unit; None unless the solver converged
     reserve_mw: Floats | None  # (periods, units)
     status: str = "some period has no dispatch"
+    outages: tuple[CarriedResult, ...] = ()
 
 
 def solve_stack(
@@ -156,8 +158,11 @@ def solve_stack(
     fall_back: bool,
     relief_price: float | None = None,
     near: Sequence[SetPoints] = (),
+    outages: tuple[Sequence[Carried], float] | None = None,
 ) -> Solved:
     """The cheapest points found under the rules or, with `near`, the nearest to those outputs.
+
+    `outages` are those to survive, and the $/MVAh at which one may be missed.
 
     A store that both charges and discharges is held to its net direction, and all is solved again.
     """
@@ -170,6 +175,9 @@ def solve_stack(
         if near:
             moving = [costing_moves(*pair) for pair in zip(stack.instances, near, strict=True)]
             stack = replace(stack, instances=moving)
+        wider = WithOutages(stack, linked, commitment.running, *outages) if outages else None
+        if wider:
+            stack, starts = wider.stack, [*starts, *wider.starts][: len(wider.stack.instances)]
         found = solve_together(stack, watch, starts, fall_back=fall_back)
         if found.columns is None:
             return Solved((), None, None, found.status)
@@ -185,4 +193,5 @@ def solve_stack(
     if found.multipliers is not None:
         multipliers = np.zeros(len(linked.rows))
         multipliers[stacked.rows] = found.multipliers[: len(stacked.rows)] * linked.fleet.base
-    return Solved(found.instances, multipliers, values[x.reserve], found.status)
+    periods, after = found.instances[: len(linked.problem)], wider.results(found) if wider else ()
+    return Solved(periods, multipliers, values[x.reserve], found.status, after)

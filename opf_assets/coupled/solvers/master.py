@@ -1,6 +1,6 @@
 """The master: the units' linear programme on HiGHS, with the grid reduced to some of its needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from copy import copy
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from opf_assets.coupled.certificate import GridNeed, Split
 from opf_assets.coupled.proof.lagrangian import Multipliers, Side
 from opf_assets.coupled.proof.needs import Pool, Use
 from opf_assets.coupled.solvers.program import UnitProgram
+from opf_assets.grid import Outage
 from opf_assets.relaxation.solvers.highs import QuietHighs
 from opf_assets.watch import Watch
 
@@ -28,6 +29,7 @@ class Solution:
     variables: Floats  # of `Linked`
     multipliers: Multipliers
     misses: bool
+    missed_needs: Sequence[Use] = ()  # the most missed first
 
 
 @dataclass(eq=False)
@@ -96,16 +98,21 @@ class Master:
         places = used[0], program.injections[periods][used]
         return csr_array((weights[used], places), (len(uses), len(program.cost))), limits / scales, scales
 
+    def _outage_need_rows(self, uses: Sequence[Use]) -> tuple[csr_array, Floats, Floats]:
+        matrix, limits, scales = self.program.linked.outage_need_rows(uses)
+        return *self.program.on_columns(matrix, limits), scales
+
     def add(self, uses: Sequence[Use]) -> int:
         """Use each need in its period, where it must hold. Returns how many were new."""
         new = {
             (period, need.id): (period, need) for period, need in uses if (period, need.id) not in self._held
         }
-        if new:
-            matrix, limits, scales = self._need_rows(list(new.values()))
-            owners = [_NeedRow(*use, scale) for use, scale in zip(new.values(), scales.tolist(), strict=True)]
-            self._add_later(matrix, limits, owners)
-            self._held |= new.keys()
+        for of_outages, rows_of in ((False, self._need_rows), (True, self._outage_need_rows)):
+            if own := [use for use in new.values() if (use[1].outage is not None) == of_outages]:
+                matrix, limits, scales = rows_of(own)
+                owners = [_NeedRow(*use, scale) for use, scale in zip(own, scales.tolist(), strict=True)]
+                self._add_later(matrix, limits, owners)
+        self._held |= new.keys()
         return len(new)
 
     @property
@@ -114,14 +121,19 @@ class Master:
 
     def age(self, solution: Solution, most_idle: int) -> None:
         """Drop the needs that have had no factor in more than so many of these calls, and all splits."""
-        self.impose(())
         active = {(period, need.id) for period, need, _ in solution.multipliers.needs}
-        dropped = []
-        for at, one in enumerate(self._later):
+        for one in self._later:
             if isinstance(one, _NeedRow):
                 one.idle = 0 if (one.period, one.need.id) in active else one.idle + 1
-            if isinstance(one, Side) or one.idle > most_idle:
-                dropped.append(at)
+        self._remove(lambda one: one.idle > most_idle)
+
+    def drop(self, outages: Collection[Outage]) -> None:
+        """Drop the needs of these outages, and all splits."""
+        self._remove(lambda one: one.need.outage in outages)
+
+    def _remove(self, is_unwanted: Callable[[_NeedRow], bool]) -> None:
+        self.impose(())
+        dropped = [at for at, one in enumerate(self._later) if isinstance(one, Side) or is_unwanted(one)]
         places = np.array(dropped, dtype=np.int32)
         self.highs.deleteRows(len(places), self._own_rows + places)
         self.highs.deleteCols(len(places), self._own_columns + places)
@@ -162,8 +174,7 @@ class Master:
         """Solve. Up to `passes` times, add the `count` needs that each period misses most, and repeat."""
         solution = self.solve(watch)
         for _ in range(passes):
-            outputs = solution.variables[self.program.linked.x.outputs] if solution else None
-            if outputs is None or not self.add(pool.most_violated(outputs, count, missed)):
+            if solution is None or not self.add(pool.most_violated(solution.variables, count, missed)):
                 break
             solution = self.solve(watch) or solution
         return solution
@@ -185,8 +196,11 @@ class Master:
             sides=[(side, later[self._sides[side.split, side.more]]) for side in self._imposed],
         )
         misses = bool((values[len(self.program.cost) :] > _MISSED).any())
+        amounts = values[self._own_columns :]
+        missed = [self._later[at] for at in np.argsort(-amounts)[: np.count_nonzero(amounts > _MISSED)]]
+        missed_needs = [(one.period, one.need) for one in missed if isinstance(one, _NeedRow)]
         cost = self.money * self.highs.getObjectiveValue()
-        return Solution(cost, self.program.variables(values), multipliers, misses)
+        return Solution(cost, self.program.variables(values), multipliers, misses, missed_needs)
 
 
 def _new_highs() -> highspy.Highs:

@@ -134,6 +134,11 @@ class UnitProgram:
         """The values of the `Linked` variables."""
         return (self._expansion @ y[: len(self.cost)] + self._fixed)[: self.linked.x.count]
 
+    def on_columns(self, matrix: csr_array, limits: Floats) -> tuple[csr_array, Floats]:
+        """Rows on the `Linked` variables, as rows on y."""
+        count = self.linked.x.count
+        return matrix @ self._expansion[:count], limits - matrix @ self._fixed[:count]
+
     def columns_of(self, variables: Ints) -> Ints:
         """The column of each variable that is not an output; −1 where it is fixed."""
         return self._place[variables]

@@ -6,8 +6,9 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.coupled.certificate import GridNeed
-from opf_assets.coupled.proof.needs import need_from
-from opf_assets.grid import Conditions, Instance, Network, Terms, UnitKind
+from opf_assets.coupled.proof.needs import GridMultipliers, need_from
+from opf_assets.coupled.solvers.side_by_side import SideBySide
+from opf_assets.grid import Conditions, Instance, Network, Outage, Terms, UnitKind
 from opf_assets.grid.columns import Cost, CostModel, Gen
 from opf_assets.grid.problem import Problem
 from opf_assets.relaxation.methods.conic import solve_model
@@ -21,6 +22,7 @@ from opf_assets.watch import Watch
 
 _OFF = 1e-6  # a smaller share counts as none
 _CLIQUE_TOLERANCE = 2e-4
+_LEAST_REACH = 1e-4  # per unit: with no response at all, the solver would have no interior to move in
 _SCALED_COLUMNS = [
     Gen.PMIN,
     Gen.QMIN,
@@ -46,21 +48,27 @@ class Question:
     pull: Floats
     centre_mw: Floats
     spare_price: float  # $/MWh, at which a bus may have what its units would give if they all ran
-    unpriced: Bools  # as in `Pool`
+    unpriced: tuple[Bools, Bools]  # `unpriced_balances`, before an outage and after one
     cliques: tuple[Ints, Floats] | None  # their members, and the buses' places
     restart: Restart | None
+    outages: tuple[Outage, ...] = ()  # that are solved beside the intact grid
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    need: GridNeed | None
+    needs: list[GridNeed]
     restart: Restart | None
 
 
 def separate(problem: Problem, question: Question, watch: Watch) -> Answer:
-    """However the solve ends, its multipliers give a valid need: they are evaluated on the true instance."""
+    """However the solve ends, its multipliers give valid needs: they are evaluated on the true instances."""
     instance, search, restart = problem.instances[question.period], Search(watch), question.restart
-    model = Model(_as_asked(instance, question))
+    afters = [problem.emergencies[question.period].after(outage) for outage in question.outages]
+    parts = [_as_asked(instance, question), *(_as_asked_after(after, question) for after in afters)]
+    responses = problem.security.responses_mw(instance.edited) if problem.security else np.zeros(0)
+    shares = np.maximum(question.shares[: len(responses)], _OFF)
+    whole = SideBySide(parts, np.maximum(responses * shares, _LEAST_REACH * instance.network.base_mva))
+    model = Model(whole.instance)
     check_islands(model, search)
     plain = (
         None
@@ -68,11 +76,31 @@ def separate(problem: Problem, question: Question, watch: Watch) -> Answer:
         else solve_model(model, restored(model, restart) if restart else None, search)
     )
     if plain and question.cliques:
-        tight = solve_cliques(*question.cliques, plain, search, _CLIQUE_TOLERANCE, restart)
+        tight = solve_cliques(*whole.cliques(*question.cliques), plain, search, _CLIQUE_TOLERANCE, restart)
         restart = restart_from(plain, tight)
     elif plain:
         restart = restart_from(plain)
-    return Answer(need_from(instance, search.best, question.unpriced) if search.best else None, restart)
+    if search.best is None:
+        return Answer([], restart)
+    found = GridMultipliers.of(search.best)
+    needs = [
+        need_from(own, whole.part_of(found, at), question.unpriced[outage is not None], outage)
+        for at, (own, outage) in enumerate(zip([instance, *afters], [None, *question.outages], strict=True))
+    ]
+    return Answer([need for need in needs if need], restart)
+
+
+def _as_asked_after(after: Instance, question: Question) -> Instance:
+    """After an outage, only the spare units cost anything, and no start or stop caps an output."""
+    network, count = after.edited, len(after.network.gen)
+    ceilings_mw = network.gen[:, Gen.PMAX] * np.maximum(question.shares[:count], _OFF)
+    asked = _as_asked(after, replace(question, ceilings_mw=ceilings_mw))
+    gencost, dclinecost = asked.network.gencost.copy(), asked.network.dclinecost.copy()
+    for own in (*(block[:count] for block in np.split(gencost, 2)), dclinecost):
+        own[:] = 0.0
+        own[:, Cost.MODEL], own[:, Cost.NCOST] = CostModel.POLYNOMIAL, 1
+    free = replace(asked.network, gencost=gencost, dclinecost=dclinecost)
+    return Instance.of(free, Conditions(asked.loads, asked.outage))
 
 
 def _as_asked(instance: Instance, question: Question) -> Instance:

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from opf_assets.arrays import Floats, content_id
 from opf_assets.coupled.certificate import GridNeed
 from opf_assets.coupled.solvers.dispatching import Setting
-from opf_assets.grid import Instance, Terms
+from opf_assets.grid import Instance, Outage, Terms
 from opf_assets.grid.problem import Problem
 from opf_assets.primal.model.stacked import Rows, Stack
 from opf_assets.primal.results import UpperResult, dispatch_of
@@ -39,11 +39,13 @@ def try_period(problem: Problem, trial: Trial, watch: Watch) -> UpperResult | No
     return result
 
 
-def guide_from(instance: Instance, result: UpperResult, margin_mva: float) -> GridNeed | None:
+def guide_from(
+    instance: Instance, result: UpperResult, margin_mva: float, outage: Outage | None = None
+) -> GridNeed | None:
     """A *guide*: the tangent, at a solved point, to what the AC grid allows. It proves nothing.
 
     The point's own prices make it stationary, so nearby Σ price·injection is no smaller than there. Far
-    away that can be false, so a guide serves its own instance only.
+    away that can be false, so a guide serves its own instance only. `outage` is the one that it comes after.
     """
     if result.point is None or result.price_p is None or result.price_q is None:
         return None
@@ -55,4 +57,6 @@ def guide_from(instance: Instance, result: UpperResult, margin_mva: float) -> Gr
     supplied = prices[:, network.bus_rows(network.unit_keys[:, 0])] * [dispatch.p_mw, dispatch.q_mvar]
     constant = float(supplied.sum() - (prices * demand).sum() + margin_mva * np.abs(prices).max())
     prices *= (network.host_rows == np.arange(len(network.bus))) * network.base_mva
-    return GridNeed(content_id(constant, prices), instance.id, constant, prices, instance.total_load_mw)
+    return GridNeed(
+        content_id(constant, prices), instance.id, constant, prices, instance.total_load_mw, outage=outage
+    )

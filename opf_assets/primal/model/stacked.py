@@ -54,7 +54,8 @@ class Stack:
     hours: Sequence[float] | Floats  # the weight of each one's cost. At zero, it need only be feasible
     rows: Rows
     columns: Columns = field(default_factory=Columns)
-    relief_price: float | None = None  # $/MVAh, at which demand may change at every bus of every instance
+    # $/MVAh, at which demand may change at every bus: one price for all instances, or one for each.
+    relief_price: float | Sequence[float | None] | None = None
 
     def __post_init__(self) -> None:
         rows, columns, hours = self.rows, self.columns, np.asarray(self.hours)
@@ -202,9 +203,11 @@ class StackedModel:
 def _parts(stack: Stack, screen: bool) -> Iterator[Part]:
     """An instance of no hours has no cost, and pays for relief as if it lasted one."""
     unknowns = rows = slice(0, 0)
-    for instance, hours in zip(stack.instances, stack.hours, strict=True):
+    price = stack.relief_price
+    prices = price if isinstance(price, Sequence) else [price] * len(stack.instances)
+    for instance, hours, relief_price in zip(stack.instances, stack.hours, prices, strict=True):
         grid = instance.grid if hours else free_of_cost(instance.grid)
-        model = PolarModel(grid, screen, relief_price=stack.relief_price)
+        model = PolarModel(grid, screen, relief_price=relief_price)
         unknowns = slice(unknowns.stop, unknowns.stop + model.variables.count)
         rows = slice(rows.stop, rows.stop + len(model.row_lower))
         yield Part(model, float(hours) or 1.0, unknowns, rows)
