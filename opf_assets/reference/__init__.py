@@ -9,6 +9,7 @@ from opf_assets.reference.points import set_dispatch, worst_violation
 from opf_assets.reference.relaxations import i2_model, jabr_model, m0_model
 from opf_assets.reference.schedule.model import schedule_model
 from opf_assets.reference.schedule.points import set_schedule
+from opf_assets.reference.schedule.security import secure_model
 
 __all__ = [
     "acopf_model",
@@ -16,6 +17,7 @@ __all__ = [
     "jabr_model",
     "m0_model",
     "schedule_model",
+    "secure_model",
     "set_dispatch",
     "set_schedule",
     "worst_violation",

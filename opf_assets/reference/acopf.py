@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 
 from opf_assets.grid import Instance
@@ -16,6 +17,7 @@ def acopf_model(instance: Instance) -> Model:
     model = core.new_model("ACOPF", elements)
     _add_polar_voltages(model, elements)
     core.add_units(model, elements)
+    _add_lit_voltages(model, elements)
     core.add_flows(model, elements)
     core.add_power_balance(model, elements)
     core.add_thermal_limits(model, elements)
@@ -35,6 +37,17 @@ def _add_polar_voltages(model: Model, elements: Elements) -> None:
     model.v2 = pyo.Expression(model.buses, rule=lambda _, k: vm[k] ** 2)
     model.c = pyo.Expression(model.pairs, rule=lambda _, k, m: vm[k] * vm[m] * pyo.cos(va[k] - va[m]))
     model.s = pyo.Expression(model.pairs, rule=lambda _, k, m: vm[k] * vm[m] * pyo.sin(va[k] - va[m]))
+
+
+def _add_lit_voltages(model: Model, elements: Elements) -> None:
+    """An island that may go dark keeps its lower voltage limits while any of its units runs."""
+    buses, units, numbers = elements.grid.buses, elements.grid.units, list(elements.buses)
+    rows = {
+        (numbers[k], unit): model.vm[numbers[k]] >= float(buses.lit_vmin[k]) * model.on[unit]
+        for unit, at in zip(elements.unit_bus, units.bus, strict=True)
+        for k in np.flatnonzero(buses.may_go_dark & (buses.island == buses.island[at]))
+    }
+    core.add_constraints(model, "lit_voltage", rows)
 
 
 def _add_angle_limits(model: Model, elements: Elements) -> None:

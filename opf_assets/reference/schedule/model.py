@@ -21,24 +21,15 @@ Relaxation = Literal["ac", "jabr", "i2", "m0"]
 def schedule_model(problem: Problem, relaxation: Relaxation = "ac", cuts: CutSet | None = None) -> Model:
     """A mixed-integer program whose block `period[t]` is that period's ACOPF, or a relaxation of it.
 
-    With "m0" it is linear, and has the `cuts` in every period.
+    With "m0" it is linear, and has the `cuts` in every period. It heeds no outage: `secure_model` does.
     """
-    builders: dict[str, Callable[[Instance], Model]] = {
-        "ac": acopf_model,
-        "jabr": jabr_model,
-        "i2": i2_model,
-        "m0": partial(m0_model, cuts=cuts),
-    }
-    if relaxation not in builders:
-        raise InputError(f"relaxation must be one of {', '.join(builders)}, not {relaxation!r}")
-    if cuts is not None and relaxation != "m0":
-        raise InputError(f"only the relaxation m0 takes cuts, and {relaxation} does not")
+    build = period_builder(relaxation, cuts)
     model = pyo.ConcreteModel("Schedule")
     model.periods = pyo.RangeSet(len(problem))
     model.generators = pyo.RangeSet(len(problem.rules))
     model.period = pyo.Block(model.periods)
     for t, instance in enumerate(problem.instances, start=1):
-        model.period[t].transfer_attributes_from(builders[relaxation](instance))
+        model.period[t].transfer_attributes_from(build(instance))
         model.period[t].cost.deactivate()
     commitment.add_switches(model, problem)
     commitment.add_minimum_times(model, problem)
@@ -52,3 +43,17 @@ def schedule_model(problem: Problem, relaxation: Relaxation = "ac", cuts: CutSet
     )
     model.cost = pyo.Objective(expr=running + model.switching_cost)
     return model
+
+
+def period_builder(relaxation: Relaxation, cuts: CutSet | None = None) -> Callable[[Instance], Model]:
+    builders: dict[str, Callable[[Instance], Model]] = {
+        "ac": acopf_model,
+        "jabr": jabr_model,
+        "i2": i2_model,
+        "m0": partial(m0_model, cuts=cuts),
+    }
+    if relaxation not in builders:
+        raise InputError(f"relaxation must be one of {', '.join(builders)}, not {relaxation!r}")
+    if cuts is not None and relaxation != "m0":
+        raise InputError(f"only the relaxation m0 takes cuts, and {relaxation} does not")
+    return builders[relaxation]

@@ -9,7 +9,7 @@ from opf_assets.coupled.certificate import Leaf, ScheduleCertificate
 from opf_assets.coupled.feasibility import checked
 from opf_assets.coupled.results import OutageFinding, Schedule, ScheduleResult, SecurityResult
 from opf_assets.grid import Contingency, Loads, Outage, Security
-from opf_assets.grid.columns import Bus, Gen
+from opf_assets.grid.columns import Gen
 from opf_assets.grid.conditions import Conditions
 from opf_assets.primal.outages.refinding import witnesses_of
 from opf_assets.primal.outages.witnesses import Witnesses
@@ -18,22 +18,10 @@ from opf_assets.relaxation.certificate import Certificate
 from opf_assets.verification.schedule import security as security_checks
 from opf_assets.verification.schedule.checks import check_schedule_result
 from opf_assets.verification.schedule.lagrangian import proved_by
+from tests.verification.schedule.outages import BOTH, CHEAP, DEAR, FIRST, secured, two_buses, with_gen
 from tests.verification.schedule.support import BASE, balance, leaf_at, need_from, one_bus
 
 INF = np.inf
-CHEAP, DEAR = (0, 100, 10, 0), (0, 100, 50, 0)
-FIRST, BOTH = Outage(generators=1), Outage(generators=(1, 2))
-
-
-def secured(problem, responses, *outages):
-    listed = [Contingency(f"c{place}", outage) for place, outage in enumerate(outages or [FIRST])]
-    return replace(problem, security=Security(listed, responses))
-
-
-def with_gen(problem, column, values):
-    gen = problem.network.gen.copy()
-    gen[:, column] = values
-    return replace(problem, network=replace(problem.network, gen=gen))
 
 
 def need_after(problem, prices=(1,), outage=FIRST, side="p"):
@@ -88,17 +76,6 @@ def test_only_a_unit_that_runs_gives_reactive_power():
     unlimited = proved_by(with_gen(problem, Gen.QMIN, [-20, -INF]), proof(problem, 10, 30, need))
     assert "does not hold there" in unlimited.faults[0]
     assert_proves(with_gen(problem, Gen.QMIN, [-INF, -20]), proof(problem, 10, 30, need), 1200)
-
-
-def two_buses(cheap, responses, decommit=False):
-    """A lossless line leads from the cheap unit to the dear one and 80 MW. Its loss strands the cheap one."""
-    problem = one_bus([cheap, DEAR], [0], decommit=decommit)
-    bus, gen = np.tile(problem.network.bus, (2, 1)), problem.network.gen.copy()
-    bus[1, [Bus.BUS_I, Bus.BUS_TYPE]], gen[1, Gen.GEN_BUS] = (2, 1), 2
-    line = [[1, 2, 0, 0.1, 0, 0, 0, 0, 0, 0, 1, -360, 360]]
-    network = replace(problem.network, bus=bus, gen=gen, branch=line)
-    problem = replace(problem, network=network, periods=(Conditions(Loads([0, 80], [0, 0])),))
-    return secured(problem, responses, Outage(1))
 
 
 def stranding(problem, factor, **rows):
