@@ -80,7 +80,7 @@ def _network(seed, features):
 
 
 def stacked_cost(problem, set_aside, off):
-    """Ipopt's, from the case's angles, with these generators off in each period. None if it finds no point."""
+    """Ipopt's, from the case's angles, with these generators off in each period. None if it fails."""
     periods = [replace(one, outage=Outage((), rows)) for one, rows in zip(problem.periods, off, strict=True)]
     model = secure_model(replace(problem, periods=periods, decommit=False), set_aside=set_aside)
     angles = dict(zip(problem.network.bus_numbers.tolist(), problem.network.bus[:, Bus.VA], strict=True))

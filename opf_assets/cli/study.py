@@ -50,7 +50,7 @@ def command(
     last: Annotated[str | None, Option("--to", metavar="LABEL", help="The last period.")] = None,
     n_1: Annotated[bool, Option("--n-1", help="Switch off each in-service branch in turn.")] = False,
     contingencies: Annotated[
-        str | None, Option(metavar="FILE", help="A MATPOWER change table, or a library name.")
+        str | None, Option(metavar="FILE", help="A table, a .con file, a change table or a library name.")
     ] = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
