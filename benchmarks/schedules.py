@@ -6,10 +6,7 @@ FOLDER is as for benchmarks.years, with the spinning reserve's DAY_AHEAD_regiona
 PLEXOS_DA_solution_generation.csv, and RTS-GMLC's gen.csv and battery restated as units.csv and storage.csv.
 """
 
-import argparse
 import time
-import warnings
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,9 +16,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import schedule_inputs as inputs
-from benchmarks.recording import WORK, Row, Rows, Table, empty_home, publish
+from benchmarks.recording import WORK, Row
 from benchmarks.running import opf_answers
-from opf_assets import Conditions, InputWarning, Loads, Warehouse, load_case
+from benchmarks.works import Tasks, run_a_work
+from opf_assets import Conditions, Loads, Warehouse, load_case
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.solvers.dispatching import Commitment
 from opf_assets.grid.problem import Problem
@@ -51,8 +49,6 @@ UC_DAYS = (
 )
 SHARED = ("--cores", 1, "--target-gap", 1)  # for the works that are about values, and run beside another
 FIRST_PAIR = "SELECT min(seconds) FROM schedule_steps WHERE schedule_id = ? AND upper_bound >= lower_bound"
-
-Tasks = Iterator[tuple[str, Callable[[Path], list[Row]]]]  # a name, and what measures it in a new folder
 
 
 def scheduled(home: Path, *arguments: object, verify: bool = True) -> list[Row]:
@@ -178,26 +174,5 @@ def activsg2000(_: Path) -> Tasks:
 WORKS = (ramps, length, pglib_uc, rts, rts_everything, rts_week, rts_given, rts_warm, activsg2000)
 
 
-def main() -> None:
-    works = {work.__name__: work for work in WORKS}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", choices=works)
-    parser.add_argument("--rts", type=Path, default=WORK / "rts-gmlc")
-    parser.add_argument("--fresh", action="store_true")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", InputWarning)
-    name = f"schedules_{arguments.work}"
-    rows = Rows(name, arguments.fresh)
-    for task, measure in works[arguments.work](arguments.rts.resolve()):
-        if rows.find(task=task) is None:
-            for row in measure(empty_home(f"{name}/{task}")):
-                rows.add({"task": task, **row})
-    gaps = pd.DataFrame(rows.all())["gap_percent"].dropna()
-    summary = (
-        f"{len(gaps)} of {len(rows.all())} have a gap: median {gaps.median():.2f}%, widest {gaps.max():.2f}%."
-    )
-    publish(name, f"python -m benchmarks.schedules {arguments.work}", Table.of(rows.all()), summary)
-
-
 if __name__ == "__main__":
-    main()
+    run_a_work("schedules", __doc__, WORKS)
