@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 CHECK_PYTHON = $(PYTHON) -c 'import sys; v = sys.version_info[:2]; sys.exit(0 if (3, 11) <= v <= (3, 13) else \
 	"opf-assets needs Python 3.11 to 3.13, not %d.%d. Name one, as in: make setup PYTHON=python3.13" % v)'
 
-.PHONY: setup demo test test-services lint wheel-check minimums-check lock
+.PHONY: setup demo test test-services lint docs wheel-check minimums-check lock
 
 setup: .venv/installed
 
@@ -27,6 +27,9 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: setup
+	$(BIN)/mkdocs build --config-file .ci/mkdocs.yml
 
 wheel-check: setup
 	$(BIN)/python .ci/check_wheel.py
