@@ -47,7 +47,7 @@ UC_DAYS = (
     "11-25",
     "12-23",
 )
-SHARED = ("--cores", 1, "--target-gap", 1)  # for the works that are about values, and run beside another
+SHARED = ("--cores", 1, "--target-gap", 1.5)  # for the works that are about values, and run beside another
 FIRST_PAIR = "SELECT min(seconds) FROM schedule_steps WHERE schedule_id = ? AND upper_bound >= lower_bound"
 
 

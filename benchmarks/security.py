@@ -24,7 +24,7 @@ TYPICAL = [
     *("73_ieee_rts", "89_pegase", "118_ieee", "162_ieee_dtc", "179_goc", "197_snem", "200_activ"),
     *("240_pserc", "300_ieee", "500_goc"),
 ]
-PEAK_HOUR = 5344
+PEAK_HOUR = 5368
 
 
 def secured(home: Path, *arguments: object) -> Row:
