@@ -13,6 +13,8 @@ Outcome = Literal["gap", "infeasible", "needs_relief", "lower_only", "unknown"]
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """What the solve of one instance found: the lower bound with its proof, and the dispatch."""
+
     lower: LowerResult
     upper: UpperResult
     given: Rating | None = None  # of the instance's given dispatch

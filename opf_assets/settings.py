@@ -48,7 +48,10 @@ class CutSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """Add a field at the end, with a default that gives the answers that were stored without it."""
+    """How one instance is solved. Most fields are flags of `opf bound`, and keys of [bound] in opf.toml.
+
+    Add a field at the end, with a default that gives the answers that were stored without it.
+    """
 
     method: Method = setting("auto", "How to get the lower bound.")
     cold: bool = setting(False, "Ignore or use what is stored.", flag="--cold/--warm")

@@ -48,30 +48,37 @@ class Bound(Summary):
 
     @property
     def rounds(self) -> pd.DataFrame:
+        """The bound and the time after each round of the solve."""
         return frames.rounds(self.result)
 
     @property
     def prices(self) -> pd.DataFrame:
+        """Each bus's prices in $/MWh and $/MVArh, from the relaxation and from the AC solution."""
         return frames.prices(self.instance.network, self.result)
 
     @property
     def dispatch(self) -> pd.DataFrame:
+        """Each unit's output in the dispatch that was found."""
         return frames.dispatch(self.instance.network, self.result)
 
     @property
     def voltages(self) -> pd.DataFrame:
+        """Each bus's voltage in the dispatch that was found."""
         return frames.voltages(self.instance.network, self.result)
 
     @property
     def relief(self) -> pd.DataFrame:
+        """With no dispatch, the change of demand at each bus that admits one."""
         return frames.relief(self.instance.network, self.result)
 
     @property
     def violations(self) -> pd.DataFrame:
+        """The limits that the user's own dispatch breaks."""
         return frames.violations(self.result)
 
     @property
     def given_dispatch(self) -> pd.DataFrame:
+        """Each unit's output in the user's own dispatch: as given, completed and repaired."""
         return frames.given_dispatch(self.instance, self.result)
 
 
@@ -83,7 +90,15 @@ def bound(
     warehouse: Warehouse | None = None,
     **options: Unpack[Options],
 ) -> Bound:
-    """Bound one instance. With a warehouse it starts warm and is stored; with none, nothing is kept."""
+    """Find a dispatch and a certified lower bound for one period, as `opf bound` does.
+
+    `case` is a path, a library name, a registered name or a `Network`. `loads` replaces the case's demand,
+    and `period` is the label to solve if it has several periods. The `options` are the flags of `opf bound`,
+    with underscores for hyphens.
+
+    With a `warehouse`, the solve starts from what is stored there, and stores its result. With none, nothing
+    is kept.
+    """
     with working_in(warehouse) as place:
         job = job_for(place.home, place.database, case, options)
         chosen = None
@@ -114,7 +129,11 @@ def bound_forecast(
     warehouse: Warehouse | None = None,
     **options: Unpack[Options],
 ) -> pd.DataFrame:
-    """Bound those periods of a forecast, or all, each warmed by the earlier ones. Returns a row for each."""
+    """Bound the given `periods` of a forecast, or all of them, and return a row for each.
+
+    The columns are the keys of `opf bound --json`. With `only_changed`, a period that has a stored answer for
+    the same inputs is not solved again. The other arguments are those of `bound`.
+    """
     with working_in(warehouse) as place:
         job = job_for(place.home, place.database, case, options)
         forecast = required(forecast_for(place.home, place.database, job.case, loads, options))

@@ -66,54 +66,71 @@ class Warehouse:
             return result.df()
 
     def cases(self) -> pd.DataFrame:
+        """The view `cases`: every case that the warehouse has seen."""
         return self.sql("SELECT * FROM cases ORDER BY case_name")
 
     def bounds(self, case: str | None = None) -> pd.DataFrame:
+        """Every stored solve, for one case or for all."""
         return self._of_case("bounds", case, "sequence")
 
     def latest_bounds(self, case: str | None = None) -> pd.DataFrame:
+        """The current answer of each period, for one case or for all."""
         return self._of_case("latest_bounds", case, "case_name, period_time NULLS FIRST, sequence")
 
     def schedules(self, case: str | None = None) -> pd.DataFrame:
+        """Every stored schedule, for one case or for all."""
         return self._of_case("schedules", case, "sequence")
 
     def latest_schedules(self, case: str | None = None) -> pd.DataFrame:
+        """The current schedule of each day, for one case or for all."""
         return self._of_case("latest_schedules", case, "case_name, start_time NULLS FIRST, sequence")
 
     def gap_history(self, case: str | None = None) -> pd.DataFrame:
+        """Each solve's gap, and its change since the last, for one case or for all."""
         return self._of_case("gap_history", case, "sequence")
 
     def cuts(self, case: str | None = None) -> pd.DataFrame:
+        """The stored cuts, for one case or for all."""
         return self._of_case("cuts", case, "added_in, cut_id")
 
     def rounds(self, bound_id: str) -> pd.DataFrame:
+        """The bound and the time after each round of one solve."""
         return self._of_result("rounds", bound_id, "round")
 
     def prices(self, bound_id: str) -> pd.DataFrame:
+        """Each bus's prices in one result, in $/MWh and $/MVArh."""
         return self._of_result("prices", bound_id, "source, bus")
 
     def dispatch(self, bound_id: str) -> pd.DataFrame:
+        """Each unit's output in one result."""
         return self._of_result("dispatch", bound_id, _UNIT_ORDER)
 
     def voltages(self, bound_id: str) -> pd.DataFrame:
+        """Each bus's voltage in one result."""
         return self._of_result("voltages", bound_id, "bus")
 
     def relief(self, bound_id: str) -> pd.DataFrame:
+        """The change of demand at each bus, in a result that has no dispatch."""
         return self._of_result("relief", bound_id, "bus")
 
     def violations(self, bound_id: str) -> pd.DataFrame:
+        """The limits that the user's own dispatch breaks in one result, the worst first."""
         return self._of_result("violations", bound_id, "excess_pu DESC NULLS FIRST")
 
     def given_dispatch(self, bound_id: str) -> pd.DataFrame:
+        """Each unit's output in the user's own dispatch: as given, completed and repaired."""
         return self._of_result("given_dispatch", bound_id, _UNIT_ORDER)
 
     def unit_limits(self, bound_id: str) -> pd.DataFrame:
+        """Each generator's status and limits in one result's period."""
         return self._of_result("unit_limits", bound_id, "generator_row")
 
     def branch_limits(self, bound_id: str) -> pd.DataFrame:
+        """Each branch's status and rating in one result's period."""
         return self._of_result("branch_limits", bound_id, "branch_row")
 
     def lineage(self, bound_id: str) -> dict[str, Any]:
+        """The files, settings, cuts and software versions behind one result."""
         with reading(self.database) as db:
             return read_lineage(db, bound_id)
 

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Bus(IntEnum):
+    """The columns of `Network.bus`, under MATPOWER's names and counted from 0."""
+
     BUS_I = 0
     BUS_TYPE = 1
     PD = 2
@@ -20,6 +22,8 @@ class Bus(IntEnum):
 
 
 class BusType(IntEnum):
+    """The values of the column `Bus.BUS_TYPE`."""
+
     PQ = 1
     PV = 2
     REF = 3
@@ -27,6 +31,8 @@ class BusType(IntEnum):
 
 
 class Gen(IntEnum):
+    """The columns of `Network.gen`, under MATPOWER's names and counted from 0."""
+
     GEN_BUS = 0
     PG = 1
     QG = 2
@@ -51,6 +57,8 @@ class Gen(IntEnum):
 
 
 class Branch(IntEnum):
+    """The columns of `Network.branch`, under MATPOWER's names and counted from 0."""
+
     F_BUS = 0
     T_BUS = 1
     BR_R = 2
@@ -79,6 +87,8 @@ class MergedBus(IntEnum):
 
 
 class Cost(IntEnum):
+    """The columns of `Network.gencost`, under MATPOWER's names and counted from 0."""
+
     MODEL = 0
     STARTUP = 1
     SHUTDOWN = 2
@@ -87,11 +97,15 @@ class Cost(IntEnum):
 
 
 class CostModel(IntEnum):
+    """The values of the column `Cost.MODEL`."""
+
     PW_LINEAR = 1
     POLYNOMIAL = 2
 
 
 class DcLine(IntEnum):
+    """The columns of `Network.dcline`, under MATPOWER's names and counted from 0."""
+
     F_BUS = 0
     T_BUS = 1
     BR_STATUS = 2

@@ -21,6 +21,8 @@ from opf_assets.grid.validation import validate
 
 @dataclass(frozen=True, eq=False, init=False)
 class Instance:
+    """What one solve bounds: a network under the conditions of one period."""
+
     network: Network  # the case, without the period's changes
     conditions: Conditions
     decommit: bool  # whether generators that no commitment fixes may be switched off

@@ -32,7 +32,9 @@ class UnitKind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Network(Frozen):
-    """Each table has exactly the input columns named in `columns`; cost tables are as wide as they need.
+    """One version of a case, as MATPOWER's tables in MATPOWER's units and row order.
+
+    Each table has exactly the input columns named in `columns`; cost tables are as wide as they need.
 
     `gencost` has a row for each generator, and a second such block when reactive power has a cost.
     `dclinecost` has a row for each DC line, or none.

@@ -36,6 +36,8 @@ class WarehouseOptions:
 
 @dataclass(frozen=True)
 class Home:
+    """A working folder, with its warehouse, its forecasts and the settings in its opf.toml."""
+
     root: Path
     case: str | None = None  # whose own tables in opf.toml override the general ones
 

@@ -14,7 +14,10 @@ from opf_assets.formats.periods.period import Period
 
 @dataclass(frozen=True, eq=False)
 class FleetTable:
-    """The arrays have an entry for each element that a period lists, in order of period and then of row."""
+    """A table of availability, commitment, branches or dispatch. Its public name is `Schedule`.
+
+    The arrays have an entry for each element that a period lists, in order of period and then of row.
+    """
 
     kind: str  # a key of FLEET_KINDS
     path: Path

@@ -29,7 +29,10 @@ class Content(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Periods are in order of time if all are timestamps, else in the file's order."""
+    """A case's demand in one period or many, as `read_forecast` returns it.
+
+    Periods are in order of time if all are timestamps, else in the file's order.
+    """
 
     path: Path
     sha256: str

@@ -28,7 +28,9 @@ _ADVICE = "Add it, or choose other periods with --period."
 
 
 class Timeline:
-    """The periods are the forecast's if it has times, else those of all the tables. They meet by label.
+    """A forecast and its tables, joined to give the conditions of each period.
+
+    The periods are the forecast's if it has times, else those of all the tables. They meet by label.
 
     `schedules` is the public name of the fleet tables.
     """

@@ -9,7 +9,9 @@ HoursFrom = Literal["times", "period_minutes", "assumed"]
 
 @dataclass(frozen=True)
 class Period:
-    """`label` is None when the file has no time column. `time`, in UTC, is set when it is a timestamp.
+    """One period of a forecast or a table.
+
+    `label` is None when the file has no time column. `time`, in UTC, is set when it is a timestamp.
 
     Files meet in a period by its label, so the length is no part of its identity.
     """
