@@ -118,14 +118,22 @@ def violations(instance: Instance, dispatch: Dispatch) -> tuple[Violation, ...]:
         instance = instance.committed(dispatch.units_off)
     network, found = instance.network, []
     for limits in _all_limits(instance, dispatch):
-        (kind, unit), excess = _CONSTRAINTS[limits.name], limits.excess()
-        scale = {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, network.base_mva)
-        figures = scale * np.array([limits.value, np.clip(limits.value, limits.lower, limits.upper)])
-        for at in np.flatnonzero(excess > FEASIBILITY_TOLERANCE):
-            place = _place(network, limits.table, int(limits.rows[at]))
-            value, limit = figures[:, at].tolist()
-            found.append(Violation(kind, *place, value, limit, unit, float(excess[at])))
+        nearest = np.clip(limits.value, limits.lower, limits.upper)
+        for at in np.flatnonzero(limits.excess() > FEASIBILITY_TOLERANCE):
+            row = int(limits.rows[at])
+            found.append(violation(network, limits.name, limits.table, row, limits.value[at], nearest[at]))
     return tuple(sorted(found, key=lambda one: -(one.excess_pu or 0.0)))
+
+
+def violation(
+    network: Network, constraint: str, table: str, row: int, value: float, limit: float
+) -> Violation:
+    """Of a constraint at a row, from 0, of "bus", "branch", "unit" or "row". In per unit or radians."""
+    kind, unit = _CONSTRAINTS[constraint]
+    scale = {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, network.base_mva)
+    value, limit = float(value), float(limit)
+    excess = np.inf if np.isnan(value - limit) else abs(value - limit)
+    return Violation(kind, *_place(network, table, row), scale * value, scale * limit, unit, excess)
 
 
 def _outputs(instance: Instance, dispatch: Dispatch) -> Floats:

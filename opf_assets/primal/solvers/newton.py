@@ -208,13 +208,16 @@ class Iterate(Generic[Model]):
         return not (np.isfinite(self.violation) and np.abs(self.y).max(initial=0.0) < _TUNING.runaway_price)
 
     @np.errstate(all="ignore")  # a point that overflows has diverged
-    def advance(self, roughness: float) -> bool:
-        """Take one step, if one can be computed."""
+    def advance(self, roughness: float, barrier: float | None = None) -> bool:
+        """Take one step, if one can be computed. With a `barrier`, it leads to that one and no lower."""
         if self.model.leans_on_relief(self.x):
             self._settle()
         if not self._factorise():
             return False
-        step = self._corrected_step(roughness * self._enough / 10)
+        if barrier is None:
+            step = self._corrected_step(roughness * self._enough / 10)
+        else:
+            step = self._step(np.full(len(self._z), barrier), refinements=1)
         move = max(self.model.largest_move(step.x), _TUNING.longest_move)
         self._length = min(_TUNING.to_boundary * step.primal_room, _TUNING.longest_move / move)
         dual_length = min(_TUNING.to_boundary * step.dual_room, 1.0)
