@@ -44,9 +44,11 @@ def outcome_of(run: dg.DagsterRun, events: Iterable[dg.DagsterEvent], notes: Ite
         elif isinstance(data, dg.AssetCheckEvaluation):
             if not data.passed and data.severity == dg.AssetCheckSeverity.WARN:
                 warnings.append(data.description or f"the check {data.check_name} failed")
-        elif event.is_step_failure or event.is_job_failure:
+        elif event.is_step_failure or event.is_job_failure or _is_crash(event):
             errors.append(_error(event, run.run_id))
-    if run.status == dg.DagsterRunStatus.CANCELED:
+    if run.is_success:
+        errors = []
+    elif run.status == dg.DagsterRunStatus.CANCELED:
         errors = [OpfError("the run was cancelled; what was solved is stored")]
     key = run.tags.get("dagster/partition")
     case, day = case_and_day_of(key) if key and "|" in key else (key and case_of(key), None)
@@ -87,6 +89,11 @@ class Follower:
             for tick in self._instance.get_ticks(*ids, after=self._began, limit=1, statuses=_ENDED_TICKS):
                 if tick.error:
                     yield _cause(tick.error)
+
+
+def _is_crash(event: dg.DagsterEvent) -> bool:
+    """Of a run that never reached its step. The failure that follows names no cause."""
+    return event.is_engine_event and event.engine_event_data.error is not None
 
 
 def _error(event: dg.DagsterEvent, run_id: str) -> OpfError:
