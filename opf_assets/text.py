@@ -52,5 +52,15 @@ def counted(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
 
 
+def beside_limit(value: float, limit: float, unit: str) -> tuple[str, str]:
+    """Both with the same decimals: the usual number for the unit, or as many as tell them apart."""
+    usual = 3 if unit == "p.u." else 1
+    for places in range(usual, 10):
+        shown = f"{value:z,.{places}f}", f"{limit:z,.{places}f}"
+        if shown[0] != shown[1] or value == limit:
+            break
+    return shown
+
+
 def money(amount: float, part_of: float = 0.0) -> str:
     return f"{amount:,.{2 if max(abs(amount), abs(part_of)) >= 100 else 6}f} $/h"

@@ -9,6 +9,7 @@ from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance, Network
 from opf_assets.grid.network import UnitKind
 from opf_assets.primal.results import Dispatch
+from opf_assets.text import beside_limit
 
 FEASIBILITY_TOLERANCE = 1e-6  # per unit, or radians
 
@@ -55,7 +56,8 @@ class Violation:
             "capability": "reactive power",
             "output_row": "sum",
         }
-        figures = f"{self.value:.7g} {self.unit} against {self.limit_value:.7g}"
+        value, limit = beside_limit(self.value or 0.0, self.limit_value or 0.0, self.unit or "")
+        figures = f"{value} {self.unit} against {limit}"
         return f"the {what.get(self.kind, self.kind.replace('_', ' '))} {place}, {figures}"
 
 

@@ -1,6 +1,6 @@
 """What a planner should look at first."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -8,15 +8,21 @@ from typing import ClassVar
 
 from opf_assets.formats.messages import listed
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
-from opf_assets.report import day_wording, wording
+from opf_assets.report import causes, day_wording, wording
 from opf_assets.store.file.session import Row
 from opf_assets.text import counted
 from opf_assets.workflows.pipeline.options import PipelineOptions
-from opf_assets.workflows.report import SHOWN, CaseFacts
+from opf_assets.workflows.report import SHOWN, CaseFacts, rating
 
 ACT, CHECK, NOTE = range(3)
 # A dispatch that is feasible only to a tolerance can cost a little less than the exact optimum.
 _CROSSING_PERCENT = -100 * FEASIBILITY_TOLERANCE
+_TIGHTEN = "Run `opf tighten` on the case, which can raise the lower bound, and solve again."
+
+_INSECURE = {
+    "unsecured_count": "Our {whose} is not secure against {count} {when}. Its figures are for the rest.",
+    "given_insecure_count": "Your {whose} fails {count} that ours survives {when}.",
+}
 
 
 @dataclass(frozen=True)
@@ -27,15 +33,19 @@ class Notice:
     text: str
     bound_id: str | None = None  # a result that shows it
     section: str | None = None  # or else the part of the case's page that does
+    remedy: str = ""  # our own words, with commands between backticks
+    figures: str = ""  # what stands behind the text
 
 
 def notices(facts: CaseFacts, options: PipelineOptions, now: datetime) -> list[Notice]:
     """The most urgent first. Periods with one kind of trouble share one notice."""
     found = [
         *_about_folder(facts),
-        *_about_results(facts, options),
-        *_about_given(facts),
+        *_about_causes(facts),
         *_about_days(facts, options),
+        *_about_results(facts, options),
+        *_about_security(facts),
+        *_about_given(facts),
         *_about_studies(facts),
         *_about_freshness(facts, options, now),
     ]
@@ -58,84 +68,136 @@ def _about_folder(facts: CaseFacts) -> Iterator[Notice]:
             yield Notice(level, f"And {len(texts) - SHOWN:,} more of that kind.")
 
 
+def _about_causes(facts: CaseFacts) -> Iterator[Notice]:
+    """One notice for each cause of periods with no dispatch. Those proved infeasible come first."""
+    alike: dict[tuple[bool, str], list[Row]] = defaultdict(list)
+    for row in sorted(facts.history.current, key=lambda row: row["relief_mva"] or 0):
+        if row["cause"]:
+            alike[row["outcome"] != "infeasible", row["cause"]].append(row)
+    for (unproved, cause), rows in sorted(alike.items(), key=lambda item: (item[0][0], -len(item[1]))):
+        worst, where = rows[-1], _where(rows, facts.history.current)
+        finding = f"no dispatch {'was found' if unproved else 'exists'} {where}"
+        text = f"{causes.cause(cause)}, so {finding}."
+        if cause == "unexplained":
+            text = f"{wording.sentence(finding)} {'None is ruled out' if unproved else 'That is proved'}."
+        figures = causes.explanation(worst)
+        if figures and rows[1:]:
+            figures = f"The worst is {_at(worst, rows)}. {figures}"
+        level = CHECK if unproved and cause == "unexplained" else ACT
+        remedy = causes.remedy(cause, worst["may_stop_units"])
+        yield Notice(level, text, worst["bound_id"], remedy=remedy, figures=figures)
+
+
 def _about_results(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notice]:
     current, limit = facts.history.current, options.max_gap_percent
 
-    def notice(level: int, trouble: str, rows: list[Row], which: str = "last") -> Iterator[Notice]:
+    def notice(level: int, trouble: str, rows: list[Row], remedy: str = "") -> Iterator[Notice]:
         if rows:
-            yield Notice(level, f"{trouble.format(_where(rows, current, which))}.", rows[-1]["bound_id"])
-
-    def needing(level: int, trouble: str, outcome: str) -> Iterator[Notice]:
-        rows = sorted(facts.history.having(outcome), key=lambda row: row["relief_mva"] or 0)
-        relieved = bool(rows) and rows[-1]["relief_mva"] is not None
-        for found in notice(level, trouble, rows, "worst" if relieved else "last"):
-            yield replace(found, text=f"{found.text} {wording.relief(rows[-1])}".rstrip())
+            yield Notice(level, trouble.format(_where(rows, current)), rows[-1]["bound_id"], remedy=remedy)
 
     gaps = sorted((row for row in current if row["gap_percent"] is not None), key=lambda r: r["gap_percent"])
     crossed = [row for row in gaps if row["gap_percent"] < _CROSSING_PERCENT]
     wide = [row for row in gaps if row["gap_percent"] > limit]
-    failed = [row for row in current if row["status"] == "failed"]
-    open_ended = [row for row in facts.history.having("unknown") if row["status"] != "failed"]
+    failed = [row for row in current if row["status"] == "failed" and row["cause"] != "failed"]
     outdated = [row for row in current if row["case_version"] != facts.case["case_version"]]
     widest = wording.gap(wide[-1]["gap_percent"] if wide else None)
 
-    yield from notice(ACT, "The lower bound is above the upper bound {}: run opf verify", crossed)
-    yield from needing(ACT, "Demand cannot be met {}: proved infeasible", "infeasible")
-    yield from notice(ACT, "The solve failed {}", failed)
-    yield from needing(CHECK, "A dispatch was found only with relief {}", "needs_relief")
-    yield from notice(CHECK, "No feasible dispatch was found {}, though none is ruled out", open_ended)
-    yield from notice(CHECK, f"The gap is over the {limit:g}% limit {{}}: {widest}", wide, "widest")
-    yield from notice(NOTE, "The case has changed since it was solved {}", outdated)
-    yield from notice(NOTE, "The solve was stopped by hand {}", [r for r in current if r["interrupted"]])
+    yield from notice(ACT, "The lower bound is above our cost {}.", crossed, "Run `opf verify` on it.")
+    yield from notice(ACT, "The search for a lower bound failed {}.", failed)
+    over = f"The gap is over the {limit:g}% limit {{}}. It reaches {widest}, so a cheaper dispatch may exist."
+    yield from notice(CHECK, over, wide, _TIGHTEN)
+    yield from notice(NOTE, "The case has changed since it was solved {}.", outdated)
+    yield from notice(NOTE, "The solve was stopped by hand {}.", [r for r in current if r["interrupted"]])
     if blocked := [row for row in facts.history.outages if row["status"] == "infeasible"]:
         text = f"Proved infeasible with equipment switched off: {counted(len(blocked), 'result')}."
         yield Notice(CHECK, text, blocked[-1]["bound_id"])
 
 
+def _about_security(facts: CaseFacts) -> Iterator[Notice]:
+    current = facts.history.current
+    for column, trouble in _INSECURE.items():
+        among = facts.history.rated if column == "given_insecure_count" else current
+        if rows := sorted((row for row in among if row[column]), key=lambda row: row[column]):
+            most = "up to " * (rows[0][column] < rows[-1][column]) + counted(rows[-1][column], "outage")
+            text = trouble.format(whose="dispatch", count=most, when=_where(rows, among))
+            yield Notice(CHECK, text, section="security")
+        if rows := [row for row in facts.days.rows if row[column]]:
+            count, when = counted(rows[-1][column], "outage"), f"for {_which(rows, facts.days.rows)}"
+            section = "day-security" if rows[-1] is facts.days.details[0].of else "days"
+            yield Notice(CHECK, trouble.format(whose="schedule", count=count, when=when), section=section)
+
+
 def _about_given(facts: CaseFacts) -> Iterator[Notice]:
     for level, status, trouble in (
-        (ACT, "unrepaired", "Your dispatch does not work {}, and no repair was found."),
-        (CHECK, "repaired", "Your dispatch needs repair {}."),
+        (ACT, "unrepaired", "Your dispatch breaks limits {}, and no repair was found."),
+        (CHECK, "repaired", "Your dispatch breaks limits {}, but can be repaired."),
     ):
-        if rows := [row for row in facts.history.broken[::-1] if row["given_status"] == status]:
-            where = _where(rows, facts.history.rated, "most" if status == "repaired" else "last")
-            yield Notice(level, trouble.format(where), rows[-1]["bound_id"])
+        if rows := [row for row in facts.history.broken if row["given_status"] == status]:
+            ids = {row["bound_id"] for row in rows}
+            kinds = Counter(
+                one["kind"] for one in facts.violations if one["bound_id"] in ids and one["element"]
+            )
+            said = trouble.format(_where(rows, facts.history.rated))
+            for kind, _ in kinds.most_common(1):
+                said += f" The limit that it breaks most often is on {wording.limit_kind(kind)}."
+            yield Notice(level, said, section="given")
 
 
 def _about_days(facts: CaseFacts, options: PipelineOptions) -> Iterator[Notice]:
     days, limit = facts.days, options.max_gap_percent
+    details = {day.of["schedule_id"]: day for day in days.details}
 
-    def rated(status: str) -> list[Row]:
-        return [row for row in days.rows if row["given_status"] == status]
+    def rated(verdict: str) -> list[Row]:
+        return [row for row in days.rows if rating.verdict(row) == verdict]
 
     wide = [row for row in days.having("gap") if (row["gap_percent"] or 0) > limit]
     changed = [row for row in days.rows if row["case_version"] != facts.case["case_version"]]
     for level, trouble, rows in (
-        (ACT, "No schedule exists for {}: proved infeasible.", days.having("infeasible")),
-        (CHECK, "A schedule was found only with relief for {}.", days.having("needs_relief")),
+        (ACT, "No schedule exists for {}.", days.having("infeasible")),
+        (ACT, "No schedule was found for {}.", days.having("needs_relief")),
         (CHECK, "The solve of the schedule for {} has no answer.", days.having("unknown")),
         (CHECK, f"The schedule's gap is over the {limit:g}% limit for {{}}.", wide),
         (ACT, "Your schedule does not work for {}, and no repair was found.", rated("unrepaired")),
-        (CHECK, "Your schedule needs repair for {}.", rated("repaired")),
+        (CHECK, "Your schedule breaks rules or limits for {}, but can be repaired.", rated("repaired")),
         (NOTE, "The case has changed since it was scheduled for {}.", changed),
         (NOTE, "The schedule for {} was stopped by hand.", [row for row in days.rows if row["interrupted"]]),
     ):
         if rows:
-            which = day_wording.title(rows[-1])
-            if len(rows) > 1:
-                which = f"{len(rows):,} of {len(days.rows):,} days, the last {which}"
             section = "day" if rows[-1] is days.details[0].of else "days"
-            yield Notice(level, trouble.format(which), section=section)
+            notice = Notice(level, trouble.format(_which(rows, days.rows)), section=section)
+            if level != NOTE and (day := details.get(rows[-1]["schedule_id"])) and day.cause:
+                text = f"{notice.text} {causes.cause(day.cause)}."
+                notice = replace(
+                    notice, text=text, remedy=day_wording.remedy(day), figures=day_wording.attempt(day)
+                )
+            yield notice
 
 
-def _where(rows: list[Row], current: list[Row], which: str) -> str:
-    """`which` says what sets the last of the rows apart."""
-    last = f"at {wording.period(rows[-1])}"
+def _which(rows: list[Row], days: list[Row]) -> str:
+    last = day_wording.title(rows[-1])
+    return f"{len(rows):,} of {len(days):,} days, the last {last}" if rows[1:] else last
+
+
+def _where(rows: list[Row], current: list[Row]) -> str:
+    """Such as "in 5 hours of 24 Apr 2027 (00:00–05:00)"."""
     if len(rows) == 1:
-        return last
-    some, among = (sum(row["period"] is not None for row in group) for group in (rows, current))
+        return f"at {wording.period(rows[0])}"
+    if _on_one_day(rows):
+        rows = sorted(rows, key=lambda row: row["period_time"])
+        day = wording.calendar_day(rows[0]["local_time"])
+        return f"in {counted(len(rows), wording.noun(rows))} of {day} ({wording.spans(rows)})"
+    some, among = ([row for row in group if row["period"] is not None] for group in (rows, current))
     others = "".join(f" and at {wording.period(row)}" for row in rows if row["period"] is None)
-    return f"in {some:,} of {counted(among, 'period')}{others}, the {which} {last}"
+    return f"in {len(some):,} of {counted(len(among), wording.noun(among))}{others}"
+
+
+def _at(row: Row, among: list[Row]) -> str:
+    return wording.spans([row]) if _on_one_day(among) else wording.period(row)
+
+
+def _on_one_day(rows: list[Row]) -> bool:
+    days = {row["local_time"] and row["local_time"].date() for row in rows}
+    return len(days) == 1 and None not in days
 
 
 def _about_studies(facts: CaseFacts) -> Iterator[Notice]:
@@ -151,7 +213,7 @@ def _about_studies(facts: CaseFacts) -> Iterator[Notice]:
 
 def _about_freshness(facts: CaseFacts, options: PipelineOptions, now: datetime) -> Iterator[Notice]:
     """Only the pipeline promises fresh bounds, so only a registered case can be late."""
-    if not facts.case["registered"]:
+    if not (facts.first and facts.case["registered"]):
         return
     if not facts.history.intact or not (facts.history.current or facts.waiting_periods):
         yield Notice(CHECK, "Registered, but not bounded yet: run opf refresh.")

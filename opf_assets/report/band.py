@@ -15,20 +15,19 @@ from opf_assets.report import drawing
 from opf_assets.report.drawing import BLUE, FULL, ORANGE, PALE, PHONE, Chart
 from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
-from opf_assets.workflows.report.history import RECENT, History
+from opf_assets.workflows.report.history import History
 
 MOST_STEPS = 400  # more periods than this are drawn in groups
 _RELIEF = ["relief_mva", "relief_floor_mva", "shed_mw", "surplus_mw"]
 
 
 def bands(history: History) -> list[Chart]:
-    """Periods with a time and periods with only a label cannot share an axis."""
-    made = []
+    """The leading day, and then all the periods. Those with a time and those without cannot share an axis."""
+    day = history.day.periods if history.day and history.day.periods[0]["period"] is not None else []
+    made = [_band("", day)] if day else []
     for rows, noun in ((history.timed, "periods"), (history.labelled, "labelled periods")):
-        if len(rows) > MOST_STEPS:
-            made.append(_band(f"The last {RECENT} {noun}", rows[-RECENT:]))
-        if rows:
-            made.append(_band(f"All {len(rows):,} {noun}" if len(rows) > 1 else "The only period", rows))
+        if rows and rows != day:
+            made.append(_band(f"All {len(rows):,} {noun}" if len(rows) > 1 else "One other period", rows))
     return made
 
 
@@ -82,11 +81,11 @@ def _days(times: list[datetime]) -> Floats:
 def _band(title: str, rows: list[Row]) -> Chart:
     table, span = steps(rows)
     note = (
-        f"Each step is {span}: the mean and range of its bounds, and its worst outcome, gap and relief."
+        f"Each step is {span}: the mean and range of its bounds, and its worst outcome, gap and miss."
         if span
         else ""
     )
-    draw, description = partial(_draw, rows, table), f"Upper and lower bounds and their gap: {title}"
+    draw, description = partial(_draw, rows, table), f"Cost, lower bound and gap. {title}"
     more = 1.3 * _has_relief(table)
     wide, narrow = (
         drawing.svg(description, draw, *size) for size in ((FULL, 3.9 + more), (PHONE, 4.4 + 1.4 * more))
@@ -132,8 +131,8 @@ def outline(table: pd.DataFrame, column: str) -> Floats:
 def draw_bounds(axes: Axes, table: pd.DataFrame) -> None:
     x, lower, upper = (outline(table, column) for column in ("", "lower_bound", "upper_bound"))
     axes.fill_between(x, lower, upper, color=PALE, linewidth=0)
-    axes.plot(x, upper, color=ORANGE, label="Upper bound")
-    axes.plot(x, lower, color=BLUE, label="Lower bound")
+    axes.plot(x, upper, color=ORANGE, linewidth=2.6, label="Our cost")
+    axes.plot(x, lower, color=BLUE, linewidth=1.1, label="Lower bound")
     axes.margins(y=0.1)
     axes.set_ylabel("Cost, $/h")
     drawing.plain_numbers(axes.yaxis, ticks=7)
@@ -154,15 +153,17 @@ def draw_strip(axes: Axes, table: pd.DataFrame, outcomes: dict[str, tuple[str, s
 def _draw_relief(axes: Axes, table: pd.DataFrame) -> None:
     x, (whole, floor, shed, surplus) = outline(table, ""), (outline(table, name) for name in _RELIEF)
     for label, colour, low, high in (
-        ("Not served, MW", "#762a83", 0 * shed, shed),
-        ("Surplus, MW", "#5aae61", shed, shed + surplus),
+        ("Unserved, MW", "#762a83", 0 * shed, shed),
+        ("Surplus, MW", "#8c510a", shed, shed + surplus),
         ("Reactive, MVAr", "#c2a5cf", shed + surplus, whole),
     ):
         if (high - low > 1e-4 * whole).any():
             axes.fill_between(x, low, high, color=colour, linewidth=0, label=label)
     if (floor > 0).any():
-        axes.plot(x, np.where(floor > 0, floor, np.nan), color="black", linewidth=1, label="Proved necessary")
-    axes.set_ylabel("Relief,\nMW + MVAr")
+        axes.plot(
+            x, np.where(floor > 0, floor, np.nan), color="black", linewidth=1, label="Least miss, proved"
+        )
+    axes.set_ylabel("Missed by,\nMW or MVAr")
     axes.set_ylim(bottom=0)
     drawing.plain_numbers(axes.yaxis, ticks=4)
 
@@ -176,7 +177,7 @@ def label_periods(axes: Axes, rows: list[Row]) -> None:
     if rows[0]["period_time"] is None:
         drawing.plain_numbers(axes.xaxis, whole=True, ticks=ticks - 1)
         axes.xaxis.set_major_formatter(FuncFormatter(label))
-        axes.set_xlabel("Solved periods, in the forecast's order")
+        axes.set_xlabel("Period")
     else:
         drawing.dates(axes, ticks + 3, rows[-1]["local_time"].tzinfo)
         axes.set_xlabel(time_label(rows))

@@ -48,8 +48,8 @@ def day_chart(day: DayDetail) -> Chart:
     drawn.sort(key=lambda one: (-one.running.sum(), one.running.argmax()))
     switching = sum(one.switches for one in lanes)
     note = (
-        f"Of {counted(len(day.units), 'unit')}, running throughout: {len(lanes) - switching:,}; "
-        f"part of the time: {switching:,}; never: {len(day.units) - len(lanes):,}."
+        f"Of {counted(len(day.units), 'unit')}, {len(lanes) - switching:,} run throughout, "
+        f"{switching:,} part of the time and {len(day.units) - len(lanes):,} never."
     )
     if len(drawn) < len(lanes):
         note += f" The chart has {len(drawn)}: the largest that switch, then those held by their ramps."

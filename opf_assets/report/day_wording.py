@@ -1,10 +1,10 @@
 """Schedules and their rules in a planner's words."""
 
-from datetime import UTC, timedelta
-
-from opf_assets.report import wording
+from opf_assets.formats.messages import listed
+from opf_assets.report import causes, wording
 from opf_assets.store.file.session import Row
 from opf_assets.text import counted
+from opf_assets.workflows.report import rating
 from opf_assets.workflows.report.days import DayDetail
 
 _RULES = {
@@ -19,7 +19,7 @@ _RULES = {
     "reserve": "Spinning reserve",
     "store_empty": "Store is empty",
     "store_full": "Store is full",
-    "store_final": "Store's floor at the end",
+    "store_final": "Store's least energy at the end",
 }
 _NO_SCHEDULE = {
     "infeasible": "No schedule can meet demand and keep the rules. That is proved.",
@@ -27,26 +27,50 @@ _NO_SCHEDULE = {
     "unknown": "The solve ended with no answer.",
     "lower_only": "No schedule was sought.",
 }
-_MOST_RUNS = 4
 
 
 def rule(row: Row) -> str:
-    if row["rule"].startswith("demand_"):
-        return "Demand not served" if row["amount"] < 0 else "Surplus"
     name: str = row["rule"]
-    return _RULES.get(name, name.replace("_", " ").capitalize())
+    if name == "demand_mw":
+        return "Demand unserved" if row["amount"] < 0 else "Surplus of power"
+    if name == "demand_mvar":
+        return f"Reactive power {'short' if row['amount'] < 0 else 'in surplus'}"
+    return _RULES.get(name) or wording.limit_kind(name).capitalize()
 
 
 def amount(row: Row) -> str:
     size = abs(row["amount"])
-    return f"{wording.number(size, 1) if size >= 1 else f'{size:.2g}'} {row['unit']}".rstrip()
+    figure = wording.number(size, 3) if row["unit"] == "p.u." and size >= 1e-3 else wording.power(size)
+    return f"{figure} {row['unit']}".rstrip()
+
+
+def places(day: DayDetail, shortfall: Row) -> str:
+    return listed([day.named(element) for element in shortfall["elements"]], most=3)
+
+
+def attempt(day: DayDetail) -> str:
+    """The figures behind its cause."""
+    if not day.shortfalls:
+        return f"It left {counted(day.of['unchecked'], 'outage')} unchecked."
+    worst = day.shortfalls[0]
+    return (
+        f"The closest attempt misses most at {when(day, [worst['period_number']])}: "
+        f"{rule(worst).lower()}, by {amount(worst)}, for {places(day, worst)}."
+    )
+
+
+def remedy(day: DayDetail) -> str:
+    also = " Ramps, minimum times and reserve can also cause it." * (day.cause in ("unserved", "surplus"))
+    return causes.remedy(day.cause, not day.of["decommit"]) + also if day.cause else ""
 
 
 def title(day: Row) -> str:
     """Its date if it is that whole day, and else its first period and its length."""
     start = day["local_time"]
     if start and (start.hour, start.minute) == (0, 0) and 23 <= day["hours"] <= 25:
-        name = f"{start.day} {start:%b %Y}"
+        name = wording.calendar_day(start)
+    elif day["period"] and not start and day["periods"] > 1:
+        name = f"periods {day['first_period']} to {day['last_period']}"
     else:
         name = f"{wording.hours(day['hours'])} h {'from' if day['period'] else 'at'} {wording.period(day)}"
     return f"{name}, {day['outage']} off" if day["outage"] else name
@@ -54,15 +78,12 @@ def title(day: Row) -> str:
 
 def summary(day: Row) -> str:
     if day["upper_bound"] is None:
-        relief = day["relief_mvah"]
-        enough = "" if relief is None else f" Relief of {wording.power(relief)} MWh + MVArh was needed."
-        return _NO_SCHEDULE[day["outcome"]] + enough
-    said = (
-        f"The schedule costs {wording.upper(day['upper_bound'])} $, with {counted(day['starts'], 'start')}."
+        return _NO_SCHEDULE[day["outcome"]]
+    starts = wording.dollars(wording.number(day["switching_cost"], wording.cost_places(day["upper_bound"])))
+    cost = wording.dollars(wording.upper(day["upper_bound"]))
+    return (
+        f"It costs {cost}, with {counted(day['starts'], 'start')}. Starts and stops make up {starts} of that."
     )
-    if day["lower_bound"] is None:
-        return said
-    return f"{said} None can cost less than {wording.lower(day['lower_bound'])} $."
 
 
 def own(day: Row) -> str:
@@ -72,38 +93,23 @@ def own(day: Row) -> str:
         f"{what} {_times(count)}" for what, count in (("a rule", rules), ("an AC limit", limits)) if count
     ]
     said = f"Yours breaks {' and '.join(broken)}." if broken else "Yours keeps every rule and AC limit."
-    if day["given_cost"] is None:
+    if rating.verdict(day) == "blocked":
+        return f"{said} We have no schedule either, so yours cannot be repaired or compared."
+    if (cost := day["given_cost"]) is None:
         return f"{said} No repair was found, so no saving can be stated."
-    cost = wording.upper(day["given_cost"])
-    said += f" {'Once repaired, it' if day['given_status'] == 'repaired' else 'It'} costs {cost} $."
+    subject = "Once repaired, it" if day["given_status"] == "repaired" else "It"
+    said += f" {subject} costs {wording.dollars(wording.upper(cost))}."
+    if day["given_insecure_count"]:
+        said += f" It fails {counted(day['given_insecure_count'], 'outage')} that ours survives."
     if day["given_saving"] is not None:
-        said += f" Ours saves {wording.lower(day['given_saving'])} $."
-    if day["lower_bound"] is not None:
-        most = max(day["given_cost"] - day["lower_bound"], 0.0)
-        said += f" No schedule could save more than {wording.upper(most)} $."
+        said += f" Ours saves {wording.dollars(wording.lower(day['given_saving'], cost))}."
+    if most := rating.most_saving(day):
+        said += f" None could save more than {wording.dollars(wording.upper(most, cost))}."
     return said
 
 
 def when(day: DayDetail, numbers: list[int]) -> str:
-    """Those periods, with neighbours joined, such as "06:00–09:00, 17:00–18:00"."""
-    runs: list[list[int]] = []
-    for number in numbers:
-        if runs and runs[-1][1] == number - 1:
-            runs[-1][1] = number
-        else:
-            runs.append([number, number])
-    spans = [_span(day, day.periods[first - 1], day.periods[last - 1]) for first, last in runs[:_MOST_RUNS]]
-    return ", ".join(spans) + (", …" if len(runs) > _MOST_RUNS else "")
-
-
-def _span(day: DayDetail, first: Row, last: Row) -> str:
-    if (start := first["local_time"]) is None:
-        return wording.period(first) + ("" if first is last else f" to {last['period']}")
-    end = last["period_time"] + timedelta(hours=last["hours"])
-    if start.tzinfo:
-        end = end.replace(tzinfo=UTC).astimezone(start.tzinfo)
-    form = "%H:%M" if day.of["hours"] <= 25 else "%d %b %H:%M"
-    return f"{start:{form}}–{end:{form}}"
+    return wording.spans([day.periods[number - 1] for number in numbers], dated=day.of["hours"] > 25)
 
 
 def _times(count: int) -> str:

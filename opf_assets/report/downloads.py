@@ -22,6 +22,10 @@ def csv_address(rows: Sequence[Row]) -> str:
     return _address("\r\n".join(lines).encode("utf-8-sig"))
 
 
+def columns(rows: Sequence[Row], *names: str) -> list[Row]:
+    return [{name: row[name] for name in names} for row in rows]
+
+
 def _other(value: object) -> str:
     return '""' if value is None else str(value) if isinstance(value, int | float) else _quoted(str(value))
 

@@ -24,8 +24,8 @@ BLUE, ORANGE, PALE, RED, GREY = "#1f5fa8", "#e08214", "#b9d3ee", "#b3261e", "#66
 OUTCOMES = {
     "gap": ("Dispatch found", PALE),
     "lower_only": ("No dispatch sought", "#d5d9de"),
-    "unknown": ("Unknown", "#3a424c"),
-    "needs_relief": ("Needs relief", "#f2b134"),
+    "unknown": ("No answer", "#3a424c"),
+    "needs_relief": ("No dispatch found", "#f2b134"),
     "infeasible": ("Proved infeasible", RED),
 }
 MAGENTA = "#c51b8a"  # the user's own dispatch

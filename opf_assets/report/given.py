@@ -9,34 +9,37 @@ from matplotlib.figure import Figure
 from opf_assets.report import band, drawing
 from opf_assets.report.drawing import BLUE, FULL, MAGENTA, PALE, PHONE, RED, Chart
 from opf_assets.store.file.session import Row
-from opf_assets.workflows.report.history import RECENT
-from opf_assets.workflows.report.rating import most_saving
+from opf_assets.workflows.report.history import near
+from opf_assets.workflows.report.rating import most_saving, verdict
 
 STATUSES = {
-    "feasible": ("Feasible as given", "#a6d8a0"),
+    "feasible": ("Works as given", "#a6d8a0"),
     "repaired": ("Repaired", "#f2b134"),
+    "blocked": ("No dispatch at all", "#aab2bc"),
     "unrepaired": ("Not repaired", RED),
 }
 
 
-def chart(rated: list[Row]) -> Chart | None:
-    """Of the last periods that share an axis. `rated` is in their order."""
+def chart(rated: list[Row], until: Row) -> Chart | None:
+    """Of periods that share an axis, up to that one where there are too many. `rated` is in their order."""
     timed = [row for row in rated if row["period_time"]]
     periods = timed or [row for row in rated if row["period"] is not None]
     if len(periods) < 2:
         return None
-    rows = periods[-RECENT:]
+    rows = near(periods, until)
     table = band.steps(rows)[0].assign(
         most=np.array([most_saving(row) for row in rows], dtype=float),
         **{
             name: np.array([row[name] for row in rows], dtype=float)
             for name in ("given_cost", "given_saving")
         },
-        **{status: [row["given_status"] == status for row in rows] for status in STATUSES},
+        **{status: [verdict(row) == status for row in rows] for status in STATUSES},
     )
     draw, description = partial(_draw, rows, table), "The cost of your dispatch, and what could be saved"
     wide, narrow = (drawing.svg(description, draw, *size) for size in ((FULL, 4), (PHONE, 4.8)))
-    return Chart(f"The last {RECENT} periods" if len(rows) < len(periods) else "", "", wide, narrow)
+    return Chart(
+        f"{len(rows)} of the {len(periods):,} periods" if len(rows) < len(periods) else "", "", wide, narrow
+    )
 
 
 def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
@@ -44,7 +47,7 @@ def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
     x, given, most, ours = (band.outline(table, name) for name in ("", "given_cost", "most", "given_saving"))
     band.draw_strip(strip, table, STATUSES)
     band.draw_bounds(cost, table)
-    cost.plot(x, given, color=MAGENTA, label="Your dispatch")
+    cost.plot(x, given, color=MAGENTA, label="Your cost")
     saving.fill_between(
         x, 0, most, facecolor=PALE, edgecolor=BLUE, linewidth=0.6, label="Most that could be saved"
     )

@@ -21,8 +21,13 @@ _COLOURS = {
     "wind": "#44aa99",
     "solar": "#f2d13c",
 }
+_FUELS = {"ng": "natural gas", "dfo": "distillate oil", "rfo": "residual oil"}  # MATPOWER's short names
 _SPARE_COLOURS = ("#88ccee", "#cc6677", "#117733", "#aa4499", "#999933", "#332288", "#ddcc77", "#b3b3b3")
 MOST_KINDS = len(_SPARE_COLOURS)
+
+
+def _name(kind: str) -> str:
+    return _FUELS.get(kind) or terminal_text(kind)[:20].lstrip("_") or "?"
 
 
 def chart(periods: list[Row], output: list[Row]) -> Chart:
@@ -62,7 +67,7 @@ def _draw(periods: list[Row], steps: pd.DataFrame, table: pd.DataFrame, figure: 
         up, down = outline(given[kind]), outline(drawn[kind])
         if np.nanmax(up + down) >= 0.01:
             style = {"color": usual.pop(kind.lower(), None) or next(spare), "linewidth": 0}
-            power.fill_between(x, top, top + up, label=terminal_text(kind)[:20].lstrip("_") or "?", **style)
+            power.fill_between(x, top, top + up, label=_name(kind), **style)
             if np.nanmax(down) >= 0.01:
                 power.fill_between(x, bottom - down, bottom, **style)
             top, bottom = top + up, bottom - down

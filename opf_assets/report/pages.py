@@ -15,16 +15,19 @@ from opf_assets.report import (
     atlas,
     band,
     calendar,
+    causes,
     charts,
     day_charts,
     day_wording,
     given,
     output,
     picture,
+    tiles,
     wording,
 )
 from opf_assets.report.attention import Notice, notices
-from opf_assets.report.downloads import csv_address, json_address
+from opf_assets.report.downloads import columns, csv_address, json_address
+from opf_assets.report.tiles import Summary
 from opf_assets.store.file.files import replacing
 from opf_assets.store.file.session import Row
 from opf_assets.text import terminal_text
@@ -38,17 +41,19 @@ _CASE_PAGE = re.compile(r"[\w-]*-[0-9a-f]{10}\.html")
 
 @dataclass(frozen=True)
 class Headline:
-    """What the overview keeps of a case."""
+    """What the overview keeps of a case's page."""
 
     name: str
     page: str
-    periods: int
+    secure: bool
+    kind: str  # "secure" or "no outages"; empty for a case with plain results alone
+    summary: Summary | None
+    change: tuple[Row, Row, list[Row]] | None
     latest: Row | None
     widest: Row | None
     day_before: Row | None
+    solved: datetime | None
     notices: list[Notice]
-    rated_day: Row | None  # the latest
-    schedule: Row | None  # the one that its page leads with
 
     @property
     def urgency(self) -> int:
@@ -64,6 +69,12 @@ class Headline:
             "widest_gap_percent": self.widest and self.widest["gap_percent"],
             **{f"day_before_{name}": before.get(name) for name in columns},
             "attention": " ".join(notice.text for notice in self.notices),
+            "secure": self.secure,
+            "day": self.summary and self.summary.title,
+            **{
+                f"day_{name}": self.summary and self.summary.figures[name]
+                for name in (*figures, "given_saving", "security_cost")
+            },
         }
 
 
@@ -81,7 +92,8 @@ def write_report(home: Home) -> Path:
             values = {"facts": facts, "headline": headline, "options": options, "now": now, "traced": {}}
             _write(folder / headline.page, "case.html", **values)
             headlines.append(headline)
-        headlines.sort(key=lambda headline: headline.urgency)
+        urgency = {one.name: min(h.urgency for h in headlines if h.name == one.name) for one in headlines}
+        headlines.sort(key=lambda headline: urgency[headline.name])
         unused = unregistered(home, known=[headline.name for headline in headlines])
         _write(index, "overview.html", headlines=headlines, unused=unused, options=options, now=now)
         linked = {headline.page for headline in headlines}
@@ -91,26 +103,31 @@ def write_report(home: Home) -> Path:
     return index
 
 
-def page_name(case_name: str) -> str:
-    """Safe on every file system, and distinct for names that differ only by letter case or by symbols."""
+def page_name(case_name: str, twin: bool = False) -> str:
+    """Safe on every file system, and distinct for names that differ only by letter case or by symbols.
+
+    The twin is the second page of a case that has both secure and plain results.
+    """
     digest = hashlib.sha256(case_name.encode()).hexdigest()[:10]
-    return f"{re.sub(r'[^A-Za-z0-9_]+', '-', case_name).strip('-')[:60] or 'case'}-{digest}.html"
+    plain = re.sub(r"[^A-Za-z0-9_]+", "-", case_name).strip("-")[:60] or "case"
+    return f"{plain}{'-2' * twin}-{digest}.html"
 
 
 def _headline(facts: CaseFacts, options: PipelineOptions, now: datetime) -> Headline:
     name, history = facts.case["case_name"], facts.history
-    found = notices(facts, options, now)
-    periods = sum(row["period"] is not None for row in history.current)
+    summary = tiles.leading(facts, options.max_gap_percent)
     return Headline(
         name,
-        page_name(name),
-        periods,
+        page_name(name, not facts.first),
+        facts.secure,
+        "secure" if facts.secure else "no outages" if facts.has_twin else "",
+        summary,
+        None if summary and summary.is_schedule else history.change,
         history.latest,
         history.widest,
         history.day_before,
-        found,
-        next(iter(history.rated_days), None),
-        next((day.of for day in facts.days.details), None),
+        max((row["solved_utc"] for row in (*history.current, *facts.days.rows)), default=None),
+        notices(facts, options, now),
     )
 
 
@@ -137,13 +154,24 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(wording.FILTERS, csv_address=csv_address, json_address=json_address)
+    templates.filters.update(
+        wording.FILTERS, csv_address=csv_address, json_address=json_address, columns=columns, named=_named
+    )
     templates.globals.update(
         atlas=atlas, band=band, calendar=calendar, charts=charts, output=output, picture=picture
     )
     templates.globals.update(given=given, rating=rating, day_charts=day_charts, day_wording=day_wording)
+    templates.globals.update(causes=causes, tiles=tiles, page_name=page_name)
     templates.globals.update(SHOWN=SHOWN, RECENT=RECENT, MOST_ROWS=MOST_ROWS, LEVELS=Notice.LEVELS)
     return templates
+
+
+def _named(cells: Markup, headings: list[str]) -> Markup:
+    """One row's cells, each with its heading, which a phone shows beside it. Users' text holds no `<td`."""
+    names = iter(headings)
+    return Markup(
+        re.sub("<td", lambda _: Markup('<td data-name="{}"').format(next(names).strip("> ")), cells)
+    )
 
 
 def _visible(value: object) -> object:

@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from opf_assets.arrays import Floats, Ints, rank_in_group
-from opf_assets.grid.columns import Branch, Bus
+from opf_assets.grid.columns import Branch, Bus, Gen
 from opf_assets.primal.explain.binding import Binding
-from opf_assets.report import atlas, layout
+from opf_assets.report import atlas, layout, wording
 from opf_assets.report.atlas import Map
 from opf_assets.store.file.session import Row
 from opf_assets.workflows.report.scenes import Scene
@@ -22,7 +22,9 @@ SHADES = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c
 NO_PRICE = "#d5d9de"
 _LEAST_SPAN = 1.0  # $/MWh, so that noise among equal prices is not drawn as a pattern
 _ALL_LABELLED = 30
+_FINDINGS = ("unsecured", "binding", "given_fails")  # of outages, the most urgent first
 _SHORT = 4  # percent of the frame: a branch that its own buses would hide
+EQUAL = 0.01  # $/MWh: prices that are all within this of each other get no scale
 _LEAST_RELIEF = 1e-3  # of a period's whole relief, for a bus to be marked
 
 
@@ -33,6 +35,7 @@ class Picture:
     buses: list[Row]
     branches: list[Row]
     scale: tuple[float, float] | None  # the prices of the palest and the darkest shade
+    only_price: float | None  # where all buses have the same
     shape: float | None  # width over height, where the places are the user's
     guessed: int  # buses that the coordinates leave out
 
@@ -59,9 +62,10 @@ def draw(scene: Scene, area: Map | None) -> Picture:
         for row in rows
         if visible[row]
     ]
-    scale = _scale(scene.price[shown])
+    only = only_price(scene)
+    scale = _scale(scene.price[shown]) if only is None else None
     buses = _buses(scene, marks, marked, at, scale, branches)
-    return Picture(buses, branches, scale, area.shape if area else None, guessed)
+    return Picture(buses, branches, scale, only, area.shape if area else None, guessed)
 
 
 @dataclass(frozen=True)
@@ -71,26 +75,38 @@ class _Marks:
     relief: dict[int, float]
     broken: list[int]  # buses at which the given dispatch breaks a limit
     branches: dict[str, list[int]]  # by state, in the order of drawing
+    units: dict[int, str]  # buses with a generator whose loss matters, to its finding
 
     def buses(self, ends: Ints, by_price: list[int]) -> Ints:
         """Those that a part of the network must have, the most urgent first."""
         lines = [row for rows in reversed(self.branches.values()) for row in rows[:MOST_MARKS]]
-        own = [*list(self.relief)[:MOST_MARKS], *self.broken[:MOST_MARKS]]
+        own = [*list(self.relief)[:MOST_MARKS], *self.broken[:MOST_MARKS], *list(self.units)[:MOST_MARKS]]
         return np.array([*own, *ends[lines].ravel(), *by_price[:1], *by_price[-1:]], dtype=np.int64)
 
 
 def _marks(scene: Scene, out: Ints) -> _Marks:
     network = scene.network
     at_buses = [row["bus"] for row in scene.violations if row["element"] not in ("branch", None)]
+    found = {name: [row for row in scene.outages if row["finding"] == name] for name in _FINDINGS}
+    limiting = [row for name in ("unsecured", "binding") for row in found[name] if row["element"] == "branch"]
     branches = {
         "out": out.tolist(),
         "binding": [limit.row for limit in binding_branches(scene)],
+        "limiting": [row["file_row"] - 1 for row in limiting],
         "broken": [row["file_row"] - 1 for row in scene.violations if row["element"] == "branch"],
     }
+    for name in reversed(_FINDINGS):
+        branches[f"lost-{name}"] = [off - 1 for row in found[name] for off in row["branches_off"]]
+    units: dict[int, str] = {}
+    for name in _FINDINGS:
+        off = [off - 1 for row in found[name] for off in row["generators_off"]]
+        for bus in network.host_rows[network.bus_rows(network.gen[off, Gen.GEN_BUS])].tolist():
+            units.setdefault(bus, f"lost-{name}")
     return _Marks(
         {row["row"]: row["relief_mva"] for row in relief_buses(scene)},
         list(dict.fromkeys(network.host_rows[network.bus_rows(np.array(at_buses))].tolist())),
         {state: list(dict.fromkeys(rows)) for state, rows in branches.items()},
+        units,
     )
 
 
@@ -122,6 +138,7 @@ def _buses(
             "relief": relief.get(row),
             "ring": round(9 + 9 * (relief[row] / max(relief.values())) ** 0.5, 1) if row in relief else 0,
             "broken": row in marks.broken,
+            "unit": marks.units.get(row),
         }
         | {part: _known(values[row]) for part, values in parts.items()}
         for row in sorted(at, key=set(marked.tolist()).__contains__)
@@ -138,8 +155,8 @@ def binding_branches(scene: Scene) -> list[Binding]:
 
 
 def relief_buses(scene: Scene) -> list[Row]:
-    """The largest first."""
-    if (relief := scene.upper.relief) is None:
+    """The largest first. Relief that the whole system needs is no bus's."""
+    if (relief := scene.upper.relief) is None or scene.of["whole_system"]:
         return []
     mw, mvar = (scene.network.at_hosts(change) for change in (relief.change_mw, relief.change_mvar))
     size = np.abs(mw) + np.abs(mvar)
@@ -148,6 +165,11 @@ def relief_buses(scene: Scene) -> list[Row]:
         {"row": row, "name": bus_name(scene, row), "mw": mw[row], "mvar": mvar[row], "relief_mva": size[row]}
         for row in rows.tolist()
     ]
+
+
+def only_price(scene: Scene) -> float | None:
+    prices = scene.price[~np.isnan(scene.price)]
+    return float(prices.mean()) if len(prices) and np.ptp(prices) < EQUAL else None
 
 
 def extreme_prices(scene: Scene) -> list[Row]:
@@ -179,7 +201,7 @@ def broken_limit(scene: Scene, violation: Row) -> str:
             where = f"{_unit_name(scene, row)} at bus {bus}"
         case _:
             where = f"DC line {row} at bus {bus}"
-    return f"{where}: {violation['kind'].replace('_', ' ')}"
+    return f"{where}: {wording.limit_kind(violation['kind'])}"
 
 
 def _unit_name(scene: Scene, file_row: int) -> str:
@@ -188,7 +210,9 @@ def _unit_name(scene: Scene, file_row: int) -> str:
 
 
 def _by_price(scene: Scene) -> list[int]:
-    """The rows of the buses that have one, the dearest first."""
+    """The rows of the buses that have one, the dearest first. None is dearer where all are equal."""
+    if only_price(scene) is not None:
+        return []
     return np.argsort(-scene.price, kind="stable")[: np.count_nonzero(~np.isnan(scene.price))].tolist()
 
 

@@ -151,7 +151,7 @@ def test_a_period_that_must_wait_shows_no_answer_until_it_is_undone(site):
     assert shown(site) == {}
     overview, page = pages(site.home, case="case9")
     assert "No bound yet for 2 forecast periods" in words(overview, "attention")
-    assert "Lower bound" not in words(page)
+    assert "Cost of our" not in words(page)
     table.unlink()
     take_in(site.home, "case9")
     assert (shown(site), site.rows("SELECT count(*) FROM bounds")) == ({0: 200, 1: 210}, [(2,)])

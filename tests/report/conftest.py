@@ -22,7 +22,7 @@ def solved(tmp_path_factory):
     """Real solves: the case cold, a forecast with an infeasible hour, and a study of every branch."""
     folder = tmp_path_factory.mktemp("solved")
     forecast = folder / "week.csv"
-    forecast.write_text("time,scale\n2027-01-11T18:00Z,0.9\n2027-01-12T17:00Z,3\n2027-01-12T18:00Z,1\n")
+    forecast.write_text("time,scale\n2025-01-11T18:00Z,0.9\n2025-01-12T17:00Z,3\n2025-01-12T18:00Z,1\n")
     warehouse = opf_assets.Warehouse(folder)
     opf_assets.bound(CASE, warehouse=warehouse, method="cuts")
     opf_assets.bound_forecast(CASE, forecast, warehouse=warehouse, method="cuts")

@@ -46,15 +46,18 @@ def test_from_a_warning_to_its_lineage(browser, solved):
     assert not one(browser, "#old").is_displayed()
     browser.find_element(By.LINK_TEXT, "Details").click()
     lineage = one(browser, "details:target[open]").text
-    assert "2027-01-12 17:00 UTC infeasible" in lineage and "week.csv" in lineage
-    wanted = solved.sql("SELECT bound_id FROM bounds WHERE period LIKE '2027-01-11%'").bound_id[0]
-    assert wanted in find(browser, "2027-01-11 18")
+    assert "2025-01-12 17:00 UTC infeasible" in lineage and "week.csv" in lineage
+    wanted = solved.sql("SELECT bound_id FROM bounds WHERE period LIKE '2025-01-11%'").bound_id[0]
+    assert wanted in find(browser, "2025-01-11 18")
 
 
 def test_a_mailed_page_draws_and_downloads(browser, solved, tmp_path):
     (page,) = (solved.home.reports / "cases").glob("*.html")
     browser.get(shutil.copy(page, tmp_path / "mailed.html").as_uri())
-    assert sum(chart.is_displayed() for chart in browser.find_elements(By.TAG_NAME, "svg")) == 8
+    charts = browser.find_elements(By.TAG_NAME, "svg")
+    assert sum(chart.is_displayed() for chart in charts) == 4
+    one(browser, "#solver summary").click()
+    assert sum(chart.is_displayed() for chart in charts) == 9
     browser.execute_cdp_cmd(
         "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)}
     )
@@ -69,7 +72,7 @@ def test_the_reader_chooses_the_period_of_the_picture(browser, solved):
     (page,) = (solved.home.reports / "cases").glob("*.html")
     browser.get(page.as_uri())
     assert "17:00 UTC infeasible" in one(browser, "#scene").text and one(browser, "#scene circle.relief")
-    browser.find_element(By.XPATH, "//optgroup[@label='The latest day']/option[2]").click()
+    browser.find_element(By.XPATH, "//optgroup[@label='The whole day']/option[2]").click()
     WebDriverWait(browser, 30, 0.05).until(lambda _: "18:00 UTC gap" in one(browser, "#scene").text)
     assert "branch 6, bus 4 to bus 5 240.0 MVA" in one(browser, "#scene").text
     assert not browser.find_elements(By.CSS_SELECTOR, "#scene circle.relief")
@@ -81,7 +84,12 @@ def test_a_phone_needs_no_zoom(browser, solved, scheduled):
     chromium.resize(browser, 375)
     for page in [*solved.home.reports.rglob("*.html"), *scheduled.home.reports.rglob("*.html")]:
         browser.get(page.as_uri())
+        browser.execute_script("document.querySelectorAll('details').forEach(fold => fold.open = true)")
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
+        hidden = (
+            "return [...document.querySelectorAll('.scroll')].filter(t => t.scrollWidth > t.clientWidth + 1)"
+        )
+        assert [table.text for table in browser.execute_script(hidden)] == []
         sizes = browser.execute_script(
             "return [...document.querySelectorAll('svg text')].filter(text => text.getClientRects().length)"
             ".map(text => parseFloat(getComputedStyle(text).fontSize) * Math.hypot(text.getScreenCTM().a,"
@@ -109,8 +117,9 @@ def test_names_stay_text(browser, home):
     assert one(browser, ".back + h1").text == name
     assert labels[1] in one(browser, "#bounds .wide svg").text
     browser.find_element(By.XPATH, "//optgroup[last()]/option[1]").click()
-    WebDriverWait(browser, 30, 0.05).until(lambda _: f"{0:016x}" in one(browser, "#scene").text)
+    WebDriverWait(browser, 30, 0.05).until(lambda _: labels[0] in one(browser, "#scene p b").text)
     assert labels[0] in one(browser, "#scene circle title").get_attribute("textContent")
+    one(browser, ".fold:has(#find) > summary").click()
     assert name in find(browser, "</svg>")
     assert not browser.find_elements(By.ID, "leak")
 

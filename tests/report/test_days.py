@@ -26,12 +26,12 @@ def days(scheduled):
 
 def test_the_day_stands_between_its_bounds(scheduled, page):
     day = scheduled.sql("FROM schedules WHERE outcome = 'gap'").iloc[0]
-    said = f"costs {np.ceil(day.upper_bound):,.0f} $, with 1 start. "
-    said += f"None can cost less than {np.floor(day.lower_bound):,.0f} $."
-    assert said in words(page, "day")
-    assert said in words((scheduled.home.reports / "index.html").read_text(), "schedules")
-    assert "starts and stops cost 2,000 $" in words(page, "day")  # case9's STARTUP of generator 2
-    assert "running throughout: 2; part of the time: 1; never: 0" in words(page, "day")
+    said = f"Cost of our schedule ${np.ceil(day.upper_bound):,.0f} with 1 start"
+    proved = f"no schedule costs less than ${np.floor(day.lower_bound):,.0f}"
+    for lead in (words(page, "lead"), words((scheduled.home.reports / "index.html").read_text(), "lead-1")):
+        assert said in lead and proved in lead
+    assert "Starts and stops make up $2,000" in words(page, "day")  # case9's STARTUP of generator 2
+    assert "2 run throughout, 1 part of the time and 0 never" in words(page, "day")
     assert "Ramp up generator 1 1 07:00–08:00" in words(page, "day")
     assert "No bound yet" not in page
     outputs = download(page, f"outputs-{day.schedule_id}")
@@ -45,13 +45,15 @@ def test_your_schedule_is_compared_like_for_like(page):
         "Ramp up a rule 1 50." in said
     )  # 80 MW in an hour, where 30 are allowed, and its share of the losses
     assert "Once repaired, it costs" in said
-    assert "Your schedule needs repair for 3 h from 2024-03-02 06:00 UTC" in words(page, "attention")
+    assert "Your schedule breaks rules or limits for 3 h from 2024-03-02 06:00 UTC" in words(
+        page, "attention"
+    )
 
 
 def test_a_day_with_no_schedule_says_what_is_short(page):
     assert "Act No schedule exists for 2 h from 2024-03-01 06:00 UTC" in words(page, "attention")
-    assert "What is short" in words(page, "days")
-    assert "Demand not served bus" in words(page, "days")
+    assert "above all that the units can give" in words(page, "attention")  # 945 MW, against 820
+    assert "Demand unserved the whole system" in words(page, "days")
 
 
 def test_names_stay_text(page):

@@ -21,11 +21,11 @@ def overview(solved):
 
 def test_overview_puts_the_infeasible_hour_first_and_compares_with_the_day_before(overview):
     attention = words(overview, "attention")
-    assert re.search(r"^Needs attention Act \S+ Demand cannot be met at 2027-01-12 17:00 UTC", attention)
+    assert re.search(r"^Needs attention Act \S+ Demand and losses .*? at 2025-01-12 17:00 UTC", attention)
     assert "over the 5% limit" in attention
     # PGLib's BASELINE.md: 1.7552e4 $/h, and an SOC gap of 14.55%.
-    assert re.search(r"17,552 14\.5\d%", words(overview, "cases"))
-    assert re.search(r"upper bound \+.* against 2027-01-11 18:00 UTC", words(overview, "cases"))
+    assert re.search(r"17,552 1 of 2 hours 14,9\d\d 14\.5\d%", words(overview, "cases"))
+    assert re.search(r"cost \+.* against 2025-01-11 18:00 UTC", words(overview, "cases"))
 
 
 def test_binding_limits_and_prices(page):

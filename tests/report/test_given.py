@@ -1,5 +1,6 @@
 """The user's own dispatch, on the two buses of the sample case: 100 MW, at 10 or at 50 $/MWh."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -41,14 +42,18 @@ def test_the_saving_is_summed_over_local_days_and_broken_limits_are_marked(tmp_p
     assert [float(first[name]) for name in sums] == pytest.approx([0.5, 1300, 600, 600], abs=0.1)
     assert [float(second[name]) for name in sums] == pytest.approx([0.25, 350, 100, 100], abs=0.1)
     assert [first[status] for status in ("feasible", "repaired", "unrepaired")] == ["1"] * 3
-    assert "On 2 Mar 2027 your dispatch works as given in 1 of 1 period." in words(overview, "given")
-    assert "Your dispatch does not work at 2027-03-01 23:45 JST" in words(overview, "attention")
-    assert all(label in words(page, "given") for label in ("Your dispatch", "Lower bound", "Ours saves"))
+    assert "1 Mar 2027. Your dispatch works as given in 1 and works after a repair in 1 of 3" in words(page)
+    assert re.search(r"Cost of our dispatch \$70[01]\.\d\d .* Saving on yours \$(599|600)", words(overview))
+    attention = words(overview, "attention")
+    assert "no dispatch exists at 2027-03-01 23:45 JST" in attention
+    assert "Your dispatch breaks limits at 2027-03-01 23:30 JST, but" in attention  # and not at 23:45
+    assert "It breaks limits in 1 of 3 periods with a dispatch" in words(page, "given")
+    assert all(label in words(page, "given") for label in ("Your cost", "Lower bound", "Ours saves"))
 
     (facts,) = case_facts(home)
-    plan = picture.draw(facts.scenes[facts.history.broken[1]["bound_id"]], None)
+    plan = picture.draw(facts.scenes[facts.history.broken[0]["bound_id"]], None)
     assert [bus["name"] for bus in plan.buses if bus["broken"]] == ["bus 1"]
-    assert f"{NAME} at bus 1: active power 250.00 200.00 MW" in words(page, "picture") and NAME not in page
+    assert f"{NAME} at bus 1: output 100.0 MW 80.0 MW" in words(page, "picture") and NAME not in page
 
 
 def test_an_overloaded_branch_is_marked(tmp_path, home):
@@ -58,4 +63,4 @@ def test_an_overloaded_branch_is_marked(tmp_path, home):
     _, page = pages(home, case=network.name)
     assert 'class="broken"><title>branch 1' in page
     assert [(row["kind"], row["limit_value"]) for row in download(page, "violations")] == [("rating", "50.0")]
-    assert "Your dispatch needs repair in 1 of 1 period. Over 1 h" in words(page, "given")
+    assert "Your dispatch works after a repair in 1 of 1 period. Over 1 h" in words(page, "given")

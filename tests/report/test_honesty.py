@@ -1,13 +1,14 @@
 """Rounding and grouping must not say more than the results do."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
 from opf_assets.report import band, charts, wording
 from opf_assets.report.pages import page_name
+from opf_assets.workflows.report import totals
 
 
 def hour(number, lower, upper, outcome="gap"):
@@ -29,6 +30,25 @@ def test_printed_bounds_are_still_bounds():
     for value in (rng.normal(size=500) * 10.0 ** rng.integers(-6, 12, 500)).tolist():
         assert value - 1 < read(wording.lower(value)) <= value <= read(wording.upper(value)) < value + 1
         assert read(wording.gap(value)) >= value
+
+
+@pytest.mark.parametrize(
+    ("value", "limit", "unit", "shown"),
+    [
+        (-3.109127, -1.04, "MVAr", ("−3.1 MVAr", "−1.0 MVAr")),
+        (1240.004, 1240, "MVA", ("1,240.004 MVA", "1,240.000 MVA")),
+        (0.93871, 0.94, "p.u.", ("0.939 p.u.", "0.940 p.u.")),
+    ],
+)
+def test_a_value_and_its_limit_are_rounded_alike_and_stay_apart(value, limit, unit, shown):
+    assert wording.against({"value": value, "limit_value": limit, "unit": unit}) == shown
+
+
+def test_the_leading_day_is_the_next_whole_one(monkeypatch):
+    rows = [hour(number, 1, 2) | {"period": str(number), "by_pipeline": False} for number in range(73)]
+    for today, leading in ((1, 1), (2, 2), (20, 3)):  # the fourth has one hour
+        monkeypatch.setattr(totals, "now", lambda day=today: datetime(2027, 1, day, 12, tzinfo=UTC))
+        assert totals.nearest(totals.day_totals(rows, [])).key.day == leading
 
 
 def test_missing_hours_stay_empty():

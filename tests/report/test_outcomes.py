@@ -1,19 +1,25 @@
 """Periods with no dispatch, units switched off, and conditions beyond demand."""
 
 import json
+import re
 from dataclasses import replace
 from datetime import datetime
 
+import pandas as pd
+
+import opf_assets
 from opf_assets.grid import Changes
 from opf_assets.grid.columns import Branch, Gen
 from opf_assets.primal.results import NOT_REQUESTED, UpperResult
-from opf_assets.report import band, drawing
+from opf_assets.report import band, drawing, picture
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.solve import solve
 from opf_assets.store.commit import commit
 from opf_assets.store.history import report as stored
 from opf_assets.store.records import Entry
+from opf_assets.workflows.report import case_facts
+from tests.formats.grids.samples import two_buses
 from tests.report.conftest import CASE
 from tests.report.support import download, made_up, pages, relieved, words
 from tests.store import samples
@@ -32,15 +38,40 @@ def test_every_outcome_is_on_the_axis_and_in_the_table(home):
 
     chart, table = words(page, "bounds"), words(page, "periods")
     assert all(label in chart for label, _ in drawing.OUTCOMES.values())
-    assert all(part in chart for part in ("Not served", "Surplus", "Reactive", "Proved necessary"))
+    assert all(part in chart for part in ("Unserved", "Surplus", "Reactive", "Least miss"))
     assert "14 periods with no dispatch" in table
-    assert "dark infeasible 37.1 29.9 30.0 5.0" in table and "bus 4" in table
-    assert "short 11 needs relief 12.0 none 12.0 0.0" in table and "short 0 " not in table
-    assert "open unknown" in table and "wide 11 50.00%" in table
+    parts = (
+        "30.0 MW of demand unserved, a surplus of 5.0 MW and 2.0 MVAr out of balance at bus 4, bus 9, bus 1"
+    )
+    assert f"dark infeasible Power cannot reach all the demand {parts}" in table
+    assert "12.0 MW of demand unserved at bus 3" in table and "short 0 " not in table
+    assert "open no answer Ipopt gave up" in table and "wide 11 50.00%" in table
     attention = words(overview, "attention")
-    assert "(30.0 MW not served, 5.0 MW in surplus), and 29.9 of it is proved" in attention
-    assert "only with relief in 12 of 27 periods, the worst at short 11" in attention
+    assert f"{parts}. It is proved that no attempt can miss by less than 29.9 MW" in attention
+    assert re.search("no dispatch was found in 12 of 27 periods.* The worst is short 11", attention)
     assert [row["outcome"] for row in download(page, "bounds")].count("needs_relief") == 12
+
+
+def test_a_surplus_of_the_whole_system_is_no_fault_of_a_bus_or_of_the_users_dispatch(tmp_path, home):
+    network = two_buses(tmp_path, "mpc.gen(:, PMIN) = 40;")  # 80 MW at least, for 100 MW of demand
+    hours = pd.DataFrame({"time": [f"2027-03-01 0{hour}:00" for hour in range(3)]})
+    given = hours.assign(**{"gen 1": 40, "gen 2": [40, 40, 60]})
+    loads = hours.assign(scale=[0.5, 0.6, 1])
+    opf_assets.bound_forecast(network, loads, dispatch=given, warehouse=opf_assets.Warehouse())
+    _, page = pages(home, case=network.name)
+
+    attention = words(page, "attention")
+    assert attention.startswith("Needs attention Act The running units' minimum outputs are above demand")
+    assert "2 hours of 1 Mar 2027 (00:00–02:00). Details What to do: Let units switch off" in attention
+    assert "<code>--decommit</code>" in page
+    assert "below 80.0 MW, and demand is 50.0 MW" in attention and "30.0 MW in the whole system" in attention
+    assert "Your" not in attention and " bus " not in attention + words(page, "periods")
+    lead = words(page, "lead")  # ours is 60 MW at 10 $/MWh and 40 at 50; theirs the other way round
+    assert re.search(r"\$2,60[01] for the 1 hour with a dispatch.*\$(799|800) .* 2 of 3 no dispatch", lead)
+    (facts,) = case_facts(home)
+    night, day = (picture.draw(facts.scenes[facts.history.timed[at]["bound_id"]], None) for at in (0, 2))
+    assert not any(bus["ring"] or bus["broken"] for bus in night.buses)
+    assert day.scale is None and "Price: 10.00 $/MWh at every bus" in words(page, "picture")
 
 
 def test_a_day_shows_the_parts_of_one_relief(monkeypatch):

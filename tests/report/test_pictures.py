@@ -59,8 +59,7 @@ def test_a_large_network_shows_the_part_that_matters(home, monkeypatch, mapped):
     instance = replace(entry.instance, changes=Changes.between(network, branch=free))
     commit(home.database, [replace(entry, instance=instance)])
     _, buses = drawn(home)
-    prices = entry.result.lower.affine.price_p
-    assert {8, 12, prices.argmax() + 1, prices.argmin() + 1} <= set(buses) and len(buses) < 14
+    assert {8, 12} <= set(buses) and len(buses) < 14
     assert [number for number, bus in buses.items() if bus["ring"]] == [8, 12]
     assert buses[8]["ring"] > buses[12]["ring"]
     if mapped:  # all 20 branches lie behind the part
@@ -144,7 +143,7 @@ def test_an_hour_of_the_calendar_shows_its_worst_period():
     made = calendar.calendar_of(rows, 5)
     cells = {at: made.key[kind][0] for at, kind in np.ndenumerate(made.cells) if kind != calendar.EMPTY}
     assert (made.first_day, made.cells.shape) == (date(2027, 1, 1), (3, 24))
-    assert cells == {(0, 0): "Gap to 0.5%", (0, 5): "Needs relief", (2, 23): "Gap over 5%"}
+    assert cells == {(0, 0): "Gap to 0.5%", (0, 5): "No dispatch found", (2, 23): "Gap over 5%"}
 
 
 def test_numbered_periods_stand_24_to_a_day():

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.report_size import made_up_hours
 from opf_assets.grid import Outage
-from opf_assets.report import band, calendar, charts, given, write_report
+from opf_assets.report import band, calendar, charts, write_report
 from opf_assets.report import pages as writing
 from opf_assets.store.records import Origin
 from opf_assets.workflows.ingest import register_cases
@@ -33,7 +33,7 @@ def test_a_registered_case_with_no_bound_then_one(home):
     assert "Registered, but not bounded yet" in words(pages(home)[0], "attention")
     overview, page = pages(home, [made_up(1, 99.999, 100.001, origin=Origin(dagster_run_id="run-7"))])
     assert "Nothing needs attention" in words(overview)
-    assert "99.99 100.01 0.002%" in words(overview, "cases")
+    assert "100.01 an hour 99.99 0.002%" in words(overview, "cases")
     assert "Dagster run run-7" in words(page, "lineage")
     assert "Clique of buses 2" in words(page, "pool")
 
@@ -44,12 +44,12 @@ def test_change_and_freshness_by_the_day_of_solving(home):
     bounds = [(10, 50), (196, 200), (1, 300), (209, 220)]
     entries = [made_up(i, *bounds[i], label="peak", created_at=days[i]) for i in range(4)]
     overview, _ = pages(home, entries)
-    assert "upper bound +10.0%, gap +3.00 points" in words(overview, "cases")
+    assert "cost +10.0%, gap +3.00 points" in words(overview, "cases")
     assert "last bounded 3 days ago" in words(overview, "attention")
     home.config_path.write_text("[pipeline]\nmax_age_hours = 100\nmax_gap_percent = 4.5\n")
     attention = words(pages(type(home).at())[0], "attention")
     assert "Out of date" not in attention
-    assert "over the 4.5% limit at peak: 5.00%" in attention
+    assert "over the 4.5% limit at peak. It reaches 5.00%" in attention
 
 
 def test_troubles_are_ranked_and_replaced_ones_are_forgotten(home):
@@ -68,10 +68,10 @@ def test_troubles_are_ranked_and_replaced_ones_are_forgotten(home):
         ],
     )
     attention = words(overview, "attention").partition("Looked for")[0]
-    said = ["above the upper bound at c", "met in 2 of 5 periods, the last at e", "was found at b,"]
+    said = ["exists in 2 of 5 periods", "above our cost at c", "was found at b."]
     assert sorted(said, key=attention.index) == said
     assert "failed" not in attention and "limit" not in attention
-    assert "too little power" in words(page, "periods")
+    assert "Too little power" in words(page, "periods")
     assert "branch 2 off 99.00%" in words(page, "outages")
 
 
@@ -91,17 +91,20 @@ def test_nothing_but_an_infeasible_period(home):
 
 def test_a_long_history_is_grouped_and_downloads_whole(home, monkeypatch):
     monkeypatch.setattr(band, "MOST_STEPS", 40)
-    monkeypatch.setattr(band, "RECENT", 24)
     monkeypatch.setattr(history, "RECENT", 24)
-    monkeypatch.setattr(given, "RECENT", 24)
     monkeypatch.setattr(calendar, "LEAST_DAYS", 3)
     monkeypatch.setattr(charts, "MOST_POINTS", 20)
     _, page = pages(home, made_up_hours(case(SMALL), 60, 1))
-    assert "The last 24 periods" in words(page) and "All 60 periods Each step is a day" in words(page)
-    assert "Every hour" in words(page, "bounds") and "The last 24 periods." in words(page, "output")
+    assert "24 of the 60 periods" in words(page, "given") and "All 60 periods Each step is a day" in words(
+        page
+    )
+    assert "Every hour" in words(page, "bounds") and "in 24 hours." in words(page, "output")
     assert len(download(page, "bounds")) == 60
+    costs = [float(row["upper_bound"]) for row in download(page, "bounds")]
+    daily = [float(row["upper_bound"]) for row in download(page, "daily-totals")]
+    assert daily == pytest.approx([sum(costs[start : start + 24]) for start in (0, 24, 48)])
     assert "Narrowest to widest" in words(page, "gap-history")
-    assert page.count("<details") < 25
+    assert page.count("<details") < 30
 
 
 def test_writers_race_and_a_failure_leaves_the_old_pages(home, monkeypatch):

@@ -1,10 +1,10 @@
--- The rounds of a case's newest cold and newest warm solve by one method: one that ran both ways if there
+-- The rounds of a case's newest cold and newest warm plain solve by one method: one that ran both ways if there
 -- is one, and then the one with the most rounds.
 WITH newest AS (
     SELECT method, start, max(result_key) AS result_key
     FROM history.results
     WHERE case_name = $case AND study_id IS NULL AND outage = '' AND status = 'bounded'
-        AND method IN ('cuts', 'conic')
+        AND method IN ('cuts', 'conic') AND security_id = ''
     GROUP BY method, start
 ),
 steps AS (

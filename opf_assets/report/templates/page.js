@@ -57,12 +57,13 @@ async function show(event) {
 
 function point(event) {
   const title = event.target.closest(".network > *")?.querySelector("title");
-  if (title) document.querySelector(".pointed").textContent = title.textContent; // a phone shows no tooltips
+  if (title) title.closest("figure").querySelector(".pointed").textContent = title.textContent; // a phone shows no tooltips
 }
 
 function openLinked() {
   const linked = document.getElementById(location.hash.slice(1));
-  if (linked?.tagName === "DETAILS") linked.open = true;
+  for (let fold = linked?.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  linked?.scrollIntoView();
 }
 
 if (window.DecompressionStream) {
@@ -78,7 +79,7 @@ if (window.DecompressionStream) {
   const choice = document.getElementById("choice");
   if (choice) Object.assign(choice, { hidden: false, onchange: show });
 }
-document.getElementById("scene")?.addEventListener("click", point);
+addEventListener("click", point);
 addEventListener("hashchange", openLinked);
 openLinked();
 const old = document.getElementById("old");

@@ -4,8 +4,8 @@ from opf_assets.store.file.schema import sql_files
 from opf_assets.store.file.session import Row, Session
 
 
-def days(db: Session, case: str) -> list[Row]:
-    return db.rows(sql_files("report")["days"], case=case)
+def days(db: Session, case: str, secure: bool) -> list[Row]:
+    return db.rows(sql_files("report")["days"], case=case, secure=secure)
 
 
 def units(db: Session, schedule_id: str) -> list[Row]:

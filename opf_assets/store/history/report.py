@@ -20,12 +20,24 @@ def cases(db: Session) -> list[Row]:
     return db.rows("SELECT * EXCLUDE (created_at) FROM cases ORDER BY case_name")
 
 
-def results(db: Session, case: str, study_results: Iterable[str]) -> list[Row]:
-    return _rows(db, "results", case=case, ids=tuple(study_results))
+def kinds(db: Session, case: str) -> list[bool]:
+    return [row["secure"] for row in _rows(db, "kinds", case=case)]
 
 
-def waiting_periods(db: Session, case: str, version: str) -> int:
-    return int(db.value(sql_files("report")["waiting"], case=case, version=version))
+def results(db: Session, case: str, secure: bool, study_results: Iterable[str]) -> list[Row]:
+    return _rows(db, "results", case=case, secure=secure, ids=tuple(study_results))
+
+
+def waiting_periods(db: Session, case: str, version: str, secure: bool = False) -> int:
+    return int(db.value(sql_files("report")["waiting"], case=case, version=version, secure=secure))
+
+
+def shortfalls(db: Session, bound_ids: list[str]) -> list[Row]:
+    return _rows(db, "shortfalls", ids=tuple(bound_ids)) if bound_ids else []
+
+
+def outages(db: Session, result_ids: list[str]) -> list[Row]:
+    return _rows(db, "outages", ids=tuple(result_ids))
 
 
 def convergence(db: Session, case: str) -> list[Row]:

@@ -2,13 +2,20 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from functools import cached_property
 
+import numpy as np
+
+from opf_assets.grid import Instance
+from opf_assets.grid.problem import Problem
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import day_report as stored
-from opf_assets.store.records import now
+from opf_assets.store.schedules.reading import read_stored_schedule
 from opf_assets.workflows.report.clock import with_times
+from opf_assets.workflows.report.scenes import Scene, bare_scene
+from opf_assets.workflows.report.security import Findings, read_findings
+from opf_assets.workflows.report.totals import is_past
 
 DETAILED = 3  # days
 _MOST_ROWS = 100_000  # of one view, for one day
@@ -26,6 +33,9 @@ class DayDetail:
     relief: list[Row]
     violations: list[Row]
     names: dict[str, str]  # such as "generator 3", to its name in the case
+    imbalance: dict[int, str]  # by period number: "minimums" or "capacity", if all units together cannot do
+    security: Findings | None
+    scene: Scene | None  # of a secure schedule
 
     def named(self, element: str) -> str:
         return f"{element} ({self.names[element]})" if element in self.names else element
@@ -41,7 +51,26 @@ class DayDetail:
 
     @cached_property
     def shortfalls(self) -> list[Row]:
-        return sorted(self.relief, key=lambda row: -abs(row["amount"]))
+        """Each kind of relief in each period, with its `elements`. The largest come first."""
+        alike = defaultdict(list)
+        for row in sorted(self.relief, key=lambda row: -abs(row["amount"])):
+            alike[row["period_number"], row["rule"], row["amount"] > 0].append(row)
+        rows = []
+        for (number, rule, positive), same in alike.items():
+            total, elements = sum(row["amount"] for row in same), [row["element"] for row in same]
+            cause = {"demand_mw": "surplus" if positive else "unserved", "demand_mvar": "reactive"}.get(rule)
+            whole = {"surplus": "minimums", "unserved": "capacity"}.get(cause or "")
+            if whole and self.imbalance.get(number) == whole:
+                cause, elements = whole, ["the whole system"]
+            rows.append(same[0] | {"amount": total, "elements": elements, "cause": cause or "rule"})
+        return sorted(rows, key=lambda row: -abs(row["amount"]))
+
+    @property
+    def cause(self) -> str | None:
+        """Why it has no schedule, if anything stored tells."""
+        if self.shortfalls:
+            return str(self.shortfalls[0]["cause"])
+        return "unchecked" if self.of["unchecked"] and self.of["outcome"] == "unknown" else None
 
     @cached_property
     def broken(self) -> list[Row]:
@@ -81,8 +110,8 @@ class Days:
         return [row for row in self.rows if row["outcome"] in outcomes]
 
 
-def read_days(db: Session, case: str, zone: tzinfo) -> Days:
-    rows = stored.days(db, case)
+def read_days(db: Session, case: str, zone: tzinfo, secure: bool = False) -> Days:
+    rows = stored.days(db, case, secure)
     for row in rows:
         row |= {"period": row["first_period"], "period_time": row["start_time"], "hours": row["total_hours"]}
     _add_times(rows, rows, zone)
@@ -91,9 +120,7 @@ def read_days(db: Session, case: str, zone: tzinfo) -> Days:
 
 def _nearest(rows: list[Row]) -> list[Row]:
     """Today's and those that follow; where they run out, the latest of the others."""
-    moment = now().astimezone(UTC).replace(tzinfo=None)
-    coming = [row for row in rows if row["end_time"] and row["end_time"] > moment]
-    others = [row for row in reversed(rows) if not (row["end_time"] and row["end_time"] > moment)]
+    coming, others = [row for row in rows if not is_past(row)], [row for row in rows[::-1] if is_past(row)]
     return sorted([*coming, *others], key=lambda row: bool(row["outage"]))[:DETAILED]
 
 
@@ -112,8 +139,31 @@ def _detail(db: Session, day: Row, days: list[Row], zone: tzinfo) -> DayDetail:
     )
     _add_times(periods, days, zone)
     for row in periods:
-        row["forecast_source"] = day["forecast_source"]
+        row |= {"forecast_source": day["forecast_source"], "period_index": row["period_number"] - 1}
     names = {
         f"generator {row}": name for row, name in stored.generator_names(db, day["case_version"]).items()
     }
-    return DayDetail(day, periods, stored.units(db, schedule_id), storage, binding, relief, violations, names)
+    imbalance, security, scene = {}, None, None
+    if relief or day["secure"]:
+        problem = read_stored_schedule(db, schedule_id, with_certificate=False).entry.problem
+        imbalance = _imbalance(problem, {row["period_number"] for row in relief})
+        if day["secure"]:
+            security = read_findings(db, [day])
+            scene = bare_scene(day, Instance.of(problem.network, problem.periods[0]), security.rows)
+    units = stored.units(db, schedule_id)
+    return DayDetail(
+        day, periods, units, storage, binding, relief, violations, names, imbalance, security, scene
+    )
+
+
+def _imbalance(problem: Problem, numbers: set[int]) -> dict[int, str]:
+    """Stores are left out, since they cannot help for long."""
+    found = {}
+    for number in numbers:
+        grid = Instance.of(problem.network, problem.periods[number - 1], problem.decommit).grid
+        units, demand = grid.units, grid.buses.pd.sum()
+        own = np.flatnonzero(units.is_generator)
+        least = np.where(units.optional[own], units.lower[own].clip(max=0), units.lower[own]).sum()
+        if least > demand or units.upper[own].sum() < demand:
+            found[number] = "minimums" if least > demand else "capacity"
+    return found

@@ -12,10 +12,12 @@ from opf_assets.store.history import report as stored
 from opf_assets.store.query import reading
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.pipeline.problems import Problem, case_problems
+from opf_assets.workflows.report.causes import add_causes
 from opf_assets.workflows.report.clock import with_times
 from opf_assets.workflows.report.days import Days, read_days
 from opf_assets.workflows.report.history import RECENT, SHOWN, History
 from opf_assets.workflows.report.scenes import Coordinates, Scene, case_coordinates, read_scenes
+from opf_assets.workflows.report.security import Findings, read_findings
 
 MOST_ROWS = 20_000  # of a download that grows without end, so that a page can still be mailed
 MOST_STUDIES = 3
@@ -44,7 +46,12 @@ class Study:
 
 @dataclass(frozen=True)
 class CaseFacts:
+    """A case with both secure and plain results has a page for each, so that no figure mixes them."""
+
     case: Row
+    secure: bool
+    first: bool  # whether this is its main page, which also has its studies and the state of its folder
+    has_twin: bool
     history: History
     lineage: dict[str, Row]  # by bound id: the history, and the results of studies that are shown
     waiting_periods: int
@@ -57,41 +64,48 @@ class CaseFacts:
     output: list[Row]  # by kind of unit, in the recent periods
     switched_off: list[Row]
     violations: list[Row]  # of the given dispatch, in the recent periods
+    security: Findings | None  # of the hours of the leading day
     days: Days = field(default_factory=Days)
     prices: Detail = field(default_factory=Detail)
     limits: Detail = field(default_factory=Detail)
     scenes: dict[str, Scene] = field(default_factory=dict)  # of the history's choices, by bound id
+    outage_scene: Scene | None = None  # the network with the findings of `security`
     coordinates: Coordinates = field(default_factory=Coordinates)
 
 
 def case_facts(home: Home, zone: tzinfo = UTC) -> Iterator[CaseFacts]:
     """`zone` is for cases whose forecasts name none."""
     with reading(home.database) as db:
-        cases = stored.cases(db)
-    for case in cases:
-        yield _facts(home, case, zone)
+        cases = [(case, stored.kinds(db, case["case_name"]) or [False]) for case in stored.cases(db)]
+    for case, kinds in cases:
+        for secure in kinds:
+            yield _facts(home, case, zone, secure, kinds)
 
 
-def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
-    name, database = case["case_name"], home.database
-    problems = case_problems(home, name) if case["registered"] else []
+def _facts(home: Home, case: Row, zone: tzinfo, secure: bool, kinds: list[bool]) -> CaseFacts:
+    name, database, first = case["case_name"], home.database, secure == kinds[0]
+    problems = case_problems(home, name) if first and case["registered"] else []
     with database.read() as db:
         studies = [
             Study(summary, stored.ranking(db, summary["study_id"], MOST_ROWS))
-            for summary in stored.studies(db, name, MOST_STUDIES)
+            for summary in stored.studies(db, name, MOST_STUDIES if first else 0)
         ]
         shown = [row for study in studies for row in study.shown]
         ids = {row[key] for row in shown for key in ("bound_id", "base_bound_id")}
-        results = with_times(stored.results(db, name, ids), zone)
+        results = with_times(stored.results(db, name, secure, ids), zone)
+        add_causes(db, results)
         history = History([row for row in results if row["study_id"] is None])
         recent = [row["bound_id"] for row in history.recent]
         facts = CaseFacts(
             case=case,
+            secure=secure,
+            first=first,
+            has_twin=len(kinds) > 1,
             history=history,
             lineage={row["bound_id"]: row for row in results},
-            waiting_periods=stored.waiting_periods(db, name, case["case_version"]),
+            waiting_periods=stored.waiting_periods(db, name, case["case_version"], secure) if first else 0,
             problems=problems,
-            convergence=stored.convergence(db, name),
+            convergence=[] if secure else stored.convergence(db, name),
             families=stored.families(db, database, name),
             cut_sets=stored.cut_sets(db, name),
             loosest=_loosest(db, history),
@@ -99,7 +113,8 @@ def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
             output=stored.output(db, recent),
             switched_off=stored.switched_off(db, recent),
             violations=stored.violations(db, [row["bound_id"] for row in history.rated[-RECENT:]], MOST_ROWS),
-            days=read_days(db, name, zone),
+            security=read_findings(db, history.day.periods) if secure and history.day else None,
+            days=read_days(db, name, zone, secure),
         )
     return _with_scenes(home, facts)
 
@@ -107,20 +122,28 @@ def _facts(home: Home, case: Row, zone: tzinfo) -> CaseFacts:
 def _with_scenes(home: Home, facts: CaseFacts) -> CaseFacts:
     """These are of results that are known by now, so a solve may commit between one and the next."""
     history = facts.history
-    priced = history.newest_with("upper_bound") or history.newest_with("lower_bound")
+    peak = max(history.day.costed if history.day else [], key=lambda row: row["total_load_mw"], default=None)
+    priced = peak or history.newest_with("upper_bound") or history.newest_with("lower_bound")
     choices = {row["bound_id"]: row for rows in history.choices.values() for row in rows}
     scenes = read_scenes(home.database, [*choices.values(), *filter(None, [priced])])
-    if not scenes:
+    outage_scene = None
+    if facts.security and (
+        own := [scenes[key] for row in facts.security.results if (key := row["bound_id"]) in scenes]
+    ):
+        outage_scene = own[-1].bare(facts.security.rows)
+    drawn = sorted(scenes.values(), key=lambda scene: scene.of["solved_utc"])[::-1]
+    drawn += [day.scene for day in facts.days.details if day.scene]
+    if not drawn:
         return facts
     with home.database.read() as db:
         prices, limits = _prices_and_limits(db, scenes.get(priced["bound_id"]) if priced else None)
-    newest = max(scenes.values(), key=lambda scene: scene.of["solved_utc"])
     return replace(
         facts,
         prices=prices,
         limits=limits,
+        outage_scene=outage_scene,
         scenes={bound_id: scene for bound_id, scene in scenes.items() if bound_id in choices},
-        coordinates=case_coordinates(home.root / "coordinates", newest.network),
+        coordinates=case_coordinates(home.root / "coordinates", drawn[0].network),
     )
 
 

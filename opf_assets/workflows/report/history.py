@@ -8,7 +8,8 @@ from itertools import zip_longest
 from math import inf
 
 from opf_assets.store.file.session import Row
-from opf_assets.workflows.report import rating
+from opf_assets.workflows.report import rating, totals
+from opf_assets.workflows.report.totals import DayTotal
 
 SHOWN = 10  # rows of a table on a page; its download has the others
 RECENT = 168  # periods that are drawn close up
@@ -17,7 +18,7 @@ MOST_OF_A_DAY = 96
 
 @dataclass(frozen=True)
 class History:
-    """A case's results outside studies, with their lineage, oldest first."""
+    """A case's results outside studies, with their lineage, oldest first. All are secure, or none is."""
 
     results: list[Row]
 
@@ -62,15 +63,60 @@ class History:
     def undispatched(self) -> list[Row]:
         """Where a dispatch was sought or ruled out, and there is none. The largest relief of each outcome
         comes first, then the second largest of each, so that no outcome crowds out another."""
+        rows = sorted((row for row in self.current if row["cause"]), key=lambda row: row["relief_mva"] or 0)[
+            ::-1
+        ]
         return _by_turns(
-            sorted(self.having(outcome), key=lambda row: row["relief_mva"] or 0)[::-1]
+            [row for row in rows if row["outcome"] == outcome]
             for outcome in ("infeasible", "needs_relief", "unknown")
         )
 
     @cached_property
+    def days(self) -> list[DayTotal]:
+        """Of one kind of period: those with times, else labels, else the case's own demand.
+
+        A kind that the pipeline solves goes before the others.
+        """
+        kinds = [self.timed, self.labelled, [row for row in self.current if row["period"] is None]]
+        kinds.sort(key=lambda rows: (not any(row["by_pipeline"] for row in rows), not rows))
+        return totals.day_totals(kinds[0], self.rated)
+
+    @cached_property
+    def day(self) -> DayTotal | None:
+        """The one that the page leads with."""
+        return totals.nearest(self.days) if self.days else None
+
+    @cached_property
+    def change(self) -> tuple[Row, Row, list[Row]] | None:
+        """The day's sums, those of the day before, and that day's periods in them.
+
+        Only periods that have a dispatch on both days count, under the same outages.
+        """
+        if self.day is None:
+            return None
+        earlier = {row["local_time"]: row for row in self.timed}
+        pairs = [
+            (row, earlier.get(row["local_time"] - timedelta(days=1))) if row["local_time"] else (row, None)
+            for row in self.day.periods
+        ]
+        if self.day.periods == [self.latest] and self.day_before:
+            pairs = [(self.day.periods[0], self.day_before)]
+        alike = [
+            (row, before)
+            for row, before in pairs
+            if before
+            and None not in (row["upper_bound"], before["upper_bound"])
+            and (row["hours"], row["security_id"]) == (before["hours"], before["security_id"])
+        ]
+        now, then = ([pair[side] for pair in alike] for side in (0, 1))
+        return (totals.sums(now), totals.sums(then), then) if alike else None
+
+    @cached_property
     def by_gap(self) -> list[Row]:
         """All the other periods, the widest gap first."""
-        rows = self.having("gap")[::-1] + self.having("lower_only")[::-1]
+        rows = self.having("gap")[::-1] + [
+            row for row in self.current[::-1] if row["outcome"] != "gap" and not row["cause"]
+        ]
         return sorted(rows, key=lambda row: inf if row["gap_percent"] is None else -row["gap_percent"])
 
     @cached_property
@@ -103,26 +149,33 @@ class History:
 
     @cached_property
     def broken(self) -> list[Row]:
-        """Where the given dispatch breaks limits: by turns, those not repaired and those that moved most."""
+        """Where the given dispatch breaks limits: by turns, those not repaired and those that moved most.
+
+        A period in which we have no dispatch either is not held against it.
+        """
         rows = sorted(self.rated, key=lambda row: row["given_moved_mw"] or 0)[::-1]
         return _by_turns(
-            [row for row in rows if row["given_status"] == status] for status in ("unrepaired", "repaired")
+            [row for row in rows if rating.verdict(row) == status] for status in ("unrepaired", "repaired")
         )
 
     @property
     def recent(self) -> list[Row]:
-        return (self.timed or self.labelled)[-RECENT:]
+        return near(self.timed or self.labelled, self.day.periods[-1]) if self.day else []
 
     @cached_property
     def choices(self) -> dict[str, list[Row]]:
         """The periods that the picture can show, under headings. It starts with the first."""
-        day = [row for row in self.timed if row["local_time"].date() == self.timed[-1]["local_time"].date()]
+        day = self.day.periods[-MOST_OF_A_DAY:] if self.day else []
+        worst = self.undispatched[:SHOWN]
+        unsecured = sorted(self.current, key=lambda row: -(row["unsecured_count"] or 0))[: SHOWN // 2]
         return {
-            "No dispatch": self.undispatched[:SHOWN],
+            "No dispatch": [row for row in worst if not row["whole_system"]],
             "Your dispatch breaks limits": self.broken[: SHOWN // 2],
-            "Solved last": [self.latest] if self.latest else [],
+            "Most outages unsecured": [row for row in unsecured if row["unsecured_count"]],
             "Widest gaps": [row for row in self.by_gap[: SHOWN // 2] if row["gap_percent"] is not None],
-            "The latest day" if day else "The last periods": day[-MOST_OF_A_DAY:] or self.labelled[-24:],
+            "Solved last": [self.latest] if self.latest else [],
+            "No dispatch, and no place to blame": [row for row in worst if row["whole_system"]],
+            "The whole day": day,
         }
 
     def having(self, outcome: str) -> list[Row]:
@@ -147,6 +200,13 @@ class History:
     def newest_with(self, column: str) -> Row | None:
         rows = [self.latest, *reversed(self.current)]
         return next((row for row in rows if row and row[column] is not None), None)
+
+
+def near(periods: list[Row], last: Row) -> list[Row]:
+    """As many as are drawn close up: those that end with the period of `last`, or the first, or the last."""
+    labels = [row["period"] for row in periods]
+    end = labels.index(last["period"]) + 1 if last["period"] in labels else len(periods)
+    return periods[: max(end, RECENT)][-RECENT:]
 
 
 def _by_turns(rankings: Iterable[list[Row]]) -> list[Row]:

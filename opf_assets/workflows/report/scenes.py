@@ -12,14 +12,16 @@ from opf_assets.formats.coordinates import read_coordinates
 from opf_assets.formats.messages import listed, warn
 from opf_assets.grid import Instance, Network
 from opf_assets.primal.explain.binding import Binding, binding_limits
-from opf_assets.primal.results import UpperResult
+from opf_assets.primal.results import NOT_REQUESTED, UpperResult
 from opf_assets.store.file.database import Database
 from opf_assets.store.file.session import Row
 from opf_assets.store.history import archive
 from opf_assets.store.history import report as stored
 from opf_assets.store.records import operating_point
+from opf_assets.workflows.report.security import read_findings
 
 _TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
+_NO_POINT = UpperResult(NOT_REQUESTED, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,17 @@ class Scene:
     price_is_ac: bool  # or else the relaxation's
     limits: list[Binding]  # of the dispatch, or of the point with relief
     violations: list[Row]  # of the given dispatch, the worst of each kind first
+    outages: list[Row]  # the findings of a secure result
+
+    def bare(self, outages: list[Row]) -> "Scene":
+        """The same network, with nothing on it but these."""
+        empty = {
+            "upper": _NO_POINT,
+            "price": np.full_like(self.price, np.nan),
+            "limits": [],
+            "violations": [],
+        }
+        return replace(self, outages=outages, **empty)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +67,38 @@ def read_scenes(database: Database, results: list[Row]) -> dict[str, Scene]:
     with database.read() as db:
         for bound_id, result in {row["bound_id"]: row for row in results}.items():
             with suppress(archive.ArchiveMissing):
-                whole, count = archive.session_of(db, bound_id), result["given_violations"]
+                # Where we have no dispatch either, what the user's breaks is not its fault.
+                count = 0 if result["cause"] else result["given_violations"]
+                whole = archive.session_of(db, bound_id)
                 violations = stored.violations(whole, [bound_id], count) if count else []
-                found[bound_id] = result, *stored.solution(whole, bound_id, networks), violations
+                outages = read_findings(db, [result]).rows if result["secure"] else []
+                found[bound_id] = result, *stored.solution(whole, bound_id, networks), violations, outages
     return {bound_id: _scene(*parts) for bound_id, parts in found.items()}
 
 
+def bare_scene(of: Row, instance: Instance, outages: list[Row]) -> Scene:
+    """The network with nothing on it but the outages that matter."""
+    return _scene(of, instance, _NO_POINT, None, [], outages)
+
+
 def _scene(
-    result: Row, instance: Instance, upper: UpperResult, relaxed: Floats | None, violations: list[Row]
+    result: Row,
+    instance: Instance,
+    upper: UpperResult,
+    relaxed: Floats | None,
+    violations: list[Row],
+    outages: list[Row],
 ) -> Scene:
     point = operating_point(upper)
     instance = instance.committed(point.units_off) if point else instance
     instance = upper.relief.applied(instance) if upper.relief else instance
     grid, price = instance.grid, np.full(len(instance.network.bus), np.nan)
     ac = upper.price_p if upper.price_p is not None and np.isfinite(upper.price_p).any() else None
-    if (known := relaxed if ac is None else ac) is not None:
+    if (known := relaxed if ac is None else ac) is not None and not upper.relief:
         price[grid.buses.rows] = known[grid.buses.rows]
     limits = binding_limits(instance, point) if point else []
     rows = grid.buses.rows, grid.branches.rows
-    return Scene(result, instance.network, *rows, upper, price, ac is not None, limits, violations)
+    return Scene(result, instance.network, *rows, upper, price, ac is not None, limits, violations, outages)
 
 
 def case_coordinates(folder: Path, network: Network) -> Coordinates:
