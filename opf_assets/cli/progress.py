@@ -43,21 +43,23 @@ class Progress(Tally):
         self._clock, self._began = clock, clock()
         self._where = self._bounds = self._iteration = ""
         self._count: _Count | None = None
-        self._round = (0, 0)
+        self._round = (0, 0, 0)  # its number, and how many of its items are done, of how many
         self._deadline = math.inf
 
     def expect(self, total: int, noun: str) -> None:
         self._count = _Count(total, noun, self._clock(), self._clock())
 
     def begin(self, where: str, deadline: float = math.inf) -> None:
-        self._where, self._deadline, self._bounds, self._round = where, deadline, "", (0, 0)
+        self._where, self._deadline, self._bounds, self._round = where, deadline, "", (0, 0, 0)
 
     def finish(self) -> None:
         if count := self._count:
             count.done, count.last = min(count.done + 1, count.total), self._clock()
 
     def in_round(self, done: int, total: int) -> None:
-        self._round = done, total
+        number, done_before, total_before = self._round
+        if total > 1:
+            self._round = number + (done < done_before or total != total_before), done, total
 
     def bounds(self, words: str) -> None:
         self._bounds = words
@@ -94,11 +96,11 @@ class Progress(Tally):
         return f"[{_duration(self._clock() - self._began)}] {words}"
 
     def _tally(self) -> tuple[int, int, str]:
-        """A single problem has no count of its own, so its bar is that of the round under way."""
+        """A single problem has no count of its own, so its bar is that of the latest round."""
         if (count := self._count) and count.total > 1:
             return count.done, count.total, f"{count.done:,} of {counted(count.total, count.noun)}"
-        done, total = self._round
-        return (done, total, f"{done:,} of {total:,} in this round") if done < total > 1 else (0, 0, "")
+        number, done, total = self._round
+        return done, total, f"{done:,} of {total:,} in round {number}" if number else ""
 
     def _time_left(self) -> str:
         now, count = self._clock(), self._count

@@ -98,7 +98,7 @@ def _in_words(summary: ScheduleSummary) -> str:
         "periods": summary.period_lengths,
         "follows": summary.previous_schedule_id and f"schedule {summary.previous_schedule_id}",
         "solve": f"{summary.start}, {counted(summary.cuts_loaded, 'need')} loaded, {summary.seconds:.2f} s",
-        "note": summary.message,
+        "note": _beyond(summary.message, summary.relief_where),
         "schedule id": summary.schedule_id,
     }
     lines = [f"  {name:<12} {text}" for name, text in facts.items() if text]
@@ -122,6 +122,10 @@ def _given_in_words(summary: ScheduleSummary) -> dict[str, str | None]:
         savings.append(f"none can save more than {_dollars(max(cost - summary.lower_bound, 0))}{share}")
     moved = "" if summary.given_moved_mwh is None else f", with {summary.given_moved_mwh:,.2f} MWh moved"
     return facts | {"given cost": _dollars(cost) + moved, "saving": "; ".join(savings)}
+
+
+def _beyond(message: str, said: str | None) -> str:
+    return "; ".join(part for part in message.split("; ") if part not in (said or ""))
 
 
 def _switching(starts: int | None, cost: float | None) -> str | None:

@@ -41,10 +41,11 @@ def test_one_problem_shows_its_round_its_time_limit_and_its_bounds():
     progress = Progress(lambda: 0.0)
     progress.expect(1, "problem")
     progress.begin("grid", deadline=90)
-    progress.in_round(12, 24)
+    for done in (23, 24, 1, 12):
+        progress.in_round(done, 24)
     progress.bounds("at least $5")
     bar, bounds = progress.lines(79, GLYPHS)
-    assert bar.endswith("#------------  12 of 24 in this round, at most 1:30 left")
+    assert bar.endswith("#------------  12 of 24 in round 2, at most 1:30 left")
     assert bounds == "  at least $5"
 
 
