@@ -18,6 +18,9 @@ class Tally:
     def begin(self, where: str, deadline: float = math.inf) -> None:
         """What is now under way, and by when it must end."""
 
+    def hold_up(self, cause: str) -> None:
+        """Why nothing moves. An empty cause ends that."""
+
     def finish(self) -> None:
         """One more item is done."""
 

@@ -41,7 +41,7 @@ class Progress(Tally):
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._began = clock, clock()
-        self._where = self._bounds = self._iteration = ""
+        self._where = self._hold_up = self._bounds = self._iteration = ""
         self._count: _Count | None = None
         self._round = (0, 0, 0)  # its number, and how many of its items are done, of how many
         self._deadline = math.inf
@@ -51,6 +51,9 @@ class Progress(Tally):
 
     def begin(self, where: str, deadline: float = math.inf) -> None:
         self._where, self._deadline, self._bounds, self._round = where, deadline, "", (0, 0, 0)
+
+    def hold_up(self, cause: str) -> None:
+        self._hold_up = cause
 
     def finish(self) -> None:
         if count := self._count:
@@ -111,7 +114,7 @@ class Progress(Tally):
         return ""
 
     def _detail(self) -> str:
-        return _one_line(self._bounds or ("" if self._count else self._iteration))
+        return _one_line(self._hold_up or self._bounds or ("" if self._count else self._iteration))
 
 
 @contextmanager

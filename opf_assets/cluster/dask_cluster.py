@@ -120,9 +120,11 @@ class _DaskWorkers(Workers):
             if self._client.status != "running":
                 raise ConnectionError("the scheduler has gone")
             self._threads = sum(self._client.nthreads().values())
-        if self._threads == 0:
-            for tell in (self._watch.progress, self._watch.tally.begin):
-                tell("waiting for a worker to join the cluster")
+        self._watch.tally.hold_up(
+            cause := "" if self._threads else "waiting for a worker to join the cluster"
+        )
+        if cause:
+            self._watch.progress(cause)
 
     def submit(self, call: Call) -> None:
         seconds_left = call.watch.limited_to(call.time_limit).remaining()

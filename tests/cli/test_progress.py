@@ -47,6 +47,9 @@ def test_one_problem_shows_its_round_its_time_limit_and_its_bounds():
     bar, bounds = progress.lines(79, GLYPHS)
     assert bar.endswith("#------------  12 of 24 in round 2, at most 1:30 left")
     assert bounds == "  at least $5"
+    for cause, detail in (("no worker", "  no worker"), ("", bounds)):
+        progress.hold_up(cause)
+        assert progress.lines(79, GLYPHS) == [bar, detail]
 
 
 def test_off_a_terminal_only_news_is_printed(monkeypatch):
