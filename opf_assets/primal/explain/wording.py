@@ -19,17 +19,17 @@ def amounts_in_words(relief_mva: float, shed_mw: float, surplus_mw: float) -> st
         "MVAr of reactive power": relief_mva - shed_mw - surplus_mw,
     }
     least = _SHARE_NAMED * relief_mva
-    parts = [f"{_figure(amount)} {what}" for what, amount in amounts.items() if amount >= least]
-    return f"a dispatch exists with {_figure(relief_mva)} MVA of relief: {', '.join(parts)}"
+    parts = [f"{figure(amount)} {what}" for what, amount in amounts.items() if amount >= least]
+    return f"a dispatch exists with {figure(relief_mva)} MVA of relief: {', '.join(parts)}"
 
 
 def floor_in_words(floor_mva: float) -> str:
     """Rounded down, so that it stays proved."""
     step = min(0.01, 10 ** math.floor(math.log10(floor_mva) - 1))
-    return f"no dispatch exists with less relief than {_figure(floor_mva // step * step)} MVA"
+    return f"no dispatch exists with less relief than {figure(floor_mva // step * step)} MVA"
 
 
-def _figure(amount: float) -> str:
+def figure(amount: float) -> str:
     return f"{amount:,.2f}" if amount >= 0.1 else f"{amount:.2g}"
 
 
@@ -37,7 +37,7 @@ def where_in_words(network: Network, relief: Relief) -> str:
     """The buses with the most relief, and what each lacks or has over."""
 
     def amount(change: float, unit: str) -> str:
-        return f"{_figure(abs(change))} {unit} {'short' if change < 0 else 'in surplus'}"
+        return f"{figure(abs(change))} {unit} {'short' if change < 0 else 'in surplus'}"
 
     sizes = np.abs(relief.change_mw) + np.abs(relief.change_mvar)
     rows = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]

@@ -1,36 +1,35 @@
 """The optimisation for one outage: a point within the units' responses, or else the least relief."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from opf_assets.arrays import Floats
-from opf_assets.grid import Instance, LiveGrid, Outage
-from opf_assets.primal.explain.wording import where_in_words
-from opf_assets.primal.feasibility import Violation
+from opf_assets.grid import Instance, Outage
 from opf_assets.primal.model.polar import PolarModel
+from opf_assets.primal.outages.centre import within_responses
+from opf_assets.primal.outages.cutting_off import CutOff, cut_off
+from opf_assets.primal.outages.explaining import what_limits
 from opf_assets.primal.results import Dispatch, PrimalPoint, UpperResult
-from opf_assets.primal.search.attempts import IPOPT_NEARBY, checked
-from opf_assets.primal.search.starts import stored_start
-from opf_assets.primal.solvers.newton import Newton
-from opf_assets.primal.solvers.runs import never
+from opf_assets.primal.search.attempts import IPOPT_FLAT, NEWTON_FLAT, checked, with_prices
+from opf_assets.primal.search.starts import levelled_start, stored_start
+from opf_assets.primal.solvers.newton import Iterate, Newton
+from opf_assets.primal.solvers.runs import Run, never
 from opf_assets.watch import Watch
+
+__all__ = ["CutOff", "cut_off", "examine", "what_limits"]
 
 
 @dataclass(frozen=True)
-class CutOff:
-    relief_mva: float
-    reason: str
-    limit: Violation | None
+class _Tuning:
+    nearby: Newton = Newton(barrier=0.01, iteration_limit=100)  # noqa: RUF009 (it is frozen)
+    plain_run: int = 60  # iterations. A longer run has met a concave stretch, and may end above the least
+    no_relief: float = 1e-8  # per unit
 
 
-def within_responses(grid: LiveGrid, dispatch: Dispatch, responses_mw: Floats) -> LiveGrid:
-    units = grid.units
-    p, reach = np.array([dispatch.p_mw, responses_mw])[:, units.rows] / grid.base_mva
-    limits = np.array([units.lower, units.upper])
-    limits[:, : len(units)] = np.clip(limits[:, : len(units)], p - reach, p + reach)
-    return replace(grid, units=replace(units, lower=limits[0], upper=limits[1]))
+_TUNING = _Tuning()
 
 
 def examine(
@@ -41,33 +40,41 @@ def examine(
     watch: Watch,
     start: PrimalPoint | None = None,
 ) -> UpperResult:
+    """A checked `dispatch` after the outage, or `relief`, or neither.
+
+    Relief has prices if a run converged. They are on a scale on which relief costs 1 $/MVAh.
+    """
     began, after = time.perf_counter(), emergency.after(outage)
     model = PolarModel(within_responses(after.grid, dispatch, responses_mw), screen=True, relief=True)
-    x = stored_start(model.grid, model.variables, start or dispatch)
-    for solver in (Newton(barrier=0.01, iteration_limit=150), IPOPT_NEARBY):
-        run = solver(model, x, watch, never)
-        result = checked(after, model, run)
-        if result.relief and run.converged:
-            prices = np.full((2, len(after.network.bus)), np.nan)
-            prices[:, after.grid.buses.rows] = model.prices(run.multipliers)
-            prices = prices[:, after.network.host_rows]
-            result = replace(result, price_p=prices[0], price_q=prices[1])
-        if result.dispatch or result.price_p is not None or watch.expired():
+    results: list[UpperResult] = []
+    for run in _runs(model, start if start and start.fits(after.network) else dispatch, watch):
+        result = replace(checked(after, model, run), iterations=run.iterations)
+        priced = result.relief is not None and run.converged
+        results.append(with_prices(result, after, model, run) if priced else result)
+        if result.dispatch or watch.expired():
             break
-    return replace(result, seconds=time.perf_counter() - began, iterations=run.iterations)
+        if _best(results).price_p is not None and (run.iterations <= _TUNING.plain_run or len(results) > 1):
+            break
+    iterations = sum(result.iterations for result in results)
+    return replace(_best(results), seconds=time.perf_counter() - began, iterations=iterations)
 
 
-def what_limits(after: Instance, result: UpperResult) -> tuple[str, Violation | None]:
-    return where_in_words(after.network, result.relief) if result.relief else result.status, None
+def _runs(model: PolarModel, start: PrimalPoint, watch: Watch) -> Iterator[Run]:
+    grid, variables = model.grid, model.variables
+    point = Iterate(model, stored_start(grid, variables, start), _TUNING.nearby.barrier)
+
+    def needs_none(_: bool) -> bool:
+        """Any point will do, so there is no need to converge."""
+        added, removed = point.x[variables.relief].reshape(2, -1)
+        return max(point.violation, np.abs(added - removed).max(initial=0.0)) < _TUNING.no_relief
+
+    yield _TUNING.nearby.finish(point, watch, needs_none)
+    for solver in (NEWTON_FLAT, IPOPT_FLAT):
+        yield solver(model, levelled_start(grid, variables), watch, never)
 
 
-def cut_off(emergency: Instance, outage: Outage) -> CutOff | None:
-    grid = emergency.after(outage).grid
-    buses, units = grid.buses, grid.units
-    demand = np.bincount(buses.island, buses.pd)
-    short = demand - np.bincount(buses.island[units.bus], units.upper[: len(units)], len(demand))
-    if short.max(initial=0.0) <= 1e-6:
-        return None
-    mw = float(short.max()) * grid.base_mva
-    bus = emergency.network.bus_numbers[buses.rows[buses.island == short.argmax()][0]]
-    return CutOff(mw, f"it cuts off {mw:g} MW at bus {bus}", None)
+def _best(results: list[UpperResult]) -> UpperResult:
+    def rank(result: UpperResult) -> tuple[bool, bool, float]:
+        return result.dispatch is None, result.price_p is None, result.relief.mva if result.relief else np.inf
+
+    return min(results, key=rank)

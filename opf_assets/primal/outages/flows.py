@@ -12,7 +12,7 @@ Witnesses are stored in these terms, so this definition never changes.
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.sparse import block_array, coo_array, csc_array, csr_array, diags_array, vstack
+from scipy.sparse import block_array, coo_array, csc_array, csr_array, diags_array
 
 from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.grid import Outage
@@ -34,17 +34,13 @@ class Linearised:
 
     def __init__(self, quantities: Quantities, centre: Centre) -> None:
         self.quantities, self.centre = quantities, centre
-        grid, ends, size = quantities.grid, quantities.ends, quantities.state_size
+        grid, ends = quantities.grid, quantities.ends
         count, units = len(grid.buses), grid.units
         angle, magnitude = centre.state[quantities.angles], centre.state[quantities.magnitudes]
         self._stiffness = np.where(np.isinf(centre.stiffness), 0.0, centre.stiffness).astype(np.float64)
         self._free, self._moves = _moves(quantities, np.isinf(centre.stiffness))
         self._by_end = Flows(ends, angle, magnitude).gradient
-        local = np.array([ends.bus, ends.far_bus, count + ends.bus, count + ends.far_bus]).T.ravel()
-        power = csr_array(
-            (self._by_end.T.ravel(), local, 4 * np.arange(len(ends.bus) + 1)), (len(ends.bus), size)
-        )
-        gradients = vstack([quantities.linear, power.real, power.imag], "csr") @ self._moves
+        gradients = quantities.gradients(centre.state) @ self._moves
         fed = np.append(units.bus, count + units.bus)
         self.feeding = csr_array((np.ones(len(fed)), (fed, np.arange(len(fed)))), (2 * count, len(fed)))
         jacobian = block_array([[power_jacobian(grid, angle, magnitude), -self.feeding]]) @ self._moves

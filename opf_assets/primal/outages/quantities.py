@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, csr_array, eye_array, hstack, vstack
 from opf_assets.arrays import Complexes, Floats, Ints
 from opf_assets.grid import Instance, LiveGrid
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE, Violation, violation
-from opf_assets.primal.model.flows import Ends
+from opf_assets.primal.model.flows import Ends, Flows
 from opf_assets.primal.outages.islands import Loss
 from opf_assets.primal.results import Dispatch
 
@@ -71,6 +71,15 @@ class Quantities:
         magnitude = states[self.magnitudes]
         currents = np.abs(self._currents @ phasors(states[self.angles], magnitude))
         return np.vstack([self.linear @ states, currents * magnitude[self.ends.bus]])
+
+    def gradients(self, state: Floats) -> csr_array:
+        """(quantities, entries of the state)."""
+        ends, count = self.ends, len(self.voltage)
+        by_end = Flows(ends, state[self.angles], state[self.magnitudes]).gradient.T.ravel()
+        local = np.array([ends.bus, ends.far_bus, count + ends.bus, count + ends.far_bus]).T.ravel()
+        places, shape = (local, 4 * np.arange(len(ends.bus) + 1)), (len(ends.bus), self.state_size)
+        power = [csr_array((part.copy(), *places), shape) for part in (by_end.real, by_end.imag)]
+        return vstack([self.linear, *power], "csr")
 
     def power(self, states: Floats, ends: Ints, columns: Ints) -> Complexes:
         """Into each of these ends, at the state in that column."""

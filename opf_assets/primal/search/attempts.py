@@ -97,8 +97,10 @@ def checked(instance: Instance, model: PolarModel, run: Run) -> UpperResult:
         result = UpperResult(needs(relief) + short, 0.0, relief=relief)
     else:
         result = UpperResult("feasible", 0.0, check.cost, dispatch, max_violation=check.max_violation)
-    if model.seeks_relief or not run.converged:
-        return result
+    return result if model.seeks_relief or not run.converged else with_prices(result, instance, model, run)
+
+
+def with_prices(result: UpperResult, instance: Instance, model: PolarModel, run: Run) -> UpperResult:
     prices = np.full((2, len(instance.network.bus)), np.nan)
     prices[:, instance.grid.buses.rows] = model.prices(run.multipliers)
     prices = prices[:, instance.network.host_rows]
