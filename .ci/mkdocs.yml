@@ -2,7 +2,7 @@
 site_name: opf-assets
 docs_dir: ../docs
 site_dir: ../build/site
-use_directory_urls: false # so that the site works from a disk, with no server
+use_directory_urls: false # so that the pages open from a disk; only the search needs a server
 strict: true
 hooks: [manual.py]
 
@@ -36,6 +36,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true

@@ -1,7 +1,7 @@
 """Every example in the README and the docs runs: python and sql blocks, and `$` lines of console blocks.
 
 A toml block that starts with `# opf.toml` is saved as that file. A query runs on what its page has stored so
-far, and must find rows, with a value in every column.
+far, and must find rows, with a value in every column. Bounds that are shown under a command must be its own.
 """
 
 import os
@@ -9,11 +9,13 @@ import re
 import shlex
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import pytest
 
 import opf_assets
+from opf_assets.workflows.pipeline.options import PipelineOptions
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,10 +40,17 @@ def blocks(page):
     )
 
 
-def run_line(line, opf):
+def bounds_in(output):
+    found = re.findall(r"^ +(lower|upper) bound +\$?([\d,.]+)", output, re.MULTILINE)
+    return {side: float(value.replace(",", "")) for side, value in found}
+
+
+def run_line(line, opf, shown=""):
     if line.startswith("opf ") and "$(" not in line and not {"|", ">"} & set(shlex.split(line)):
         run = opf(*shlex.split(line, comments=True)[1:])
         assert run.status == 0, f"{line}\n{run.err}"
+        if shown:
+            assert bounds_in(run.out) == pytest.approx(bounds_in(shown), rel=5e-3), run.out
     else:
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         subprocess.run(line, shell=True, check=True, env=os.environ | {"PATH": path})
@@ -82,8 +91,9 @@ def test_examples_run(page, opf, tmp_path, monkeypatch):
             has_queried = True
             check_query(text, unmet)
         else:
-            for line in re.findall(r"^\$ (.*)", text.replace("\\\n", ""), re.MULTILINE):
-                run_line(line, opf)
+            for step in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+                line, _, shown = step.partition("\n")
+                run_line(line, opf, shown)
     assert list(unmet) == []
 
 
@@ -95,3 +105,25 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"docs/([\w-]+\.md)", PAGES[0].read_text().partition("## Documentation")[2])
+    assert sorted(listed) == sorted(page.name for page in PAGES[1:])
+
+
+def test_the_guides_set_up_reads_any_day_of_the_month_as_that_one_day(tmp_path):
+    guide = ROOT / "docs/guide.md"
+    (tmp_path / "opf.toml").write_text(next(text for language, text in blocks(guide) if language == "toml"))
+    home, grid = opf_assets.Home.at(tmp_path), opf_assets.load_case("case_ACTIVSg200")
+    reading = home.of_case("illinois").section("forecasts", opf_assets.ForecastOptions)
+    zone_of_days = PipelineOptions.of_case(home, "illinois").zone
+    header, demand = re.search(r"```text\n(DeliveryDate.*)\n[\d/]+,1,(.*)", guide.read_text()).groups()
+    for day in range(1, 32):
+        rows = [f"05/{day:02}/2027,{hour},{demand}" for hour in range(1, 25)]
+        (tmp_path / "download.csv").write_text("\n".join([header, *rows]))
+        periods = opf_assets.read_forecast(tmp_path / "download.csv", grid, reading).periods
+        starts = [period.time.astimezone(zone_of_days) for period in periods]
+        assert [(start.date(), start.hour) for start in starts] == [
+            (date(2027, 5, day), h) for h in range(24)
+        ]
