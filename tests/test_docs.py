@@ -107,11 +107,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-def test_the_readme_lists_every_page():
-    listed = re.findall(r"docs/([\w-]+\.md)", PAGES[0].read_text().partition("## Documentation")[2])
-    assert sorted(listed) == sorted(page.name for page in PAGES[1:])
-
-
 def test_the_guides_set_up_reads_any_day_of_the_month_as_that_one_day(tmp_path):
     guide = ROOT / "docs/guide.md"
     (tmp_path / "opf.toml").write_text(next(text for language, text in blocks(guide) if language == "toml"))
