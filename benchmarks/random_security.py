@@ -1,4 +1,7 @@
-"""A trial of secure solves on seeded random grids, against all the outages stacked as one Ipopt problem."""
+"""A trial of secure solves on seeded random grids, against all the outages stacked as one Ipopt problem.
+
+python -m benchmarks.random_security [--fresh]
+"""
 
 from dataclasses import replace
 from itertools import combinations
@@ -6,14 +9,16 @@ from itertools import combinations
 import numpy as np
 
 from benchmarks.pyomo_ipopt import local_optimum
+from benchmarks.random_grids import record_trials
 from benchmarks.random_networks import LINKS, random_case, random_features
 from benchmarks.random_trials import above
-from opf_assets.grid import Changes, Conditions, Contingency, Loads, Outage, Security
+from opf_assets.grid import Changes, Conditions, Contingency, Instance, Loads, Outage, Security
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
 from opf_assets.grid.problem import Problem
 from opf_assets.grid.rules import UnitRules
 from opf_assets.reference import secure_model
 from opf_assets.settings import Settings
+from opf_assets.solve import solve
 from opf_assets.solve_problem import solve_problem
 from opf_assets.verification.schedule.checks import check_schedule_result
 
@@ -25,6 +30,7 @@ FEATURES = (
     "unlimited",  # the first generator has no limits, and so no limit to its response
 )
 FREE = (2, 3, 4)
+SEEDS = 60
 
 
 def secure_features(seed):
@@ -94,10 +100,18 @@ def stacked_cost(problem, set_aside, off):
     return local_optimum(model)
 
 
-def against_the_stack(seed, features=None):
+def _solved(problem):
+    """One period is solved as `opf bound` does it."""
+    if len(problem) > 1:
+        return solve_problem(problem, None, Settings())
+    instance = Instance.of(problem.network, problem.periods[0], problem.decommit, problem.security)
+    return solve(instance, None, Settings()).secure
+
+
+def against_the_stack(seed):
     """Yields what went wrong. With decommitment, the stack tries our commitment and each constant one."""
-    problem = secure_problem(seed, secure_features(seed) if features is None else features)
-    result = solve_problem(problem, None, Settings())
+    problem = secure_problem(seed, secure_features(seed))
+    result = _solved(problem)
     checks = check_schedule_result(problem, result).checks
     yield from (f"unverified: {check.name}: {check.detail}" for check in checks if not check.passed)
     labels = [one.label for one in problem.security.contingencies]
@@ -123,3 +137,7 @@ def against_the_stack(seed, features=None):
         if any(stacked_cost(problem, set_aside - {label}, off) is not None for off in {ours, all_on}):
             proved = result.security.findings[labels.index(label)].ray is not None
             yield f"{'wrong proof' if proved else 'needlessly unsecured'}: the stack secures {label} too"
+
+
+if __name__ == "__main__":
+    record_trials("random_security", {against_the_stack: SEEDS})

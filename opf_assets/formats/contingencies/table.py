@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from opf_assets.arrays import Bools
 from opf_assets.errors import InputError
 from opf_assets.formats import limits
 from opf_assets.formats.forecasts.fleet.form import ELEMENT_KEYS
@@ -74,27 +75,21 @@ def read_table(
     keys, mark, faults = table.layout.keys, find_decimal_mark(table, options), Faults(table)
     lookups = [Lookup(part, one, mark) for one in form.elements if (part := _part(table, one.kind))]
     rows: dict[str, dict[str, list[int]]] = {}  # by label and kind of element
-    count = 0
+    count, spellings = 0, dict[str, str]()
     for batch in table.batches():
         limits.enforce(table.path, count := count + len(batch.lines), MOST_ROWS, "rows")
-        labels = [plain_label(text) for text in as_text(batch.columns[keys[_LABEL]]).to_pylist()]
+        labels = _labels(batch, keys[_LABEL], spellings, faults)
         for label in labels:
             rows.setdefault(label, {"branch": [], "gen": []})
-        names_any = np.zeros(len(labels), dtype=bool)
+        names_nothing = np.ones(len(labels), dtype=bool)
         for lookup in lookups:
-            named = _naming(batch, lookup.table.layout)
-            names_any[named] = True
-            codes = lookup.of_rows(batch.without(~np.isin(np.arange(len(labels)), named)), faults)[:, 0]
-            for at, place in zip(named, lookup.targets[codes.astype(np.int64)].tolist(), strict=True):
+            blank = _blank(batch, lookup.table.layout)
+            names_nothing &= blank
+            codes = lookup.of_rows(batch.without(blank), faults)[:, 0].astype(np.int64)
+            for at, place in zip(np.flatnonzero(~blank), lookup.targets[codes].tolist(), strict=True):
                 rows[labels[at]][lookup.places.kind].append(place + 1)
-        lengths = np.array([len(label) for label in labels])
-        for wrong, cause in (
-            (lengths == 0, "the contingency is empty"),
-            (lengths > limits.MAX_LABEL_LENGTH, f"the label has over {limits.MAX_LABEL_LENGTH} characters"),
-            (~names_any, "the row names no branch and no gen"),
-        ):
-            for at in faults.note(np.flatnonzero(wrong)):
-                faults.describe(batch.lines[at], cause)
+        for at in faults.note(np.flatnonzero(names_nothing)):
+            faults.describe(batch.lines[at], "the row names no branch and no gen")
     faults.report(" ".join(filter(None, (lookup.advice() for lookup in lookups))))
     if not rows:
         raise no_rows(table)
@@ -114,10 +109,26 @@ def _part(table: Table, kind: str) -> Table | None:
     return replace(table, layout=replace(table.layout, keys=keys)) if keys.keys() - {"circuit"} else None
 
 
-def _naming(batch: Batch, layout: Layout) -> list[int]:
-    """The rows with anything under these keys. A circuit alone is a default that was filled down."""
-    blank = [blank_cells(as_text(batch.columns[at])) for role, at in layout.keys.items() if role != "circuit"]
-    return np.flatnonzero(~np.all(blank, axis=0)).tolist()
+def _labels(batch: Batch, column: int, spellings: dict[str, str], faults: Faults) -> list[str]:
+    """`spellings` keeps the first of each label, since a slip would split a contingency into milder ones."""
+    labels = [plain_label(text) for text in as_text(batch.columns[column]).to_pylist()]
+    causes = {}
+    for at, label in enumerate(labels):
+        if not label:
+            causes[at] = "the contingency is empty"
+        elif len(label) > limits.MAX_LABEL_LENGTH:
+            causes[at] = f"the label has over {limits.MAX_LABEL_LENGTH} characters"
+        elif (first := spellings.setdefault(folded(label), label)) != label:
+            causes[at] = f"{quoted(label)} differs from {quoted(first)} only in capitals or spacing"
+    for at in faults.note(np.array([*causes], dtype=np.int64)):
+        faults.describe(batch.lines[at], causes[at])
+    return labels
+
+
+def _blank(batch: Batch, layout: Layout) -> Bools:
+    """The rows with nothing under these keys. A circuit alone is a default that was filled down."""
+    columns = [as_text(batch.columns[at]) for role, at in layout.keys.items() if role != "circuit"]
+    return np.logical_and.reduce([blank_cells(column) for column in columns])
 
 
 def _with_names(table: Table, form: ListForm, options: ForecastOptions) -> Table:

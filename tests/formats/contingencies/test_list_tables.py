@@ -61,6 +61,7 @@ def test_a_column_that_is_not_read_is_named(tmp_path):
     [
         (MIXED + "x,5,\ny,,Pomp\n", "line 5: five has no branch '5'.*line 6: five has no unit 'Pomp'"),
         (MIXED + ",1,\n", "line 5: the contingency is empty"),
+        (MIXED + "Storm,1,\n", "line 5: 'Storm' differs from 'storm' only"),
         (MIXED + "x,,\n", "line 5: the row names no branch and no gen"),
         ("contingency,from,to\nx,10,50\n", "line 2: five has no branch from bus 10 to bus 50"),
         ("contingency,branch,action\nx,1,close\n", "line 1, in the header: 'action' may change"),
