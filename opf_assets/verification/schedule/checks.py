@@ -158,7 +158,10 @@ def _check_security(problem: Problem, result: ScheduleResult, schedule: Schedule
     if rays := sum(one.ray is not None for one in found.findings):
         detail = f"no dispatch exists after {counted(rays, 'outage')} set aside"
         yield _check("outage_proofs", list(ray_faults(problem, problem.security, found)), detail)
-    if schedule and (secured := len(found.places("secure", "binding"))):
+    secured = len(found.places("secure", "binding"))
+    if secured and result.schedule and not schedule:
+        yield Check("outage_points", False, "they cannot be found from a schedule that fails its own check")
+    elif secured and schedule:
         detail = f"an AC-feasible point within the responses follows {counted(secured, 'outage')}"
         detail += f" in each of {len(problem):,} periods" if len(problem) > 1 else ""
         yield _check("outage_points", list(point_faults(problem, problem.security, schedule, found)), detail)

@@ -214,6 +214,11 @@ def test_a_claim_without_its_point_fails(problem, result):
         assert set(failures(problem, tampered)) == {"outage_points"}
 
 
+def test_points_never_pass_unchecked_beside_a_faulty_schedule(problem, result):
+    schedule = replace(result.schedule, reserve_mw=np.zeros((1, 3)))
+    assert set(failures(problem, replace(result, schedule=schedule))) == {"schedule", "outage_points"}
+
+
 def test_a_cheaper_dispatch_fails_with_the_same_witnesses(problem, result):
     schedule = replace(result.schedule, dispatches=(point(30.01, 49.99),))
     cheaper = replace(result, schedule=schedule, account=checked(problem, schedule))
