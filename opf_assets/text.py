@@ -63,4 +63,4 @@ def beside_limit(value: float, limit: float, unit: str) -> tuple[str, str]:
 
 
 def money(amount: float, part_of: float = 0.0) -> str:
-    return f"{amount:,.{2 if max(abs(amount), abs(part_of)) >= 100 else 6}f} $/h"
+    return f"{amount:z,.{2 if max(abs(amount), abs(part_of)) >= 100 else 6}f} $/h"

@@ -105,9 +105,9 @@ LAYERS = {
         {"inputs"},
         {"home"},
     ],
-    "opf_assets.workflows.bounding": [{"study"}, {"bound"}, {"run"}, {"starts"}, {"solving"}],
+    "opf_assets.workflows.bounding": [{"study", "inputs"}, {"bound"}, {"run"}, {"starts"}, {"solving"}],
     "opf_assets.cluster": [{"connecting", "runner"}, {"dask_cluster", "pool"}, {"work", "spares", "solves"}],
-    "opf_assets.store": [{"*"}, {"history"}, {"file", "records"}, {"versions"}],
+    "opf_assets.store": [{"*"}, {"history"}, {"file", "records"}, {"security", "versions"}],
 }
 ONLY_IN = {"duckdb": {"store"}, "dagster": {"defs"}, "pyomo": {"reference"}, "typer": {"cli"}}
 

@@ -8,6 +8,7 @@ from typing import Any, Self, TypeAlias, TypedDict
 
 import pandas as pd
 
+from opf_assets.cluster.connecting import check_cluster
 from opf_assets.declared import offered
 from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import Forecast, ForecastOptions, Period
@@ -15,10 +16,12 @@ from opf_assets.grid import Instance, Loads, Network, Outage
 from opf_assets.settings import CutSettings, Method, PrimalStart, Settings
 from opf_assets.store.file.database import Database
 from opf_assets.store.records import Case
+from opf_assets.workflows.bounding.inputs import read_bounding
 from opf_assets.workflows.bounding.solving import Job
-from opf_assets.workflows.home import Home
+from opf_assets.workflows.home import Home, SecurityOptions
 from opf_assets.workflows.ingest import find_case
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS, Inputs, OpenForecast, read_inputs
+from opf_assets.workflows.inputs.security import LISTS, SecurityFlags
 
 CaseLike = str | Path | Network
 ForecastLike: TypeAlias = str | Path | pd.DataFrame
@@ -68,11 +71,26 @@ class Options(Reading, total=False):
     target_gap: float | None
 
 
+class SecureOptions(Options, total=False):
+    """With the flags that `opf bound` and `opf schedule` have for security against outages."""
+
+    n_1: bool
+    contingencies: TablesLike
+    response: float | None
+    emergency: float | None
+    units: TablesLike
+    workers: int | None
+    scheduler: str | None
+
+
 READING_KEYWORDS = frozenset(
     {*TABLE_KINDS, "costs", "constant_current_as_power", "forecast_options"}
     | {one.name for one in offered(ForecastOptions)}
 )
 KEYWORDS = READING_KEYWORDS | {"branch_off", "gen_off", "cuts"} | {one.name for one in offered(Settings)}
+SECURE_KEYWORDS = (
+    KEYWORDS | {LISTS, "units", "workers", "scheduler"} | {one.name for one in offered(SecurityOptions)}
+)
 
 
 def require_known(given: Mapping[str, object], keywords: Collection[str]) -> None:
@@ -131,6 +149,27 @@ def forecast_for(
     configured, reading = reading_for(home, options)
     with FrameFiles() as files:
         return read_inputs(configured, database, case, inputs_for(files, case, loads, options), reading)
+
+
+def secured_job_for(
+    home: Home, database: Database, case: CaseLike, loads: ForecastLike | Loads | None, options: SecureOptions
+) -> tuple[Job, OpenForecast | None]:
+    """As `job_for` and `forecast_for`, with the security that the options or opf.toml ask for."""
+    require_known(options, SECURE_KEYWORDS)
+    check_cluster(options.get("workers"), options.get("scheduler"))
+    job = job_of(home, database, case_for(database, case, options), options)
+    configured, reading = reading_for(home, options)
+    with FrameFiles() as files:
+        inputs, units = (
+            inputs_for(files, job.case, loads, options),
+            files.paths("units", options.get("units")),
+        )
+        return read_bounding(configured, job, inputs, reading, security_for(home, files, options), units)
+
+
+def security_for(home: Home, files: FrameFiles, options: SecureOptions) -> SecurityFlags:
+    lists = files.paths(LISTS, options.get("contingencies"))
+    return SecurityFlags(home, _values(SecurityOptions, options), lists, files.names)
 
 
 def reading_for(home: Home, options: Reading) -> tuple[Home | None, dict[str, Any]]:

@@ -12,12 +12,13 @@ from opf_assets.api.arguments import (
     READING_KEYWORDS,
     CaseLike,
     ForecastLike,
-    Options,
     Reading,
+    SecureOptions,
     forecast_for,
     job_for,
     require_known,
     required,
+    secured_job_for,
 )
 from opf_assets.api.interrupts import holding_ctrl_c, unless_interrupted
 from opf_assets.api.warehouse import Warehouse, working_in
@@ -81,6 +82,11 @@ class Bound(Summary):
         """Each unit's output in the user's own dispatch: as given, completed and repaired."""
         return frames.given_dispatch(self.instance, self.result)
 
+    @property
+    def security(self) -> pd.DataFrame:
+        found = self.result.secure.security if self.result.secure else None
+        return frames.security(self.instance.security, found, [self.period]).assign(period=self.period)
+
 
 def bound(
     case: CaseLike,
@@ -88,7 +94,7 @@ def bound(
     *,
     period: str | None = None,
     warehouse: Warehouse | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[SecureOptions],
 ) -> Bound:
     """Find a dispatch and a certified lower bound for one period, as `opf bound` does.
 
@@ -100,17 +106,18 @@ def bound(
     is kept.
     """
     with working_in(warehouse) as place:
-        job = job_for(place.home, place.database, case, options)
+        job, forecast = secured_job_for(place.home, place.database, case, loads, options)
         chosen = None
-        if forecast := forecast_for(place.home, place.database, job.case, loads, options):
+        if forecast:
             chosen = _one_period(forecast, period, job.outage)
             conditions: Conditions | None = forecast.conditions(chosen)
         elif period is not None:
             raise InputError("`period` needs a forecast: give `loads`")
         else:
             conditions = Conditions(loads) if isinstance(loads, Loads) else None
-        with holding_ctrl_c(job.watch):
-            entry = workflow.solve_instance(job, conditions, chosen)
+        sharing = workflow.cluster_for_one(job, options.get("workers"), options.get("scheduler"))
+        with holding_ctrl_c(job.watch), sharing as cluster:
+            entry = workflow.solve_instance(job, conditions, chosen, cluster)
         if warehouse:
             (summary,) = commit(job.database, [entry])
         else:
@@ -127,7 +134,7 @@ def bound_forecast(
     periods: Iterable[str] = (),
     only_changed: bool = False,
     warehouse: Warehouse | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[SecureOptions],
 ) -> pd.DataFrame:
     """Bound the given `periods` of a forecast, or all of them, and return a row for each.
 
@@ -135,10 +142,15 @@ def bound_forecast(
     the same inputs is not solved again. The other arguments are those of `bound`.
     """
     with working_in(warehouse) as place:
-        job = job_for(place.home, place.database, case, options)
-        forecast = required(forecast_for(place.home, place.database, job.case, loads, options))
+        job, found = secured_job_for(place.home, place.database, case, loads, options)
+        forecast, workers, scheduler = required(found), options.get("workers"), options.get("scheduler")
         chosen = forecast.periods([periods] if isinstance(periods, str) else periods)
-        return _frame(job, workflow.bound_forecast(job, forecast, chosen, only_changed))
+        return _frame(
+            job,
+            workflow.bound_forecast(
+                job, forecast, chosen, only_changed, workers=workers, scheduler=scheduler
+            ),
+        )
 
 
 def tighten(

@@ -1,16 +1,19 @@
 """The parts of one result as frames, with the columns of the views of the same names."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 
 import numpy as np
 import pandas as pd
 
-from opf_assets.grid import Instance, Network
+from opf_assets.coupled.results import SecurityResult
+from opf_assets.grid import Instance, Network, Security
 from opf_assets.grid.network import UnitKind
 from opf_assets.primal.feasibility import Violation
 from opf_assets.primal.results import Dispatch
 from opf_assets.relaxation.results import Round
 from opf_assets.result import Result
+from opf_assets.store.records import outage_text
 
 
 def rounds(result: Result) -> pd.DataFrame:
@@ -79,6 +82,30 @@ def given_dispatch(instance: Instance, result: Result) -> pd.DataFrame:
     table["moved_mw"] = (table["p_mw"] - table["given_mw"]).abs()
     table["switched_off"] = (table.index + 1).isin(point.units_off) if point else None
     return table if given else table.iloc[:0]
+
+
+def security(
+    listed: Security | None, found: SecurityResult | None, periods: Sequence[str | None]
+) -> pd.DataFrame:
+    """A row for each outage. `periods` are the labels of the problem's."""
+    limit = [field.name for field in fields(Violation) if field.name != "excess_pu"]
+    rows = []
+    if listed and found:
+        rated = set(found.places("secure", "binding")) if found.given_insecure is not None else set()
+        failed = set(found.given_insecure or ())
+        for place, (one, finding) in enumerate(zip(listed.contingencies, found.findings, strict=True)):
+            head = (one.label, finding.status, finding.relief_mva, finding.ray is not None, finding.reason)
+            where = (getattr(finding.limit, name, None) for name in limit)
+            given_fails = place in failed if place in rated else None
+            period = None if finding.period is None else periods[finding.period]
+            rows.append((*head, *where, given_fails, outage_text(one.outage), period))
+    columns = ["contingency", "status", "relief_mva", "proved", "reason", *limit]
+    kinds = dict.fromkeys(("relief_mva", "value", "limit_value"), "float64")
+    kinds |= dict.fromkeys(("file_row", "bus", "to_bus"), "Int64") | {
+        "proved": "bool",
+        "given_fails": "boolean",
+    }
+    return pd.DataFrame(rows, columns=[*columns, "given_fails", "outage", "period"]).astype(kinds)
 
 
 def _units(network: Network, point: Dispatch | None) -> pd.DataFrame:

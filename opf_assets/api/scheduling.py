@@ -8,17 +8,19 @@ from typing import Any, Unpack, overload
 import numpy as np
 import pandas as pd
 
+from opf_assets.api import frames
 from opf_assets.api.arguments import (
-    KEYWORDS,
+    SECURE_KEYWORDS,
     CaseLike,
     ForecastLike,
     FrameFiles,
-    Options,
+    SecureOptions,
     TablesLike,
     inputs_for,
     job_of,
     reading_for,
     require_known,
+    security_for,
 )
 from opf_assets.api.interrupts import holding_ctrl_c, unless_interrupted
 from opf_assets.api.warehouse import Warehouse, working_in
@@ -34,21 +36,18 @@ from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
 from opf_assets.workflows.scheduling.inputs import Choice, find_schedule_case, read_series
 from opf_assets.workflows.scheduling.solving import Run, schedule_series
 
-_OWN_KEYWORDS = {*RULE_KINDS, "periods", "first", "last", "only_changed", "workers", "scheduler", "progress"}
+_OWN_KEYWORDS = {*RULE_KINDS, "periods", "first", "last", "only_changed", "progress"}
 
 
-class ScheduleOptions(Options, total=False):
+class ScheduleOptions(SecureOptions, total=False):
     """The flags of `opf schedule`."""
 
-    units: TablesLike
     storage: TablesLike
     reserve: TablesLike
     periods: Iterable[str]
     first: str | None
     last: str | None
     only_changed: bool
-    workers: int | None
-    scheduler: str | None
     progress: Callable[[str], None] | None
 
 
@@ -128,6 +127,10 @@ class Scheduled(ScheduleSummary):
         return table
 
     @property
+    def security(self) -> pd.DataFrame:
+        return frames.security(self.problem.security, self.result.security, self._labels)
+
+    @property
     def steps(self) -> pd.DataFrame:
         rows = [(number, *vars(step).values()) for number, step in enumerate(self.result.steps, start=1)]
         table = pd.DataFrame(rows, columns=["step", "step_name", "seconds", "lower_bound", "upper_bound"])
@@ -188,7 +191,7 @@ def schedule(
 
     With a warehouse it starts warm and is stored; with none, nothing is kept.
     """
-    require_known(options, KEYWORDS | _OWN_KEYWORDS)
+    require_known(options, SECURE_KEYWORDS | _OWN_KEYWORDS)
     if isinstance(horizon, bool) or not isinstance(horizon, Real | None):
         raise InputError(f"horizon must be a number of hours, not {horizon!r}")
     run = Run(horizon, bool(options.get("only_changed")), options.get("workers"), options.get("scheduler"))
@@ -206,7 +209,9 @@ def schedule(
         home, reading = reading_for(place.home, options)
         with FrameFiles() as files:
             inputs = inputs_for(files, found, loads, options, (*TABLE_KINDS, *RULE_KINDS))
-            opened = read_series(home, job, own, inputs, reading, choice)
+            opened = read_series(
+                home, job, own, inputs, reading, choice, security_for(place.home, files, options)
+            )
         with holding_ctrl_c(job.watch):
             results = [
                 Scheduled(**asdict(ScheduleSummary.of(entry)), problem=entry.problem, result=entry.result)

@@ -23,8 +23,9 @@ from opf_assets.errors import InputError
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.store.file.database import Database
 from opf_assets.store.history import archive
-from opf_assets.store.history.lineage import full_bound_id, read_lineage
+from opf_assets.store.history.lineage import find_schedule_id, full_bound_id, read_lineage
 from opf_assets.store.history.results import StoredResult, read_result
+from opf_assets.store.history.standings import BOUNDS, SCHEDULES, subject_of
 from opf_assets.store.query import reading, user_query, write_snapshot
 from opf_assets.verification.checks import Verification
 from opf_assets.workflows.home import Home
@@ -73,17 +74,21 @@ class Warehouse:
         """Every stored solve, for one case or for all."""
         return self._of_case("bounds", case, "sequence")
 
-    def latest_bounds(self, case: str | None = None) -> pd.DataFrame:
-        """The current answer of each period, for one case or for all."""
-        return self._of_case("latest_bounds", case, "case_name, period_time NULLS FIRST, sequence")
+    def latest_bounds(self, case: str | None = None, *, secure: bool = False) -> pd.DataFrame:
+        """The current plain or secure answer of each period, for one case or for all."""
+        return self._of_case(
+            f"latest_{subject_of(BOUNDS, secure)}", case, "case_name, period_time NULLS FIRST, sequence"
+        )
 
     def schedules(self, case: str | None = None) -> pd.DataFrame:
         """Every stored schedule, for one case or for all."""
         return self._of_case("schedules", case, "sequence")
 
-    def latest_schedules(self, case: str | None = None) -> pd.DataFrame:
-        """The current schedule of each day, for one case or for all."""
-        return self._of_case("latest_schedules", case, "case_name, start_time NULLS FIRST, sequence")
+    def latest_schedules(self, case: str | None = None, *, secure: bool = False) -> pd.DataFrame:
+        """The current plain or secure schedule of each day, for one case or for all."""
+        return self._of_case(
+            f"latest_{subject_of(SCHEDULES, secure)}", case, "case_name, start_time NULLS FIRST, sequence"
+        )
 
     def gap_history(self, case: str | None = None) -> pd.DataFrame:
         """Each solve's gap, and its change since the last, for one case or for all."""
@@ -128,6 +133,13 @@ class Warehouse:
     def branch_limits(self, bound_id: str) -> pd.DataFrame:
         """Each branch's status and rating in one result's period."""
         return self._of_result("branch_limits", bound_id, "branch_row")
+
+    def security(self, bound_id: str) -> pd.DataFrame:
+        """What became of each outage of a secure bound or schedule."""
+        with reading(self.database) as db:
+            bound_id = find_schedule_id(db, bound_id) or full_bound_id(db, bound_id)
+            query = "SELECT * EXCLUDE (case_name) FROM security WHERE bound_id = $id"
+            return db.run(f"{query} ORDER BY contingency_number", id=bound_id).df()
 
     def lineage(self, bound_id: str) -> dict[str, Any]:
         """The files, settings, cuts and software versions behind one result."""

@@ -7,36 +7,55 @@ from typing import Annotated
 import typer
 
 from opf_assets.cli.output import note, print_json, say
+from opf_assets.cli.parameters import SchedulerOption, WorkersOption
 from opf_assets.cli.request import Request, takes_request
+from opf_assets.cli.security import PANEL, given_security_in_words, security_in_words, takes_security
 from opf_assets.cli.watching import watching
+from opf_assets.cluster.connecting import check_cluster
 from opf_assets.store.commit import NotStored
 from opf_assets.store.records import Summary
 from opf_assets.text import money
-from opf_assets.workflows.bounding.bound import bound_forecast, bound_instance
+from opf_assets.workflows.bounding.bound import bound_forecast, bound_instance, cluster_for_one
+from opf_assets.workflows.inputs.security import SecurityFlags
 
 Option = typer.Option
 
 
 @takes_request()
+@takes_security()
 def command(
     request: Request,
+    security: SecurityFlags,
+    units: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE", help="The units' responses, or their ramps. Repeatable.", rich_help_panel=PANEL
+        ),
+    ] = None,
     only_changed: Annotated[
         bool, Option("--only-changed", help="Show the stored answer for periods that have not changed.")
     ] = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object per instance.")] = False,
 ) -> None:
     """Bound one instance, or each period of a forecast, and store the result."""
     if only_changed:
         request.require_forecast("--only-changed")
-    job, forecast = request.open()
+    check_cluster(workers, scheduler)
+    job, forecast = request.open_secured(security, units or ())
     periods = forecast.periods(request.periods) if forecast else []
     with watching() as watch:
         job = replace(job, watch=watch)
         try:
-            answers = show(
-                bound_forecast(job, forecast, periods, only_changed) if forecast else [bound_instance(job)],
-                json,
-            )
+            if forecast:
+                found = bound_forecast(
+                    job, forecast, periods, only_changed, workers=workers, scheduler=scheduler
+                )
+                answers = show(found, json)
+            else:
+                with cluster_for_one(job, workers, scheduler) as cluster:
+                    answers = show([bound_instance(job, cluster=cluster)], json)
         except NotStored as error:
             show(error.summaries, json)
             raise
@@ -72,9 +91,11 @@ def _in_words(summary: Summary) -> str:
         "lower bound": f"{figure(summary.lower_bound)} ({how})",
         "upper bound": f"{figure(summary.upper_bound)} ({how_upper})",
         "gap": None if summary.gap_percent is None else f"{summary.gap_percent:.4f} %",
+        **security_in_words(summary, money),
         **summary.relief_in_words(),
         "units off": _units_off(summary),
         **summary.given_in_words(),
+        **given_security_in_words(summary),
         "demand": f"{summary.total_load_mw:,.2f} MW",
         "cuts": f"{summary.cuts_loaded:,} loaded, {summary.cuts_stored:,} stored",
         "note": summary.message,

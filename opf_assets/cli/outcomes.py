@@ -71,12 +71,26 @@ def _in_words(outcome: "Outcome") -> str | None:
         if "gap_percent" in gaps:
             parts.append(f"widest gap {gaps['gap_percent']:.4f} %")
         parts += [f"{gaps[name]} {words}" for name, words in _COUNTED.items() if gaps[name]]
-        return ", ".join(parts)
+        return ", ".join(parts) + _secure_in_words(gaps, "$/h")
     if day := outcome.facts.get("schedules"):
-        return _schedule_in_words(day)
+        return _schedule_in_words(day) + _secure_in_words(day, "$")
     if report := outcome.facts.get("report"):
         return f"wrote {report['path']}"
     return None
+
+
+def _secure_in_words(facts: Mapping[str, Any], unit: str) -> str:
+    if "secure_answers" not in facts:
+        return ""
+    most = "up to " if facts["secure_answers"] > 1 else ""
+    parts = [f"solved {facts['secure_solved']} of {facts['secure_answers']}"]
+    if "secure_gap_percent" in facts:
+        parts.append(f"gap {most}{facts['secure_gap_percent']:.4f} %")
+    if "security_cost" in facts:
+        parts.append(f"security costs {most}{facts['security_cost']:,.2f} {unit}")
+    fates = {"unsecured": "set aside", "unchecked": "not checked"}
+    parts += [f"{most}{facts[name]:,} {fate}" for name, fate in fates.items() if facts[name]]
+    return f"; against {counted(facts['outages'], 'outage')}: {', '.join(parts)}"
 
 
 def _schedule_in_words(facts: Mapping[str, Any]) -> str:

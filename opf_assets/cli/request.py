@@ -5,7 +5,7 @@ def command(request: Request, json: JsonOption = False) -> None:
     job, forecast = request.open()
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Annotated, Any
@@ -21,10 +21,12 @@ from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Outage
 from opf_assets.settings import CutSettings, Settings
 from opf_assets.store.records import Case
+from opf_assets.workflows.bounding.inputs import read_bounding
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS, Inputs, OpenForecast, read_inputs
+from opf_assets.workflows.inputs.security import SecurityFlags
 
 _TABLE_HELP = {
     "availability": "The MW that each unit can give.",
@@ -79,17 +81,16 @@ class Request:
 
     def open(self, home: Home | None = None, **settings: Any) -> tuple[Job, OpenForecast | None]:
         """Read the case, opf.toml and the files. These `settings` take the place of the flags'."""
-        if self.periods:
-            self.require_forecast("--period")
-        given, home = self.given, home or Home.at()
-        as_power = bool(given.get("constant_current_as_power"))
-        case = find_case(home.database, given["case"], given.get("costs"), as_power)
-        job = self.job(home, case, **settings)
-        own = home.of_case(case.network.name)
-        forecast = read_inputs(own, home.database, case, self.inputs, self.reading)
-        if forecast and forecast.timeline.forecast and not self._zone(own):
-            tell_times_in(forecast.timeline.forecast.zone)  # its heading may name one
-        return job, forecast
+        home = home or Home.at()
+        job = self.job(home, self._case(home), **settings)
+        return self._told(home, job, read_inputs(home, home.database, job.case, self.inputs, self.reading))
+
+    def open_secured(self, flags: SecurityFlags, units: Sequence[str]) -> tuple[Job, OpenForecast | None]:
+        """As `open`, with the security that the flags or opf.toml ask for."""
+        job = self.job(flags.home, self._case(flags.home))
+        return self._told(
+            flags.home, *read_bounding(flags.home, job, self.inputs, self.reading, flags, units)
+        )
 
     def job(self, home: Home, case: Case, **settings: Any) -> Job:
         own = home.of_case(case.network.name)
@@ -98,9 +99,20 @@ class Request:
         outage = Outage.of(self.given.get("branch_off") or (), self.given.get("gen_off") or ())
         return Job(home.database, case, chosen, outage)
 
+    def _told(self, home: Home, job: Job, forecast: OpenForecast | None) -> tuple[Job, OpenForecast | None]:
+        if forecast and forecast.timeline.forecast and not self._zone(home.of_case(job.case.network.name)):
+            tell_times_in(forecast.timeline.forecast.zone)  # its heading may name one
+        return job, forecast
+
     def _zone(self, home: Home) -> tzinfo | None:
         options = home.section("forecasts", ForecastOptions, **self.reading) if self.inputs else None
         return options.zone() if options and options.time_zone else None
+
+    def _case(self, home: Home) -> Case:
+        if self.periods:
+            self.require_forecast("--period")
+        as_power = bool(self.given.get("constant_current_as_power"))
+        return find_case(home.database, self.given["case"], self.given.get("costs"), as_power)
 
     def _values(self, kind: type) -> dict[str, Any]:
         return {one.name: self.given.get(one.name) for one in offered(kind)}

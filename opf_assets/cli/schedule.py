@@ -8,12 +8,13 @@ import typer
 from opf_assets.cli.output import note, print_json, say, tell_times_in
 from opf_assets.cli.parameters import SchedulerOption, WorkersOption
 from opf_assets.cli.request import Request, takes_request
+from opf_assets.cli.security import given_security_in_words, security_in_words, takes_security
 from opf_assets.cli.watching import watching
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.store.commit import NotStored
 from opf_assets.store.schedules.records import ScheduleSummary
 from opf_assets.text import counted
-from opf_assets.workflows.home import Home
+from opf_assets.workflows.inputs.security import SecurityFlags
 from opf_assets.workflows.scheduling.inputs import Choice, find_schedule_case, read_series
 from opf_assets.workflows.scheduling.solving import Run, schedule_series
 
@@ -30,10 +31,12 @@ _OUTCOMES = {
 
 
 @takes_request()
+@takes_security()
 def command(
     request: Request,
+    security: SecurityFlags,
     units: Annotated[
-        Files, Option(metavar="FILE", help="Ramps, starts and minimum times. Repeatable.")
+        Files, Option(metavar="FILE", help="Ramps, starts, minimum times and responses. Repeatable.")
     ] = None,
     storage: Annotated[Files, Option(metavar="FILE", help="Stores of energy. Repeatable.")] = None,
     reserve: Annotated[Files, Option(metavar="FILE", help="Spinning reserve. Repeatable.")] = None,
@@ -51,13 +54,15 @@ def command(
 ) -> None:
     """Schedule many periods together, with ramps, starts, storage and reserve, and bound the best cost."""
     check_cluster(workers, scheduler)
-    home, given = Home.at(), request.given
+    home, given = security.home, request.given
     case, own = find_schedule_case(
         home.database, given["case"], given.get("costs"), bool(given.get("constant_current_as_power"))
     )
     job, rules = request.job(home, case), {"units": units, "storage": storage, "reserve": reserve}
     inputs = replace(request.inputs, tables={**request.inputs.tables, **rules})
-    opened = read_series(home, job, own, inputs, request.reading, Choice(request.periods, first, last))
+    opened = read_series(
+        home, job, own, inputs, request.reading, Choice(request.periods, first, last), security
+    )
     tell_times_in(opened.series.zone)
     problems, answers = len(opened.series.spans(horizon)), 0
     with watching() as watch:
@@ -91,10 +96,12 @@ def _in_words(summary: ScheduleSummary) -> str:
         "lower bound": _dollars(summary.lower_bound),
         "upper bound": _dollars(summary.upper_bound),
         "gap": None if summary.gap_percent is None else f"{summary.gap_percent:.4f} %",
+        **security_in_words(summary, _dollars),
         "switching": _switching(summary.starts, summary.switching_cost),
         "relief": None if summary.relief_mvah is None else f"{summary.relief_mvah:,.2f} MVAh",
         "where": summary.relief_where,
         **_given_in_words(summary),
+        **given_security_in_words(summary),
         "periods": summary.period_lengths,
         "follows": summary.previous_schedule_id and f"schedule {summary.previous_schedule_id}",
         "solve": f"{summary.start}, {counted(summary.cuts_loaded, 'need')} loaded, {summary.seconds:.2f} s",
@@ -117,9 +124,10 @@ def _given_in_words(summary: ScheduleSummary) -> dict[str, str | None]:
     savings = []
     if summary.given_saving is not None:
         savings.append(f"our schedule saves {_dollars(summary.given_saving)}")
-    if summary.lower_bound is not None:
+    if summary.lower_bound is not None and (summary.given_gap_percent is not None or not summary.secure):
         share = "" if summary.given_gap_percent is None else f" ({summary.given_gap_percent:.4f} %)"
-        savings.append(f"none can save more than {_dollars(max(cost - summary.lower_bound, 0))}{share}")
+        none = "no secure one" if summary.secure else "none"
+        savings.append(f"{none} can save more than {_dollars(max(cost - summary.lower_bound, 0))}{share}")
     moved = "" if summary.given_moved_mwh is None else f", with {summary.given_moved_mwh:,.2f} MWh moved"
     return facts | {"given cost": _dollars(cost) + moved, "saving": "; ".join(savings)}
 
@@ -133,4 +141,4 @@ def _switching(starts: int | None, cost: float | None) -> str | None:
 
 
 def _dollars(amount: float | None) -> str:
-    return "none" if amount is None else f"{amount:,.2f} $"
+    return "none" if amount is None else f"{amount:z,.2f} $"

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from traceback import format_exc
 
+from opf_assets.coupled.results import ScheduleStart
+from opf_assets.coupled.search.rounds import Rounds
 from opf_assets.errors import OpfError
 from opf_assets.grid import Instance
 from opf_assets.primal.results import PrimalPoint, UpperResult
@@ -30,6 +32,7 @@ class SolveCall:
     last_gap_percent: float | None = None  # of the solve that found that point
     offers_lower: bool = False  # hand the lower side to the caller as soon as it ends
     fails_alone: bool = False  # an error makes a failed result, and does not end the run
+    secure_start: ScheduleStart | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,8 @@ class Solved:
     solver_versions: str = field(default_factory=solver_versions)
 
 
-def solve_one(call: SolveCall, caller: Caller) -> Solved:
+def solve_one(call: SolveCall, caller: Caller, rounds: Rounds | None = None) -> Solved:
+    """`rounds` works on the outages of an instance with security."""
     instance, watch, began = call.instance, caller.watch, time.perf_counter()
     settings = replace(call.settings, cores=caller.cores) if caller.cores else call.settings
     on_lower = caller.offer if call.offers_lower else None
@@ -55,6 +59,8 @@ def solve_one(call: SolveCall, caller: Caller) -> Solved:
             call.start_point,
             on_lower=on_lower,
             last_gap_percent=call.last_gap_percent,
+            secure_start=call.secure_start,
+            rounds=rounds,
         )
     except Exception as error:
         if not call.fails_alone:

@@ -128,7 +128,7 @@ def bounds(
                 home, name, day, origin, watch, lambda one: context.log.info(_in_brief(one)), solver
             )
         verdicts = check_bounds(home, results)
-        faults = failures(results.solved)
+        faults = failures([one for side in results.sides for one in side.solved])
         faults += errors(verdicts)
         facts, schemas = metadata.bound_facts(results), metadata.schemas(home)
         for key in (key for key in _BOUNDS if dg.AssetKey(key) in context.selected_asset_keys):
@@ -169,7 +169,8 @@ def schedules(
         verdicts = check_schedules(home, results)
         faults = [
             f"{named(one)} has no answer: {one.message or 'none was found, and none is ruled out'}"
-            for one in results.answers
+            for side in results.sides
+            for one in side.answers
             if one.outcome == "unknown"
         ]
         faults += errors(verdicts)

@@ -53,25 +53,32 @@ def check_inputs(home: Home, intake: Intake) -> list[dg.AssetCheckResult]:
 
 
 def check_bounds(home: Home, results: DayResults) -> list[dg.AssetCheckResult]:
-    answers = results.answers
-    findings = checks.recheck(home.database, results.network, answers)
-    wide = gaps.wide_gaps(answers, PipelineOptions.of(home).max_gap_percent)
+    plain, secure = results.answers, results.secure.answers if results.secure else []
+    findings = checks.recheck(home.database, results.network, plain)
+    of_secure, limit = checks.recheck_secure(home.database, secure), PipelineOptions.of(home).max_gap_percent
+    wide = gaps.wide_gaps(plain, limit) + _of_secure(gaps.wide_gaps(secure, limit))
     return [
-        verdict("lower_bounds", "certificate_holds", findings.certificate),
-        verdict("primal_bounds", "primal_point_feasible", findings.dispatch),
-        verdict("gaps", "lower_below_upper", checks.crossed_bounds(answers)),
+        verdict("lower_bounds", "certificate_holds", findings.certificate + of_secure.certificate),
+        verdict("primal_bounds", "primal_point_feasible", findings.dispatch + of_secure.dispatch),
+        verdict("gaps", "lower_below_upper", checks.crossed_bounds(plain + secure)),
         verdict("gaps", "gap_within_limit", wide, warning=True),
     ]
 
 
 def check_schedules(home: Home, results: DaySchedules) -> list[dg.AssetCheckResult]:
-    wide = gaps.wide_schedule_gaps(results.answers, PipelineOptions.of(home).max_gap_percent)
-    notes = [note for day in results.days for note in day.notes]
+    plain, secure = results.answers, results.secure.answers if results.secure else []
+    limit = PipelineOptions.of(home).max_gap_percent
+    wide = gaps.wide_schedule_gaps(plain, limit) + _of_secure(gaps.wide_schedule_gaps(secure, limit))
+    notes = list(dict.fromkeys(note for side in results.sides for day in side.days for note in day.notes))
     return [
-        verdict("schedules", "schedule_holds", checks.unverified_schedules(home.database, results.answers)),
+        verdict("schedules", "schedule_holds", checks.unverified_schedules(home.database, plain + secure)),
         verdict("schedules", "schedule_within_limit", wide, warning=True),
         verdict("schedules", "schedule_complete", notes, warning=True),
     ]
+
+
+def _of_secure(faults: list[str]) -> list[str]:
+    return [f"with outages to survive, {fault}" for fault in faults]
 
 
 def errors(verdicts: list[dg.AssetCheckResult]) -> list[str]:

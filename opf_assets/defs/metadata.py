@@ -11,6 +11,7 @@ import dagster as dg
 from opf_assets.formats.messages import listed
 from opf_assets.store.history.pipeline import view_columns
 from opf_assets.store.records import Summary
+from opf_assets.store.schedules.records import ScheduleSummary
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
 from opf_assets.workflows.pipeline.backlog import Backlog, Day
@@ -91,6 +92,7 @@ def bound_facts(results: DayResults) -> dict[str, Facts]:
         | figures("gap_percent", "lower_bound", "upper_bound", "period", "bound_id")
         | {outcome: sum(one.outcome == outcome for one in answers) for outcome in _WITHOUT_A_GAP}
         | _given_counts(answers)
+        | _secure_facts(results.secure)
         | {"waiting": results.waiting, "by_period": _table(answers)},
     }
 
@@ -98,7 +100,29 @@ def bound_facts(results: DayResults) -> dict[str, Facts]:
 def schedule_facts(results: DaySchedules) -> Facts:
     """Where several days are filed together, the figures are those of the last."""
     figures = {name: value for name, value in asdict(results.answers[-1]).items() if value not in (None, "")}
-    return figures | {"days": len(results.answers), "solved": len(results.solved)}
+    del figures["secure"]
+    return (
+        figures
+        | {"days": len(results.answers), "solved": len(results.solved)}
+        | _secure_facts(results.secure)
+    )
+
+
+def _secure_facts(results: DayResults | DaySchedules | None) -> Facts:
+    """Each figure is the worst among the day's secure answers."""
+    if results is None or not results.answers:
+        return {}
+    answers: Sequence[Summary | ScheduleSummary] = results.answers
+    worst: dict[str, list[float | None]] = {
+        "secure_gap_percent": [one.gap_percent for one in answers],
+        "security_cost": [one.security_cost for one in answers],
+        "outages": [one.outages for one in answers],
+        "unsecured": [len(one.unsecured or ()) for one in answers],
+        "unchecked": [one.unchecked for one in answers],
+    }
+    known = {name: [value for value in values if value is not None] for name, values in worst.items()}
+    counts = {"secure_answers": len(answers), "secure_solved": len(results.solved)}
+    return counts | {name: max(values) for name, values in known.items() if values}
 
 
 def tightening_facts(steps: Sequence[Summary]) -> Facts:

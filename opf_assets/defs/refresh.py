@@ -120,7 +120,7 @@ class _Runner:
     def bound_days(self, backlog: Backlog) -> Iterator[Outcome]:
         """The solves count their periods. With none to solve, the days that are checked are counted."""
         days, tally = stale_days(self.instance, backlog), self.watch.tally
-        periods = sum(len(backlog.day(day).pending) for day in days)
+        periods = sum(backlog.pending(day) for day in days)
         tally.expect(periods or len(days), "period" if periods else "day")
         for day in days:
             tally.begin(f"{backlog.name} {day}")

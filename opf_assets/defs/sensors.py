@@ -118,7 +118,7 @@ def _contents(home: Home, files: CaseFolder, known: Digests, settle_seconds: flo
     """A file that is being written counts as what it was before."""
     contents = {str(path): sha256 for path, sha256 in files.case_files.items()}
     try:
-        paths = [home.config_path, *files.loads, *files.tables, *files.rules]
+        paths = [home.config_path, *files.loads, *files.tables, *files.rules, *files.lists]
     except OSError:  # the case's own run will say why
         return contents
     for path in paths:

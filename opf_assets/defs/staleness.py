@@ -34,11 +34,13 @@ def input_version(backlog: Backlog, day: date, asset: str) -> str:
 
 
 def bounds_version(backlog: Backlog, day: date) -> str:
-    return _answers_version(backlog, day, (slot.bound_id or "" for slot in backlog.day(day).slots))
+    return _answers_version(
+        backlog, day, (slot.bound_id or "" for side in backlog.sides for slot in side.day(day).slots)
+    )
 
 
 def schedules_version(plan: Plan, day: date) -> str:
-    days = plan.under(day)
+    days = [one for side in plan.sides for one in side.under(day)]
     ids = [one.stored.schedule_id for one in days if one.stored]
     return _answers_version(plan.backlog, day, [*ids, *(note for one in days for note in one.notes)])
 
@@ -69,8 +71,8 @@ def stale_days(instance: dg.DagsterInstance, backlog: Backlog) -> list[date]:
         "gaps",
         {str(day_key(backlog.name, day)): bounds_version(backlog, day) for day in backlog.days},
     )
-    days = ((day, content) for day, content in backlog.days.items() if not content.waits)
-    return [day for day, content in days if content.pending or day_key(backlog.name, day) in keys]
+    days = (day for day, content in backlog.days.items() if not content.waits)
+    return [day for day in days if backlog.pending(day) or day_key(backlog.name, day) in keys]
 
 
 def stale_schedules(instance: dg.DagsterInstance, plan: Plan, tried: Collection[date] = ()) -> list[date]:
@@ -79,7 +81,7 @@ def stale_schedules(instance: dg.DagsterInstance, plan: Plan, tried: Collection[
     keys = _differing(
         instance, "schedules", {str(day_key(name, day)): schedules_version(plan, day) for day in days}
     )
-    pending, found = {day.filed_under for day in plan.days if day.is_pending}, []
+    pending, found = {day.filed_under for side in plan.sides for day in side.days if day.is_pending}, []
     for day in days:
         if day not in tried and (day in pending or day_key(name, day) in keys):
             found.append(day)

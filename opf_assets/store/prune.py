@@ -23,7 +23,7 @@ from opf_assets.store.file.engine import CATALOG
 from opf_assets.store.file.files import remove_drafts, replacing
 from opf_assets.store.file.session import Session, literal
 from opf_assets.store.history.archive import BULK, archives_folder, parquet_source
-from opf_assets.store.schedules.pruning import OLD_DOCUMENTS
+from opf_assets.store.history.solves.pruning import OLD_DOCUMENTS
 
 _UNDER_WAY = "pruning-"
 
@@ -123,7 +123,7 @@ class Pruning:
     archive_bytes: int
     bytes_before: int  # of the warehouse's file
     bytes_after: int
-    schedule_proofs: int = 0  # certificates of schedules, and retired needs
+    schedule_proofs: int = 0  # certificates and witnesses of schedules and secure bounds, and retired needs
 
 
 def prune(database: Database, before: datetime) -> Pruning:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from opf_assets.arrays import Ints, content_id
+from opf_assets.coupled.results import ScheduleStart
 from opf_assets.errors import InputError
 from opf_assets.grid import Instance, Network, Outage
 from opf_assets.primal.explain.wording import amounts_in_words, floor_in_words, where_in_words
@@ -17,8 +18,11 @@ from opf_assets.primal.results import Dispatch, PrimalPoint, UpperResult
 from opf_assets.relaxation.results import WarmStart
 from opf_assets.result import Result
 from opf_assets.settings import Settings
+from opf_assets.store.security import SecurityRequest, margins, security_figures
 from opf_assets.store.versions import code_version, solver_versions
 from opf_assets.text import money
+
+WORDED = ("relief_where", "worst_unsecured", "security_assumed")  # fields whose wording a release may change
 
 
 def now() -> datetime:
@@ -104,6 +108,7 @@ class Start:
     parent: Parent | None = None  # None where the pool was not read, as in a cold start
     dispatch: PrimalPoint | None = None
     gap_percent: float | None = None  # of the result that the dispatch is from
+    secure: ScheduleStart | None = None  # for an instance with security
 
 
 @dataclass(frozen=True)
@@ -131,10 +136,15 @@ class Entry:
     created_at: datetime = field(default_factory=now)
     code_version: str = field(default_factory=code_version)
     solver_versions: str = field(default_factory=solver_versions)
+    request: SecurityRequest | None = None  # from which the instance's security came
+    loaded_needs: tuple[str, ...] = ()  # their ids
 
     def __post_init__(self) -> None:
         if self.instance.conditions.terms:  # it would be filed as the instance without them
             raise InputError("an instance with extra prices or rows on its outputs cannot be stored")
+        secure, lower = self.result.secure, self.result.lower
+        if bool(self.instance.security) != bool(secure and secure.security and not lower.affine):
+            raise ValueError("a secure result and a plain one cannot stand for each other")
 
 
 @dataclass(frozen=True)
@@ -174,6 +184,16 @@ class Summary:
     given_completed_cost: float | None = None
     given_violations: int | None = None
     given_message: str | None = None
+    secure: bool = False
+    outages: int | None = None
+    secured: int | None = None
+    unchecked: int | None = None
+    binding_outages: tuple[str, ...] | None = None
+    unsecured: tuple[str, ...] | None = None
+    security_cost: float | None = None
+    given_insecure: tuple[str, ...] | None = None
+    worst_unsecured: tuple[str, ...] | None = None
+    security_assumed: str | None = None
 
     @classmethod
     def of(cls, entry: Entry, cuts_stored: int) -> "Summary":
@@ -200,6 +220,7 @@ class Summary:
             **point_figures(entry.instance.network, entry.result),
             **given_figures(entry.instance, entry.result),
             **given_margins(entry.result),
+            **secure_figures(entry.instance, entry.result),
         )
 
     def given_in_words(self) -> dict[str, str]:
@@ -212,9 +233,10 @@ class Summary:
         savings = (
             [] if self.given_saving is None else [f"our dispatch saves {money(self.given_saving, cost)}"]
         )
-        if self.lower_bound is not None:
+        if self.lower_bound is not None and (self.given_gap_percent is not None or not self.secure):
             share = "" if self.given_gap_percent is None else f" ({self.given_gap_percent:.4f} %)"
-            savings.append(f"none can save more than {money(max(cost - self.lower_bound, 0), cost)}{share}")
+            none = "no secure one" if self.secure else "none"
+            savings.append(f"{none} can save more than {money(max(cost - self.lower_bound, 0), cost)}{share}")
         facts["given cost"] = f"{money(cost)}, with {self.given_moved_mw:,.2f} MW moved"
         return facts | ({"saving": "; ".join(savings)} if savings else {})
 
@@ -263,10 +285,13 @@ def given_margins(result: Result) -> dict[str, Any]:
     """How the cost of a given dispatch stands to the two bounds."""
     cost = result.given.cost if result.given else None
     lower, upper = result.lower.lower_bound, result.upper.upper_bound
-    return {
-        "given_gap_percent": 100 * (cost - lower) / abs(cost) if cost and lower is not None else None,
-        "given_saving": None if cost is None or upper is None else cost - upper,
-    }
+    status = result.given.status if result.given else None
+    return margins(cost, status, lower, upper, result.secure.security if result.secure else None)
+
+
+def secure_figures(instance: Instance, result: Result) -> dict[str, Any]:
+    found = result.secure.security if result.secure else None
+    return security_figures(instance.network, instance.security, found, result.upper.upper_bound)
 
 
 def operating_point(upper: UpperResult) -> Dispatch | None:

@@ -5,9 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from opf_assets.coupled.results import ScheduleStart
 from opf_assets.grid import Instance, Network
+from opf_assets.grid.problem import Problem
 from opf_assets.primal.results import PrimalPoint
 from opf_assets.relaxation.certificate import Certificate
+from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.results import AffineBound, Restart, WarmStart
 from opf_assets.settings import Settings
 from opf_assets.store.file.database import Database, Unavailable
@@ -18,6 +21,7 @@ from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.certificates import PORTABLE_CERTIFICATES, read_affine_bound, read_certificate
 from opf_assets.store.history.results import read_primal_point
 from opf_assets.store.history.sketches import place_of
+from opf_assets.store.history.solves.starts import read_problem_start
 from opf_assets.store.records import Parent, Start, outage_text
 
 _CANDIDATES = 10_000  # the newest rows among which the nearest is sought
@@ -46,21 +50,24 @@ def read_start(
     }
     with database.read(patience) as db:
         replays = settings.method in ("auto", "replay")
-        affine = _best_affine(db, instance, wanted, of_all=settings.method == "replay") if replays else None
+        # A secure solve needs a certificate of the plain instance, for which a stored bound cannot stand.
+        has_floor = replays and instance.security is None
+        affine = _best_affine(db, instance, wanted, of_all=settings.method == "replay") if has_floor else None
         nearest = _nearest_certificate(db, network, wanted) if replays and not affine else None
         wants_dispatch = settings.primal and settings.primal_start == "nearest"
         dispatch, gap_percent = _nearest_dispatch(db, wanted) if wants_dispatch else (None, None)
         if settings.method == "replay":
             proofs = WarmStart(affine=affine, nearest=nearest, ray=_nearest_ray(db, wanted))
-            return Start(proofs, None, dispatch, gap_percent)
+            return Start(proofs, None, dispatch, gap_percent, _secure_start(db, instance, CliqueCuts()))
         cache = CaseCache(database, network.name)
         head = pool.read_head(db, network.name)
         cuts = pool.read_pool(db, cache, head)
         restart = None if settings.method == "cuts" else _restart(db, cache, network, place)
+        secure = _secure_start(db, instance, cuts.cliques)
     warm = WarmStart(cuts, restart, affine, nearest) if len(cuts) or restart or affine or nearest else None
     # With no pool to start from, the cuts merge as a cold solve's, so parallel first runs do not pile up.
     parent = Parent(head.cut_set_id, pool.cut_ids(cuts)) if head.cut_set_id else None
-    return Start(warm, parent, dispatch, gap_percent)
+    return Start(warm, parent, dispatch, gap_percent, secure)
 
 
 def keep_restart(database: Database, instance: Instance, restart: Restart) -> None:
@@ -69,6 +76,10 @@ def keep_restart(database: Database, instance: Instance, restart: Restart) -> No
         CaseCache(database, instance.network.name).keep_restart(
             instance.id, place_of(instance), restart.arrays
         )
+
+
+def _secure_start(db: Session, instance: Instance, cliques: CliqueCuts) -> ScheduleStart | None:
+    return read_problem_start(db, Problem.of(instance), cliques) if instance.security else None
 
 
 def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> AffineBound | None:
@@ -159,6 +170,7 @@ def _nearest_dispatch(db: Session, wanted: Row) -> tuple[PrimalPoint | None, flo
             SELECT result_key, outage, decommit, sketch, lower_bound, upper_bound FROM history.results
             ANTI JOIN history.pruned_results USING (result_key)
             WHERE case_version = $version AND (upper_bound IS NOT NULL OR relief_mva IS NOT NULL)
+                AND security_id = ''
             ORDER BY result_key DESC LIMIT $newest
         )
         ORDER BY {_NEAREST_FIRST}, result_key DESC

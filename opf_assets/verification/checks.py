@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opf_assets.arrays import Bools
+from opf_assets.coupled.results import ScheduleResult
 from opf_assets.grid import Instance, Loads
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import UpperResult
@@ -50,12 +51,13 @@ class Verification:
         return self.verified
 
 
-def check_status(lower: LowerResult, upper: UpperResult) -> Check:
+def check_status(lower: LowerResult, upper: UpperResult, secure: ScheduleResult | None = None) -> Check:
     """The status comes with the figures and the kind of proof that it calls for, and with no others."""
-    kind = lower.certificate.kind if lower.certificate else None
+    certificate = secure.certificate if secure else lower.certificate
+    kind = certificate.kind if certificate else None
     found = (kind, lower.lower_bound is not None, lower.affine is not None)
     wanted = {
-        "bounded": ("bound", True, True),
+        "bounded": ("bound", True, secure is None),
         "infeasible": ("ray", False, False),
         "failed": (None, False, False),
     }
@@ -100,10 +102,7 @@ def check_proof(
         detail = f"the ray's least value is {least.value!r}; above 0, it proves that no dispatch exists"
         yield Check("infeasibility", least.value > 0, detail)
         if floor := lower.relief_floor_mva:
-            proved = least_relief(instance, certificate)
-            holds = bool(0 < floor <= proved)
-            detail = f"{floor!r} MVA is {'at most' if holds else 'not within'} the proved {proved!r}"
-            yield Check("relief_floor", holds, detail)
+            yield check_relief_floor(instance, floor, certificate)
     elif lower.lower_bound is not None:
         holds = bool(lower.lower_bound <= least.value)
         detail = f"{lower.lower_bound!r} $/h is {'at most' if holds else 'above'} the proved {least.value!r}"
@@ -123,6 +122,13 @@ def check_proof(
             if lower.affine.terms_id != terms.id or (lower.replayable and terms):
                 faults.append("a bound is marked as holding under other terms on outputs than its own")
             yield Check.unless("replay", faults, "the stored prices and constant follow from the certificate")
+
+
+def check_relief_floor(instance: Instance, floor: float, ray: Certificate) -> Check:
+    proved = least_relief(instance, ray)
+    holds = bool(0 < floor <= proved)
+    detail = f"{floor!r} MVA is {'at most' if holds else 'not within'} the proved {proved!r}"
+    return Check("relief_floor", holds, detail)
 
 
 def _scope(

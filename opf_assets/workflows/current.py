@@ -23,8 +23,10 @@ from opf_assets.store.history.standings import (
     add_standings,
     read_past,
     read_standings,
+    subject_of,
 )
 from opf_assets.store.records import ForecastPeriod, ForecastVersion, Summary, outage_text
+from opf_assets.store.security import SecurityRequest
 from opf_assets.workflows.inputs.forecasts import OpenForecast
 
 Fate = Literal["untouched", "kept", "withdrawn"]  # of an answer whose period the files do not have
@@ -134,10 +136,11 @@ def reuse_answers(
     periods: Sequence[ForecastPeriod],
     settings: Settings,
     outage: Outage,
+    request: SecurityRequest | None = None,
 ) -> dict[int, Summary]:
     """Make current the stored answers for those periods of a stored forecast. Returns them by index."""
     version, indices, found = forecast.version, {period.index for period in periods}, dict[int, str]()
-    file = PresentFile.of(version, forecast.periods())
+    file, subject = PresentFile.of(version, forecast.periods()), subject_of(BOUNDS, request)
 
     def questions(db: Session) -> Iterator[tuple[int, Question]]:
         for period, ids in periods_with_ids(db, [version]):
@@ -146,8 +149,16 @@ def reuse_answers(
 
     def changes(db: Session) -> list[Standing]:
         name, asked = version.case_name, dict(questions(db))
-        answers = find_answers(db, name, version.case_version, list(asked.values()), settings, outage)
-        recorded, wanted = read_standings(db, name), []
+        answers = find_answers(
+            db,
+            name,
+            version.case_version,
+            list(asked.values()),
+            settings,
+            outage,
+            request.id if request else "",
+        )
+        recorded, wanted = read_standings(db, name, subject=subject), []
         for index, question in asked.items():
             bound_id = answers[question].bound_id if question in answers else None
             place = (question.period, outage_text(outage))
@@ -158,10 +169,10 @@ def reuse_answers(
             reason: Literal["reused", "outdated"] = "reused" if bound_id else "outdated"
             wanted.append(Standing(name, *place, bound_id, reason, by_pipeline, version.source, version.id))
         absent = absent_from(recorded, file.times)
-        return changes_to_record(db, recorded, wanted, absent, Revisions(db, [file], absent).fate)
+        return changes_to_record(db, recorded, wanted, absent, Revisions(db, [file], absent).fate, subject)
 
     take_in_spool(database)
-    record(database, changes)
+    record(database, changes, subject)
     with database.read() as db:
         summaries = read_summaries(db, found.values())
     return {index: summaries[bound_id] for index, bound_id in found.items()}

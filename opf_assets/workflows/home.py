@@ -1,16 +1,17 @@
 """The working folder, and the settings in its opf.toml."""
 
 import difflib
+import math
 import os
 import tomllib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_origin
 
-from opf_assets.declared import Declared, offered
+from opf_assets.declared import NOT_NEGATIVE, Declared, Range, check_fields, offered, setting
 from opf_assets.errors import InputError, InputWarning
 from opf_assets.settings import CutSettings, Settings
 from opf_assets.store.file.database import Database
@@ -19,6 +20,7 @@ Section = TypeVar("Section")
 
 TABLES = ("bound", "cases", "cluster", "cuts", "forecasts", "pipeline", "warehouse")
 CASE_TABLES = ("bound", "cuts", "forecasts", "pipeline")  # those that one case can have for itself
+_SECURITY_TABLES = ("bound", "pipeline")
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
@@ -32,6 +34,28 @@ class WarehouseOptions:
             raise InputError(f"lock_wait_seconds must be zero or more, not {self.lock_wait_seconds}")
         if self.keep_days is not None and not 0 <= self.keep_days <= 36_600:
             raise InputError(f"keep_days must be from 0 to 36600, not {self.keep_days}")
+
+
+@dataclass(frozen=True)
+class SecurityOptions:
+    """Keys of [bound], for commands and the pipeline, and of [pipeline], for that alone."""
+
+    n_1: bool = setting(False, "Survive the loss of each branch in service.")
+    response: float | None = setting(
+        None,
+        "How far a unit may move after an outage, in % of PMAX, where nothing else says. Default: 5.",
+        NOT_NEGATIVE,
+        metavar="PERCENT",
+    )
+    emergency: float | None = setting(
+        None,
+        "Ratings after an outage are this many times the normal ones. Default: RATE_C, RATE_B or RATE_A.",
+        Range(lambda factor: 0 < factor < math.inf, "a positive factor, such as 1.2"),
+        metavar="FACTOR",
+    )
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 @dataclass(frozen=True)
@@ -92,23 +116,34 @@ class Home:
 
     def section(self, table: str, kind: type[Section], /, **given: Any) -> Section:
         """A dataclass made from a table of opf.toml, under the given values that are not None."""
+        shared = [one.name for one in offered(SecurityOptions)] if table in _SECURITY_TABLES else []
+        return kind(**self._written([table], kind, shared) | _not_none(given))
+
+    def security(self, *tables: str, **given: Any) -> SecurityOptions:
+        """From these tables of opf.toml, of which a later one overrides an earlier, as in `section`."""
+        return SecurityOptions(**self._written(tables, SecurityOptions, None) | _not_none(given))
+
+    def _written(self, tables: Collection[str], kind: type, others: Collection[str] | None) -> dict[str, Any]:
+        """The checked values of its fields. `others` are the further keys allowed, and None allows any."""
         settings = {one.name: one for one in offered(kind)}
         own = self._config.get("cases", {}).get(self.case, {})
+        headings = {table: self._config.get(table, {}) for table in tables}
+        headings |= {f"cases.{self.case}.{table}": own.get(table, {}) for table in tables}
         written: dict[str, Any] = {}
-        for heading, values in (
-            (table, self._config.get(table)),
-            (f"cases.{self.case}.{table}", own.get(table)),
-        ):
+        for heading, values in headings.items():
             try:
-                for key, value in (values or {}).items():
-                    if key not in settings:
-                        raise InputError(f"there is no setting {key!r}. {_choices(key, settings)}")
-                    _check_type(settings[key], value)
-                written |= values or {}
+                for key, value in values.items():
+                    if key in settings:
+                        _check_type(settings[key], value)
+                        written[key] = value
+                    elif others is not None and key not in others:
+                        raise InputError(
+                            f"there is no setting {key!r}. {_choices(key, [*settings, *others])}"
+                        )
                 kind(**written)
             except InputError as error:
                 raise InputError(f"{self.config_path}, [{heading}]: {error}") from None
-        return kind(**written | {key: value for key, value in given.items() if value is not None})
+        return written
 
     @cached_property
     def _config(self) -> dict[str, Any]:
@@ -135,14 +170,18 @@ class Home:
         return config
 
 
+def _not_none(given: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if value is not None}
+
+
 def _choices(given: str, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(given, list(known), n=1)
     return f"Did you mean {near[0]}?" if near else f"The choices are {', '.join(known)}."
 
 
-def _check_type(setting: Declared, value: object) -> None:
-    kinds = [str if get_origin(kind) is Literal else kind for kind in setting.kinds]
+def _check_type(known: Declared, value: object) -> None:
+    kinds = [str if get_origin(kind) is Literal else kind for kind in known.kinds]
     fits = type(value) in kinds or (type(value) is int and float in kinds)
     if not fits and all(kind in _TYPE_NAMES for kind in kinds):
         expected = " or ".join(_TYPE_NAMES[kind] for kind in kinds)
-        raise InputError(f"{setting.name} must be {expected}, not {value!r}")
+        raise InputError(f"{known.name} must be {expected}, not {value!r}")

@@ -32,15 +32,17 @@ ORDER BY schedule_key;
 ALTER TABLE history.needs RENAME COLUMN schedule_key TO solve_key;
 ALTER TABLE history.need_uses RENAME COLUMN schedule_key TO solve_key;
 
--- Of a need of the grid after an outage. The others have nothing off.
-ALTER TABLE history.needs ADD COLUMN outage VARCHAR DEFAULT '';
-ALTER TABLE history.needs ADD COLUMN branches_off VARCHAR DEFAULT '[]';
-ALTER TABLE history.needs ADD COLUMN generators_off VARCHAR DEFAULT '[]';
+-- Of a need of the grid after an outage. They are null for a need of the whole grid.
+ALTER TABLE history.needs ADD COLUMN outage VARCHAR;
+ALTER TABLE history.needs ADD COLUMN branches_off VARCHAR;
+ALTER TABLE history.needs ADD COLUMN generators_off VARCHAR;
 
 -- The headline of each secure solve. The lists of labels and `security_files` are JSON. `evidence_id` names
--- the document with its witnesses and rays. `demand_mw` is that of its highest period.
+-- the document with its witnesses and rays. `demand_mw` is that of its highest period. `request_id` identifies
+-- what was asked for: `n_1`, and the row of `securities` with the `listed_id`, which has the files' outages only.
 CREATE TABLE history.secure_solves (
     solve_key INTEGER NOT NULL, solve_id VARCHAR NOT NULL, security_key INTEGER NOT NULL,
+    request_id VARCHAR NOT NULL, listed_id VARCHAR NOT NULL, worst_unsecured VARCHAR NOT NULL,
     n_1 BOOLEAN NOT NULL, security_files VARCHAR NOT NULL, security_assumed VARCHAR NOT NULL,
     outages INTEGER NOT NULL, secured INTEGER NOT NULL, unchecked INTEGER NOT NULL,
     binding_outages VARCHAR NOT NULL, unsecured VARCHAR NOT NULL, given_insecure VARCHAR,

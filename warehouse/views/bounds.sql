@@ -12,7 +12,7 @@ SELECT
     100 * (r.upper_bound - r.lower_bound) / abs(nullif(r.upper_bound, 0)) AS gap_percent, -- 100 (upper − lower) / |upper|, %
     r.primal_status, -- feasible, or why there is no upper bound
     r.total_load_mw, -- Total active demand, MW
-    r.cuts_loaded, -- Cuts that the solve took from the warehouse; needs, for a secure result
+    r.cuts_loaded, -- Cuts that the solve took from the warehouse
     r.cuts_stored, -- Size of the case's cut set afterwards
     r.lower_seconds, -- Wall time of the lower side, warehouse reads included, s
     r.upper_seconds, -- Wall time of the upper side, s
@@ -78,6 +78,7 @@ SELECT
     x.unsecured::JSON::VARCHAR[] AS unsecured, -- Labels of the outages that were set aside
     x.security_cost, -- The upper bound less that with no outage to survive, $/h
     x.given_insecure::JSON::VARCHAR[] AS given_insecure, -- Labels of the secured outages that the user's own dispatch fails
+    x.worst_unsecured::JSON::VARCHAR[] AS worst_unsecured, -- Why the five with the most relief were set aside, in words
     x.security_assumed, -- The response and the ratings after an outage, in words
     r.security_id -- Identifies the outages, responses and ratings; empty in a plain result
 FROM history.results r

@@ -20,7 +20,7 @@ SELECT
     n.clique_cuts, -- How many clique cuts its proof has
     s.case_version,
     s.created_at,
-    n.outage, -- The outage after which it holds, in words; empty for the whole grid
+    n.outage, -- The outage after which it holds, in words; null for the whole grid
     n.branches_off::INTEGER[] AS branches_off,
     n.generators_off::INTEGER[] AS generators_off
 FROM uses u

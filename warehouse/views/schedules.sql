@@ -57,6 +57,7 @@ SELECT
     x.unsecured::JSON::VARCHAR[] AS unsecured, -- Labels of the outages that were set aside
     x.security_cost, -- The upper bound less that with no outage to survive, $
     x.given_insecure::JSON::VARCHAR[] AS given_insecure, -- Labels of the secured outages that the user's own dispatch fails
+    x.worst_unsecured::JSON::VARCHAR[] AS worst_unsecured, -- Why the five with the most relief were set aside, in words
     x.security_assumed, -- The response and the ratings after an outage, in words
     s.security_id -- Identifies the outages, responses and ratings; empty in a plain result
 FROM history.schedules s

@@ -49,8 +49,12 @@ def find_answers(
     questions: Sequence[Question],
     settings: Settings,
     outage: Outage | None = None,
+    request_id: str = "",
 ) -> dict[Question, Answer]:
-    """For those that have any result, however long ago and from whichever file, in one pass."""
+    """For those that have any result, however long ago and from whichever file, in one pass.
+
+    With the id of a `SecurityRequest`, only results for that request count. With none, only plain ones do.
+    """
     if not questions:
         return {}
     rows = db.run(
@@ -68,6 +72,9 @@ def find_answers(
                     AND (upper_bound IS NOT NULL OR NOT $primal) AS tightens
             FROM history.results JOIN history.load_vectors USING (load_key)
             WHERE case_name = $case AND case_version = $version AND outage = $outage AND study_id IS NULL
+                AND if($request = '', security_id = '', bound_id IN (
+                    SELECT solve_id FROM history.secure_solves WHERE request_id = $request
+                ))
         )
         SELECT q.*,
             arg_max(bound_id, result_key) FILTER (as_asked AND ended),
@@ -85,6 +92,7 @@ def find_answers(
         settings=settings_id(settings),
         decommit=settings.decommit,
         primal=settings.primal,
+        request=request_id,
     )
     return {
         Question(*question): Answer(answer, best if answer else attempt)

@@ -84,11 +84,12 @@ def sessions_with_documents(
     db: Session, table: str, keys: Collection[int]
 ) -> Iterator[tuple[Session, set[int]]]:
     """Each session that has some of these documents in the table, and which. One proof may span many."""
+    db = Session(db.connection, db.path)  # the warehouse itself, also where `db` reads a result's archive
     pruned = db.lacking(table, "document_key", keys)
     yield db, set(keys) - pruned
     archives = db.rows(
         """
-        SELECT archive_key, folder, tables, 'a schedule' AS owner, list(document_key) AS keys
+        SELECT archive_key, folder, tables, 'a schedule or secure bound' AS owner, list(document_key) AS keys
         FROM (
             SELECT document_key, max(archive_key) AS archive_key FROM history.pruned_documents
             WHERE document_key IN $keys GROUP BY 1

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from opf_assets.grid.problem import Problem
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.store.file.database import Database
 from opf_assets.store.file.session import Row, Session
@@ -21,7 +22,8 @@ from opf_assets.store.history.loads import add_loads
 from opf_assets.store.history.results import PRICES
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.sketches import place_of, sketch
-from opf_assets.store.history.standings import Standing, add_standings
+from opf_assets.store.history.solves.proofs import add_solve
+from opf_assets.store.history.standings import BOUNDS, Standing, add_standings, subject_of
 from opf_assets.store.records import Entry, Parent, given_figures, operating_point, outage_text, point_figures
 
 
@@ -44,8 +46,12 @@ def add_entries(db: Session, database: Database, entries: Sequence[Entry]) -> di
     ]
     db.insert("results", rows)
     _add_details(db, keyed)
-    add_standings(db, [_standing(entry) for entry in new if entry.origin.study_id is None])
+    for secure in (False, True):
+        own = [one for one in new if one.origin.study_id is None and bool(one.instance.security) == secure]
+        add_standings(db, list(map(_standing, own)), subject_of(BOUNDS, secure))
     for entry, row in zip(new, rows, strict=True):
+        if solved := entry.result.secure:
+            add_solve(db, row, Problem.of(entry.instance), solved, entry.loaded_needs, entry.request)
         if restart := entry.result.lower.restart:
             place = replace(place_of(entry.instance), case_version=restart.network.version)
             CaseCache(database, row["case_name"]).keep_restart(entry.instance.id, place, restart.arrays)
@@ -125,6 +131,7 @@ def _loaded_set(db: Session, parent: Parent, rows: dict[str | None, Row]) -> int
 def _result_row(entry: Entry) -> Row:
     instance, lower, upper = entry.instance, entry.result.lower, entry.result.upper
     replayed = lower.affine.certificate_id if lower.affine else None
+    certificate = entry.result.secure.certificate if entry.result.secure else lower.certificate
     figures = point_figures(instance.network, entry.result)
     return {
         "bound_id": entry.bound_id,
@@ -143,6 +150,7 @@ def _result_row(entry: Entry) -> Row:
         "changes_id": instance.changes.id,
         "given_id": instance.given_id,
         "decommit": instance.decommit,
+        "security_id": instance.security.id if instance.security else "",
         "condition_files": entry.period.condition_files if entry.period else "[]",
         "period": entry.period.label if entry.period else None,
         "period_time": period_time(entry.period) if entry.period else None,
@@ -158,7 +166,7 @@ def _result_row(entry: Entry) -> Row:
         "lower_bound": lower.lower_bound,
         "lower_seconds": lower.seconds,
         "message": lower.message,
-        "certificate_id": lower.certificate.id if lower.certificate else replayed,
+        "certificate_id": certificate.id if certificate else replayed,
         "cuts_loaded": lower.cuts_loaded,
         "primal_status": upper.status,
         "upper_bound": upper.upper_bound,

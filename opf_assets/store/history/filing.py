@@ -13,11 +13,14 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from opf_assets.grid.problem import Problem
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history.certificates import read_affine_bound
 from opf_assets.store.history.results import StoredResult
 from opf_assets.store.history.settings import settings_id
-from opf_assets.store.history.standings import BOUNDS
+from opf_assets.store.history.solves.findings import misfiled_findings
+from opf_assets.store.history.solves.proofs import misfiled_solve
+from opf_assets.store.history.standings import BOUNDS, subject_of
 from opf_assets.store.records import ForecastVersion, outage_text
 
 _CASE = ("case_name", "case_version")
@@ -37,6 +40,7 @@ def misfiled(db: Session, evidence: Session, stored: StoredResult) -> list[str]:
         *_of_study(db, row),
         *_of_standings(db, row),
         *_of_proof(evidence, row),
+        *_of_security(db, row, stored),
         *(_of_kept_proof(db, row, stored) if evidence is not db else ()),
     ]
 
@@ -127,17 +131,25 @@ def _of_study(db: Session, row: Row) -> Iterator[str]:
 
 def _of_standings(db: Session, row: Row) -> Iterator[str]:
     records = db.rows(
-        "SELECT DISTINCT case_name, period, outage FROM history.standings "
-        "WHERE subject = $subject AND answer_id = $id",
-        subject=BOUNDS,
+        "SELECT DISTINCT subject, case_name, period, outage FROM history.standings WHERE answer_id = $id",
         id=row["bound_id"],
     )
-    if row["study_id"] is None and not records:
+    own = row | {"subject": subject_of(BOUNDS, row["security_id"])}
+    if row["study_id"] is None and all(record["subject"] != own["subject"] for record in records):
         yield "it is of no study, yet was never recorded as current"
     if row["study_id"] is not None and records:
         yield "it is of a study, yet was recorded as current"
     for record in records:
-        yield from _differences("its record as a current answer", record, row, *record)
+        yield from _differences("its record as a current answer", record, own, *record)
+
+
+def _of_security(db: Session, row: Row, stored: StoredResult) -> Iterator[str]:
+    secure, bound_id = stored.result.secure, row["bound_id"]
+    if secure and secure.security:
+        yield from misfiled_solve(db, bound_id, row)
+        yield from misfiled_findings(db, bound_id, Problem.of(stored.instance), secure.security)
+    elif db.value("SELECT count(*) FROM history.secure_solves WHERE solve_id = $id", id=bound_id):
+        yield "it is filed as plain, but has a record of outages"
 
 
 def _of_proof(db: Session, row: Row) -> Iterator[str]:

@@ -37,5 +37,12 @@ def read_lineage(db: Session, bound_id: str) -> Row:
         (row,) = db.rows("SELECT * FROM schedule_lineage WHERE schedule_id = $id", id=schedule_id)
     else:
         (row,) = db.rows("SELECT * FROM lineage WHERE bound_id = $id", id=full_bound_id(db, bound_id))
-    nested = ("settings", "forecast_options", "condition_files", "rule_files", "solver_versions")
+    nested = (
+        "settings",
+        "forecast_options",
+        "condition_files",
+        "rule_files",
+        "security_files",
+        "solver_versions",
+    )
     return row | {name: json.loads(row[name] or "null") for name in nested if name in row}

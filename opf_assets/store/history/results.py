@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from opf_assets.store.history.given import read_rating, read_set_points
 from opf_assets.store.history.lineage import full_bound_id
 from opf_assets.store.history.loads import read_loads
 from opf_assets.store.history.settings import parse_settings
+from opf_assets.store.history.solves.lists import read_security
+from opf_assets.store.history.solves.proofs import read_secure_side
 from opf_assets.store.records import Summary
 
 PRICES = ("price_p", "price_q", "price_energy", "price_losses")  # of an UpperResult, and of bus_states
@@ -63,6 +65,7 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
     cuts = pool.read_cuts(db, ids)
     bus_count = len(instance.network.bus)
     result = Result(_lower(db, row, bus_count, cuts), read_upper(db, row, bus_count), read_rating(db, row))
+    result = replace(result, secure=read_secure_side(db, row["bound_id"], instance, result))
     names = ("bound_id", "case_version", "load_id", "certificate_id", "parent_cut_set_id", "cut_set_id")
     return StoredResult(
         instance=instance,
@@ -79,7 +82,9 @@ def read_result(db: Session, bound_id: str) -> StoredResult:
 def read_instance(db: Session, row: Row) -> Instance:
     """The instance that a row of history.results names."""
     network = read_network(db, row["case_name"], row["case_version"])
-    return Instance.of(network, read_conditions(db, row), row["decommit"])
+    return Instance.of(
+        network, read_conditions(db, row), row["decommit"], read_security(db, row["security_id"])
+    )
 
 
 def read_conditions(db: Session, row: Row) -> Conditions:
@@ -91,9 +96,12 @@ def read_conditions(db: Session, row: Row) -> Conditions:
 def read_summaries(db: Session, bound_ids: Iterable[str]) -> dict[str, Summary]:
     columns = ", ".join(f'"{field.name}"' for field in fields(Summary))
     rows = db.rows(f"SELECT {columns} FROM bounds WHERE bound_id IN $ids", ids=tuple(bound_ids))
-    for row in rows:
-        row["units_off"] = tuple(row["units_off"])
-    return {row["bound_id"]: Summary(**row) for row in rows}
+    return {row["bound_id"]: Summary(**with_tuples(row)) for row in rows}
+
+
+def with_tuples(row: Row) -> Row:
+    """As a summary holds its lists."""
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in row.items()}
 
 
 def read_primal_point(db: Session, result_key: int) -> PrimalPoint | None:
@@ -111,13 +119,14 @@ def _lower(db: Session, row: Row, bus_count: int, cuts: CutSet) -> LowerResult:
         "SELECT * EXCLUDE (result_key) FROM history.rounds WHERE result_key = $key ORDER BY rowid", key=key
     )
     slack = _vectors(db, "slack_mva", "cone_slack", "branch_row", key)["slack_mva"]
+    has_own_proof = row["certificate_id"] and not row["security_id"]  # a secure result's is in its `secure`
     return LowerResult(
         status=row["status"],
         method=row["method"],
         start=row["start"],
         seconds=row["lower_seconds"],
         lower_bound=row["lower_bound"],
-        certificate=read_certificate(db, row["certificate_id"]) if row["certificate_id"] else None,
+        certificate=read_certificate(db, row["certificate_id"]) if has_own_proof else None,
         affine=read_affine_bound(db, heads[0], bus_count, row["load_id"]) if heads else None,
         replayable=all(head["replayable"] for head in heads),
         cuts=cuts,

@@ -13,6 +13,7 @@ class StoredDay:
     case_version: str
     settings_id: str
     outage: str
+    request_id: str  # of its `SecurityRequest`; empty for a plain one
     rules_id: str
     stores_id: str
     reserve_id: str
@@ -27,15 +28,16 @@ class StoredDay:
 
 
 def stored_days(db: Session, case_name: str) -> list[StoredDay]:
-    """The oldest first."""
+    """Plain and secure ones, the oldest first."""
     rows = db.rows(
         """
         SELECT schedule_id, case_version, settings_id, outage, rules_id, stores_id, reserve_id,
-            previous_schedule_id, outcome, interrupted,
+            previous_schedule_id, outcome, interrupted, coalesce(request_id, '') AS request_id,
             list((period, p.hours, load_id, changes_id, given_id) ORDER BY period_index) AS periods
         FROM history.schedules
         JOIN history.schedule_periods p USING (schedule_key)
         JOIN history.load_vectors USING (load_key)
+        LEFT JOIN history.secure_solves ON solve_key = schedule_key
         WHERE case_name = $case
         GROUP BY ALL
         ORDER BY max(schedule_key)

@@ -8,7 +8,7 @@ from typing import Literal
 from opf_assets.store.file.session import Session
 from opf_assets.store.records import now
 
-BOUNDS = "bounds"  # a subject: the view that holds its answers
+BOUNDS, SCHEDULES = "bounds", "schedules"  # the plain subjects, named after the views with their answers
 
 Place = tuple[str | None, str]  # in one case and subject: the period's label, and the outage in words
 Reason = Literal[
@@ -51,6 +51,11 @@ class Standing:
 
 
 _COLUMNS = ", ".join(field.name for field in fields(Standing))
+
+
+def subject_of(view: str, is_secure: object) -> str:
+    """Secure answers have places of their own, so they never displace plain ones."""
+    return f"secure_{view}" if is_secure else view
 
 
 def add_standings(db: Session, standings: Sequence[Standing], subject: str = BOUNDS) -> None:

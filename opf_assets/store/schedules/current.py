@@ -3,9 +3,15 @@
 from dataclasses import replace
 
 from opf_assets.store.file.session import Session
-from opf_assets.store.history.standings import Reason, Standing, add_standings, read_standings
+from opf_assets.store.history.standings import (
+    SCHEDULES,
+    Reason,
+    Standing,
+    add_standings,
+    read_standings,
+    subject_of,
+)
 from opf_assets.store.records import ForecastVersion, Origin
-from opf_assets.store.schedules.records import SCHEDULES
 
 
 def make_current(
@@ -37,11 +43,12 @@ def make_current(
         day=own["day"] and own["day"].isoformat(),
         key=own["schedule_key"],
     )
-    current = read_standings(db, own["case_name"], subject=SCHEDULES)
+    subject = subject_of(SCHEDULES, own["security_id"])
+    current = read_standings(db, own["case_name"], subject=subject)
     displaced = [
         replace(other, answer_id=None, reason="withdrawn")
         for other in current.values()
         if other.answer_id in overlapping and other.place != standing.place
     ]
     is_new = not standing.repeats(current.get(standing.place))
-    add_standings(db, [*displaced, standing] if is_new else displaced, SCHEDULES)
+    add_standings(db, [*displaced, standing] if is_new else displaced, subject)

@@ -6,20 +6,23 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from opf_assets.arrays import Floats
-from opf_assets.coupled.certificate import ScheduleCertificate
 from opf_assets.coupled.results import Account, Breach, ScheduleRating, ScheduleRelief, ScheduleResult, Step
 from opf_assets.grid import Conditions, Outage
 from opf_assets.grid.problem import Problem
 from opf_assets.grid.rules import Reserve, Stores, UnitRules
 from opf_assets.store.file.session import Row, Session
+from opf_assets.store.history.archive import ArchiveMissing
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.changes import read_changes
 from opf_assets.store.history.given import read_set_points
 from opf_assets.store.history.loads import read_loads
+from opf_assets.store.history.results import with_tuples
 from opf_assets.store.history.settings import parse_settings
+from opf_assets.store.history.solves.documents import read_document
+from opf_assets.store.history.solves.findings import read_findings, read_request
+from opf_assets.store.history.solves.lists import read_security
+from opf_assets.store.history.solves.proofs import read_proof
 from opf_assets.store.records import Case
-from opf_assets.store.schedules.documents import read_document
-from opf_assets.store.schedules.needs import read_proving_needs
 from opf_assets.store.schedules.points import Whose, read_schedule
 from opf_assets.store.schedules.records import ScheduleEntry, ScheduleSummary, Sources, Timing
 
@@ -37,7 +40,7 @@ class StoredSchedule:
 def read_summary(db: Session, schedule_id: str) -> ScheduleSummary:
     columns = ", ".join(f'"{field.name}"' for field in fields(ScheduleSummary))
     (row,) = db.rows(f"SELECT {columns} FROM schedules WHERE schedule_id = $id", id=schedule_id)
-    return ScheduleSummary(**row)
+    return ScheduleSummary(**with_tuples(row))
 
 
 def read_stored_schedule(db: Session, schedule_id: str, with_certificate: bool = True) -> StoredSchedule:
@@ -49,9 +52,16 @@ def read_stored_schedule(db: Session, schedule_id: str, with_certificate: bool =
     )
     problem = _problem(db, head, periods)
     result = _result(db, head, periods, problem)
-    if with_certificate and head["certificate_id"]:
-        certificate = read_document(db, head["certificate_id"], ScheduleCertificate)
-        result = replace(result, certificate=replace(certificate, needs=read_proving_needs(db, key)))
+    if with_certificate:
+        result = replace(result, certificate=read_proof(db, schedule_id))
+    if problem.security:
+        try:
+            found = read_findings(db, schedule_id, problem.security)
+        except ArchiveMissing:
+            if with_certificate:
+                raise
+            found = read_findings(db, schedule_id, problem.security, with_evidence=False)
+        result = replace(result, security=found)
     sources = Sources(
         tuple(Timing(row["period"], row["period_time"], row["hours_from"]) for row in periods),
         head["period_lengths"],
@@ -67,6 +77,7 @@ def read_stored_schedule(db: Session, schedule_id: str, with_certificate: bool =
         sources,
         parse_settings(head["settings"]),
         result,
+        request=read_request(db, schedule_id) if problem.security else None,
         **{name: head[name] for name in kept},
     )
     query = (
@@ -96,6 +107,7 @@ def _problem(db: Session, head: Row, periods: list[Row]) -> Problem:
         read_document(db, head["reserve_id"], Reserve),
         head["decommit"],
         tuple(row["period"] or "1" for row in periods),
+        read_security(db, head["security_id"]),
     )
 
 

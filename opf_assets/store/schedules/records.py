@@ -12,9 +12,9 @@ from opf_assets.coupled.results import ScheduleRelief, ScheduleResult
 from opf_assets.grid.problem import Problem
 from opf_assets.settings import Settings
 from opf_assets.store.records import Case, ForecastVersion, Origin, new_bound_id, now
+from opf_assets.store.security import SecurityRequest, margins, security_figures
 from opf_assets.store.versions import code_version, solver_versions
 
-SCHEDULES = "schedules"  # the subject of their standings
 _MOST_PLACES = 5  # of relief, in words
 
 
@@ -55,6 +55,11 @@ class ScheduleEntry:
     created_at: datetime = field(default_factory=now)
     code_version: str = field(default_factory=code_version)
     solver_versions: str = field(default_factory=solver_versions)
+    request: SecurityRequest | None = None  # from which the problem's security came
+
+    def __post_init__(self) -> None:
+        if bool(self.problem.security) != bool(self.result.security):
+            raise ValueError("a secure result and a plain one cannot stand for each other")
 
     @property
     def end_time(self) -> datetime | None:
@@ -100,6 +105,16 @@ class ScheduleSummary:
     given_starts: int | None = None
     given_switching_cost: float | None = None
     given_message: str | None = None
+    secure: bool = False
+    outages: int | None = None
+    secured: int | None = None
+    unchecked: int | None = None
+    binding_outages: tuple[str, ...] | None = None
+    unsecured: tuple[str, ...] | None = None
+    security_cost: float | None = None
+    given_insecure: tuple[str, ...] | None = None
+    worst_unsecured: tuple[str, ...] | None = None
+    security_assumed: str | None = None
 
     @classmethod
     def of(cls, entry: ScheduleEntry) -> "ScheduleSummary":
@@ -128,6 +143,7 @@ class ScheduleSummary:
             decommit=problem.decommit,
             previous_schedule_id=sources.previous_schedule_id,
             **_given_figures(problem, result),
+            **security_figures(problem.network, problem.security, result.security, result.upper_bound),
         )
 
 
@@ -158,8 +174,7 @@ def _given_figures(problem: Problem, result: ScheduleResult) -> dict[str, Any]:
     return {
         "given_status": rating.status,
         "given_cost": cost,
-        "given_gap_percent": 100 * (cost - lower) / abs(cost) if cost and lower is not None else None,
-        "given_saving": None if cost is None or upper is None else cost - upper,
+        **margins(cost, rating.status, lower, upper, result.security),
         "given_moved_mw": _number(moved),
         "given_moved_mwh": _number(rating.moved_mwh),
         "given_completed_cost": _number(rating.completed_cost),

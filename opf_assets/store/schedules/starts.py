@@ -1,7 +1,7 @@
 """What the warehouse offers to a new problem: an answer, a state to start from, or a warm start."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -17,8 +17,9 @@ from opf_assets.store.file.session import Session
 from opf_assets.store.history import pool
 from opf_assets.store.history.cache import CaseCache
 from opf_assets.store.history.settings import settings_id
+from opf_assets.store.history.solves.starts import read_problem_start
+from opf_assets.store.history.standings import SCHEDULES, subject_of
 from opf_assets.store.records import outage_text
-from opf_assets.store.schedules.needs import read_pool
 from opf_assets.store.schedules.points import Whose
 from opf_assets.store.schedules.records import question_id
 from opf_assets.store.schedules.writing import in_utc
@@ -35,11 +36,10 @@ class Handover:
 def read_start(database: Database, problem: Problem, patience: float | None = None) -> ScheduleStart:
     """The needs that hold for some period, the case's clique cuts and the last commitment, in one read."""
     name = problem.network.name
-    grounds = {ground for instance in problem.instances for ground in (instance.grid_id, instance.id)}
+    _ = [instance.grid_id for instance in problem.instances]  # before the session, which keeps writers out
     with database.read(patience) as db:
         cuts = pool.read_pool(db, CaseCache(database, name), pool.read_head(db, name))
-        needs, running = read_pool(db, name, grounds), _latest_running(db, problem)
-    return ScheduleStart(needs=needs, cliques=cuts.cliques, running=running)
+        return replace(read_problem_start(db, problem, cuts.cliques), running=_latest_running(db, problem))
 
 
 def find_answer(db: Session, problem: Problem, settings: Settings) -> str | None:
@@ -68,12 +68,17 @@ def read_handover(db: Session, schedule_id: str) -> Handover | None:
 
 
 def handover_at(
-    db: Session, network: Network, store_names: tuple[str, ...], time: datetime, outage: Outage | None = None
+    db: Session,
+    network: Network,
+    store_names: tuple[str, ...],
+    time: datetime,
+    outage: Outage | None = None,
+    is_secure: bool = False,
 ) -> Handover | None:
     """From the current schedule that ends at that time, if it has this case version and these stores."""
     row = db.row(
-        "SELECT schedule_id, sequence FROM latest_schedules WHERE case_name = $case "
-        "AND case_version = $version AND outage = $outage AND end_time = $time "
+        f"SELECT schedule_id, sequence FROM latest_{subject_of(SCHEDULES, is_secure)} "
+        "WHERE case_name = $case AND case_version = $version AND outage = $outage AND end_time = $time "
         "ORDER BY sequence DESC LIMIT 1",
         case=network.name,
         version=network.version,
@@ -97,7 +102,7 @@ def _latest_running(db: Session, problem: Problem) -> Bools | None:
             SELECT max(schedule_key) FROM history.schedules JOIN history.networks USING (network_key)
             WHERE case_name = $case AND generator_count = $count AND upper_bound IS NOT NULL
                 AND periods = $periods AND coalesce(first_period, '1') = $first
-                AND coalesce(last_period, '1') = $last
+                AND coalesce(last_period, '1') = $last AND (security_id = '') = $plain
         )
         ORDER BY period_index, unit_row
         """,
@@ -107,5 +112,6 @@ def _latest_running(db: Session, problem: Problem) -> Bools | None:
         periods=len(problem),
         first=problem.labels[0],
         last=problem.labels[-1],
+        plain=problem.security is None,
     )["running"]
     return running.reshape(len(problem), count) if len(running) == len(problem) * count else None

@@ -17,40 +17,33 @@ from opf_assets.store.history.forecasts import forecast_key
 from opf_assets.store.history.given import add_set_points
 from opf_assets.store.history.loads import add_loads
 from opf_assets.store.history.settings import settings_id, settings_json
+from opf_assets.store.history.solves.documents import add_documents
+from opf_assets.store.history.solves.proofs import add_solve, next_solve_key
 from opf_assets.store.records import outage_text
 from opf_assets.store.schedules.current import make_current
-from opf_assets.store.schedules.documents import add_documents
-from opf_assets.store.schedules.needs import add_needs
 from opf_assets.store.schedules.points import Whose, add_schedule, cells
 from opf_assets.store.schedules.records import ScheduleEntry, ScheduleSummary, question_id
+from opf_assets.store.security import SECURITY_FIGURES
 
 
 def add_schedule_entry(db: Session, entry: ScheduleEntry) -> None:
     """Store it and make it current, unless its id is stored."""
     if db.value("SELECT 1 FROM history.schedules WHERE schedule_id = $id", id=entry.schedule_id):
         return
-    key, problem, result = db.next_key("solves", "solve_key"), entry.problem, entry.result
-    documents: dict[str, object] = {
-        part.id: part for part in (problem.rules, problem.stores, problem.reserve)
-    }
-    if certificate := result.certificate:  # its needs are stored apart, as other certificates share them
-        documents[certificate.id] = replace(certificate, needs=())
-    add_documents(db, documents)
+    key, problem, result = next_solve_key(db), entry.problem, entry.result
+    add_documents(db, {part.id: part for part in (problem.rules, problem.stores, problem.reserve)})
     forecast = entry.sources.forecast
     keys = {
         "schedule_key": key,
         "network_key": add_case(db, replace(entry.case, network=problem.network)),
         "forecast_key": forecast_key(db, forecast) if forecast else None,
     }
-    db.insert("schedules", [keys | _head(entry)])
-    solve = {"solve_key": key, "solve_id": entry.schedule_id, "is_schedule": True}
     head = keys | _head(entry)
-    shared = ("case_name", "case_version", "network_key", "certificate_id", "created_at")
-    db.insert("solves", [solve | {name: head[name] for name in shared}])
+    db.insert("schedules", [head])
+    add_solve(db, head, problem, result, entry.loaded_needs, entry.request)
     _add_periods(db, key, entry)
     _add_schedules(db, key, problem, result)
     _add_lists(db, key, problem, result)
-    add_needs(db, key, entry)
     make_current(db, entry.schedule_id, "solved", entry.origin, forecast)
 
 
@@ -89,7 +82,8 @@ def _head(entry: ScheduleEntry) -> Row:
     problem, result, sources, case = entry.problem, entry.result, entry.sources, entry.case
     summary, first = asdict(ScheduleSummary.of(entry)), sources.periods[0].time
     summary["case_name"], summary["hours"] = summary.pop("case"), summary.pop("total_hours")
-    return summary | {
+    return {name: value for name, value in summary.items() if name not in SECURITY_FIGURES} | {
+        "security_id": problem.security.id if problem.security else "",
         "created_at": entry.created_at,
         "case_version": problem.network.version,
         "case_source": case.source,

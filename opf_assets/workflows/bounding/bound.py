@@ -1,8 +1,9 @@
 """Bounding instances: read what helps, solve with no connection open, commit."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.work import Cluster
@@ -18,10 +19,13 @@ from opf_assets.workflows.inputs.forecasts import OpenForecast, ingest_forecast
 
 
 def bound_instance(
-    job: Job, conditions: Conditions | None = None, period: ForecastPeriod | None = None
+    job: Job,
+    conditions: Conditions | None = None,
+    period: ForecastPeriod | None = None,
+    cluster: Cluster | None = None,
 ) -> Summary:
     """Solve and store one instance; with no conditions, the case's own."""
-    (summary,) = commit(job.database, [solve_instance(job, conditions, period)])
+    (summary,) = commit(job.database, [solve_instance(job, conditions, period, cluster)])
     return summary
 
 
@@ -36,7 +40,17 @@ def bound_periods(
     """Solve the periods, each warmed by those before it. Yields them in order, once they are committed.
 
     On Dask, the first is solved here to refresh the case's cuts, and the others apart, in no fixed order.
+    Secure periods go one at a time, so that each starts from what the last one proved, and share out their
+    outages instead.
     """
+    if job.security:
+        with open_cluster(workers, scheduler) as cluster:
+            for period in takewhile(lambda _: not job.watch.expired(), periods):
+                job.watch.tally.begin(f"{job.case.network.name} {period.label or ''}".rstrip())
+                summary = bound_instance(job, conditions_of(period), period, cluster)
+                job.watch.tally.finish()
+                yield summary
+        return
     on_dask = (workers, scheduler) != (None, None) and job.settings.method != "replay"
     here, rest = (periods[:1], periods[1:]) if on_dask else (periods, ())
     for batch in run_tasks(job, (Task(conditions_of(period), period) for period in here), len(here)):
@@ -61,6 +75,15 @@ def bound_apart(
     return run_tasks(replace(job, settings=settings), tasks, count, cluster)
 
 
+def cluster_for_one(job: Job, workers: int | None, scheduler: str | None) -> AbstractContextManager[Cluster]:
+    """For the outages of a single instance."""
+    if job.security is None and (workers, scheduler) != (None, None):
+        raise InputError(
+            "--workers and --scheduler share out periods or outages, and one plain instance has neither"
+        )
+    return open_cluster(workers, scheduler)
+
+
 def require_solvable_apart(job: Job) -> None:
     """Raise once for what would make every instance fail."""
     if job.settings.method == "replay":
@@ -69,7 +92,13 @@ def require_solvable_apart(job: Job) -> None:
 
 
 def bound_forecast(
-    job: Job, forecast: OpenForecast, periods: Sequence[ForecastPeriod], only_changed: bool = False
+    job: Job,
+    forecast: OpenForecast,
+    periods: Sequence[ForecastPeriod],
+    only_changed: bool = False,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Iterator[Summary]:
     """Store the forecast and bound those of its periods.
 
@@ -84,7 +113,9 @@ def bound_forecast(
         if only_changed:
             raise
     standing = (
-        reuse_answers(job.database, forecast, periods, job.settings, job.outage) if only_changed else {}
+        reuse_answers(job.database, forecast, periods, job.settings, job.outage, job.security)
+        if only_changed
+        else {}
     )
     if len(periods) > 1:
         job.watch.tally.expect(sum(period.index not in standing for period in periods), "period")
@@ -92,4 +123,6 @@ def bound_forecast(
         if answered:
             yield from (standing[period.index] for period in run)
         else:
-            yield from bound_periods(job, list(run), forecast.conditions)
+            yield from bound_periods(
+                job, list(run), forecast.conditions, workers=workers, scheduler=scheduler
+            )

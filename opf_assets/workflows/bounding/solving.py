@@ -6,9 +6,12 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from opf_assets.cluster.runner import open_runner
 from opf_assets.cluster.solves import SolveCall, Solved, solve_one
+from opf_assets.cluster.work import Cluster
 from opf_assets.errors import InputWarning
 from opf_assets.grid import Conditions, Instance, Outage
+from opf_assets.grid.problem import Problem
 from opf_assets.processes import Caller
 from opf_assets.result import Result
 from opf_assets.settings import Settings
@@ -16,6 +19,7 @@ from opf_assets.store.commit import take_in_spool
 from opf_assets.store.file import spool
 from opf_assets.store.file.database import Database, Unavailable
 from opf_assets.store.records import Case, Entry, ForecastPeriod, Origin, Start, new_bound_id
+from opf_assets.store.security import SecurityRequest
 from opf_assets.store.warm import read_start
 from opf_assets.watch import Watch
 
@@ -32,6 +36,7 @@ class Job:
     outage: Outage = field(default_factory=Outage)
     watch: Watch = field(default_factory=Watch)
     origin: Origin = field(default_factory=Origin)
+    security: SecurityRequest | None = None
 
     def conditions(self, given: Conditions | None = None) -> Conditions:
         """Those given, or else the case's own, with the job's outage on top."""
@@ -40,7 +45,14 @@ class Job:
         return replace(given, outage=Outage(*off))
 
     def instance(self, given: Conditions | None = None) -> Instance:
-        return self.settings.applied_to(Instance.of(self.case.network, self.conditions(given)))
+        network, conditions = self.case.network, self.conditions(given)
+        security = self.security.under(network, [conditions]) if self.security else None
+        return self.settings.applied_to(Instance.of(network, conditions, security=security))
+
+    def secured(self, problem: Problem) -> Problem:
+        if self.security is None:
+            return problem
+        return replace(problem, security=self.security.under(problem.network, problem.periods))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +89,14 @@ class Prepared:
     @property
     def call(self) -> SolveCall:
         start = self.start
-        return SolveCall(self.instance, start.warm, self.settings, start.dispatch, start.gap_percent)
+        return SolveCall(
+            self.instance,
+            start.warm,
+            self.settings,
+            start.dispatch,
+            start.gap_percent,
+            secure_start=start.secure,
+        )
 
     def entry(self, solved: Solved) -> Entry:
         job, task = self.job, self.task
@@ -93,16 +112,28 @@ class Prepared:
             task.bound_id,
             code_version=solved.code_version,
             solver_versions=solved.solver_versions,
+            request=job.security,
+            loaded_needs=tuple(need.id for need in self.start.secure.needs) if self.start.secure else (),
         )
 
 
 def solve_instance(
-    job: Job, conditions: Conditions | None = None, period: ForecastPeriod | None = None
+    job: Job,
+    conditions: Conditions | None = None,
+    period: ForecastPeriod | None = None,
+    cluster: Cluster | None = None,
 ) -> Entry:
-    """Solve one instance, warm where the warehouse can help, and leave the commit to the caller."""
+    """Solve one instance, warm where the warehouse can help, and leave the commit to the caller.
+
+    The outages of one with security are worked on by the cluster, or else by this machine's cores.
+    """
     prepared = prepare(job, Task(conditions, period))
     caller = Caller(job.watch.limited_to(prepared.time_limit))
-    return prepared.entry(solve_one(prepared.call, caller))
+    if job.security is None:
+        return prepared.entry(solve_one(prepared.call, caller))
+    problem, buses = Problem.of(prepared.instance), len(job.case.network.bus)
+    with open_runner(problem, caller.watch, buses=buses, cores=job.settings.cores, cluster=cluster) as runner:
+        return prepared.entry(solve_one(prepared.call, caller, runner))
 
 
 def prepare(job: Job, task: Task) -> Prepared:

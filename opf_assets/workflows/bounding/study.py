@@ -5,9 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from opf_assets.arrays import Bools, content_id
+from opf_assets.arrays import content_id
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.work import Cluster
 from opf_assets.errors import InputError
@@ -18,9 +16,11 @@ from opf_assets.store.commit import take_in_spool
 from opf_assets.store.history.settings import settings_id, settings_json
 from opf_assets.store.history.studies import Progress, StudyRecord, begin_study, read_progress
 from opf_assets.store.records import ForecastPeriod, Summary, outage_text
+from opf_assets.store.security import branch_outages
 from opf_assets.workflows.bounding.bound import bound_apart, require_solvable_apart
 from opf_assets.workflows.bounding.solving import Job, Task
 from opf_assets.workflows.inputs.forecasts import OpenForecast
+from opf_assets.workflows.inputs.security import no_branches
 
 
 @dataclass(frozen=True)
@@ -130,23 +130,17 @@ def _periods(scope: Scope) -> Sequence[ForecastPeriod | None]:
 def _contingencies(
     network: Network, scope: Scope, periods: Sequence[ForecastPeriod | None]
 ) -> list[Contingency]:
-    rows = np.flatnonzero(_ever_in_service(network, scope.forecast, periods)) if scope.n_1 else ()
-    outages = [Outage(branches=(int(row) + 1,)) for row in rows]
-    if scope.n_1 and not outages:
-        raise InputError(f"{network.name} has no branch in service, so --n-1 has nothing to switch off")
-    listed = [] if scope.contingencies is None else [read_contingency_list(scope.contingencies, network)]
-    return joined(listed, [Contingency(outage_text(outage), outage) for outage in outages])
-
-
-def _ever_in_service(
-    network: Network, forecast: OpenForecast | None, periods: Sequence[ForecastPeriod | None]
-) -> Bools:
-    """By branch row. A period may put a branch into service that the case has off."""
-    closed: Bools = network.branch[:, Branch.BR_STATUS] != 0
-    if forecast and forecast.version.conditions_id and not closed.all():
-        for period in filter(None, periods):
-            closed |= forecast.conditions(period).changes.applied(network).branch[:, Branch.BR_STATUS] != 0
-    return closed
+    forecast, single = scope.forecast, []
+    if scope.n_1:
+        may_switch_on = (
+            forecast and forecast.version.conditions_id and not network.branch[:, Branch.BR_STATUS].all()
+        )
+        conditions = map(forecast.conditions, filter(None, periods)) if forecast and may_switch_on else ()
+        if not (single := branch_outages(network, conditions)):
+            raise no_branches(network)
+    return joined(
+        [] if scope.contingencies is None else [read_contingency_list(scope.contingencies, network)], single
+    )
 
 
 def _record(

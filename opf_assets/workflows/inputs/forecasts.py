@@ -19,6 +19,7 @@ from opf_assets.formats.forecasts import (
     read_forecast,
     require_matched,
 )
+from opf_assets.formats.forecasts.reader import Matching
 from opf_assets.formats.library import library_files
 from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.store.file.database import Database, Unavailable
@@ -77,25 +78,34 @@ class OpenForecast:
         self.timeline.require([period.index for period in periods], outage.generators if outage else ())
 
 
-def read_inputs(
-    home: Home | None, database: Database, case: Case, inputs: Inputs, given: Mapping[str, Any]
-) -> OpenForecast | None:
-    """The files of one command, read as the home's opf.toml says, under the options `given` and not None."""
-    options = (
-        home.of_case(case.network.name).section("forecasts", ForecastOptions, **given)
+def reading_options(home: Home | None, case_name: str, given: Mapping[str, Any]) -> ForecastOptions:
+    """As the home's opf.toml says, under the options `given` and not None."""
+    return (
+        home.of_case(case_name).section("forecasts", ForecastOptions, **given)
         if home
         else ForecastOptions(**given)
     )
-    if not inputs:
-        return None
-    asked = ForecastOptions(map=given.get("map") or (), where=given.get("where") or ())
-    return apart_from_misread(database, open_forecast(case, inputs, options, asked))
 
 
-def open_forecast(
-    case: Case, inputs: Inputs | str | Path, options: ForecastOptions, asked: ForecastOptions | None = None
-) -> OpenForecast:
-    """Each `map` and `where` of the options that were `asked` for this very reading must match some file."""
+def read_inputs(
+    home: Home | None,
+    database: Database,
+    case: Case,
+    inputs: Inputs,
+    given: Mapping[str, Any],
+    others: Sequence[Matching] = (),
+) -> OpenForecast | None:
+    """The files of one command. Each `map` and `where` that is `given` must match them or the `others`."""
+    options = reading_options(home, case.network.name, given)
+    forecast = open_forecast(case, inputs, options) if inputs else None
+    timeline = forecast.timeline if forecast else Timeline(case.network)
+    if forecast or others:
+        asked = ForecastOptions(map=given.get("map") or (), where=given.get("where") or ())
+        require_matched(asked, [timeline.forecast, *timeline.schedules, *others])
+    return forecast and apart_from_misread(database, forecast)
+
+
+def open_forecast(case: Case, inputs: Inputs | str | Path, options: ForecastOptions) -> OpenForecast:
     inputs, network = inputs if isinstance(inputs, Inputs) else Inputs(inputs), case.network
     loads = inputs.loads
     if isinstance(loads, str | Path):
@@ -106,8 +116,6 @@ def open_forecast(
         for path in dict.fromkeys(paths or ())
     ]
     files: list[Forecast | FleetTable] = [*filter(None, [loads]), *sorted(tables, key=_content)]
-    if asked:
-        require_matched(asked, files)
     timeline, sources = Timeline(network, loads, tables), {one.path: inputs.source(one) for one in tables}
     conditions_id = ""
     if tables or (loads and loads.changes_grid):  # tables name generators, which a case's version does not

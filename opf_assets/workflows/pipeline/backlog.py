@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -22,8 +22,10 @@ from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import options_text
 from opf_assets.workflows.pipeline.folder import CaseFolder, modified
 from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
+from opf_assets.workflows.pipeline.security import FolderSecurity
 
 RULES = "rules"  # stands for a forecast's id in the record that a folder's rules were read
+_NOT_READ = "the folder's files have changed, and are not read yet"
 _parsed = lru_cache(json.loads)  # most periods of a year name the same files
 
 
@@ -91,14 +93,36 @@ class Backlog:
     days: dict[date, Day]
     rules_id: str | None  # of the folder's rules as they are to be read; None unless the case is scheduled
     rules_refused: bool | None  # whether any of their tables is; None while they are not read
+    # Where the case is secured, the same periods with their secure answers. The next fields are of that one.
+    secure: "Backlog | None" = None
+    is_secure: bool = False
+    request_id: str | None = None  # of its `SecurityRequest`; None while the files are not read, or refused
+    refused: str | None = None  # the file
+
+    @property
+    def sides(self) -> list["Backlog"]:
+        """The plain one, and the secure one if there is any."""
+        return [self, self.secure] if self.secure else [self]
+
+    @property
+    def held_up(self) -> str | None:
+        """Why no secure answer can be had."""
+        if not self.is_secure or self.request_id:
+            return None
+        return f"{self.refused} was refused" if self.refused else _NOT_READ
 
     @cached_property
     def version(self) -> str:
         """Of what all the days rest on."""
-        return content_id(self.case_file["case_version"], settings_id(self.settings))
+        secured = [self.secure.request_id or ""] if self.secure else []
+        return content_id(self.case_file["case_version"], settings_id(self.settings), *secured)
 
     def day(self, day: date) -> Day:
         return self.days.get(day, Day())
+
+    def pending(self, day: date) -> int:
+        """How many solves that day lacks, plain and secure."""
+        return sum(len(side.day(day).pending) for side in self.sides)
 
 
 def read_backlog(home: Home, name: str, only: date | None = None, with_days: bool = True) -> Backlog:
@@ -134,17 +158,23 @@ def backlog_in(
     rules_refused = pipeline.readings(db, name, rules_id).get(RULES) if rules_id else False
     if rules_refused is not False:  # with no table, the case's file holds the rules
         unread += [path for path in folder.rules or folder.case_files if path not in unread]
+    security = FolderSecurity.of(home, name, folder)
+    request_id, refused = security.on_record(db, name) if security else (None, None)
+    if security and request_id is None:
+        unread += [path for path in security.files or folder.case_files if path not in unread]
 
     def precedence(forecast: ForecastVersion) -> tuple[bool, float, Path]:
         path = sources[forecast.source][0]
         return forecast.source in current, modified(path), path
 
-    dated: list[tuple[date, Slot]] = []
-    if with_days and sources:
-        dated += _forecast_slots(db, sorted(present, key=precedence), readings, settings, calendar, only)
-    elif with_days:
-        dated.append(_own_slot(db, case_file, settings, calendar))
-    return Backlog(
+    def slots(request_id: str) -> list[tuple[date, Slot]]:
+        if with_days and sources:
+            files = sorted(present, key=precedence)
+            return list(_forecast_slots(db, files, readings, settings, request_id, calendar, only))
+        return [_own_slot(db, case_file, settings, request_id, calendar)] if with_days else []
+
+    dated = slots("")
+    plain = Backlog(
         name=name,
         case_file=case_file,
         settings=settings,
@@ -158,6 +188,16 @@ def backlog_in(
         rules_id=rules_id,
         rules_refused=rules_refused,
     )
+    if security is None:
+        return plain
+    secure = replace(plain, is_secure=True, request_id=request_id, refused=refused)
+    if request_id:
+        dated = slots(request_id)
+    else:
+        dated = [
+            (day, replace(slot, bound_id=None, shown_id=None, waiting=secure.held_up)) for day, slot in dated
+        ]
+    return replace(plain, secure=replace(secure, slots=[slot for _, slot in dated], days=_by_day(dated)))
 
 
 def _forecast_slots(
@@ -165,6 +205,7 @@ def _forecast_slots(
     present: list[ForecastVersion],
     readings: Mapping[str, bool],
     settings: Settings,
+    request_id: str,
     calendar: PipelineOptions,
     only: date | None,
 ) -> Iterator[tuple[date, Slot]]:
@@ -179,24 +220,28 @@ def _forecast_slots(
     if not dated:
         return
     questions = [Question(period.label, *ids) for _, period, ids in dated]
-    answers = find_answers(db, present[0].case_name, present[0].case_version, questions, settings)
+    answers = find_answers(
+        db, present[0].case_name, present[0].case_version, questions, settings, request_id=request_id
+    )
     for (day, period, ids), question in zip(dated, questions, strict=True):
         forecast, answer = period.forecast, answers.get(question, Answer())
         if answer.bound_id:
             waiting = None
         elif forecast.id not in readings:
-            waiting = "the folder's files have changed, and are not read yet"
+            waiting = _NOT_READ
         else:
             waiting = period.waiting
         yield day, Slot(period, *ids, forecast.created_at, answer.bound_id, answer.shown_id, waiting)
 
 
 def _own_slot(
-    db: Session, case_file: Row, settings: Settings, calendar: PipelineOptions
+    db: Session, case_file: Row, settings: Settings, request_id: str, calendar: PipelineOptions
 ) -> tuple[date, Slot]:
     name, version, arrived = case_file["case_name"], case_file["case_version"], case_file["created_at"]
     question = Question(None, Loads.of(cases.read_network(db, name, version)).id)
-    answer = find_answers(db, name, version, [question], settings).get(question, Answer())
+    answer = find_answers(db, name, version, [question], settings, request_id=request_id).get(
+        question, Answer()
+    )
     slot = Slot(None, question.load_id, "", "", arrived, answer.bound_id, answer.shown_id)
     return calendar.day_of(None, arrived), slot
 

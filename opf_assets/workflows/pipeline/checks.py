@@ -23,10 +23,18 @@ from opf_assets.text import counted
 from opf_assets.verification.given import check_rating
 from opf_assets.workflows.pipeline.backlog import Backlog, Slot
 from opf_assets.workflows.pipeline.plan import Plan
+from opf_assets.workflows.results.verify import verify
 from opf_assets.workflows.scheduling.verify import verify_schedule
 
 _ROUNDING = 1e-9  # relative: two evaluations of one sum may differ by this much
 _DAMAGE = (OpfError, ValueError, IndexError)
+_OF_POINTS = (
+    "dispatch",
+    "upper_bound",
+    "relief",
+    "given_dispatch",
+    "outage_points",
+)  # checks of `opf verify`
 _BUSES_AT_ONCE = 50_000  # of results read in one session, which keeps writers out while it lasts
 
 
@@ -65,6 +73,17 @@ def _recheck(database: Database, network: Network, answers: Sequence[Summary]) -
     return findings
 
 
+def recheck_secure(database: Database, answers: Sequence[Summary]) -> Findings:
+    """As `opf verify` finds. An archive that was moved away must not fail its days."""
+    findings = Findings()
+    for answer in answers:
+        for check in verify(database, answer.bound_id).checks:
+            if not check.passed and check.name != "archive":
+                found = findings.dispatch if check.name in _OF_POINTS else findings.certificate
+                found.append(f"{named(answer)}: {check.name}: {check.detail}")
+    return findings
+
+
 def crossed_bounds(answers: Sequence[Summary]) -> list[str]:
     """A dispatch is feasible only to a tolerance, so its cost may lie below the bound by as little."""
     return [
@@ -98,8 +117,10 @@ def lateness(backlog: Backlog, max_age_hours: float, moment: datetime) -> list[s
     found = []
     if times and is_old(max(times)):
         found.append(f"no forecast has arrived for, or in, the last {max_age_hours:g} hours")
-    if waiting := sum(is_old(slot.arrived) for day in backlog.days.values() for slot in day.pending):
-        found.append(f"periods still without a bound after {max_age_hours:g} hours: {waiting}")
+    for side in backlog.sides:
+        if waiting := sum(is_old(slot.arrived) for day in side.days.values() for slot in day.pending):
+            bound = "a secure bound" if side.is_secure else "a bound"
+            found.append(f"periods still without {bound} after {max_age_hours:g} hours: {waiting}")
     return found
 
 
@@ -110,6 +131,8 @@ def waiting(plan: Plan) -> list[str]:
         if slot.waiting:
             alike[slot.waiting.replace(slot.label or "\0", "")].append(slot)
     periods = [f"{counted(len(slots), 'period')} must wait: {slots[0].waiting}" for slots in alike.values()]
+    if (secure := plan.backlog.secure) and secure.held_up:
+        periods.append(f"the secure results must wait: {secure.held_up}")
     return periods + plan.faults
 
 
@@ -126,9 +149,10 @@ def failures(solved: Sequence[Summary]) -> list[str]:
 
 
 def named(answer: Summary | ScheduleSummary) -> str:
+    kind = "secure " if answer.secure else ""
     if isinstance(answer, ScheduleSummary):
-        return f"schedule {answer.schedule_id} (from {answer.first_period})"
-    return f"bound {answer.bound_id}" + (f" ({answer.period})" if answer.period else "")
+        return f"{kind}schedule {answer.schedule_id} (from {answer.first_period})"
+    return f"{kind}bound {answer.bound_id}" + (f" ({answer.period})" if answer.period else "")
 
 
 def _evidence(

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
 from opf_assets.store.file.session import Session
 from opf_assets.store.history.scheduled_days import stored_days
-from opf_assets.store.history.standings import Place, Standing, read_standings
+from opf_assets.store.history.standings import BOUNDS, SCHEDULES, Place, Standing, read_standings, subject_of
 from opf_assets.store.records import ForecastPeriod, ForecastVersion
-from opf_assets.store.schedules.records import SCHEDULES
 from opf_assets.workflows.current import (
     Fate,
     PresentFile,
@@ -23,41 +23,68 @@ from opf_assets.workflows.pipeline.backlog import Backlog, Slot, backlog_in
 from opf_assets.workflows.pipeline.folder import CaseFolder
 from opf_assets.workflows.pipeline.options import PipelineOptions
 from opf_assets.workflows.pipeline.plan import Plan, Planner
+from opf_assets.workflows.pipeline.security import FolderSecurity
 
 
 def record_current(home: Home, name: str, day: date | None = None) -> None:
     """For all the case's periods, or for those of one day."""
     folder = CaseFolder.of(home, name)
+    is_secured = FolderSecurity.of(home, name, folder) is not None
 
-    def changes(db: Session) -> list[Standing]:
-        backlog = backlog_in(db, home, folder, name, day)
+    def changes(secure: bool, db: Session) -> list[Standing]:
+        def read(only: date | None) -> Backlog:
+            return backlog_in(db, home, folder, name, only).sides[-1 if secure else 0]
+
+        subject = subject_of(BOUNDS, secure)
+        if secure and not is_secured:
+            return _no_longer_sought(read_standings(db, name, subject=subject))
+        backlog = read(day)
         if day is None:
             return _of_the_folder(db, backlog, folder)
         calendar = PipelineOptions.of_case(home, name)
         if not all(slot.period and calendar.covers(slot.period.time) for slot in backlog.slots):
             # These go under the day on which they arrived, so another day may have the same label.
-            return _of_the_folder(db, backlog_in(db, home, folder, name), folder)
-        recorded = read_standings(db, name, {slot.label for slot in backlog.slots if slot.label})
-        return changes_to_record(db, recorded, _wanted(backlog))
+            return _of_the_folder(db, read(None), folder)
+        recorded = read_standings(db, name, {slot.label for slot in backlog.slots if slot.label}, subject)
+        return changes_to_record(db, recorded, _wanted(backlog), subject=subject)
 
-    record(home.database, changes)
+    record(home.database, partial(changes, False), BOUNDS)
+    if is_secured or day is None:
+        record(home.database, partial(changes, True), subject_of(BOUNDS, True))
 
 
 def record_current_schedules(planner: Planner) -> None:
+    for secure in (False, True):
+        _record_current_schedules(planner, secure)
+
+
+def _record_current_schedules(planner: Planner, secure: bool) -> None:
     """Those that no day begins with are settled first, since a day may start from one that is kept."""
     absent: list[Standing] = []
+    subject = subject_of(SCHEDULES, secure)
 
     def changes(db: Session) -> list[Standing]:
-        recorded = read_standings(db, planner.name, subject=SCHEDULES)
+        recorded = read_standings(db, planner.name, subject=subject)
+        if secure and FolderSecurity.of(planner.home, planner.name, planner.folder) is None:
+            return _no_longer_sought(recorded)
         if not (planner.rules or any(one.by_pipeline and one.answer_id for one in recorded.values())):
             return []
-        plan = planner.plan(db)
+        plan = planner.plan(db).sides[-1 if secure else 0]
         absent[:] = _of_absent_days(db, plan, planner.folder, recorded)
-        return absent or changes_to_record(db, recorded, _of_days(plan), subject=SCHEDULES)
+        return absent or changes_to_record(db, recorded, _of_days(plan), subject=subject)
 
-    record(planner.home.database, changes, SCHEDULES)
+    record(planner.home.database, changes, subject)
     if absent:
-        record(planner.home.database, changes, SCHEDULES)
+        record(planner.home.database, changes, subject)
+
+
+def _no_longer_sought(recorded: Mapping[Place, Standing]) -> list[Standing]:
+    """Secure answers that nothing would keep up to date any more. Those of past forecasts are kept."""
+    return [
+        replace(one, answer_id=None, reason="withdrawn", source=None, forecast_id=None)
+        for one in recorded.values()
+        if one.by_pipeline and one.reason != "withdrawn" and not one.is_kept
+    ]
 
 
 def _of_absent_days(
@@ -82,7 +109,7 @@ def _of_absent_days(
         is_displaced = standing.by_pipeline or (plan.days and not standing.outage)
         return "withdrawn" if is_displaced else "untouched"
 
-    return changes_to_record(db, recorded, [], absent, fate, SCHEDULES)
+    return changes_to_record(db, recorded, [], absent, fate, subject_of(SCHEDULES, backlog.is_secure))
 
 
 def _of_days(plan: Plan) -> list[Standing]:
@@ -94,10 +121,11 @@ def _of_days(plan: Plan) -> list[Standing]:
 
 
 def _of_the_folder(db: Session, backlog: Backlog, folder: CaseFolder) -> list[Standing]:
-    recorded = read_standings(db, backlog.name)
+    subject = subject_of(BOUNDS, backlog.is_secure)
+    recorded = read_standings(db, backlog.name, subject=subject)
     absent = absent_from(recorded, {slot.label for slot in backlog.slots})
     fate = partial(_fate, _revisions(db, backlog, absent), backlog, folder)
-    return changes_to_record(db, recorded, _wanted(backlog), absent, fate)
+    return changes_to_record(db, recorded, _wanted(backlog), absent, fate, subject)
 
 
 def _revisions(db: Session, backlog: Backlog, absent: list[Standing]) -> Revisions:

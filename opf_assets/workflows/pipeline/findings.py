@@ -17,7 +17,7 @@ class Findings:
         self.read: set[str] = set()  # the files whose earlier problems no longer count
 
     def messages(self, kind: str) -> list[str]:
-        return [one.message for one in self.problems if one.kind == kind]
+        return list(dict.fromkeys(one.message for one in self.problems if one.kind == kind))
 
     def add(self, kind: Literal["refused", "unfinished", "warning"], path: Path, message: str) -> None:
         self.read.add(str(path))

@@ -15,6 +15,7 @@ from opf_assets.store.records import Registration
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.arrivals import case_path, digest
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS, forecast_source
+from opf_assets.workflows.inputs.security import LISTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,11 @@ class CaseFolder:
         return self._files_of(RULE_KINDS)
 
     @cached_property
+    def lists(self) -> dict[Path, str | None]:
+        """As `tables`, of the lists of contingencies."""
+        return self._files_of([LISTS])
+
+    @cached_property
     def tables_id(self) -> str:
         """Identifies all that turns a file of loads into periods. The case's file names the generators."""
         return _id_of(self.case_files | self.tables if self.tables else {})
@@ -70,7 +76,7 @@ class CaseFolder:
 
     def take_digests(self) -> None:
         """Before a session is opened, since hashing must not keep writers out."""
-        _ = self.forecasts, self.tables_id, self.rules_id
+        _ = self.forecasts, self.tables_id, self.rules_id, self.lists
 
     def _files_of(self, kinds: Iterable[str]) -> dict[Path, str | None]:
         return {path: digest(path) for kind in kinds for path in forecast_files(self.path / kind)}

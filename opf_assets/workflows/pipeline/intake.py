@@ -40,6 +40,7 @@ from opf_assets.workflows.pipeline.folder import CaseFolder, modified
 from opf_assets.workflows.pipeline.options import PipelineOptions, is_scheduled
 from opf_assets.workflows.pipeline.plan import Plan, Planner
 from opf_assets.workflows.pipeline.problems import record_problems, unused_folders
+from opf_assets.workflows.pipeline.security import FolderSecurity
 from opf_assets.workflows.results.prune import prune_expired
 
 
@@ -67,10 +68,11 @@ def take_in(home: Home, name: str, complete: Collection[str] = ()) -> Intake:
         case = ingest_case(home.database, folder.registered)
     except InputError as error:
         findings.add("refused", case_path(folder.registered.source), str(error))
-        record_problems(home, name, findings, [*folder.loads, *folder.tables, *folder.rules])
+        record_problems(home, name, findings, [*folder.loads, *folder.tables, *folder.rules, *folder.lists])
         raise
     _take_in_forecasts(home, case, folder, complete, findings)
     planner = _take_in_rules(home, name, folder, complete, findings)
+    _take_in_security(home, case, folder, complete, findings)
     record_current(home, name)
     record_current_schedules(planner)
     plan = planner.plan()
@@ -98,12 +100,30 @@ def _take_in_rules(
     return planner
 
 
+def _take_in_security(
+    home: Home, case: Case, folder: CaseFolder, complete: Collection[str], findings: Findings
+) -> None:
+    """The lists are stored with each result. This only notes what they ask for, or what is wrong in them."""
+    if (security := FolderSecurity.of(home, case.network.name, folder)) is None:
+        return
+    with home.database.read() as db:
+        request_id, refused = security.on_record(db, case.network.name)
+    settle_seconds = PipelineOptions.of(home).settle_seconds
+    unknown = [path for path, sha256 in security.files.items() if sha256 not in complete]
+    unfinished = [path for path in unknown if not is_settled(path, settle_seconds)]
+    if unfinished and not (request_id or refused):
+        findings.add_unfinished(unfinished)
+    elif request_id is None:
+        security.take_in(home.database, case.network, findings)
+
+
 def _take_in_forecasts(
     home: Home, case: Case, folder: CaseFolder, complete: Collection[str], findings: Findings
 ) -> None:
     name, settle_seconds = case.network.name, PipelineOptions.of(home).settle_seconds
     backlog = read_backlog(home, name, with_days=False)
-    unread = [path for path in backlog.unread if path not in folder.case_files and path not in folder.rules]
+    read_later = folder.case_files | folder.rules | folder.lists
+    unread = [path for path in backlog.unread if path not in read_later]
     complete = {*complete, *(forecast.sha256 for forecast in backlog.forecasts)}  # read whole before
     unfinished = [p for p in unread if digest(p) not in complete and not is_settled(p, settle_seconds)]
     findings.add_unfinished(unfinished)

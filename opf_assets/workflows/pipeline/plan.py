@@ -88,6 +88,11 @@ class PlannedDay:
 class Plan:
     backlog: Backlog
     days: list[PlannedDay] = field(default_factory=list)  # each after the one that it starts from
+    secure: "Plan | None" = None  # the same days with their secure schedules, where the case is secured
+
+    @property
+    def sides(self) -> list["Plan"]:
+        return [self, self.secure] if self.secure else [self]
 
     def under(self, day: date) -> list[PlannedDay]:
         return [one for one in self.days if one.filed_under == day]
@@ -130,6 +135,11 @@ class Planner:
             with reading(self.home.database) as own:
                 return self.plan(own)
         backlog = backlog_in(db, self.home, self.folder, self.name)
+        return replace(
+            self._plan(db, backlog), secure=self._plan(db, backlog.secure) if backlog.secure else None
+        )
+
+    def _plan(self, db: Session, backlog: Backlog) -> Plan:
         if self.rules is None:
             return Plan(backlog)
         days = _days(backlog, PipelineOptions.of_case(self.home, self.name))
@@ -137,6 +147,8 @@ class Planner:
         self._findings = None  # they are told once
         if backlog.rules_refused is None or self.rules.network.version != backlog.case_file["case_version"]:
             return Plan(backlog, [_unread(day) for day in days])
+        if held_up := backlog.held_up:
+            return Plan(backlog, [replace(day, fault=held_up, is_unread=not backlog.refused) for day in days])
         if isinstance(rules, str):
             return Plan(backlog, [replace(day, fault=rules) for day in days])
         return Plan(backlog, list(_Chain(db, backlog, self.rules, *rules).planned(days)))
@@ -184,9 +196,9 @@ class _Chain:
     ) -> None:
         self._db, self._backlog, self._tables, self._rules, self._stores = db, backlog, tables, rules, stores
         self._stored: dict[tuple[PeriodKey, ...], list[StoredDay]] = defaultdict(list)
-        asked = (tables.network.version, settings_id(backlog.settings), "")
+        asked = (tables.network.version, settings_id(backlog.settings), "", backlog.request_id or "")
         for one in stored_days(db, backlog.name):
-            if (one.case_version, one.settings_id, one.outage) == asked:
+            if (one.case_version, one.settings_id, one.outage, one.request_id) == asked:
                 self._stored[one.periods].append(one)
 
     def planned(self, days: Sequence[PlannedDay]) -> Iterator[PlannedDay]:
@@ -219,7 +231,13 @@ class _Chain:
             why_free = f"{before.name} has no schedule"
         else:
             if begins:
-                handover = handover_at(self._db, self._tables.network, self._stores.names, begins)
+                handover = handover_at(
+                    self._db,
+                    self._tables.network,
+                    self._stores.names,
+                    begins,
+                    is_secure=self._backlog.is_secure,
+                )
             why_free = f"no schedule ends at {terms.periods[0].label}"
         if before and handover is None:
             terms = replace(terms, rules=without_past(terms.rules))

@@ -15,14 +15,16 @@ from opf_assets.formats.rules.reader import RULE_KINDS
 from opf_assets.store.history import problems as stored
 from opf_assets.store.history.problems import FileProblem
 from opf_assets.store.history.standings import last_change_with_no_solve
-from opf_assets.workflows.home import Home
+from opf_assets.workflows.home import Home, SecurityOptions
 from opf_assets.workflows.inputs.arrivals import digest
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
+from opf_assets.workflows.inputs.security import LISTS
 from opf_assets.workflows.pipeline.checks import waiting
 from opf_assets.workflows.pipeline.findings import Findings
 from opf_assets.workflows.pipeline.folder import CaseFolder, registrations
 from opf_assets.workflows.pipeline.options import is_scheduled
 from opf_assets.workflows.pipeline.plan import read_plan
+from opf_assets.workflows.pipeline.security import FolderSecurity
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def case_problems(home: Home, name: str) -> list[Problem]:
     explained = {one.source for one in of_files if one.kind != "warning"}
     if explained:  # a refused file leaves the tables unread too
         folder = CaseFolder.of(home, name)
-        explained |= set(map(str, [*folder.tables, *folder.rules]))
+        explained |= set(map(str, [*folder.tables, *folder.rules, *folder.lists]))
     found += [Problem("unread", str(path)) for path in plan.backlog.unread if str(path) not in explained]
     found += [Problem("note", f"{note[0].upper()}{note[1:]}.") for day in plan.days for note in day.notes]
     return found + [Problem("waiting", message) for message in waiting(plan)]
@@ -67,18 +69,24 @@ def case_problems(home: Home, name: str) -> list[Problem]:
 
 def unused_folders(home: Home, name: str) -> list[str]:
     """Those in a case's folder whose names are nearly those of its tables' folders, and rules not in use."""
-    folder, kinds = home.forecast_folder(name), (*TABLE_KINDS, *RULE_KINDS)
+    folder, kinds = home.forecast_folder(name), (*TABLE_KINDS, *RULE_KINDS, LISTS)
     found = [
         f"{path} is not read. Did you mean {near[0]}?"
         for path in sorted(folder.glob("*/"))
         if path.name not in kinds and (near := get_close_matches(path.name.lower(), kinds, 1, 0.8))
     ]
     with suppress(InputError):  # a mistake in opf.toml is told elsewhere
+        is_secured = FolderSecurity.of(home, name, CaseFolder.of(home, name)) is not None
+        if not is_secured and home.of_case(name).security("pipeline") != SecurityOptions():
+            found.append(
+                f"{home.config_path}: response and emergency are not used for {name}, which has no outages "
+                f"to survive. Set n_1 = true under [pipeline], or put a list into {folder / LISTS}."
+            )
         if not is_scheduled(home, name):
             found += [
                 f"{folder / kind} is not read. To schedule {name}, set schedule = true under [pipeline]."
                 for kind in RULE_KINDS
-                if any((folder / kind).glob("[!.]*"))
+                if any((folder / kind).glob("[!.]*")) and not (is_secured and kind == "units")
             ]
     return found
 
@@ -117,6 +125,7 @@ def report_state(home: Home) -> str:
         found += unused_folders(home, name)
         try:
             home.of_case(name).settings()
+            home.of_case(name).security("bound", "pipeline")
             home.of_case(name).section("forecasts", ForecastOptions)
             if is_scheduled(home, name):  # the rules decide which days cannot be scheduled
                 found.append(CaseFolder.of(home, name).rules_id)

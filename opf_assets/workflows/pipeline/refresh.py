@@ -1,17 +1,19 @@
 """The steps of the pipeline: bound what one of a case's days lacks, and tighten the case."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
 import filelock
 
 from opf_assets.arrays import content_id
-from opf_assets.errors import OpfError
+from opf_assets.errors import InputWarning, OpfError
 from opf_assets.grid import Conditions, Network
 from opf_assets.store.commit import take_in_spool
+from opf_assets.store.file.session import Session
 from opf_assets.store.history.cases import read_network
 from opf_assets.store.history.forecasts import period_conditions
 from opf_assets.store.history.results import read_summaries
@@ -22,8 +24,10 @@ from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import ingest_case
 from opf_assets.workflows.pipeline.backlog import Backlog, read_backlog
 from opf_assets.workflows.pipeline.current import record_current
+from opf_assets.workflows.pipeline.findings import Findings
 from opf_assets.workflows.pipeline.folder import CaseFolder
 from opf_assets.workflows.pipeline.options import PipelineOptions
+from opf_assets.workflows.pipeline.security import FolderSecurity
 from opf_assets.workflows.tightening.conditions import spanning
 from opf_assets.workflows.tightening.tighten import tighten_case
 
@@ -44,6 +48,11 @@ class DayResults:
     solved: list[Summary]  # just now, failures included
     answers: list[Summary]  # one for each period that has one
     waiting: int  # periods that cannot be solved yet
+    secure: "DayResults | None" = None  # the same of its secure answers, where the case is secured
+
+    @property
+    def sides(self) -> list["DayResults"]:
+        return [self, self.secure] if self.secure else [self]
 
 
 def bound_day(
@@ -62,21 +71,41 @@ def bound_day(
         backlog = read_backlog(home, name, day)
         job = job_of(home, backlog, origin, watch)
         network, solved = job.case.network, []
-        for summary in _solve_pending(job, backlog, day, solver):
-            announce(summary)
-            solved.append(summary)
+        for side in backlog.sides:
+            if side.day(day).pending and not watch.expired() and (own := job_for_side(home, side, job)):
+                for summary in _solve_pending(own, side, day, solver):
+                    announce(summary)
+                    solved.append(summary)
     if watch.expired():
         raise OpfError(INTERRUPTED)
     take_in_spool(database)
     record_current(home, name, day)
     backlog = read_backlog(home, name, day)
-    bound_ids = [slot.bound_id for slot in backlog.day(day).slots if slot.bound_id]
     with database.read() as db:
-        summaries = read_summaries(db, bound_ids)
         if backlog.case_file["case_version"] != network.version:  # edited during the solves
             network = read_network(db, name, backlog.case_file["case_version"])
-    waiting = sum(slot.waiting is not None for slot in backlog.day(day).slots)
-    return DayResults(backlog, network, solved, [summaries[bound_id] for bound_id in bound_ids], waiting)
+        plain, *secure = (_results(db, side, day, network, solved) for side in backlog.sides)
+    return replace(plain, secure=next(iter(secure), None))
+
+
+def _results(db: Session, side: Backlog, day: date, network: Network, solved: list[Summary]) -> DayResults:
+    slots, own = side.day(day).slots, [one for one in solved if one.secure == side.is_secure]
+    bound_ids = [slot.bound_id for slot in slots if slot.bound_id]
+    summaries, waiting = read_summaries(db, bound_ids), sum(slot.waiting is not None for slot in slots)
+    return DayResults(side, network, own, [summaries[bound_id] for bound_id in bound_ids], waiting)
+
+
+def job_for_side(home: Home, side: Backlog, job: Job) -> Job | None:
+    """With the folder's security if that side is the secure one. None if its files have changed meanwhile."""
+    if not side.is_secure:
+        return job
+    security = FolderSecurity.of(home, side.name, CaseFolder.of(home, side.name))
+    with home.database.read() as db:
+        if security is None or security.on_record(db, side.name)[0] != side.request_id:
+            return None
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # the reading has given them
+        request = security.take_in(home.database, job.case.network, Findings())
+    return replace(job, security=request) if request and request.id == side.request_id else None
 
 
 def job_of(home: Home, backlog: Backlog, origin: Origin, watch: Watch) -> Job:

@@ -1,7 +1,7 @@
 """The pipeline's step that schedules one of a case's days."""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -14,6 +14,7 @@ from opf_assets.errors import OpfError
 from opf_assets.formats.rules.series import lengths_in_words
 from opf_assets.grid.problem import Problem
 from opf_assets.store.commit import commit_schedule, take_in_spool
+from opf_assets.store.file.session import Session
 from opf_assets.store.history.forecasts import period_conditions
 from opf_assets.store.records import Origin
 from opf_assets.store.schedules.reading import read_summary
@@ -22,10 +23,11 @@ from opf_assets.watch import Watch
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.inputs.forecasts import TABLE_KINDS
+from opf_assets.workflows.pipeline.backlog import Backlog
 from opf_assets.workflows.pipeline.current import record_current_schedules
 from opf_assets.workflows.pipeline.options import ClusterOptions, PipelineOptions
 from opf_assets.workflows.pipeline.plan import Plan, PlannedDay, Planner, Terms
-from opf_assets.workflows.pipeline.refresh import INTERRUPTED, job_of
+from opf_assets.workflows.pipeline.refresh import INTERRUPTED, job_for_side, job_of
 from opf_assets.workflows.scheduling.solving import solve_entry
 
 
@@ -35,6 +37,11 @@ class DaySchedules:
     days: list[PlannedDay]  # one, unless periods from outside the calendar are filed with it
     solved: list[ScheduleSummary]  # just now
     answers: list[ScheduleSummary]  # one for each of the days that has one
+    secure: "DaySchedules | None" = None  # the same of its secure schedules, where the case is secured
+
+    @property
+    def sides(self) -> list["DaySchedules"]:
+        return [self, self.secure] if self.secure else [self]
 
 
 def schedule_day(
@@ -47,34 +54,46 @@ def schedule_day(
     cluster: ClusterOptions,
 ) -> DaySchedules:
     """Solve that day unless it has its answer, and before it the earlier ones that it waits for."""
-    database, solved = home.database, dict[str, ScheduleSummary]()
+    database, solved = home.database, dict[tuple[bool, str], ScheduleSummary]()
     with filelock.FileLock(database.beside("days") / content_id(name, "schedules")):
         take_in_spool(database)
         planner = Planner(home, name)
         plan = planner.plan()
-        while (due := _next_to_solve(plan, day, solved)) and due.terms and not watch.expired():
-            job = job_of(home, plan.backlog, origin, watch)
-            problem, sources = _problem(job, due, due.terms), _sources(home, due, due.terms)
+        while (found := next(_to_solve(plan, day, solved), None)) and not watch.expired():
+            side, due, terms = found
+            if (job := job_for_side(home, side, job_of(home, side, origin, watch))) is None:
+                break
+            problem, sources = job.secured(_problem(job, due, terms)), _sources(home, due, terms)
             with open_cluster(cluster.workers, cluster.scheduler) as workers:
                 entry = solve_entry(job, problem, sources, workers)
             commit_schedule(database, entry)
             take_in_spool(database)
-            solved[due.name] = ScheduleSummary.of(entry)
-            announce(solved[due.name])
+            solved[side.is_secure, due.name] = ScheduleSummary.of(entry)
+            announce(solved[side.is_secure, due.name])
             planner = Planner(home, name)  # the files may have changed meanwhile
             plan = planner.plan()
         record_current_schedules(planner)
     if watch.expired():
         raise OpfError(INTERRUPTED)
-    days = plan.under(day)
     with database.read() as db:
-        answers = [read_summary(db, one.stored.schedule_id) for one in days if one.stored]
-    return DaySchedules(plan, days, list(solved.values()), answers)
+        plain, *secure = (_results(db, side, day, solved.values()) for side in plan.sides)
+    return replace(plain, secure=next(iter(secure), None))
 
 
-def _next_to_solve(plan: Plan, day: date, tried: Collection[str]) -> PlannedDay | None:
-    due = (one.behind or one for one in plan.under(day))
-    return next((one for one in due if one.is_pending and one.name not in tried), None)
+def _results(db: Session, side: Plan, day: date, solved: Collection[ScheduleSummary]) -> DaySchedules:
+    days = side.under(day)
+    answers = [read_summary(db, one.stored.schedule_id) for one in days if one.stored]
+    return DaySchedules(side, days, [one for one in solved if one.secure == side.backlog.is_secure], answers)
+
+
+def _to_solve(
+    plan: Plan, day: date, tried: Collection[tuple[bool, str]]
+) -> Iterator[tuple[Backlog, PlannedDay, Terms]]:
+    """The plain ones come first."""
+    for side in plan.sides:
+        for due in (one.behind or one for one in side.under(day)):
+            if due.terms and due.is_pending and (side.backlog.is_secure, due.name) not in tried:
+                yield side.backlog, due, due.terms
 
 
 def _problem(job: Job, day: PlannedDay, terms: Terms) -> Problem:

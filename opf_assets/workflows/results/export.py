@@ -14,6 +14,7 @@ from opf_assets.store.file.database import Database
 from opf_assets.store.history.lineage import find_schedule_id, read_lineage
 from opf_assets.store.history.results import StoredResult, read_result
 from opf_assets.store.query import reading
+from opf_assets.text import counted
 from opf_assets.workflows.scheduling.export import export_schedule
 
 
@@ -29,8 +30,15 @@ def export(database: Database, bound_id: str, file: str | Path) -> Path:
         raise InputError(f"{file}: the name must end in .lp or .mps for the LP, or in .m for the solved case")
     with reading(database) as db:
         stored = read_result(db, bound_id)
-        source = read_lineage(db, stored.bound_id)["case_source"]
-    if str(target) == source:
+        lineage = read_lineage(db, stored.bound_id)
+    if stored.instance.security and ending != ".m":
+        raise InputError(
+            f"{stored.bound_id} is a secure result. Its proof spans the grid after each outage, so no LP of "
+            "one grid has its bound. Export its dispatch to a .m file, or check it with `opf verify`."
+        )
+    if str(target) in (one["source"] for one in lineage["security_files"] or ()):
+        raise InputError(f"{file} is a list that this result was solved from: choose another name")
+    if str(target) == lineage["case_source"]:
         raise InputError(f"{file} is the case file that this result was solved from: choose another name")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -46,6 +54,9 @@ def export(database: Database, bound_id: str, file: str | Path) -> Path:
 def _write_case(stored: StoredResult, path: Path) -> None:
     upper = stored.result.upper
     about = f"Its dispatch costs {upper.upper_bound!r} $/h."
+    if (secure := stored.result.secure) and secure.security:
+        secured = len(secure.security.places("secure", "binding"))
+        about += f" It is secure against {counted(secured, 'outage')}, which the file does not list."
     if upper.dispatch is None:
         about = "It has no dispatch, so the file holds its loads and outages with the case's own set points."
         warnings.warn(f"result {stored.bound_id}: {about}", InputWarning, stacklevel=3)

@@ -6,6 +6,7 @@ import numpy as np
 
 from opf_assets.arrays import Ints
 from opf_assets.errors import OpfError
+from opf_assets.grid.problem import Problem
 from opf_assets.relaxation.cutset import CutSet
 from opf_assets.store.file.database import Database
 from opf_assets.store.history import archive, pool
@@ -13,15 +14,24 @@ from opf_assets.store.history.filing import misfiled
 from opf_assets.store.history.lineage import find_schedule_id, full_bound_id
 from opf_assets.store.history.results import StoredResult, read_result, read_summaries
 from opf_assets.store.query import reading
-from opf_assets.store.records import Summary, given_figures, given_margins, point_figures
+from opf_assets.store.records import (
+    WORDED,
+    Summary,
+    given_figures,
+    given_margins,
+    point_figures,
+    secure_figures,
+)
 from opf_assets.verification import checks
 from opf_assets.verification.checks import Check, Verification
 from opf_assets.verification.given import check_rating
 from opf_assets.verification.lagrangian import minimum
+from opf_assets.verification.schedule.checks import check_schedule_result
 from opf_assets.workflows.scheduling.verify import verify_schedule
 
 # What rows that are missing, null or of the wrong length raise on their way into records and arrays.
 _DAMAGE = (OpfError, LookupError, ValueError, TypeError)
+_OF_THE_DISPATCH = ("schedule", "upper_bound", "relief")  # checks that any result gets, secure or not
 
 
 def verify(database: Database, bound_id: str) -> Verification:
@@ -61,7 +71,7 @@ def _checked(
         Check.unless(
             "rows", [*_altered(stored, summary, cuts, cut_ids), *filing], "all match their identities"
         ),
-        checks.check_status(lower, upper),
+        checks.check_status(lower, upper, stored.result.secure),
         checks.check_cuts(cuts),
     ]
     proved = None
@@ -69,6 +79,13 @@ def _checked(
         least = minimum(instance, lower.certificate)
         found += checks.check_proof(instance, lower, lower.certificate, least)
         proved = least.value if lower.certificate.kind == "bound" else None
+    if secure := stored.result.secure:
+        of_problem = check_schedule_result(Problem.of(instance), secure)
+        found += [check for check in of_problem.checks if check.name not in _OF_THE_DISPATCH]
+        proved = of_problem.proved_lower_bound
+        if floor := lower.relief_floor_mva:  # it rests on the ray of the instance with no outage
+            (ray,) = filter(None, secure.certificate.periods if secure.certificate else ())
+            found.append(checks.check_relief_floor(instance.plain, floor, ray))
     found += checks.check_upper(instance, upper)
     found += checks.check_gap(lower.lower_bound, upper.upper_bound, summary.gap_percent)
     found += check_rating(instance, stored.result.given)
@@ -88,12 +105,14 @@ def _altered(stored: StoredResult, summary: Summary, cuts: CutSet, cut_ids: Ints
     if instance.decommit != stored.settings.decommit:
         yield "the instance and the settings disagree on decommitment"
     rated = given_figures(instance, stored.result) | given_margins(stored.result)
+    rated |= secure_figures(instance, stored.result)
     for name, figure in (point_figures(instance.network, stored.result) | rated).items():
-        if name != "relief_where" and not _same(figure, getattr(summary, name)):
+        if name not in WORDED and not _same(figure, getattr(summary, name)):
             yield f"{name} is {figure!r}, not {getattr(summary, name)!r}"
     if not checks.same_figure(instance.total_load_mw, summary.total_load_mw):
         yield f"the loads add up to {instance.total_load_mw!r} MW, not {summary.total_load_mw!r}"
-    if lower.certificate is not None and lower.certificate.id != stored.certificate_id:
+    certificate = stored.result.secure.certificate if stored.result.secure else lower.certificate
+    if certificate is not None and certificate.id != stored.certificate_id:
         yield f"the multipliers are not certificate {stored.certificate_id}"
     if lower.affine is not None and lower.affine.certificate_id != stored.certificate_id:
         yield f"the prices are those of another certificate, {lower.affine.certificate_id}"

@@ -29,7 +29,8 @@ def export_schedule(database: Database, schedule_id: str, file: str | Path) -> P
     if (schedule := entry.result.schedule) is None:
         raise InputError(f"{schedule_id} has no schedule to write: its outcome is {entry.result.outcome}")
     sources = [lineage[f"{name}_source"] for name in ("case", "costs", "forecast")]
-    if str(target) in sources + [one["source"] for one in lineage["condition_files"] + lineage["rule_files"]]:
+    tables = lineage["condition_files"] + lineage["rule_files"] + (lineage["security_files"] or [])
+    if str(target) in sources + [one["source"] for one in tables]:
         raise InputError(f"{file} is a file that this schedule was solved from: choose another name")
     try:
         if ending != ".csv" and target.exists() and (not target.is_dir() or any(target.iterdir())):

@@ -1,7 +1,7 @@
 """Reading all that a schedule needs: the case, the forecast with its tables, and the rules."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,14 @@ from opf_assets.formats.library import library_files
 from opf_assets.formats.pglib_uc import locate_pglib_uc, read_pglib_uc
 from opf_assets.formats.rules.reader import RULE_KINDS, read_rules
 from opf_assets.formats.rules.rows import RuleTable
-from opf_assets.formats.rules.series import Series, lengths_in_words
+from opf_assets.formats.rules.series import Series, lengths_in_words, of_kind
 from opf_assets.formats.text import file_sha256
 from opf_assets.grid import Network
 from opf_assets.grid.problem import Problem
 from opf_assets.store.file.database import Database
 from opf_assets.store.records import Case, ForecastPeriod
 from opf_assets.store.schedules.records import Sources, Timing
+from opf_assets.store.security import SecurityRequest
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
@@ -29,7 +30,9 @@ from opf_assets.workflows.inputs.forecasts import (
     apart_from_misread,
     files_text,
     open_forecast,
+    reading_options,
 )
+from opf_assets.workflows.inputs.security import SecurityFlags
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ class OpenSeries:
     forecast: OpenForecast | None = None
     periods: Sequence[ForecastPeriod] = ()  # of the forecast, one for each of the series'
     rule_files: str = "[]"
+    security: SecurityRequest | None = None
 
     @classmethod
     def of(
@@ -127,18 +131,20 @@ def find_schedule_case(
 
 
 def read_series(
-    home: Home | None, job: Job, own: Problem | None, inputs: Inputs, given: Mapping[str, Any], choice: Choice
+    home: Home | None,
+    job: Job,
+    own: Problem | None,
+    inputs: Inputs,
+    given: Mapping[str, Any],
+    choice: Choice,
+    flags: SecurityFlags | None = None,
 ) -> OpenSeries:
     """The files of one command, read as the home's opf.toml says, under the options `given` and not None.
 
     The inputs' tables may be of any kind, rules included. `own` is the problem that the case brought.
     """
     network = job.case.network
-    options = (
-        home.of_case(network.name).section("forecasts", ForecastOptions, **given)
-        if home
-        else ForecastOptions(**given)
-    )
+    options = reading_options(home, network.name, given)
     of_periods = Inputs(
         inputs.loads,
         {kind: paths for kind, paths in inputs.tables.items() if kind not in RULE_KINDS},
@@ -160,10 +166,13 @@ def read_series(
     )
     timeline = forecast.timeline if forecast else Timeline(network)
     asked = ForecastOptions(map=given.get("map") or (), where=given.get("where") or ())
-    require_matched(asked, [timeline.forecast, *timeline.schedules, *tables])
+    request, lists = flags.read(network, options, of_kind(tables, "units")) if flags else (None, [])
+    require_matched(asked, [timeline.forecast, *timeline.schedules, *tables, *lists])
     if own:
         indices = choice.among(Selector(network.name, tuple(map(Period, own.labels))))
-        return OpenSeries(Series.within(own, indices, tables, job.outage), rule_files=rules.text)
+        return OpenSeries(
+            Series.within(own, indices, tables, job.outage), rule_files=rules.text, security=request
+        )
     if choice and not forecast:
         raise InputError("--period, --from and --to need a forecast: give --loads")
-    return OpenSeries.of(job, forecast, choice.among(timeline), rules, options)
+    return replace(OpenSeries.of(job, forecast, choice.among(timeline), rules, options), security=request)

@@ -18,10 +18,10 @@ from opf_assets.store.commit import commit_schedule, take_in_spool
 from opf_assets.store.file import spool
 from opf_assets.store.file.database import Unavailable
 from opf_assets.store.file.session import Session
-from opf_assets.store.history.standings import Standing, read_standings
+from opf_assets.store.history.standings import SCHEDULES, Standing, read_standings, subject_of
 from opf_assets.store.schedules.current import make_current
 from opf_assets.store.schedules.reading import read_stored_schedule
-from opf_assets.store.schedules.records import SCHEDULES, ScheduleEntry, Sources
+from opf_assets.store.schedules.records import ScheduleEntry, Sources
 from opf_assets.store.schedules.starts import Handover, find_answer, read_start
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.current import (
@@ -50,6 +50,7 @@ def schedule_series(job: Job, opened: OpenSeries, run: Run) -> Iterator[Schedule
 
     The first starts as the rules say. After an interrupt no more is begun.
     """
+    job = replace(job, security=opened.security)
     spans, handover = opened.series.spans(run.horizon), None
     _store_forecast(job, opened, run.only_changed)
     job.watch.tally.expect(len(spans), "problem")
@@ -57,7 +58,7 @@ def schedule_series(job: Job, opened: OpenSeries, run: Run) -> Iterator[Schedule
         for span in spans:
             if job.watch.interrupt.is_set():
                 return
-            problem = opened.series.problem(span, handover.state if handover else None)
+            problem = job.secured(opened.series.problem(span, handover.state if handover else None))
             sources = opened.sources(span, handover.schedule_id if handover else None)
             if span.start > 0 and handover is None:
                 message = f"the problem that begins with {problem.labels[0]} has a free first period"
@@ -94,6 +95,7 @@ def solve_entry(
         tuple(need.id for need in start.needs) if start else (),
         job.origin,
         interrupted=watch.interrupt.is_set(),
+        request=job.security,
     )
 
 
@@ -133,13 +135,14 @@ def _store_forecast(job: Job, opened: OpenSeries, only_changed: bool) -> None:
 def _withdraw_absent(job: Job, forecast: OpenForecast) -> None:
     """A schedule whose first period was corrected away is no longer current."""
     file = PresentFile.of(forecast.version, forecast.periods())
+    subject = subject_of(SCHEDULES, job.security)
 
     def changes(db: Session) -> list[Standing]:
-        recorded = read_standings(db, job.case.network.name, subject=SCHEDULES)
+        recorded = read_standings(db, job.case.network.name, subject=subject)
         absent = absent_from(recorded, file.times)
-        return changes_to_record(db, recorded, [], absent, Revisions(db, [file], absent).fate, SCHEDULES)
+        return changes_to_record(db, recorded, [], absent, Revisions(db, [file], absent).fate, subject)
 
-    record(job.database, changes, SCHEDULES)
+    record(job.database, changes, subject)
 
 
 def _stored_answer(job: Job, problem: Problem, sources: Sources) -> ScheduleEntry | None:

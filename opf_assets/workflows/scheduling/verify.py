@@ -8,7 +8,10 @@ from opf_assets.errors import OpfError
 from opf_assets.store.file.database import Database
 from opf_assets.store.file.session import Row
 from opf_assets.store.history.archive import ArchiveMissing
+from opf_assets.store.history.solves.findings import misfiled_findings
+from opf_assets.store.history.solves.proofs import misfiled_solve
 from opf_assets.store.query import reading
+from opf_assets.store.records import WORDED
 from opf_assets.store.schedules.reading import StoredSchedule, read_stored_schedule, read_summary
 from opf_assets.store.schedules.records import ScheduleSummary, question_id
 from opf_assets.store.schedules.starts import Handover, read_handover
@@ -25,6 +28,9 @@ def verify_schedule(database: Database, schedule_id: str) -> Verification:
     with reading(database) as db:
         try:
             stored, summary = read_stored_schedule(db, schedule_id), read_summary(db, schedule_id)
+            filing = list(misfiled_solve(db, schedule_id, stored.head))
+            if of_outages := stored.entry.result.security:
+                filing += misfiled_findings(db, schedule_id, stored.entry.problem, of_outages)
             previous = (
                 read_handover(db, summary.previous_schedule_id) if summary.previous_schedule_id else None
             )
@@ -33,7 +39,7 @@ def verify_schedule(database: Database, schedule_id: str) -> Verification:
         except _DAMAGE as error:
             return _damaged(schedule_id, error)
     try:
-        faults = [*_misnamed(stored), *_misstated(stored, summary), *_unlinked(stored, previous)]
+        faults = [*_misnamed(stored), *_misstated(stored, summary), *_unlinked(stored, previous), *filing]
         found = check_schedule_result(stored.entry.problem, stored.entry.result, schedule_id)
     except _DAMAGE as error:
         return _damaged(schedule_id, error)
@@ -63,8 +69,7 @@ def _misnamed(stored: StoredSchedule) -> Iterator[str]:
 def _misstated(stored: StoredSchedule, summary: ScheduleSummary) -> Iterator[str]:
     """Figures that SQL shows, and that the problem and its result imply."""
     entry = stored.entry
-    implied = asdict(ScheduleSummary.of(entry))
-    del implied["relief_where"]  # its wording may change between releases
+    implied = {name: value for name, value in asdict(ScheduleSummary.of(entry)).items() if name not in WORDED}
     yield from _differences("", implied, asdict(summary))
     for label, figures, row in zip(
         entry.problem.labels, period_figures(entry.problem), stored.periods, strict=True

@@ -16,10 +16,10 @@ from opf_assets.store.commit import commit, commit_schedule
 from opf_assets.store.file import spool
 from opf_assets.store.file.database import Database
 from opf_assets.store.history.lineage import read_lineage
+from opf_assets.store.history.solves import needs
 from opf_assets.store.prune import prune
 from opf_assets.store.query import write_snapshot
 from opf_assets.store.records import Case, Entry, now
-from opf_assets.store.schedules import needs
 from opf_assets.store.schedules.reading import read_stored_schedule, read_summary
 from opf_assets.store.schedules.records import ScheduleEntry, ScheduleSummary, Sources, Timing
 from opf_assets.store.schedules.starts import handover_at, read_start

@@ -1,4 +1,4 @@
-"""Rules and certificates, each stored once as one packed value, since no query reads their arrays."""
+"""Rules, certificates and witnesses, each stored once as a packed value, as no query reads their arrays."""
 
 import base64
 import zlib
