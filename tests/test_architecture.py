@@ -63,6 +63,13 @@ LAYERS = {
         {"feasibility"},
         {"results"},
     ],
+    "opf_assets.primal.outages": [
+        {"screening", "examining"},
+        {"correcting", "refinding", "cutting_off", "explaining"},
+        {"flows", "centre"},
+        {"quantities"},
+        {"inverse", "islands", "witnesses"},
+    ],
     "opf_assets.formats": [
         {"contingencies", "rules"},
         {"forecasts"},

@@ -32,9 +32,6 @@ class _Tuning:
     no_range: float = 1e-7  # limits this near to each other hold a quantity still
     most_power: float = 20.0  # stands for the room of a flow or an output that has no limit
     most_voltage: float = 0.2
-    voltage_stiffness: float = 1.0
-    output_stiffness: float = 1.0
-    flow_stiffness: float = 1.0
 
 
 _TUNING = _Tuning()
@@ -90,14 +87,13 @@ def _stiffness(quantities: Quantities, limits: Floats, state: Floats) -> Floats:
     room, ends = rooms(quantities, limits, state), quantities.ends
     rigid = limits[1] - limits[0] < _TUNING.no_range
     stiffness = np.append(np.where(rigid, np.inf, 1 / room**2), np.zeros(len(ends.bus)))
-    stiffness[quantities.voltage] *= _TUNING.voltage_stiffness
     for outputs in quantities.output.reshape(2, -1):
         if len(moving := outputs[~rigid[outputs]]):
-            stiffness[moving] = _TUNING.output_stiffness / (room[moving] * room[moving].mean())
+            stiffness[moving] = 1 / (room[moving] * room[moving].mean())
     power = Flows(ends, state[quantities.angles], state[quantities.magnitudes]).power
     parts = np.abs([power.real, power.imag])
     reach = np.sqrt(np.maximum(ends.rating**2 - parts[::-1] ** 2, 0.0)) - parts
     stiffness[quantities.active], stiffness[quantities.reactive] = (
-        _TUNING.flow_stiffness / np.clip(reach, room[quantities.active], _TUNING.most_power) ** 2
+        1 / np.clip(reach, room[quantities.active], _TUNING.most_power) ** 2
     )
     return stiffness

@@ -59,7 +59,7 @@ def _unbalanced(instance: Instance, loss: Loss, inside: Bools) -> CutOff | None:
     if least > FEASIBILITY_TOLERANCE and (optional & (lower > 0)).all():  # one of them has to run
         forced[lower.argmin()] = lower.min()
     closed = np.delete(inside[grid.branches.from_bus], loss.branches).any()
-    if forced.sum() - closed * _BURNT * abs(forced.sum()) - most > FEASIBILITY_TOLERANCE:
+    if forced.sum() * (1 - _BURNT if closed and forced.sum() > 0 else 1) - most > FEASIBILITY_TOLERANCE:
         return _stranded(instance, int(units[forced.argmax()]), forced[forced != 0].tolist(), most)
     return None
 

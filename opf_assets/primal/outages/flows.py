@@ -153,17 +153,22 @@ class Outages:
         self.states = np.tile(linearised.centre.state[:, None], len(losses))
         self.states[self._lost] = 0.0
 
-    def pushes(self, forces: Sequence[tuple[Ints, Floats]]) -> csc_array:
-        """A column Σ force·∇q for each list of quantities and their forces."""
-        starts = np.cumsum([0, *(len(which) for which, _ in forces)])
-        which, amounts = (np.concatenate(part) for part in zip(*forces, strict=True))
-        sums = csr_array((amounts.astype(np.float64), which, starts), (len(forces), self._quantities.count))
-        return (sums @ self.linearised.gradients).T
+    def pushes(self, which: Ints, forces: Floats, sizes: Ints) -> csc_array:
+        """Columns Σ force·∇q, each of the next so many of these quantities and forces."""
+        starts, shape = np.append(0, np.cumsum(sizes)), (len(sizes), self._quantities.count)
+        return (csr_array((forces, which, starts), shape) @ self.linearised.gradients).T
+
+    def restart(self, columns: Ints, forces: Sequence[tuple[Ints, Floats]]) -> None:
+        """From the centre, with these forces alone."""
+        self.states[:, columns] = self.linearised.centre.state[:, None]
+        self.push(columns, forces)
 
     def push(self, columns: Ints, forces: Sequence[tuple[Ints, Floats]]) -> None:
         """Add these forces to those on each column."""
         if len(columns):
-            moves = self.inverse.solve(self.pushes(forces).toarray(order="C"), columns)
+            which, amounts = (np.concatenate(part) for part in zip(*forces, strict=True))
+            pushes = self.pushes(which, amounts, np.array([len(one) for one, _ in forces]))
+            moves = self.inverse.solve(pushes.toarray(order="C"), columns)
             self.states[:, columns] += self.linearised.moving @ moves
             self.states[self._lost] = 0.0
 

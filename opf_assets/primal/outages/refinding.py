@@ -15,7 +15,7 @@ from opf_assets.primal.outages.witnesses import Centre, Recipe, Witnesses, packe
 from opf_assets.primal.results import Dispatch
 
 _MISMATCH = FEASIBILITY_TOLERANCE / 100
-_ITERATIONS = 300  # ten times what a screen allows, which may have come to the point in stages
+_ITERATIONS = 300  # ten times what a screen allows
 
 
 def witnesses_of(

@@ -85,7 +85,7 @@ def screen(
         forces = [_forces(hinted.get(place), names) for place in places]
         for trial in corrector.trials([batch[place] for place in places], forces, watch, corrections):
             place = places[trial.column]
-            if trial.forces is None:
+            if not trial.passed:
                 suspects[place] = _suspect(quantities, limits, batch[place], trial)
             else:
                 found[place] = Recipe(centre, names[trial.forces[0]], trial.forces[1])
@@ -113,7 +113,7 @@ def _forces(hint: Witness | None, names: Ints) -> Forces:
 
 
 def _suspect(quantities: Quantities, limits: Floats, loss: Loss, trial: Trial) -> Suspect:
-    if not np.isfinite(trial.excess):
+    if trial.state is None:
         return Suspect(NO_POWER_FLOW, None)
     return Suspect(trial.excess, quantities.worst_violation(trial.state, limits, loss))
 
