@@ -75,7 +75,7 @@ def test_dagster_has_its_settings_in_a_folder_with_brackets_or_does_not_start(tm
     with open_instance(home) as instance:
         assert not instance.telemetry_enabled
     with pytest.raises(InputError, match="would not find its settings"):
-        serve(home, 0, threading.Event(), print)
+        serve(home, 0, threading.Event(), print, print)
 
 
 def test_a_folder_that_dagster_would_take_for_another_is_refused(tmp_path):
