@@ -15,6 +15,7 @@ import psutil
 
 from benchmarks.recording import Row, Rows, Table, empty_home, publish
 from opf_assets.cluster.connecting import open_cluster
+from opf_assets.formats.contingencies import read_contingency_list
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.settings import Settings
 from opf_assets.workflows.bounding.bound import Job
@@ -43,7 +44,9 @@ TINY = {
 
 
 def new_study(subject: Subject, folder: str) -> Study:
-    case, scope = read_case(subject.case), Scope(contingencies=subject.contingencies)
+    case, scope = read_case(subject.case), Scope()
+    if subject.contingencies:
+        scope = Scope(contingencies=read_contingency_list(subject.contingencies, case.network))
     if subject.forecast:
         forecast = open_forecast(case, subject.forecast, ForecastOptions())
         scope = Scope(forecast, last=forecast.timeline.periods[subject.hours - 1].label)

@@ -7,11 +7,20 @@ from typing import Unpack
 
 import pandas as pd
 
-from opf_assets.api.arguments import CaseLike, ForecastLike, Options, forecast_for, job_for
+from opf_assets.api.arguments import (
+    CaseLike,
+    ForecastLike,
+    FrameFiles,
+    Options,
+    inputs_for,
+    job_for,
+    reading_for,
+)
 from opf_assets.api.interrupts import holding_ctrl_c, unless_interrupted
 from opf_assets.api.warehouse import Warehouse, working_in
 from opf_assets.cluster.connecting import check_cluster
 from opf_assets.watch import Watch
+from opf_assets.workflows.bounding.inputs import read_studying
 from opf_assets.workflows.bounding.study import Scope, open_study
 
 
@@ -32,7 +41,7 @@ def study(
     first: str | None = None,
     last: str | None = None,
     n_1: bool = False,
-    contingencies: str | Path | None = None,
+    contingencies: ForecastLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
@@ -53,10 +62,15 @@ def study(
             job_for(place.home, place.database, case, options),
             watch=Watch(progress=progress) if progress else Watch(),
         )
-        forecast = forecast_for(place.home, place.database, job.case, loads, options)
+        configured, reading = reading_for(place.home, options)
+        with FrameFiles() as files:
+            path = None if contingencies is None else files.path("contingencies", contingencies)
+            inputs = inputs_for(files, job.case, loads, options)
+            forecast, listed = read_studying(configured, job, inputs, reading, path)
+        source = files.names.get(Path(path), str(path)) if path else ""
         labels = [periods] if isinstance(periods, str) else list(periods)
         opened = open_study(
-            job, Scope(forecast, labels, first, last, n_1, contingencies), fresh, retry_failed
+            job, Scope(forecast, labels, first, last, n_1, listed, source), fresh, retry_failed
         )
         with holding_ctrl_c(job.watch):
             opened.finish(workers, scheduler)

@@ -17,11 +17,12 @@ from opf_assets.cli.output import tell_times_in
 from opf_assets.cli.parameters import CaseArgument, ConstantCurrentOption, CostsOption
 from opf_assets.declared import offered
 from opf_assets.errors import InputError
+from opf_assets.formats.contingencies import ContingencyList
 from opf_assets.formats.forecasts import ForecastOptions
 from opf_assets.grid import Outage
 from opf_assets.settings import CutSettings, Settings
 from opf_assets.store.records import Case
-from opf_assets.workflows.bounding.inputs import read_bounding
+from opf_assets.workflows.bounding.inputs import read_bounding, read_studying
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
@@ -91,6 +92,15 @@ class Request:
         return self._told(
             flags.home, *read_bounding(flags.home, job, self.inputs, self.reading, flags, units)
         )
+
+    def open_listed(
+        self, contingencies: str | None, **settings: Any
+    ) -> tuple[Job, OpenForecast | None, ContingencyList | None]:
+        """As `open`, with a list of contingencies to study."""
+        home = Home.at()
+        job = self.job(home, self._case(home), **settings)
+        forecast, listed = read_studying(home, job, self.inputs, self.reading, contingencies)
+        return *self._told(home, job, forecast), listed
 
     def job(self, home: Home, case: Case, **settings: Any) -> Job:
         own = home.of_case(case.network.name)

@@ -62,8 +62,8 @@ def command(
 ) -> None:
     """Bound many periods or contingencies, in parallel, and rank them. Run it again to resume."""
     check_cluster(workers, scheduler)
-    job, forecast = request.open(primal=primal)
-    scope = Scope(forecast, request.periods, first, last, n_1, contingencies)
+    job, forecast, listed = request.open_listed(contingencies, primal=primal)
+    scope = Scope(forecast, request.periods, first, last, n_1, listed, contingencies or "")
     with watching() as watch:
         study = open_study(replace(job, watch=watch), scope, fresh, retry_failed)
         stored = study.instances - study.pending

@@ -1,10 +1,11 @@
-"""Reading all that `opf bound` needs beside the case: the forecast, and what to be secure against."""
+"""Reading all that `opf bound` and `opf study` need beside the case: the forecast, and the outages."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from opf_assets.formats.contingencies import ContingencyList, read_contingency_list
 from opf_assets.formats.rules.reader import read_rules
 from opf_assets.workflows.bounding.solving import Job
 from opf_assets.workflows.home import Home
@@ -29,3 +30,13 @@ def read_bounding(
         raise without_outages("units")
     forecast = read_inputs(home, job.database, job.case, inputs, given, [*lists, *tables])
     return replace(job, security=request), forecast
+
+
+def read_studying(
+    home: Home | None, job: Job, inputs: Inputs, given: Mapping[str, Any], contingencies: str | Path | None
+) -> tuple[OpenForecast | None, ContingencyList | None]:
+    """A study's forecast and its list, under the same options."""
+    network, listed = job.case.network, None
+    if contingencies is not None:
+        listed = read_contingency_list(contingencies, network, reading_options(home, network.name, given))
+    return read_inputs(home, job.database, job.case, inputs, given, [listed] if listed else []), listed

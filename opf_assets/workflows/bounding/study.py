@@ -3,13 +3,12 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from opf_assets.arrays import content_id
 from opf_assets.cluster.connecting import open_cluster
 from opf_assets.cluster.work import Cluster
 from opf_assets.errors import InputError
-from opf_assets.formats.contingencies import Contingency, joined, read_contingency_list
+from opf_assets.formats.contingencies import Contingency, ContingencyList, joined
 from opf_assets.grid import Conditions, Network, Outage
 from opf_assets.grid.columns import Branch
 from opf_assets.store.commit import take_in_spool
@@ -32,7 +31,8 @@ class Scope:
     first: str | None = None  # with `last`, a range of periods that includes both
     last: str | None = None
     n_1: bool = False
-    contingencies: str | Path | None = None
+    contingencies: ContingencyList | None = None
+    source: str = ""  # what the user calls that list
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +138,7 @@ def _contingencies(
         conditions = map(forecast.conditions, filter(None, periods)) if forecast and may_switch_on else ()
         if not (single := branch_outages(network, conditions)):
             raise no_branches(network)
-    return joined(
-        [] if scope.contingencies is None else [read_contingency_list(scope.contingencies, network)], single
-    )
+    return joined([scope.contingencies] if scope.contingencies else [], single)
 
 
 def _record(
@@ -157,7 +155,7 @@ def _record(
     )
     sources = ["n-1"] if scope.n_1 else []
     if scope.contingencies is not None:
-        sources.append(str(scope.contingencies))
+        sources.append(scope.source or str(scope.contingencies.path))
     return StudyRecord(
         plan_id=content_id(json.dumps(plan)),
         case_name=network.name,
