@@ -68,7 +68,7 @@ DAMAGES = {
     "text": lambda values: values.astype(str),
     "not a number": lambda values: np.full(len(values), np.nan),
     "huge": lambda values: np.full(len(values), 2**30, values.dtype),
-    "negative": lambda values: np.full(len(values), -7, values.dtype),
+    "negative": lambda values: np.full(len(values), -(2**30), values.dtype),
 }
 
 
