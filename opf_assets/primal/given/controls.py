@@ -1,7 +1,6 @@
 """What the units do in a power flow: which hold a voltage, and how they share what is left to give."""
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array
 
 from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.errors import InputError
@@ -32,19 +31,20 @@ class Controls:
         self._p[line.second] = line.limit - line.first_weight * self._p[line.first]
         self._q = np.where(np.isnan(q), np.clip(own[1], units.lower[count:], units.upper[count:]), q)
         self._holding, self.voltage = self._voltages(instance, given.vm_pu[units.rows], ~np.isnan(q), own[2])
-        self._ways = (
-            self._sharing(units.upper[:count] - self._p),
-            self._sharing(self._p - units.lower[:count]),
-        )
+        # Each unit has a part of its own island's imbalance. A DC line's end follows its far end, too.
+        self.sharers = np.concatenate([np.arange(count), line.second, line.first])
+        self.shared_islands = self._island[np.concatenate([np.arange(count), line.first, line.second])]
+        self._up = self._sharing(units.upper[:count] - self._p)
+        self._down = self._sharing(self._p - units.lower[:count])
 
-    def way(self, imbalance: Floats) -> csr_array:
-        """(units, islands): each unit's part of each island's imbalance, which depends on its sign."""
-        up, down = self._ways
-        return csr_array(up.multiply(imbalance >= 0) + down.multiply(imbalance < 0))
+    def parts(self, imbalance: Floats) -> Floats:
+        """Of each of `sharers`, in the imbalance of its one of `shared_islands`. They depend on its sign."""
+        return np.where(imbalance[self.shared_islands] >= 0, self._up, self._down)
 
     def outputs(self, imbalance: Floats) -> Floats:
         """(2, units), before those that hold a voltage give what it takes."""
-        outputs = np.array([self._p + self.way(imbalance) @ imbalance, self._q])
+        shares = self.parts(imbalance) * imbalance[self.shared_islands]
+        outputs = np.array([self._p + np.bincount(self.sharers, shares, len(self._p)), self._q])
         load = self._rules["power_factor"]
         outputs[1, load.first] = -load.first_weight * outputs[0, load.first]
         return outputs
@@ -79,18 +79,15 @@ class Controls:
         held = np.isin(np.arange(len(voltage)), units.bus[holding])
         return holding | (able & held[units.bus]), np.where(held, voltage, np.nan)
 
-    def _sharing(self, room: Floats) -> csr_array:
+    def _sharing(self, room: Floats) -> Floats:
         """Generators share by their room. Loads and DC lines move only in an island that has nothing else."""
         units, line = self._grid.units, self._rules["dc_loss"]
-        count, islands = len(units), self._grid.buses.island.max(initial=-1) + 1
-        producing = self._generator & (units.upper[:count] > 0)
+        producing = self._generator & (units.upper[: len(units)] > 0)
         parts = _parts(
             self._island, self._usable(room) * producing, producing, ~self._generator, self._generator
         )
-        ends = np.append(line.second, line.first), np.append(line.first, line.second)
-        far_end = coo_array((-np.append(line.first_weight, 1 / line.first_weight), ends), (count, count))
-        own = coo_array((parts, (np.arange(count), self._island)), (count, islands))
-        return csr_array((eye_array(count) + far_end) @ own)
+        far_ends = -line.first_weight * parts[line.first], -parts[line.second] / line.first_weight
+        return np.concatenate([parts, *far_ends])
 
     def _reactive_limits(self, p: Floats) -> tuple[Floats, Floats]:
         units = self._grid.units

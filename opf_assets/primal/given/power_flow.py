@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, hstack
-from scipy.sparse.linalg import splu
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import SuperLU, splu
 
-from opf_assets.arrays import Floats
+from opf_assets.arrays import Floats, Ints
 from opf_assets.grid import Instance, LiveGrid, SetPoints
 from opf_assets.grid.columns import Bus
 from opf_assets.primal.given.controls import Controls
-from opf_assets.primal.model.flows import Ends, Flows, power_jacobian
+from opf_assets.primal.model.flows import Ends, Flows
 from opf_assets.primal.model.variables import Variables
 from opf_assets.primal.results import Dispatch
 from opf_assets.primal.search.starts import levelled_start
@@ -21,7 +21,8 @@ from opf_assets.watch import Watch
 @dataclass(frozen=True)
 class _Tuning:
     mismatch: float = 1e-8  # per unit, at convergence: a hundredth of what the check allows
-    iterations: int = 30  # several times what a power flow that has a solution takes
+    factorisations: int = 30  # several times what a power flow that has a solution takes
+    good_step: float = 0.1  # after one that leaves less of the mismatch, the same factors serve again
     longest_move: float = 0.5  # of a magnitude or a branch's angle: a longer step can change solutions
 
 
@@ -60,29 +61,54 @@ def _newton(grid: LiveGrid, controls: Controls, guess: Floats, watch: Watch) -> 
     reference = fixed[np.unique(buses.island[fixed], return_index=True)[1]]
     angle = guess[0] + (buses.fixed_angle - guess[0])[reference][buses.island]
     voltage = np.array([angle, np.where(held, controls.voltage, guess[1])])
-    equations = np.append(np.arange(count), count + np.flatnonzero(~held))
-    unknowns, imbalance = np.delete(equations, reference), np.zeros(len(reference))
-    at_bus = coo_array((np.ones(len(units)), (units.bus, np.arange(len(units)))), (2 * count, len(units)))
-    for _ in range(_TUNING.iterations):
-        outputs = controls.outputs(imbalance)
+    jacobian, imbalance = _Jacobian(grid, ends, controls, reference), np.zeros(len(reference))
+    factorised, last_mismatch = 0, 0.0
+    while True:
+        outputs, flows = controls.outputs(imbalance), Flows(ends, *voltage)
         lacking = buses.pd + 1j * buses.qd + (buses.gs - 1j * buses.bs) * voltage[1] ** 2
-        np.add.at(lacking, ends.bus, Flows(ends, *voltage).power)
+        np.add.at(lacking, ends.bus, flows.power)
         np.subtract.at(lacking, units.bus, outputs[0] + 1j * outputs[1])
-        mismatch = np.append(lacking.real, lacking.imag)[equations]
-        if not (np.isfinite(mismatch).all() and (voltage[1] > 0).all()):
-            break
-        if np.abs(mismatch).max(initial=0.0) < _TUNING.mismatch:
+        mismatch = np.append(lacking.real, lacking.imag)[jacobian.equations]
+        worst = np.abs(mismatch).max(initial=0.0)
+        if not (np.isfinite(worst) and (voltage[1] > 0).all()):
+            return None
+        if worst < _TUNING.mismatch:
             return voltage, np.array([outputs[0], controls.reactive(outputs, lacking.imag)])
-        if watch.expired():
-            break
-        blocks = [power_jacobian(grid, *voltage)[:, unknowns], -at_bus @ controls.way(imbalance)]
-        try:
-            step = splu(hstack(blocks, format="csr")[equations].tocsc()).solve(-mismatch)
-        except RuntimeError:  # singular, as with an island that has demand and no unit
-            break
-        move = np.zeros((2, count))
-        move.flat[unknowns] = step[: len(unknowns)]
+        if worst > _TUNING.good_step * last_mismatch:
+            if factorised == _TUNING.factorisations or watch.expired():
+                return None
+            try:
+                factors, factorised = jacobian.factors(flows, voltage[1], imbalance), factorised + 1
+            except RuntimeError:  # singular, as with an island that has demand and no unit
+                return None
+        move, last_mismatch = np.zeros((2, count)), worst
+        move.flat[jacobian.equations] = factors.solve(-mismatch)
+        added, move[0, reference] = move[0, reference], 0.0
         longest = np.abs(np.append(move[0, ends.bus] - move[0, ends.far_bus], move[1])).max()
         length = _TUNING.longest_move / max(longest, _TUNING.longest_move)
-        voltage, imbalance = voltage + length * move, imbalance + length * step[len(unknowns) :]
-    return None
+        voltage, imbalance = voltage + length * move, imbalance + length * added
+
+
+class _Jacobian:
+    """Of the balances that must hold. An island's imbalance takes the column of its reference angle."""
+
+    def __init__(self, grid: LiveGrid, ends: Ends, controls: Controls, reference: Ints) -> None:
+        count, self._controls, self._shunt = len(grid.buses), controls, grid.buses.gs - 1j * grid.buses.bs
+        self.equations = np.append(np.arange(count), count + np.flatnonzero(np.isnan(controls.voltage)))
+        row_of = np.full(2 * count, -1)
+        row_of[self.equations] = np.arange(len(self.equations))
+        column_of, own = row_of.copy(), np.arange(count)
+        column_of[reference] = -1
+        buses = np.append(np.tile(ends.bus, 4), own)
+        by = np.concatenate([ends.bus, ends.far_bus, count + ends.bus, count + ends.far_bus, count + own])
+        rows = row_of[np.concatenate([buses, count + buses, grid.units.bus[controls.sharers]])]
+        columns = np.concatenate([column_of[by], column_of[by], reference[controls.shared_islands]])
+        self._kept = (rows >= 0) & (columns >= 0)
+        self._places = rows[self._kept].astype(np.int32), columns[self._kept].astype(np.int32)
+
+    def factors(self, flows: Flows, magnitude: Floats, imbalance: Floats) -> SuperLU:
+        power = np.append(flows.gradient, 2 * magnitude * self._shunt)
+        values = np.concatenate([power.real, power.imag, -self._controls.parts(imbalance)])[self._kept]
+        matrix = csc_array((values, self._places), (len(self.equations),) * 2)
+        # The pattern is nearly symmetric, and too sparse for SuperLU's panels to pay.
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from opf_assets.arrays import Floats, Ints
 
-_UNPIVOTED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+_UNPIVOTED = {"diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
 _STAGE_HEIGHTS = 2 * 3 ** np.arange(8)  # in the elimination tree. More stages mean less fill but more calls
 _DENSE_NODES = 1.5  # times the root of their number: the last stage, whose factor is nearly full
 
