@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from opf_assets.grid import Instance
 
 Method = Literal["auto", "cuts", "conic", "replay"]
+LpSolver = Literal["auto", "interior", "highs"]
 PrimalStart = Literal["flat", "nearest"]
 
 TIGHTEN_SECONDS = 600.0
@@ -25,7 +26,7 @@ def check_max_clique(size: int) -> None:
 class CutSettings:
     """Parameters of the cutting-plane algorithm. The defaults are Bienstock and Villagra's.
 
-    In their notation the fields are ε, p_Jabr, p_i2, p_limit, ε_par, T_age, none, ε_ftol and T_ftol.
+    In their notation the numbers are ε, p_Jabr, p_i2, p_limit, ε_par, T_age, none, ε_ftol and T_ftol.
     """
 
     violation_tolerance: float = setting(1e-5, "Smaller violations get no cut.", NOT_NEGATIVE)
@@ -41,6 +42,9 @@ class CutSettings:
         1e-5, "Relative gain under which a round counts as stalled.", NOT_NEGATIVE
     )
     stall_rounds: int = setting(5, "Stalled rounds in a row that end the run.", COUNT)
+    lp_solver: LpSolver = setting(
+        "auto", "What solves each round's LP. auto is our interior-point method, with HiGHS to fall back on."
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -39,7 +39,7 @@ HOW_IT_IS_REACHED = {"primal_start", "parallel_sides", "update_cuts", "keep_rest
 def other_value(field):
     if field.type is bool:
         return not field.default
-    return {"method": "conic", "primal_start": "nearest"}.get(
+    return {"method": "conic", "primal_start": "nearest", "lp_solver": "highs"}.get(
         field.name, 3 if "int" in str(field.type) else 0.5
     )
 

@@ -54,7 +54,7 @@ def solve_lower(
     if method == "cuts" and not search.infeasible:
         from opf_assets.relaxation.methods.cutting_plane import cutting_planes
 
-        cutting_planes(model, warm.cuts, settings, search)
+        cutting_planes(model, warm, settings, search)
     result = final_result(model, warm if settings.method == "auto" else WarmStart(), search, method)
     return result if settings.update_cuts else replace(result, cuts=None)
 

@@ -62,7 +62,7 @@ def read_start(
         cache = CaseCache(database, network.name)
         head = pool.read_head(db, network.name)
         cuts = pool.read_pool(db, cache, head)
-        restart = None if settings.method == "cuts" else _restart(db, cache, network, place)
+        restart = _restart(db, cache, network, place)
         secure = _secure_start(db, instance, cuts.cliques)
     warm = WarmStart(cuts, restart, affine, nearest) if len(cuts) or restart or affine or nearest else None
     # With no pool to start from, the cuts merge as a cold solve's, so parallel first runs do not pile up.

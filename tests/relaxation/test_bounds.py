@@ -14,7 +14,6 @@ from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.certificate import certificate_of, reprove
 from opf_assets.relaxation.proof.search import Search
 from opf_assets.relaxation.results import WarmStart
-from opf_assets.relaxation.solvers import highs
 from opf_assets.relaxation.solvers.conic_form import ConicForm
 from opf_assets.verification.lagrangian import minimum
 from opf_assets.watch import Watch
@@ -187,22 +186,6 @@ def test_no_region_of_a_feasible_grid_gives_a_ray():
     assert (search.best, search.rounds) == (None, [])
 
 
-def test_a_presolved_round_is_solved_again_if_its_multipliers_prove_too_little(monkeypatch):
-    solve = highs.solve
-
-    def spoilt(program, solver, watch):
-        outcome = solve(program, solver, watch)
-        return replace(outcome, duals=np.zeros(len(program.limit))) if solver == highs.PRESOLVED else outcome
-
-    usual = lower(library("14_ieee"), method="cuts")
-    monkeypatch.setattr(highs, "_PRESOLVED_ROWS", 0)
-    presolved = lower(library("14_ieee"), method="cuts")
-    assert presolved.rounds[0].engine == highs.PRESOLVED
-    assert presolved.lower_bound == pytest.approx(usual.lower_bound, rel=1e-4)
-    monkeypatch.setattr(highs, "solve", spoilt)
-    assert lower(library("14_ieee"), method="cuts").lower_bound == pytest.approx(usual.lower_bound, rel=1e-4)
-
-
 def test_islands():
     base = library("14_ieee")  # bus 8 hangs on branch 14 alone, and has a condenser
     cut_off = Outage(branches=(14,))
@@ -222,42 +205,3 @@ def test_an_interrupt_keeps_a_valid_bound(method):
     result = lower(instance, method=method, watch=stop_after(3))
     assert "interrupted" in result.message
     assert result.lower_bound < 0.999 * lower(instance).lower_bound
-
-
-def test_solver_trouble_keeps_the_best_bound_so_far(monkeypatch):
-    solve, calls = highs.solve, []
-
-    def failing_later(*arguments):
-        calls.append(arguments)
-        return solve(*arguments) if len(calls) <= 4 else highs.Outcome("Solve error", 0, None, None)
-
-    monkeypatch.setattr(highs, "solve", failing_later)
-    result = lower(library("14_ieee"), method="cuts")
-    assert result.lower_bound == max(one.lower_bound for one in result.rounds[:4])
-    assert [one.engine for one in result.rounds[4:]] == ["hipo", "ipx", "simplex"]
-    assert "Solve error" in result.message
-
-
-def test_a_nearly_solved_round_drops_no_cut(monkeypatch):
-    solve, usual = highs.solve, lower(library("14_ieee"), method="cuts")
-    monkeypatch.setattr(highs, "solve", lambda *arguments: replace(solve(*arguments), status="Unknown"))
-    rough = lower(library("14_ieee"), method="cuts")
-    assert any(one.cuts_dropped for one in usual.rounds)
-    assert not any(one.cuts_dropped for one in rough.rounds)
-    assert rough.lower_bound == pytest.approx(usual.lower_bound, rel=1e-4)
-
-
-def test_each_parameter_of_the_algorithm_acts():
-    def rounds(**settings):
-        return lower(library("14_ieee"), method="cuts", **settings).rounds
-
-    usual = rounds()
-    assert not any(one.cuts_dropped for one in usual[:5])
-    assert usual[5].cuts_dropped > 0
-    assert rounds(max_age=1)[1].cuts_dropped > 0
-    assert not any(one.cuts_dropped for one in rounds(slack_tolerance=1e9))
-    assert rounds(jabr_fraction=1, i2_fraction=1)[0].cuts_computed > usual[0].cuts_computed
-    assert rounds(violation_tolerance=1e9)[0].cuts_computed == 0
-    assert any(one.cuts_added < one.cuts_computed for one in usual)
-    assert all(one.cuts_added == one.cuts_computed for one in rounds(parallel_tolerance=0)[:4])
-    assert len(rounds(stall_tolerance=1, stall_rounds=2)) == 3

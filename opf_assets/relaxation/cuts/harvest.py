@@ -54,12 +54,28 @@ def supporting_cuts(proof: Proof) -> tuple[Pool, Floats]:
     return cuts, np.concatenate(weights)
 
 
+def multipliers_of_inequalities(proof: Proof) -> Floats:
+    """By `Pool.inequalities`: what the multipliers of its cuts add up to, in $/h per unit."""
+    model, branches = proof.model, np.arange(proof.model.links.branch_count)
+    units, on_units = np.arange(len(model.grid.units)), model.grid.costs.quadratic.reshape(2, -1)
+    totals = np.zeros(len(Family) * max(len(branches), len(units)))
+    for family, places, values in (
+        (Family.I2, branches, proof.tangent_weights[branches]),
+        (Family.THERMAL_FROM, model.rated, np.abs(proof.multipliers.thermal[0])),
+        (Family.THERMAL_TO, model.rated, np.abs(proof.multipliers.thermal[1])),
+        (Family.COST_P, units, on_units[0]),
+        (Family.COST_Q, units, on_units[1]),
+    ):
+        totals[Pool.of(family, places, values + 0j).inequalities] = values
+    return totals
+
+
 def refreshed(pool: Pool, proof: Proof) -> tuple[Pool, int]:
     """The pool with cuts added where it would miss the proof's bound most, and the number added."""
     wanted, weights = supporting_cuts(proof)
     nearest = np.full(_slot_count(pool, wanted), np.inf)
-    np.minimum.at(nearest, _slots(pool), _distances(pool, wanted))
-    distance, radius = nearest[_slots(wanted)], _radius(wanted, proof)
+    np.minimum.at(nearest, pool.inequalities, _distances(pool, wanted))
+    distance, radius = nearest[wanted.inequalities], _radius(wanted, proof)
     bare = np.isinf(distance)
     missed = _costliest(weights * np.where(bare, radius, distance) ** 2, proof)
     new = wanted[missed] + _around(wanted[bare], radius[bare])
@@ -77,7 +93,7 @@ def guarded(pool: Pool, proof: Proof) -> Pool:
 
 def _nearest_few(pool: Pool, wanted: Pool, most: int) -> Pool:
     """An element keeps only its cuts nearest to today's point, so the pool stays bounded."""
-    slots = _slots(pool)
+    slots = pool.inequalities
     crowded = np.flatnonzero(np.bincount(slots)[slots] > most)
     crowded = crowded[np.argsort(_distances(pool[crowded], wanted))]
     kept = np.ones(len(pool), dtype=bool)
@@ -88,23 +104,18 @@ def _nearest_few(pool: Pool, wanted: Pool, most: int) -> Pool:
 def _distances(pool: Pool, wanted: Pool) -> Floats:
     """From each cut to the one wanted for the same inequality."""
     centre = np.zeros(_slot_count(pool, wanted), dtype=np.complex128)
-    centre[_slots(wanted)] = wanted.value
-    return np.abs(pool.value - centre[_slots(pool)])
+    centre[wanted.inequalities] = wanted.value
+    return np.abs(pool.value - centre[pool.inequalities])
 
 
 def _slot_count(pool: Pool, wanted: Pool) -> int:
-    return int(max(_slots(pool).max(initial=0), _slots(wanted).max(initial=0))) + 1
+    return int(max(pool.inequalities.max(initial=0), wanted.inequalities.max(initial=0))) + 1
 
 
 def _costliest(misses: Floats, proof: Proof) -> Ints:
     """The fewest entries without which the misses sum to no more than the tolerance."""
     order = np.argsort(misses)
     return order[np.cumsum(misses[order]) > _TUNING.miss_tolerance * abs(proof.value)]
-
-
-def _slots(cuts: Pool) -> Ints:
-    """One number for each inequality that cuts approximate. Jabr and i2 cuts share their cone."""
-    return cuts.place * (len(Family) + 1) + np.maximum(cuts.family, Family.I2)
 
 
 def _radius(cuts: Pool, proof: Proof) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -71,6 +72,11 @@ class Pool:
 
     def __getitem__(self, which: Bools | Ints) -> "Pool":
         return Pool(self.family[which], self.place[which], self.value[which])
+
+    @cached_property
+    def inequalities(self) -> Ints:
+        """For each cut, a number for the inequality that it approximates. Jabr and i2 cuts share a cone."""
+        return self.place * (len(Family) - 1) + np.maximum(self.family - Family.I2, 0)
 
     def by_family(self) -> Iterator[tuple[CutFamily, Ints]]:
         """Every family, with the positions of its cuts in the pool."""

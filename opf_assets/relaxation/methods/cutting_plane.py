@@ -10,14 +10,13 @@ from opf_assets.arrays import Bools, Floats, positions
 from opf_assets.relaxation.cuts.harvest import guarded
 from opf_assets.relaxation.cuts.pool import FAMILIES, Pool, placed, storable
 from opf_assets.relaxation.cutset import CutSet, Family
-from opf_assets.relaxation.methods.infeasibility import seek_ray
-from opf_assets.relaxation.methods.restart import restart_from
+from opf_assets.relaxation.methods.restart import restart_from, restored
+from opf_assets.relaxation.methods.rounds import RoundSolver, SolvedRound
 from opf_assets.relaxation.methods.stored_cliques import allowed_seconds
 from opf_assets.relaxation.model.model import Model, model_with
-from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.proof.search import Search, Solution
-from opf_assets.relaxation.solvers import highs
-from opf_assets.relaxation.solvers.linear_program import LinearProgram, linear_program
+from opf_assets.relaxation.results import Restart, WarmStart
+from opf_assets.relaxation.solvers.linear_program import linear_program
 from opf_assets.settings import CutSettings, Settings
 
 logger = logging.getLogger(__name__)
@@ -27,8 +26,13 @@ logger = logging.getLogger(__name__)
 class _Tuning:
     """What the paper leaves open. Its own parameters are the user's, in `CutSettings`."""
 
-    # Relative. A round that HiGHS only nearly solved counts if its proof is this near.
-    agreement: float = 1e-4
+    # A round is solved only as accurately as its place in the run deserves. Tolerances are relative.
+    cold_tolerance: float = 0.05  # of the first round without stored cuts
+    warm_tolerance: float = 2e-5  # and with them
+    finest_tolerance: float = 3e-6
+    tolerance_share: float = 0.2  # of what is left to gain
+    gains_left: float = 3.0  # what is left is taken to be at most so many times the last round's gain
+    negligible: float = 3.0  # stall tolerances. A warm run ends when no more than this is left to gain
     # Where in its range each quadratic cost is touched, so that the first LP is bounded.
     first_tangents: tuple[float, ...] = (0.0, 0.5, 1.0)
 
@@ -36,48 +40,32 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
-def cutting_planes(plain: Model, stored: CutSet, settings: Settings, search: Search) -> None:
+def cutting_planes(plain: Model, warm: WarmStart, settings: Settings, search: Search) -> None:
     """To the plain bound first. Then, for the time allowed, with the stored clique cuts as rows."""
-    _rounds(plain, stored, settings.cuts, search)
+    _rounds(plain, warm.cuts, warm.restart, settings.cuts, search)
     seconds = allowed_seconds(plain.grid, settings, search.watch)
-    if search.cuts and len(stored.cliques) and seconds and not search.over:
+    if search.cuts and len(warm.cuts.cliques) and seconds and not search.over:
         restart = search.restart
         with search.limited_to(seconds):
-            _rounds(model_with(plain.instance, stored), search.cuts, settings.cuts, search)
+            _rounds(model_with(plain.instance, warm.cuts), search.cuts, None, settings.cuts, search)
         search.restart = restart
 
 
-def _rounds(model: Model, stored: CutSet, settings: CutSettings, search: Search) -> None:
+def _rounds(
+    model: Model, stored: CutSet, restart: Restart | None, settings: CutSettings, search: Search
+) -> None:
     pool, waiting = placed(model, stored.elements)
+    is_warm = len(pool) > 0
     if len(model.cliques):  # the second pass: the element cuts were counted in the first
         search.cuts_loaded += len(model.cliques)
     else:
         search.cuts_loaded = len(pool)
     search.warm |= search.cuts_loaded > 0
-    pool += _first_cost_cuts(model, pool)
-    age = np.zeros(len(pool), dtype=np.int64)
-    highest, stalled, last = -np.inf, 0, None
-    while stalled < settings.stall_rounds and not search.watch.expired():
-        program = linear_program(model, pool)
-        solved = _solve_round(program, search)
-        if solved is None:
-            break
-        solver, outcome, proof, x = solved
-        candidates = _most_violated(model, x * program.column_scale, settings)
-        new = candidates[~_nearly_parallel(model, candidates, pool, settings.parallel_tolerance)]
-        exact = outcome.status == "Optimal"  # at a rougher point even binding cuts look slack
-        idle = exact & (age >= settings.max_age) & (program.cut_slacks(x) > settings.slack_tolerance)
-        pool = pool[~idle] + new
-        age = np.concatenate([age[~idle], np.zeros(len(new), dtype=np.int64)]) + 1
-        counts = {"cuts_computed": len(candidates), "cuts_added": len(new), "cuts_dropped": int(idle.sum())}
-        search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(pool), **counts)
-        last = Solution(x * program.column_scale, proof)
-
-        objective = program.cost_at(x) if exact else min(program.cost_at(x), proof.value)
-        stalled = stalled + 1 if objective - highest <= settings.stall_tolerance * abs(objective) else 0
-        highest = max(highest, objective)
-        if not len(new):
-            break  # further rounds would solve the same LP, less cuts that do not bind
+    # Without the cuts around it, a stored point is nowhere near the LP's optimum.
+    start = restored(model, restart) if restart and is_warm and settings.lp_solver != "highs" else None
+    program = linear_program(model, pool + _first_cost_cuts(model, pool))
+    solver = RoundSolver(program, start, settings.lp_solver, search)
+    pool, last = _algorithm(solver, settings, is_warm, search)
     if last is not None and not search.infeasible:
         search.note_slack(last)
         search.restart = restart_from(last)
@@ -86,30 +74,58 @@ def _rounds(model: Model, stored: CutSet, settings: CutSettings, search: Search)
     search.cuts = CutSet(storable(model, pool, waiting), stored.cliques)
 
 
-def _solve_round(program: LinearProgram, search: Search) -> tuple[str, highs.Outcome, Proof, Floats] | None:
-    """The first HiGHS solver that gives a usable optimum. Failed attempts are recorded, bounds and all."""
-    model = program.model
-    for solver in highs.solvers_for(program):
-        outcome = highs.solve(program, solver, search.watch)
-        proof = None if outcome.duals is None else prove(model, program.multipliers(outcome.duals))
-        x = outcome.x
-        if proof is not None and x is not None and _usable(program.cost_at(x), solver, outcome.status, proof):
-            return solver, outcome, proof, x
-        search.record(solver, outcome.status, proof, outcome.iterations, cuts_active=len(program.pool))
-        logger.info("HiGHS's %s gave no usable optimum (%s)", solver, outcome.status)
-        if outcome.suggests_infeasibility:
-            seek_ray(model, search)
-        if search.over:
-            return None
-    search.note(f"HiGHS could not solve a round ({outcome.status})")
-    return None
+def _algorithm(
+    solver: RoundSolver, settings: CutSettings, is_warm: bool, search: Search
+) -> tuple[Pool, Solution | None]:
+    """Solve, separate, filter and drop, until the bound stalls. Returns the last pool and solution."""
+    model, pool = solver.program.model, solver.program.pool
+    age = np.zeros(len(pool), dtype=np.int64)
+    tolerance = _TUNING.warm_tolerance if is_warm else _TUNING.cold_tolerance
+    highest, proved, stalled, last = -np.inf, -np.inf, 0, None
+    while not search.over and (solved := solver.solve(tolerance)):
+        last = solved.solution
+        candidates = _most_violated(model, last.x, settings)
+        new = candidates[~_nearly_parallel(model, candidates, pool, settings.parallel_tolerance)]
+        idle = (age >= settings.max_age) & (solved.cut_slacks > settings.slack_tolerance)
+        pool = pool[~idle] + new
+        age = np.concatenate([age[~idle], np.zeros(len(new), dtype=np.int64)]) + 1
+        counts = {"cuts_computed": len(candidates), "cuts_added": len(new), "cuts_dropped": int(idle.sum())}
+        search.record(
+            solved.engine, solved.status, last.proof, solved.iterations, cuts_active=len(pool), **counts
+        )
+
+        size = solver.program.cost_scale(last.x / solver.program.column_scale)
+        gain, left = (solved.objective - highest) / size, _worth_of_violations(solved) / size
+        highest, proved = max(highest, solved.objective), max(proved, last.proof.value)
+        is_finest = tolerance <= _TUNING.finest_tolerance or solved.tolerance == 0
+        is_accurate = is_finest or solved.tolerance <= settings.stall_tolerance
+        stalled = stalled + 1 if is_accurate and gain <= settings.stall_tolerance else 0
+        if stalled >= settings.stall_rounds or (is_finest and not len(new)):
+            break  # without new cuts, further rounds would solve the same LP, less cuts that do not bind
+        logger.debug("tol %.1e left %.1e + %.1e", tolerance, left, (solved.cost - proved) / size)
+        if is_warm and (solved.cost - proved) / size + left <= _TUNING.negligible * settings.stall_tolerance:
+            break
+        left = min(left, max(_TUNING.gains_left * gain, tolerance)) if len(new) else 0.0
+        worth = min(left, _TUNING.cold_tolerance / _TUNING.tolerance_share)
+        tolerance = max(_TUNING.tolerance_share * worth, _TUNING.finest_tolerance)
+        solver.revise(solver.program.revised(~idle, new), ~idle, worth * size)
+    return pool, last
 
 
-def _usable(objective: float, solver: str, status: str, proof: Proof) -> bool:
-    """Optimal by HiGHS's word, or so nearly that the certificate agrees with the point's cost."""
-    if status == "Optimal" and solver != highs.PRESOLVED:
-        return True
-    return status in ("Optimal", "Unknown") and proof.value >= objective - _TUNING.agreement * abs(objective)
+def _worth_of_violations(solved: SolvedRound) -> float:
+    """What meeting every cone, rating and quadratic cost would add to the point's cost, at today's prices."""
+    x, proof = solved.solution
+    model, links = proof.model, proof.model.links
+    needed = (links.p.at(x) ** 2 + links.q.at(x) ** 2) / np.maximum(links.u.at(x), 1e-9)
+    on_cones = (proof.tangent_weights * np.maximum(needed - links.ell.at(x), 0.0))[: links.branch_count]
+    flows = np.hypot(*(model.end_flows @ x[: model.variables.count]).reshape(2, 2, len(model.rated)))
+    on_ratings = np.abs(proof.multipliers.thermal) * np.maximum(flows - links.rating[model.rated], 0.0)
+    on_costs = [
+        np.maximum(family.separate(model, x)[0], 0.0) for family in FAMILIES.values() if family.on_units
+    ]
+    return float(
+        np.nan_to_num(on_cones.sum() + on_ratings.sum() + np.sum(on_costs), nan=np.inf, posinf=np.inf)
+    )
 
 
 def _first_cost_cuts(model: Model, pool: Pool) -> Pool:

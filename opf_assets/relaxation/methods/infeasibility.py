@@ -51,14 +51,6 @@ def check_islands(model: Model, search: Search) -> None:
                 return
 
 
-def seek_ray(model: Model, search: Search) -> None:
-    """Whatever an LP's cuts rule out, the cones rule out too, and Clarabel's rays are the more reliable."""
-    form = ConicForm(model)
-    outcome = clarabel.solve(form.program, search.watch)
-    proof = prove(model, form.multipliers(outcome.point.z), ray=outcome.suggests_infeasibility)
-    search.record("clarabel", outcome.status, proof, outcome.iterations)
-
-
 def seek_ray_nearby(form: ConicForm, x: Floats, search: Search) -> None:
     """Solve ever larger regions around the bus that x leaves least balanced, with the rest left free.
 

@@ -58,10 +58,7 @@ def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise OpfError(f"HiGHS refused the option {name} = {value}")
-    scaling = program.scaling
-    cost = program.cost / scaling.money
-    cost[: len(scaling.margin)] -= scaling.margin
-    highs.passModel(as_highs(program, cost))
+    highs.passModel(as_highs(program, program.solver_cost))
 
     def stop_if_expired(event: "highspy.HighsCallbackEvent") -> None:
         event.interrupt(watch.expired())
@@ -74,7 +71,7 @@ def solve(program: LinearProgram, solver: str, watch: Watch) -> Outcome:
         status=highs.modelStatusToString(highs.getModelStatus()),
         iterations=max(info.ipm_iteration_count, info.simplex_iteration_count, 0),
         x=np.array(solution.col_value) if solution.value_valid else None,
-        duals=-scaling.money * np.array(solution.row_dual) if solution.dual_valid else None,
+        duals=-program.scaling.money * np.array(solution.row_dual) if solution.dual_valid else None,
     )
 
 

@@ -31,7 +31,7 @@ class Orthant:
         return float(-(step / self.middle).min(initial=0.0))
 
     @staticmethod
-    def centred(difference: Floats, mu: float) -> Floats:
+    def centred(difference: Floats, mu: Floats | float) -> Floats:
         """The s for which s − z = difference and s∘z = μe."""
         larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * mu)) / 2
         return np.where(difference > 0, larger, mu / larger)

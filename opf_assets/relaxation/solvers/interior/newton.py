@@ -28,10 +28,10 @@ class _Tuning:
 
     # Makes the matrix quasi-definite. The steps are then those of a proximal method, with the same solution.
     shift: float = 1e-8
-    short_row: int = 5  # entries: as many as a link has variables, so that eliminating the row adds no fill
 
 
 _TUNING = _Tuning()
+SHORT_ROW = 5  # entries: as many as a link has variables, so that eliminating the row adds no fill
 
 
 class _ConeBlock:
@@ -79,7 +79,7 @@ class NewtonSystem:
         self.variable_count = count = matrix.shape[1]
         inequalities = matrix[program.inequalities]
         lengths = np.diff(inequalities.indptr)
-        self.long = np.flatnonzero(lengths > _TUNING.short_row)  # the inequalities that stay in the system
+        self.long = np.flatnonzero(lengths > SHORT_ROW)  # the inequalities that stay in the system
         self.kept = np.concatenate([np.arange(program.equality_count), program.equality_count + self.long])
         self.limits = matrix[program.equality_count :]
         self.limits_transposed = self.limits.T
@@ -87,7 +87,7 @@ class NewtonSystem:
 
         kept, diagonal = matrix[self.kept].tocoo(), np.arange(count + len(self.kept))
         self.short = np.argsort(lengths, kind="stable")[: len(lengths) - len(self.long)]
-        first, second, products, starts = _entry_pairs(inequalities, self.short)
+        first, second, products, starts = entry_pairs(inequalities, self.short)
         entries = [
             (kept.col, kept.row + count),
             (first, second),
@@ -126,13 +126,13 @@ class NewtonSystem:
         return solution[: self.variable_count], solution[self.variable_count :]
 
 
-def _entry_pairs(matrix: csr_array, rows: Ints) -> tuple[np.ndarray, ...]:
+def entry_pairs(matrix: csr_array, rows: Ints) -> tuple[np.ndarray, ...]:
     """The columns and product of each two entries of these rows, which are in order of length.
 
     An entry pairs with itself too. Last comes where each row's pairs begin.
     """
     lengths, parts = np.diff(matrix.indptr)[rows], []
-    for length in range(_TUNING.short_row + 1):
+    for length in range(SHORT_ROW + 1):
         entries = matrix.indptr[rows[lengths == length], None] + np.arange(length)
         columns, weights = matrix.indices[entries], matrix.data[entries]
         first, second = np.triu_indices(length)
