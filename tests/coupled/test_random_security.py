@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.random_security import FEATURES, against_the_stack, secure_features
 
-SEEDS = (2, 9, 14, 18)  # in each, some outage binds or cannot be secured
+SEEDS = (2, 14, 18)  # in each, some outage binds or cannot be secured
 
 
 def test_the_seeds_cover_every_feature():

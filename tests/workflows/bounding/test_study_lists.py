@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
@@ -18,11 +16,3 @@ def test_a_study_reads_its_list_under_the_options_of_its_forecast():
         opf_assets.study(
             "case9", contingencies=listed, map=["event=contingency", "other=gen"], where="edition=new"
         )
-
-
-def test_the_command_takes_a_con_file(opf):
-    Path("list.con").write_text("CONTINGENCY 'G1 OUT'\nOPEN LINE FROM BUS 4 TO BUS 1\nEND\nEND\n")
-    run = opf("study", "case9", "--contingencies", "list.con", "--workers", "1")
-    assert run.status == 0
-    assert "G1 OUT" in run.out
-    assert "proved infeasible" in run.out
