@@ -21,7 +21,8 @@ class GridNeed:
     """
 
     id: str
-    # The `grid_id` of the instances that it holds for; or else the id of the only one, if it uses spurs.
+    # The `grid_id` of the instances that it holds for; or else the id of the only one, if it uses spurs or
+    # limits on buses' currents.
     rests_on: str
     constant: float  # $/h
     prices: Floats  # (2, bus rows): $/h for one per unit of P, and of Q. A merged bus has none

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from opf_assets import load_case
+from opf_assets.coupled.certificate import GridNeed
 from opf_assets.coupled.results import ScheduleStart
 from opf_assets.coupled.search import securing
 from opf_assets.grid import Contingency, Instance, Loads, Outage, Security, SetPoints
@@ -142,3 +143,21 @@ def test_a_secure_day_keeps_its_ramps():
     assert (result.lower_bound, result.upper_bound) == pytest.approx((1200 + 1550,) * 2, rel=1e-4)
     assert result.security.plain_cost == pytest.approx(800 + 950)
     assert result.security.findings[0].period == 1
+
+
+def test_a_need_that_limits_currents_verifies_only_as_it_was_found(pjm_result):
+    """Cliques alone leave 0.61 % on this case."""
+    result, problem = pjm_result.secure, Problem.of(pjm())
+    assert result.gap_percent < 0.2
+    needs = result.certificate.needs
+    place, need = next((at, one) for at, one in enumerate(needs) if one.certificate.limits_currents)
+    elsewhere = problem.instances[0] if need.outage is None else problem.emergencies[0].after(need.outage)
+    carried = GridNeed.id_of(need.certificate, elsewhere.grid_id, need.outage)
+    for tampered in (
+        replace(need, constant=need.constant + 1e-2),
+        replace(need, prices=need.prices + 10.0),
+        replace(need, rests_on=elsewhere.grid_id, id=carried),
+    ):
+        certificate = replace(result.certificate, needs=(*needs[:place], tampered, *needs[place + 1 :]))
+        checks = check_schedule_result(problem, replace(result, certificate=certificate)).checks
+        assert any(tampered.id in check.detail for check in checks if not check.passed)

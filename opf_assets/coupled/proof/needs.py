@@ -10,15 +10,18 @@ from opf_assets.coupled.certificate import GridNeed
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.grid import Instance, Outage
 from opf_assets.relaxation.cutset import CliqueCuts
+from opf_assets.relaxation.model.injection import PLANES
 from opf_assets.relaxation.model.links import Pairs
 from opf_assets.relaxation.model.model import Model, Multipliers
+from opf_assets.relaxation.model.ranges import Ranges
 from opf_assets.relaxation.model.tables import gather_multipliers, spread_multipliers
 from opf_assets.relaxation.proof.certificate import certificate_from
-from opf_assets.relaxation.proof.lagrangian import Proof, need_of
+from opf_assets.relaxation.proof.lagrangian import Need, Proof, need_of
 
 Use = tuple[int, GridNeed]  # a need in a period, from 0
 
-_OF_THE_GRID = ("bus.balance_", "branch.", "pair.", "clique.")
+_OF_THE_GRID = ("bus.", "branch.", "pair.", "clique.")
+_ROUNDING = 1e-11  # of the size of some terms: far more than the error of adding them up
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,8 @@ def need_from(
 
     The balances that `unpriced` marks, (2, bus rows), get no price. `outage` is the one that it comes after.
     """
-    model = Model(instance, found.cliques, found.pairs)
+    limits_currents = any(name in PLANES and values.any() for name, values in found.named.items())
+    model = Model(instance, found.cliques, found.pairs, Ranges.of(instance.grid) if limits_currents else None)
     multipliers = gather_multipliers(model, found.named, {})
     multipliers.rows[model.prices][unpriced[:, model.grid.buses.rows].ravel()] = 0.0
     return _need(model, multipliers, outage)
@@ -61,16 +65,40 @@ def balance_needs(instance: Instance, price: float) -> list[GridNeed]:
 
 
 def _need(model: Model, multipliers: Multipliers, outage: Outage | None = None) -> GridNeed | None:
-    instance, constant = model.instance, need_of(model, multipliers).without_loads
+    instance, need = model.instance, need_of(model, multipliers)
+    constant, own_prices = need.without_loads, multipliers.rows[model.prices]
+    if model.ranges is not None:
+        constant, own_prices = _with_currents(model, multipliers, need)
     if not (np.isfinite(multipliers.rows).all() and np.isfinite(constant)):
         return None
     prices = np.zeros((2, len(instance.network.bus)))
-    prices[:, model.grid.buses.rows] = multipliers.rows[model.prices].reshape(2, -1)
+    prices[:, model.grid.buses.rows] = own_prices.reshape(2, -1)
     uses_spurs = (multipliers.rows[model.row_blocks["branch.spur"].span] > 0).any()
     certificate = certificate_from(model, multipliers)
-    rests_on = instance.id if uses_spurs else instance.grid_id
+    rests_on = instance.id if uses_spurs or model.ranges is not None else instance.grid_id
     own_id = GridNeed.id_of(certificate, rests_on, outage)
     return GridNeed(own_id, rests_on, constant, prices, instance.total_load_mw, certificate, outage)
+
+
+def _with_currents(model: Model, multipliers: Multipliers, need: Need) -> tuple[float, Floats]:
+    """The constant and the prices of a need in which limits on currents add to the weights on outputs.
+
+    At such a bus, the price is that of its outputs. The constant makes up for what that does to its demand.
+    """
+    buses, units, is_limited = (
+        model.grid.buses,
+        model.grid.units,
+        np.zeros(len(model.instance.network.bus), bool),
+    )
+    for block in (model.row_blocks[name] for name in PLANES):
+        is_limited[block.elements[multipliers.rows[block.span] > 0]] = True
+    moved = np.tile(is_limited[buses.rows[units.bus]], 2)
+    prices = multipliers.rows[model.prices].copy()
+    prices[model.output_prices[moved]] = -need.weights[moved]
+    loads = prices * np.append(buses.pd, buses.qd)
+    reach = np.maximum(np.abs(units.lower), np.abs(units.upper))[moved]
+    size = abs(need.constant) + np.abs(loads).sum() + need.weight_sizes[moved] @ reach
+    return float(need.constant - loads.sum() - _ROUNDING * size), prices
 
 
 def unpriced_balances(linked: Linked, after_outage: bool = False) -> Bools:

@@ -42,10 +42,11 @@ class Effort:
     large_master: int = 60_000  # columns, from which there is no tree and no MILP unless time is given
     plain_rounds: int = 2  # without cliques, before a cold search has any schedule
     most_rounds: int = 12
+    rounds_before_currents: int = 2
+    gap_for_currents: float = 0.3  # percent; a narrower one is not worth their time
     least_gain: float = 0.03  # share of the gap: rounds end when one gains less
-    least_last_gain: float = (
-        0.1  # the same where all units are committed, so that no later step builds on them
-    )
+    least_last_gain: float = 0.1  # the same with no commitment to choose, as no later step builds on them
+    least_gain_by_currents: float = 0.3  # the same once currents are limited, which makes a round dear
     repairs: int = 8  # dives that only add units, until the first schedule
     dives: int = 3
     turns: int = 7  # MILPs after the dives, each beside a spell of the tree
@@ -134,7 +135,7 @@ class Search:
         else:
             self._first_schedule()
             self._price_like_the_schedule()
-            self._rounds(True, EFFORT.most_rounds, self._watch)
+            self._last_rounds(self._watch)
         self._seek_relief()
 
     def _listed(self, outages: Collection[Outage]) -> set[Outage]:
@@ -145,9 +146,7 @@ class Search:
         if not (self.lower.loaded or self._start.plain):
             self._rounds(False, EFFORT.plain_rounds, self._share(EFFORT.for_rounds))
         self._first_schedule()
-        self._rounds(
-            True, EFFORT.most_rounds, self._share(EFFORT.for_rounds if self._settings.primal else 1.0)
-        )
+        self._last_rounds(self._share(EFFORT.for_rounds if self._settings.primal else 1.0))
         if self._settings.primal:
             self.commitments.learn(self.lower.master.uses)
             # Further dives serve to gather guides, which a single bus has no need of.
@@ -191,12 +190,28 @@ class Search:
                 return
             self._record("needs")
             usual = min(self._distance(), 0.01 * abs(self._bound))
-            least = (
-                EFFORT.least_gain if self._linked.choices.any() or self._is_small else EFFORT.least_last_gain
-            )
-            idle = idle + 1 if self._bound - before < least * usual else 0
+            idle = idle + 1 if self._bound - before < self._least_gain * usual else 0
             if idle >= (3 if self._is_small else 1):
                 return
+
+    @property
+    def _least_gain(self) -> float:
+        if self._is_small:
+            return EFFORT.least_gain
+        if self.lower.limits_currents:
+            return EFFORT.least_gain_by_currents
+        return EFFORT.least_gain if self._linked.choices.any() else EFFORT.least_last_gain
+
+    def _last_rounds(self, watch: Watch) -> None:
+        """With cliques, whose needs serve other periods and days too; then with limits on currents."""
+        if (best := self.upper.best) and self.lower.can_limit_currents and not self._is_small:
+            self._rounds(True, EFFORT.rounds_before_currents, watch)
+        else:
+            self._rounds(True, EFFORT.most_rounds, watch)
+        if best and self.lower.can_limit_currents:
+            if self._distance() > EFFORT.gap_for_currents / 100 * abs(self.upper.cost):
+                self.lower.limit_currents(best.schedule.dispatches)
+            self._rounds(True, EFFORT.most_rounds, watch)
 
     def _price_like_the_schedule(self) -> None:
         if (

@@ -17,6 +17,7 @@ from opf_assets.coupled.solvers.master import Master, Solution
 from opf_assets.coupled.solvers.program import UnitProgram
 from opf_assets.coupled.solvers.separation import Question, separate
 from opf_assets.grid import LiveGrid, Outage
+from opf_assets.primal.results import Dispatch
 from opf_assets.relaxation.cuts.cliques.choice import (
     cliques_for_bound,
     loops_within,
@@ -25,6 +26,7 @@ from opf_assets.relaxation.cuts.cliques.choice import (
 )
 from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
 from opf_assets.relaxation.cuts.cliques.elimination import cliques_up_to, elimination_cliques
+from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.results import Restart
 from opf_assets.settings import MAX_CLIQUE, Settings
@@ -44,6 +46,8 @@ class LowerTuning:
     clique: int = 4  # buses. Larger ones cost a third more, and gain 0.02 % on RTS-GMLC
     most_clique_buses: int = 5000
     small_grid: int = 100  # buses, up to which cliques are worth having even with no commitment to choose
+    most_star_buses: int = 300  # up to which the buses' currents are limited, when the gap stays wide
+    star: int = 8  # buses; a bus with more neighbours gets no such limit
     # Outages that a period's question has beside the intact grid: so many, and so many buses in a round.
     most_outages: int = 12
     most_outage_buses: int = 9000
@@ -78,6 +82,7 @@ class LowerSide:
         self._unpriced = unpriced_balances(linked), unpriced_balances(linked, after_outage=True)
         self._guides = Pool(linked)  # of outages. They only show which outages to ask about
         self._worths: Mapping[tuple[int, Outage], float] = {}
+        self._near: Sequence[Dispatch] = ()  # once the buses' currents are limited
         self._cliques: dict[str, tuple[Ints, Floats] | None] = {}
 
     @property
@@ -94,6 +99,19 @@ class LowerSide:
         """Take note of the outages that schedules failed, and of what those that bind the best are worth."""
         self._guides.add(guide for _, guide in guides if guide.outage is not None)
         self._worths = worths
+
+    @property
+    def can_limit_currents(self) -> bool:
+        is_affordable = len(self.linked.problem.network.bus) <= TUNING.most_star_buses
+        return is_affordable and self._settings.clique_seconds != 0 and not self.is_exact
+
+    @property
+    def limits_currents(self) -> bool:
+        return bool(self._near)
+
+    def limit_currents(self, near: Sequence[Dispatch]) -> None:
+        """In all later questions, which start from these points. Their needs serve one period only."""
+        self._near, self._cliques, self._asked = near, {}, {}
 
     def use(self, uses: Sequence[Use]) -> None:
         self.pool.add(need for _, need in uses)
@@ -193,6 +211,7 @@ class LowerSide:
                 cliques=self._cliques_of(period) if with_cliques else None,
                 restart=self._restarts.get((period, outages[period])),
                 outages=outages[period],
+                near=self._near[period] if self._near else None,
             )
             for period in range(len(linked.problem))
         ]
@@ -226,11 +245,17 @@ class LowerSide:
         largest = (
             TUNING.most_clique_buses if self.linked.choices.any() or self.pool.outages else TUNING.small_grid
         )
-        if seconds == 0 or not len(grid.branches) or (len(grid.buses) > largest and not len(stored)):
+        if (
+            seconds == 0
+            or not len(grid.branches)
+            or (len(grid.buses) > largest and not (len(stored) or self._near))
+        ):
             return None
         if instance.grid_id not in self._cliques:
             places = electrical_places(grid)
-            if self.pool.outages and seconds is None:
+            if self._near:
+                members = next(star_cliques(grid, TUNING.star, places))
+            elif self.pool.outages and seconds is None:
                 copies = len(self.linked.problem) + min(
                     len(self._worths), self._most_outages * len(self.linked.problem)
                 )

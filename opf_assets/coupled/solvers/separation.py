@@ -11,17 +11,21 @@ from opf_assets.coupled.solvers.side_by_side import SideBySide
 from opf_assets.grid import Conditions, Instance, Network, Outage, Terms, UnitKind
 from opf_assets.grid.columns import Cost, CostModel, Gen
 from opf_assets.grid.problem import Problem
+from opf_assets.incumbent import OperatingPoint
+from opf_assets.primal.results import Dispatch
+from opf_assets.relaxation.methods.closing.star_form import StarForm
 from opf_assets.relaxation.methods.conic import solve_model
 from opf_assets.relaxation.methods.infeasibility import check_islands
 from opf_assets.relaxation.methods.restart import restart_from, restored
 from opf_assets.relaxation.methods.semidefinite import solve_cliques
 from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.model.ranges import Ranges
 from opf_assets.relaxation.proof.search import Search
 from opf_assets.relaxation.results import Restart
 from opf_assets.watch import Watch
 
 _OFF = 1e-6  # a smaller share counts as none
-_CLIQUE_TOLERANCE = 2e-4
+_CLIQUE_TOLERANCE, _CURRENTS_TOLERANCE = 2e-4, 5e-4  # of the cost
 _LEAST_REACH = 1e-4  # per unit: with no response at all, the solver would have no interior to move in
 _SCALED_COLUMNS = [
     Gen.PMIN,
@@ -52,6 +56,7 @@ class Question:
     cliques: tuple[Ints, Floats] | None  # their members, and the buses' places
     restart: Restart | None
     outages: tuple[Outage, ...] = ()  # that are solved beside the intact grid
+    near: Dispatch | None = None  # if set, the buses' currents are limited too, and the solve starts there
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +75,14 @@ def separate(problem: Problem, question: Question, watch: Watch) -> Answer:
     whole = SideBySide(parts, np.maximum(responses * shares, _LEAST_REACH * instance.network.base_mva))
     model = Model(whole.instance)
     check_islands(model, search)
-    plain = (
-        None
-        if search.infeasible
-        else solve_model(model, restored(model, restart) if restart else None, search)
-    )
-    if plain and question.cliques:
-        tight = solve_cliques(*whole.cliques(*question.cliques), plain, search, _CLIQUE_TOLERANCE, restart)
+    cliques = whole.cliques(*question.cliques) if question.cliques else None
+    if search.infeasible:
+        restart = None
+    elif cliques and question.near:
+        _solve_with_currents(whole, [instance, *afters], cliques, question.near, search)
+    elif plain := solve_model(model, restored(model, restart) if restart else None, search):
+        tight = solve_cliques(*cliques, plain, search, _CLIQUE_TOLERANCE, restart) if cliques else None
         restart = restart_from(plain, tight)
-    elif plain:
-        restart = restart_from(plain)
     if search.best is None:
         return Answer([], restart)
     found = GridMultipliers.of(search.best)
@@ -88,6 +91,27 @@ def separate(problem: Problem, question: Question, watch: Watch) -> Answer:
         for at, (own, outage) in enumerate(zip([instance, *afters], [None, *question.outages], strict=True))
     ]
     return Answer([need for need in needs if need], restart)
+
+
+def _solve_with_currents(
+    whole: SideBySide, instances: list[Instance], cliques: tuple[Ints, Floats], near: Dispatch, search: Search
+) -> None:
+    """The limits are those of the true instances, so that the needs hold for every commitment."""
+    ranges = Ranges(np.concatenate([Ranges.of(one.grid).limits for one in instances], axis=-1))
+    voltages = near.vm_pu * np.exp(1j * np.radians(near.va_deg))
+    grid = whole.instance.grid
+    outputs = (
+        np.array([whole.by_unit(near.p_mw), whole.by_unit(near.q_mvar)])[:, grid.units.rows] / grid.base_mva
+    )
+    start = OperatingPoint(
+        np.concatenate([voltages[one.grid.buses.rows] for one in instances]), outputs.ravel()
+    )
+    form = StarForm(whole.instance, *cliques, ranges, start)
+    size = max(
+        abs(grid.costs.at(np.clip(start.outputs, grid.units.lower, grid.units.upper))), form.scaling.money
+    )
+    if found := form.solve(_CURRENTS_TOLERANCE * size, np.inf, 0.0, search.watch):
+        search.offer(found.solution.proof)
 
 
 def _as_asked_after(after: Instance, question: Question) -> Instance:

@@ -7,7 +7,7 @@ import numpy as np
 
 from opf_assets.arrays import Floats, Ints
 from opf_assets.coupled.proof.needs import GridMultipliers
-from opf_assets.grid import Conditions, Instance, Loads, Network, Outage, Terms, UnitKind
+from opf_assets.grid import Conditions, Instance, Loads, Network, Outage, Terms
 from opf_assets.grid.columns import Branch, Bus, DcLine, Gen
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.relaxation.model.links import Pairs
@@ -66,24 +66,22 @@ class SideBySide:
         own = np.arange(self._first_gen[at], self._first_gen[at + 1])
         return np.concatenate([own, from_ends, from_ends + len(self._parts) * lines])
 
+    def _shared_units(self, at: int, count: int) -> Ints:
+        """The same, for the `count` units that all parts have."""
+        units, line_ends = self._units(at), 2 * len(self._parts[0].network.dcline)
+        return np.append(units[: count - line_ends], units[len(units) - line_ends :])
+
     def _terms(self, network: Network, reach_mw: Floats) -> Terms:
-        first, line_ends = self._parts[0], 2 * len(self._parts[0].network.dcline)
         prices = np.zeros(2 * len(network.unit_keys))
-        prices[self._units(0)] = np.split(first.conditions.terms.prices, 2)[0]
+        prices[self._units(0)] = np.split(self._parts[0].conditions.terms.prices, 2)[0]
 
-        def shared_units(at: int) -> Ints:
-            """Those that `reach_mw` covers; −1 for one that is not running."""
-            part = self._parts[at]
-            is_live = np.isin(np.arange(len(part.network.unit_keys)), part.grid.units.rows)
-            units = np.where(is_live, self._units(at), -1)
-            return np.append(
-                units[: len(reach_mw) - line_ends], units[part.network.unit_kinds != UnitKind.GENERATOR]
-            )
-
-        before = np.tile(shared_units(0), len(self._parts) - 1)
-        after = np.concatenate([shared_units(at) for at in range(1, len(self._parts))])
+        is_live = np.zeros(len(network.unit_keys), dtype=bool)
+        for at, part in enumerate(self._parts):
+            is_live[self._units(at)[part.grid.units.rows]] = True
+        first, *later = (self._shared_units(at, len(reach_mw)) for at in range(len(self._parts)))
+        before, after = np.tile(first, len(later)), np.concatenate(later)
         limits = np.tile(reach_mw, len(self._parts) - 1)
-        is_tied = (after >= 0) & (before >= 0) & np.isfinite(limits)
+        is_tied = is_live[after] & is_live[before] & np.isfinite(limits)
         higher, lower = np.append(after[is_tied], before[is_tied]), np.append(before[is_tied], after[is_tied])
         rows = np.arange(len(higher))
         weights = [
@@ -91,6 +89,13 @@ class SideBySide:
             for units, sign in ((higher, 1), (lower, -1))
         ]
         return Terms(prices, np.vstack(weights), np.tile(limits[is_tied], 2))
+
+    def by_unit(self, values: Floats) -> Floats:
+        """A value for each unit of the case, in every part. The parts' further generators get zero."""
+        spread = np.zeros(len(self.instance.network.unit_keys))
+        for at in range(len(self._parts)):
+            spread[self._shared_units(at, len(values))] = values
+        return spread
 
     def cliques(self, members: Ints, places: Floats) -> tuple[Ints, Floats]:
         """The first part's cliques in every part, where all their buses are live; and the buses' places."""

@@ -9,14 +9,15 @@ import numpy as np
 from opf_assets.arrays import Bools, Floats
 from opf_assets.coupled.certificate import GridNeed
 from opf_assets.grid import Instance, Outage
-from opf_assets.verification.interval import exact, least_total
-from opf_assets.verification.lagrangian import need_of
+from opf_assets.verification.injection import NAMES
+from opf_assets.verification.interval import between, exact, least_total
+from opf_assets.verification.lagrangian import Need, need_of
 from opf_assets.verification.schedule.entries import Entries
 from opf_assets.verification.schedule.fleet import Fleet
 from opf_assets.verification.schedule.weights import Weights
 
-# Rows that rest on the units or the loads, which a need must leave free.
-_NOT_OF_THE_GRID = ("unit.", "term.", "bus.injection_")
+# Rows that rest on the units, which a need must leave free.
+_NOT_OF_THE_GRID = ("unit.", "term.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,15 +124,41 @@ def _derive(instance: Instance, need: GridNeed) -> _Derived | str:
         return "rests on a tree of commitments or on narrowed ranges"
     if foreign := [name for name in certificate.multipliers if name.startswith(_NOT_OF_THE_GRID)]:
         return f"rests on {foreign[0]}, which is no row of the grid alone"
-    # Only a need of one instance may take a bus to have no demand, as a spur does.
-    unloaded = np.full(len(instance.network.bus), need.rests_on == instance.id)
-    found = need_of(instance, certificate, unloaded)
+    # Only a need of one instance may rest on its demand, as spurs and limits on currents do.
+    is_own = need.rests_on == instance.id
+    found = need_of(
+        instance, certificate, None if is_own else np.zeros(len(instance.network.bus), dtype=bool)
+    )
     prices = np.zeros((2, len(instance.network.bus)))
     prices[:, instance.grid.buses.rows] = found.prices
     if found.faults:
         return f"has a fault: {found.faults[0]}"
-    if not need.constant <= found.constant:
-        return f"has the constant {need.constant!r}, above the proved {found.constant!r}"
+    constant = found.constant
+    if certificate.limits_currents and np.shape(need.prices) == prices.shape:
+        limited = np.any(
+            [values != 0 for name, values in certificate.multipliers.items() if name in NAMES.values()],
+            axis=0,
+        )
+        prices[:, limited] = np.nan_to_num(need.prices[:, limited])
+        constant = _constant_at(instance, found, prices, limited)
+    if not need.constant <= constant:
+        return f"has the constant {need.constant!r}, above the proved {constant!r}"
     if not np.array_equal(need.prices, prices):
         return "has prices that are not those of its multipliers"
-    return _Derived(found.constant, prices)
+    return _Derived(constant, prices)
+
+
+def _constant_at(instance: Instance, found: Need, prices: Floats, limited: Bools) -> float:
+    """The largest constant that goes with these prices, which are free at buses whose current is `limited`.
+
+    There the weights on outputs are not the prices on demand. The difference is least at a unit's limit.
+    """
+    buses, units = instance.grid.buses, instance.grid.units
+    live, moved = prices[:, buses.rows], np.tile(limited[buses.rows[units.bus]], 2)
+    reach = [
+        np.where(moved, bound(limit, 0.0), 0.0)
+        for bound, limit in ((np.minimum, units.lower), (np.maximum, units.upper))
+    ]
+    of_outputs = ((found.weights + live[:, units.bus].ravel()) * between(*reach)).low
+    of_loads = (exact(-live) * np.array([buses.pd, buses.qd])).low
+    return least_total(found.constant, found.loads, of_loads, np.where(moved, of_outputs, 0.0))

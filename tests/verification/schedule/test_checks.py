@@ -88,7 +88,7 @@ def with_tree(need, instance):
         (lambda need, _: replace(need, id="0" * 32), "not the one"),
         (lambda need, instance: replace(need, rests_on=instance.id), "not the one"),
         (with_row("unit.dc_loss", 1.0), "no row of the grid alone"),
-        (with_row("bus.injection_low_low", 1.0), "no row of the grid alone"),
+        (with_row("bus.injection_low_low", 1.0), "has a fault"),
         (with_row("branch.angle_max", -1.0), "is negative"),
         (with_row("branch.spur", 1.0), "does not hold there"),
         (with_tree, "a tree of commitments"),
