@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 _show_life(arguments)
             with startup.importing():
                 if is_program and _named(arguments) in _SOLVING:
-                    _prepare_to_solve()
+                    _prepare_to_solve(opens_warehouse="--help" not in arguments)
                 application = _application(arguments)
             application(arguments, prog_name="opf")
         except OpfError as error:
@@ -89,13 +89,14 @@ def _show_error(error: Exception) -> None:
     note(f"error: {error}")
 
 
-def _prepare_to_solve() -> None:
+def _prepare_to_solve(opens_warehouse: bool) -> None:
     """DuckDB gets ready on another core while this one imports."""
     from opf_assets.store.file.database import Database
     from opf_assets.workflows.home import Home
 
     startup.load_solvers()
-    threading.Thread(target=Database(Home.named().warehouse_path).anticipate).start()
+    if opens_warehouse:
+        threading.Thread(target=Database(Home.named().warehouse_path).anticipate).start()
 
 
 def _application(arguments: list[str]) -> typer.Typer:

@@ -74,7 +74,7 @@ class Progress(Tally):
     def lines(self, width: int, glyphs: str) -> list[str]:
         """For a terminal. `glyphs` are a full cell of the bar, an empty one, and the frames of a spinner."""
         seconds = self._clock() - self._began
-        full, empty, *frames = glyphs
+        full, empty, frames = glyphs[0], glyphs[1], glyphs[2:]
         head = f"{frames[int(seconds / _FRAME_SECONDS) % len(frames)]} {_one_line(self._where or 'working')}"
         done, total, words = self._tally()
         tail = ", ".join(filter(None, [words, self._time_left() or f"{_duration(seconds)} so far"]))

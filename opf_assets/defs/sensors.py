@@ -94,10 +94,12 @@ def bounds_sensor(context: dg.SensorEvaluationContext, folder: WorkingFolder) ->
     runs.end_orphans(instance, home)
     if is_held(lock(home, "refresh")):
         return _result([], "`opf refresh` is at work.", json.dumps(asdict(progress)))
+    # Asked first, since a reading that ends during this tick has its days requested only by the next.
+    is_reading = bool(runs.runs(instance, jobs.read_inputs.name, runs.UNFINISHED))
     requests = _day_requests(context, home, progress) + _schedule_requests(context, home, progress)
     newest, state = unreported_bounds(instance), unreported_state(instance, home)
     has_news = newest not in (None, progress.report) or state not in (None, progress.state)
-    if has_news and _report_is_due(instance, more_to_come=bool(requests)):
+    if has_news and _report_is_due(instance, more_to_come=is_reading or bool(requests)):
         requests.append(dg.RunRequest(job_name=jobs.write_report.name))
         progress.report, progress.state = newest, state
     elif state is None:

@@ -70,6 +70,9 @@ def test_days_follow_a_reading_and_the_report_follows_the_days(deployed, files):
     assert days == ["case9|2026-03-02", "case9|2026-03-03"]
     assert bounds.tick() == []
     assert deployed.run("bound_day", days[0]).success
+    reading = deployed.instance.add_run(dg.DagsterRun("read_inputs", status=dg.DagsterRunStatus.STARTING))
+    assert bounds.tick() == []  # its days would soon outdate the report
+    deployed.instance.delete_run(reading.run_id)
     assert bounds.tick() == ["write_report"]
     assert bounds.tick() == []
     assert deployed.run("read_inputs", "case9").success  # as by the schedule

@@ -177,7 +177,7 @@ class _Tasks(Backlog):
             self._show(prepared.task)
 
     def _show(self, task: Task) -> None:
-        parts = (self._job.case.network.name, task.period and task.period.label, task.contingency)
+        parts = (self._job.case.network.name, task.period.label if task.period else None, task.contingency)
         self._job.watch.tally.begin(" ".join(filter(None, parts)))
 
 
