@@ -26,7 +26,7 @@ class _Tuning:
     rough_mismatch: float = 1e-4  # enough to see which limits break
     iterations: int = 30
     on_limit: float = FEASIBILITY_TOLERANCE / 10
-    clearance: float = 2e-4  # of the room: far more than rounding on another machine moves a quantity
+    clearance: float = 1e-5  # of the room: far more than rounding on another machine moves a quantity
     first_aim: float = 0.03  # of the room: how far inside its limit a quantity is pushed
     last_aim: float = 0.002
     softness: float = 1e-5  # of each aim, so that aims that conflict still have forces
@@ -107,7 +107,7 @@ class Corrector:
             excess[trial.lifted, at] = -np.inf
         if rough and len(near := np.flatnonzero((excess.max(axis=0) <= left) & (left <= tolerance))):
             # A point counts only if its forces lead to it from the centre, as they must for `refound`.
-            again = [trials[at] for at in near]
+            again = [trials[at] for at in near.tolist()]
             batch.restart(_columns(again), [trial.forces for trial in again])
             left[near], excess[:, near] = self._measured(batch, again, rough=False)
         return left, excess

@@ -109,7 +109,7 @@ def _where(instance: Instance, buses: Ints) -> tuple[str, int]:
     """The buses that have demand, in words, and the row of the one that has most."""
     live = instance.grid.buses
     demand = np.abs(live.pd[buses]) + np.abs(live.qd[buses])
-    row, others = int(live.rows[buses[demand.argmax()]]), np.count_nonzero(demand) - 1
+    row, others = int(live.rows[buses[demand.argmax()]]), int(np.count_nonzero(demand)) - 1
     more = f" and {counted(others, 'other bus')}" if others > 0 else ""
     return f"bus {instance.network.bus_numbers[row]}{more}", row
 

@@ -85,11 +85,11 @@ class Linearised:
         column, slot, units = _listed([loss.units for loss in losses])
         places[column, most - 1 - slot], blocks[column, most - 1 - slot] = self._of_units(units)
         changes = np.einsum("ceij,ef->ceifj", -blocks, np.eye(most)).reshape(len(losses), *[most * _RANK] * 2)
-        places = places.reshape(len(losses), -1)
-        for column, loss in enumerate(losses):
+        rows = places.reshape(len(losses), -1)
+        for loss, own, change in zip(losses, rows, changes, strict=True):
             if loss.split or len(loss.dark):
-                changes[column] += np.diag(self._for_islands(loss, places[column]))
-        return Changed(self.inverse, self.row[places], changes)
+                change += np.diag(self._for_islands(loss, own))
+        return Changed(self.inverse, self.row[rows], changes)
 
     def _of_branches(self, branches: Ints) -> tuple[Ints, Floats]:
         """The rows in which each has a part of the matrix, and that part."""

@@ -74,7 +74,8 @@ def screen(
     except Singular:
         return Screen(packed(found), unsettled)
 
-    limits, names, suspects = quantities.limits(narrowed), quantities.names(), {}
+    limits, names = quantities.limits(narrowed), quantities.names()
+    suspects: dict[int, Suspect] = {}
     corrector, balance = Corrector(linearised, limits), _Balance(quantities, limits, centre.state)
     for batch in in_batches(linearised, Topology(emergency), rest):
         if watch.expired():
