@@ -8,7 +8,7 @@ from opf_assets.relaxation.cuts.harvest import refreshed
 from opf_assets.relaxation.cuts.pool import placed, storable
 from opf_assets.relaxation.cutset import CliqueCuts, CutSet
 from opf_assets.relaxation.methods.infeasibility import seek_ray_nearby
-from opf_assets.relaxation.methods.interior_conic import solve_interior
+from opf_assets.relaxation.methods.interior_conic import is_worth_starting_from, solve_interior
 from opf_assets.relaxation.methods.restart import restored
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
@@ -67,9 +67,10 @@ def solve_model(model: Model, start: Solution | None, search: Search) -> Solutio
     if start is not None:
         search.warm = True
         search.offer(start.proof)
-    if start is not None and len(model.grid.buses) >= _TUNING.warm_buses:
+    buses = len(model.grid.buses)
+    if start is not None and buses >= _TUNING.warm_buses and is_worth_starting_from(form, start):
         attempts.append(("warm interior point", start))
-    if len(model.grid.buses) >= _TUNING.cold_buses:
+    if buses >= _TUNING.cold_buses:
         attempts.append(("interior point", None))
     for engine, begin in attempts:
         outcome = solve_interior(form, begin, search)

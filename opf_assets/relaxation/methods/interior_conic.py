@@ -32,6 +32,9 @@ class _Tuning:
     # Share of the cost. After a larger move any limit may bind, so all are carried.
     small_move_cost: float = 0.025
     small_move_power: float = 1.0  # p.u. at any one bus, to the same end
+    free_price: float = 0.01  # of the usual price: a lower mean price says that power was free
+    same_demand: float = 0.005  # a share of the demand. After a smaller move even such prices still hold
+    far_demand: float = 0.1  # and after a larger one, without prices, a flat start is as good
 
 
 _TUNING = _Tuning()
@@ -106,9 +109,35 @@ def _flat(form: ConicForm) -> _Start:
 
 def _near(form: ConicForm, start: Solution) -> _Start:
     point = form.point(start.x / form.scaling.columns, start.proof)
+    if _prices_mislead(form, start):
+        return _Start(point, _TUNING.cold_mu, WorkingSet(form))
     (moved, worst), mu = form.displacement(point), form.centring(point)
     far = moved > _TUNING.small_move_cost * form.size(point.x) or worst > _TUNING.small_move_power
     return _Start(point, mu, WorkingSet(form, None if far else Solution(point.x, start.proof)))
+
+
+def is_worth_starting_from(form: ConicForm, start: Solution) -> bool:
+    """Not if both its prices and its flows are far from today's, as those of a peak are from a night's."""
+    return not (_prices_mislead(form, start) and _share_moved(form, start) > _TUNING.far_demand)
+
+
+def _prices_mislead(form: ConicForm, start: Solution) -> bool:
+    """The relaxation burns a surplus for free, so prices vanish while minimum outputs exceed the demand.
+
+    Prices of zero make any move look small, and other prices are far from those of a surplus.
+    """
+    model, units = form.model, form.model.grid.units
+    prices = start.proof.multipliers.rows[model.row_blocks["bus.balance_p"].span]
+    was_free = np.abs(prices).mean() < _TUNING.free_price * form.scaling.money
+    has_surplus = units.lower[: len(units)][~units.optional].sum() > model.grid.buses.pd.sum()
+    return bool((was_free or has_surplus) and _share_moved(form, start) > _TUNING.same_demand)
+
+
+def _share_moved(form: ConicForm, start: Solution) -> float:
+    """The active power that the point leaves unbalanced, over the demand."""
+    model = form.model
+    missed = (model.matrix @ start.x - model.limit)[model.row_blocks["bus.balance_p"].span]
+    return float(np.abs(missed).sum() / max(np.abs(model.grid.buses.pd).sum(), _TUNING.balanced))
 
 
 def _checked(form: ConicForm, point: Point, previous: Point, search: Search) -> tuple[Proof, bool]:

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
+from opf_assets import Loads
 from opf_assets.factors import Factors, ZeroPivot
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
@@ -65,3 +68,17 @@ def test_eliminating_links_first_solves_the_same_system(seed):
     half = coo_array((np.append(values, diagonal / 2), (np.append(rows, every), np.append(columns, every))))
     right = rng.normal(size=size)
     assert system.solve(right) == pytest.approx(spsolve((half + half.T).tocsc(), right), abs=1e-12)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0.97, 1.03), (1.03, 0.97), (0.9, 1.3), (1.3, 0.9)])
+def test_a_start_across_the_edge_of_a_surplus_costs_no_more_than_a_cold_one(before, after):
+    """Demands are multiples of the units' minimum outputs, below which power is free."""
+    own = library("case_ACTIVSg200")
+    least = own.grid.units.lower[: len(own.grid.units)].sum() / own.grid.buses.pd.sum()
+    earlier, later = (
+        replace(own, loads=Loads(share * least * own.loads.pd_mw, own.loads.qd_mvar))
+        for share in (before, after)
+    )
+    (warm,), (cold,) = lower(later, lower(earlier)).rounds, lower(later).rounds
+    assert warm.lower_bound == pytest.approx(cold.lower_bound, rel=2e-5)
+    assert warm.iterations <= 1.2 * cold.iterations
