@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from opf_assets.grid import Instance, Loads, Outage
-from opf_assets.grid.columns import Gen
+from opf_assets.grid.columns import Branch, Gen
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.model.polar import PolarModel
 from opf_assets.primal.search import attempts, dispatch
@@ -169,6 +169,54 @@ def test_relief_that_nothing_foretold_is_put_to_ipopt():
     assert solve_upper(short, Watch(), first).fallback is None
     elsewhere = replace(first, change_mw=np.roll(first.change_mw, 2), change_mvar=0 * first.change_mvar)
     assert solve_upper(short, Watch(), elsewhere).fallback.startswith("no dispatch found without")
+
+
+@pytest.mark.parametrize(("length", "gives_up"), [(0.18, False), (0.003, True)])
+def test_a_strained_step_is_a_sign_of_failing_only_if_it_gets_nowhere(length, gives_up):
+    monitor = ipopt._Monitor(PolarModel(library("5_pjm").grid), Watch(), lambda failing: failing)
+    assert monitor(0, 13, 1e6, 1.4, 1.5e6, 520.0, 1.0, 1e4, 0.1, length, 1) != gives_up
+
+
+def test_an_overshot_barrier_is_followed_by_a_fixed_one_and_no_search_for_relief(monkeypatch):
+    def overshooting(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                ipopt, "_SIGNS", replace(ipopt._SIGNS, overshot_barrier=0, overshot_dual_residual=0)
+            )
+            return attempts.IPOPT_FLAT(*arguments)
+
+    second, instance = attempts.FLAT_ATTEMPTS[1], library("5_pjm")
+    monkeypatch.setattr(dispatch, "FLAT_ATTEMPTS", (attempts.Attempt(flat_start, overshooting), second))
+    result = solve_upper(instance, Watch())
+    assert result.upper_bound == pytest.approx(1.7552e4, rel=1e-4)
+    assert result.iterations == second.run(instance, Watch(), runs.never).iterations
+
+
+def test_a_surplus_within_the_stored_losses_needs_no_search_for_relief(monkeypatch):
+    network = library("case9").network
+    gen = network.gen.copy()
+    gen[:, Gen.PMIN] = 88, 134, 94  # 1 MW above the demand, and below MATPOWER's optimum
+    start = solve_upper(library("case9", 1.02), Watch()).point
+    monkeypatch.delattr(dispatch, "relief_from")
+    result = solve_upper(Instance.of(replace(network, gen=gen)), Watch(), start)
+    assert (result.upper_bound, result.fallback) == (pytest.approx(5296.686204, rel=1e-6), None)
+
+
+def test_very_short_branches_do_not_look_like_concavity():
+    network = library("case118").network
+    branch = network.branch.copy()
+    branch[::5, [Branch.BR_R, Branch.BR_X]] *= 1e-4
+    instance = Instance.of(replace(network, branch=branch))
+    flat, newton = solve_upper(instance, Watch()), attempts.FLAT_BY_NEWTON.run(instance, Watch(), runs.never)
+    assert newton.upper_bound == pytest.approx(flat.upper_bound, rel=1e-7)
+    assert newton.price_p is not None and newton.iterations < 30
+
+
+def test_a_large_grid_follows_its_demand_in_a_few_corrected_steps():
+    start = attempts.FLAT_BY_NEWTON.run(library("1354_pegase", 0.97), Watch(), runs.never).point
+    result = solve_upper(library("1354_pegase"), Watch(), start)
+    assert result.upper_bound == pytest.approx(1.2588e6, rel=1e-4)  # PGLib's BASELINE.md
+    assert result.fallback is None and result.iterations <= 14
 
 
 def test_polishing_is_capped_and_keeps_the_dispatch_in_hand(monkeypatch):

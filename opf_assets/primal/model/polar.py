@@ -233,8 +233,9 @@ class PolarModel:
         return self._by_block(multipliers)[0] / self.grid.base_mva
 
     def _by_block(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        balance, thermal, linear = np.split(rows, np.cumsum([2 * len(self.grid.buses), len(self._rated)]))
-        return balance.reshape(2, -1), thermal, linear
+        balances = 2 * len(self.grid.buses)
+        first_linear = balances + len(self._rated)
+        return rows[:balances].reshape(2, -1), rows[balances:first_linear], rows[first_linear:]
 
     def _flows(self, x: Floats) -> Flows:
         """Ipopt asks for values, Jacobian and Hessian at the same point, so the latest flows are kept."""

@@ -58,7 +58,7 @@ NEWTON_FLAT = Newton(barrier=0.1, iteration_limit=150)
 FLAT_BY_NEWTON = Attempt(levelled_start, NEWTON_FLAT)
 RELIEF_ATTEMPTS = tuple(replace(attempt, relief=True) for attempt in (FLAT_BY_NEWTON, *FLAT_ATTEMPTS))
 NEWTON_NEARBY = Newton(barrier=0.01, iteration_limit=60)
-NEWTON_RESUMED = Newton(barrier=0.01, iteration_limit=80, resuming=True)
+NEWTON_RESUMED = Newton(barrier=0.03, iteration_limit=80, resuming=True)
 _RELIEF_NEARBY = Newton(barrier=0.01, iteration_limit=150)
 _RELIEF_RESUMED = Newton(barrier=1e-3, iteration_limit=80, resuming=True)
 # Ipopt would otherwise push a nearly optimal point far from its limits before the first step.

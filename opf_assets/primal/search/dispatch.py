@@ -20,7 +20,15 @@ from opf_assets.primal.search.attempts import (
     relief_from,
 )
 from opf_assets.primal.search.findings import Findings
-from opf_assets.primal.search.relief import is_large, needs, out_of_balance, persists, without_units
+from opf_assets.primal.search.relief import (
+    is_large,
+    losses_at,
+    needs,
+    out_of_balance,
+    persists,
+    without_units,
+)
+from opf_assets.primal.solvers.ipopt import OVERSHOT
 from opf_assets.primal.solvers.runs import Crawling, GiveUp, never
 from opf_assets.watch import Watch
 
@@ -39,13 +47,25 @@ def seek_dispatch(found: Findings, start: PrimalPoint | None, proved_infeasible:
         return
     put_off = proved_infeasible() or out_of_balance(found.instance.grid)
     if not put_off:
-        seek_optimum(found, FLAT_ATTEMPTS[:1], lambda failing: failing or proved_infeasible())
+        _seek_while_sound(found, proved_infeasible)
     if found.best.dispatch is None:
         _seek_relief(found)
     if found.best.dispatch and put_off:
         seek_optimum(found, FLAT_ATTEMPTS[:1], lambda failing: failing)
     if (best := found.best).dispatch and best.price_p is None:
         _polish(found, best.dispatch, best.start)
+
+
+def _seek_while_sound(found: Findings, proved_infeasible: ProvedInfeasible) -> None:
+    """From a flat start, until a run shows signs that there is no dispatch.
+
+    An adaptive barrier that overshoots is no such sign, so a fixed schedule follows it at once.
+    """
+    found.run(
+        FLAT_ATTEMPTS[:2],
+        lambda result: OVERSHOT not in result.status,
+        lambda failing: failing or proved_infeasible(),
+    )
 
 
 def from_flat(instance: Instance, watch: Watch, infeasible: bool = False) -> UpperResult:
@@ -66,7 +86,7 @@ def answered_from(found: Findings, start: PrimalPoint, proved_infeasible: Proved
     if not start.fits(found.instance.network):
         return False
     with found.outliving_failure():
-        answered = _resume(found, start, lambda: proved_infeasible() or out_of_balance(found.instance.grid))
+        answered = _resume(found, start, proved_infeasible)
         if answered or found.watch.expired():
             return True
     last = found.results[-1]
@@ -74,10 +94,19 @@ def answered_from(found: Findings, start: PrimalPoint, proved_infeasible: Proved
     return False
 
 
-def _resume(found: Findings, start: PrimalPoint, short: Callable[[], bool]) -> bool:
+def _resume(found: Findings, start: PrimalPoint, proved_infeasible: ProvedInfeasible) -> bool:
     """Relief that nothing led us to expect is no answer until Ipopt has failed."""
-    if isinstance(start, Dispatch) and not short():
-        seek_optimum(found, [attempt_from(start, NEWTON_RESUMED, "nearest")], lambda failing: short())
+    grid = found.instance.grid
+
+    def short() -> bool:
+        return proved_infeasible() or out_of_balance(grid)
+
+    if isinstance(start, Dispatch) and not (
+        proved_infeasible() or out_of_balance(grid, losses_at(grid, start))
+    ):
+        seek_optimum(
+            found, [attempt_from(start, NEWTON_RESUMED, "nearest")], lambda failing: proved_infeasible()
+        )
         if found.best.dispatch or not short():
             return found.best.price_p is not None
     attempts = [relief_from(start, resuming=False)]

@@ -6,22 +6,33 @@ import numpy as np
 
 from opf_assets.arrays import Bools, Floats
 from opf_assets.grid import Instance, LiveGrid
+from opf_assets.primal.model.flows import Ends, Flows
 from opf_assets.primal.model.variables import Variables
-from opf_assets.primal.results import PrimalPoint, Relief
+from opf_assets.primal.results import Dispatch, PrimalPoint, Relief
 
 NEGLIGIBLE = 2e-7  # per unit: what a barrier leaves of a zero, well within the check's tolerance
 _LARGE = 2e-3  # of the demand
 
 
-def out_of_balance(grid: LiveGrid) -> bool:
-    """Whether the demand of some island is outside the range of its units. Losses may yet make up for it."""
+def out_of_balance(grid: LiveGrid, losses: Floats | float = 0.0) -> bool:
+    """Whether the demand of some island is outside the range of its units. Losses may yet make up for it.
+
+    `losses` are those expected in each island, in per unit. So much of a surplus does not count.
+    """
     buses, units = grid.buses, grid.units
     demand = np.bincount(buses.island, buses.pd)
     least, most = (
         np.bincount(buses.island[units.bus], limit[: len(units)], len(demand))
         for limit in (units.lower, units.upper)
     )
-    return bool(((demand < least) | (most < demand)).any())
+    return bool(((demand + losses < least) | (most < demand)).any())
+
+
+def losses_at(grid: LiveGrid, dispatch: Dispatch) -> Floats:
+    """What the branches of each island lose at these voltages, in per unit."""
+    buses, ends = grid.buses, Ends.of(grid.branches)
+    flows = Flows(ends, np.radians(dispatch.va_deg[buses.rows]), dispatch.vm_pu[buses.rows])
+    return np.bincount(buses.island[ends.bus], flows.power.real, buses.island.max(initial=-1) + 1)
 
 
 def without_units(grid: LiveGrid) -> Bools:

@@ -22,6 +22,7 @@ class _Signs:
 
     strained_regularisation: float = 1e4  # of the Hessian; a step with this and the next is strained
     strained_dual_residual: float = 1e6
+    stuck_length: float = 0.05  # of a full step. A sound run has strained steps too, but longer ones
     jammed_steps: int = 15  # so many strained steps in a row have jammed, unless the violation falls
     jammed_ratio: float = 0.7  # to this share of what it was,
     jammed_violation: float = 1e-4  # or to this, from where the run may well end
@@ -32,6 +33,7 @@ class _Signs:
 
 _SIGNS = _Signs()
 _REGULAR, _RESTORING = 0, 1  # Ipopt's modes
+OVERSHOT = "diverged, as its barrier overshot"
 
 OPTIONS: Options = {
     "print_level": 0,
@@ -96,7 +98,7 @@ class _Monitor:
         return recent[-1] > max(_SIGNS.jammed_ratio * recent[0], _SIGNS.jammed_violation)
 
     def __call__(self, mode: int, iteration: int, objective: float, violation: float, *more: float) -> bool:
-        dual_violation, mu, _, regularisation, *_ = more
+        dual_violation, mu, _, regularisation, _, length, *_ = more
         # An adaptive barrier can overshoot on a feasible instance too. MUMPS then slows a hundredfold.
         self.overshot = (
             mode == _REGULAR
@@ -111,8 +113,9 @@ class _Monitor:
         )
         self._strained = [*self._strained, violation] if strained else []
         self._progress(iteration, objective, violation)
+        stuck = strained and length < _SIGNS.stuck_length
         self.gave_up = self._give_up(
-            mode == _RESTORING or strained or dual_violation >= _SIGNS.runaway_dual_residual
+            mode == _RESTORING or stuck or dual_violation >= _SIGNS.runaway_dual_residual
         )
         return not (self._watch.expired() or self.jammed or self.overshot or self.gave_up)
 
@@ -144,7 +147,7 @@ def run_ipopt(options: Options, model: Programme, start: Floats, watch: Watch, g
     code = info["status"]
     outcome = _OUTCOMES.get(code, f"failed ({info['status_msg'].decode().rstrip('.')})")
     if monitor.overshot:
-        outcome = _OUTCOMES[4]
+        outcome = OVERSHOT
     if monitor.jammed or monitor.gave_up:
         outcome = "made no more headway"
     return Run(x, info["mult_g"], code in _CONVERGED, f"Ipopt {outcome}", monitor.iterations)

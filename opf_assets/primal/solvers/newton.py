@@ -5,12 +5,15 @@ multiplier, so the start may lie on its limits or beyond them. Steps are damped 
 convex, and cut short where they would move a voltage far.
 
 Each step is a predictor and a corrector, after S. Mehrotra, "On the implementation of a primal-dual interior
-point method", SIAM Journal on Optimization 2 (1992).
+point method", SIAM Journal on Optimization 2 (1992). On large problems it is corrected further with the same
+factors, after J. Gondzio, "Multiple centrality corrections in a primal-dual method for linear programming",
+Computational Optimization and Applications 6 (1996).
 """
 
 from copy import copy
 from dataclasses import dataclass
 from itertools import count
+from math import prod
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -40,6 +43,7 @@ class _Tuning:
     to_boundary: float = 0.99  # the share of the way to a limit that a step may go
     longest_move: float = 0.3  # of a magnitude or a branch's angle: about as far as the linearisation holds
     short_step: float = 0.3  # after a shorter one the damping rises, and after a longer one it falls
+    jammed_length: float = 0.2  # steps that add up to less than this share of a full one have got nowhere
     least_damping: float = 1e-4  # the first that is tried where the problem is not convex
     most_damping: float = 1e8  # a system that needs more is beyond repair
     runaway_price: float = 1e5  # multipliers pass this when no feasible point is near
@@ -58,7 +62,18 @@ class _Settling:
     resumed_gain: float = 0.1  # the share of the relief that each step from a stored point must gain
 
 
-_TUNING, _SETTLING = _Tuning(), _Settling()
+@dataclass(frozen=True)
+class _Correcting:
+    """Further solves that lengthen a step, or follow the rows' curvature. Lengths are shares of a step."""
+
+    least_unknowns: int = 2000  # with fewer, a factorisation costs little more than such a solve
+    most_centrings: int = 2
+    long_enough: float = 0.9  # no longer step is sought, and a bent one must keep this share of its length
+    reach: float = 0.3  # how much longer a step is aimed at
+    spread: float = 10.0  # the factor by which a slack times its multiplier may miss the barrier there
+
+
+_TUNING, _SETTLING, _CORRECTING = _Tuning(), _Settling(), _Correcting()
 
 
 @dataclass(frozen=True)
@@ -83,7 +98,7 @@ class Newton:
                 outcome = "converged"
             elif watch.expired() or give_up(False):
                 outcome = "was stopped"
-            elif point.floor > self.below:
+            elif iteration and point.floor > self.below:  # a start's own floor can be far too high
                 outcome = "could not reach the cost asked for"
             elif iteration == self.iteration_limit:
                 outcome = "reached its iteration limit"
@@ -107,6 +122,10 @@ class _Step(NamedTuple):
     def room(self) -> float:
         return min(self.primal_room, self.dual_room, 1.0)
 
+    @property
+    def lengths(self) -> tuple[float, float]:
+        return min(self.primal_room, 1.0), min(self.dual_room, 1.0)
+
 
 class _Limits:
     """sign·values[index] ≥ level, for each finite limit on a value that is not fixed."""
@@ -122,8 +141,10 @@ class _Limits:
     def of(self, values: Floats) -> Floats:
         return self.sign * values[self.index]
 
-    def by_value(self, terms: Floats) -> Floats:
-        return np.bincount(self.index, terms, len(self.fixed)).astype(float, copy=False)
+    def summed(self, terms: Floats, unknown_count: int) -> tuple[Floats, Floats]:
+        """The terms of each unknown's limits, and those of each row's."""
+        sums = np.bincount(self.index, terms, len(self.fixed)).astype(float, copy=False)
+        return sums[:unknown_count], sums[unknown_count:]
 
 
 class Iterate(Generic[Model]):
@@ -175,6 +196,7 @@ class Iterate(Generic[Model]):
         self._fixed, self._equation = np.split(self._limits.fixed, [size])
         self.x, self._right_side = np.where(self._fixed, limits[0, :size], self.x), limits[1, size:]
         self._damping, self._length = 0.0, 1.0
+        self._lengths: list[float] = []  # of its steps
         self._anchor, self._pull = self.x, 0.0
         self._objectives: list[float] = []  # since the anchor was dropped
         return self._limits.of(np.concatenate([self.x, self.model.constraints(self.x)])) - self._limits.level
@@ -201,7 +223,11 @@ class Iterate(Generic[Model]):
     @property
     def reduced_costs(self) -> Floats:
         """By unknown: what it would cost to raise it off its lower limit."""
-        return self._limits.by_value(self._z * (self._limits.sign > 0))[: len(self.x)] / self.scale
+        return self._limits.summed(self._z * (self._limits.sign > 0), len(self.x))[0] / self.scale
+
+    def jammed(self, steps: int) -> bool:
+        """Whether so many of the latest steps have got nowhere, as limits that are very near stop each."""
+        return len(self._lengths) >= steps and sum(self._lengths[-steps:]) < _TUNING.jammed_length
 
     @property
     def diverged(self) -> bool:
@@ -215,11 +241,12 @@ class Iterate(Generic[Model]):
         if not self._factorise():
             return False
         if barrier is None:
-            step = self._corrected_step(roughness * self._enough / 10)
+            step = self._corrected_step(roughness)
         else:
             step = self._step(np.full(len(self._z), barrier), refinements=1)
         move = max(self.model.largest_move(step.x), _TUNING.longest_move)
         self._length = min(_TUNING.to_boundary * step.primal_room, _TUNING.longest_move / move)
+        self._lengths.append(self._length)
         dual_length = min(_TUNING.to_boundary * step.dual_room, 1.0)
         self.x, self._slack = self.x + self._length * step.x, self._slack + self._length * step.slack
         self.y, self._z = self.y + dual_length * step.y, self._z + dual_length * step.z
@@ -229,9 +256,9 @@ class Iterate(Generic[Model]):
     def _evaluate(self) -> None:
         model, limits, x = self.model, self._limits, self.x
         rows, (row, column) = model.constraints(x), model.jacobianstructure()
-        on_unknown, on_row = np.split(-limits.by_value(limits.sign * self._z), [len(x)])
+        on_unknown, on_row = limits.summed(-limits.sign * self._z, len(x))
         self.y = np.where(self._equation, self.y, on_row)
-        self.objective, self._jacobian = model.objective(x), model.jacobian(x)
+        self.objective, self._rows, self._jacobian = model.objective(x), rows, model.jacobian(x)
         of_rows = np.bincount(column, self._jacobian * self.y[row], len(x))
         self._gradient = self.scale * model.gradient(x) + of_rows
         if self._pull:
@@ -271,7 +298,7 @@ class Iterate(Generic[Model]):
 
     def _factorise(self) -> bool:
         """With less damping after a long step and more after a short one, and then as much as it takes."""
-        on_unknown, on_row = np.split(self._limits.by_value(self._z / self._slack), [len(self.x)])
+        on_unknown, on_row = self._limits.summed(self._z / self._slack, len(self.x))
         self._inverse_weight = np.where(self._equation, 0.0, 1 / np.maximum(on_row, _TUNING.weightless))
         hessian = self.model.hessian(self.x, self.y, self.scale)
         self._system.fill(hessian, self._jacobian, on_unknown, self._inverse_weight, self._fixed)
@@ -291,33 +318,71 @@ class Iterate(Generic[Model]):
                 return False
         return True
 
-    def _corrected_step(self, least_gap: float) -> _Step:
+    def _corrected_step(self, roughness: float) -> _Step:
         """A step towards no barrier at all shows how far to lower it, and what the linearisation misses."""
         trial = self._step(np.zeros(len(self._z)), refinements=0)
-        primal, dual = min(trial.primal_room, 1.0), min(trial.dual_room, 1.0)
+        primal, dual = trial.lengths
         reached = (self._slack + primal * trial.slack) @ (self._z + dual * trial.z)
-        gap = max(self._gap * min(reached / self._gap, 1.0) ** 2, least_gap)
+        gap = max(self._gap * min(reached / self._gap, 1.0) ** 2, roughness * self._enough / 10)
         barrier, missed = gap / max(len(self._z), 1), trial.slack * trial.z
-        step = self._step(barrier - missed, refinements=2)
+        # Each further correction refines the step as well, and a rough solve can do without either.
+        further = roughness == 1 and len(self.x) >= _CORRECTING.least_unknowns
+        refinements = 0 if roughness > 1 else 1 if further else 2
+        step = self._step(products := barrier - missed, refinements)
         if step.room < trial.room:
-            step = self._step(barrier - primal * dual * missed, refinements=2)
+            step = self._step(products := barrier - primal * dual * missed, refinements)
         if trial.primal_room >= 1 and _largest(self.y + step.y) >= _TUNING.runaway_price:
             # A long move off a tight limit inflates the correction, although nothing stands in its way.
-            step = self._step(np.full(len(self._z), barrier), refinements=2)
-        return step
+            return self._step(np.full(len(self._z), barrier), refinements=2)
+        return self._bent(*self._centred(step, products, barrier)) if further else step
 
-    def _step(self, products: Floats, refinements: int) -> _Step:
-        """Towards a point where each slack times its multiplier is as given."""
-        limits, slack, z, (row, column) = self._limits, self._slack, self._z, self.model.jacobianstructure()
-        unmoved = (products - z * self._slack_error) / slack  # the new z, if its value stayed as it is
-        on_unknown, on_row = np.split(limits.by_value(limits.sign * unmoved), [len(self.x)])
-        by_row = self._inverse_weight * (self.y + on_row) - self._mismatch
-        dx, dy = self._system.solve(on_unknown - self._gradient, by_row, refinements)
+    def _centred(self, step: _Step, products: Floats, barrier: float) -> tuple[_Step, Floats]:
+        """A longer step if there is one, and its products. It steers clear of the limits in its way."""
+        least, most = barrier / _CORRECTING.spread, barrier * _CORRECTING.spread
+        for _ in range(_CORRECTING.most_centrings):
+            if step.room > _CORRECTING.long_enough:
+                break
+            primal, dual = (min(length + _CORRECTING.reach, 1.0) for length in step.lengths)
+            reached = (self._slack + primal * step.slack) * (self._z + dual * step.z)
+            aimed = products + np.maximum(np.clip(reached, least, most) - reached, -most)
+            other = self._step(aimed, refinements=1, near=step)
+            if not prod(other.lengths) > prod(step.lengths):
+                break
+            step, products = other, aimed
+        return step, products
+
+    def _bent(self, step: _Step, products: Floats) -> _Step:
+        """The step that also makes up for how far the rows leave their tangents along this one."""
+        if self.model.largest_move(step.x) > _TUNING.longest_move:
+            return step
+        length = step.lengths[0]
+        bend = (self.model.constraints(self.x + length * step.x) - self._rows) / length - self._along(step.x)
+        other = self._step(products, refinements=1, near=step, bend=bend)
+        return other if other.room >= _CORRECTING.long_enough * step.room else step
+
+    def _along(self, dx: Floats) -> Floats:
+        """J·Δx."""
+        row, column = self.model.jacobianstructure()
+        return np.bincount(row, self._jacobian * dx[column], len(self.y))
+
+    def _step(
+        self, products: Floats, refinements: int, near: _Step | None = None, bend: Floats | None = None
+    ) -> _Step:
+        """Towards a point where each slack times its multiplier is as given, if the rows gain `bend` too."""
+        limits, slack, z = self._limits, self._slack, self._z
+        slack_error, mismatch = self._slack_error, self._mismatch
+        if bend is not None:
+            slack_error = slack_error + limits.of(np.concatenate([np.zeros(len(self.x)), bend]))
+            mismatch = mismatch + np.where(self._equation, bend, 0.0)
+        unmoved = (products - z * slack_error) / slack  # the new z, if its value stayed as it is
+        on_unknown, on_row = limits.summed(limits.sign * unmoved, len(self.x))
+        by_row = self._inverse_weight * (self.y + on_row) - mismatch
+        guess = None if near is None else np.concatenate([near.x, near.y])
+        dx, dy = self._system.solve(on_unknown - self._gradient, by_row, refinements, guess)
         # A row at its limit has a vast weight, which would magnify the solve's error in J·Δx.
-        d_rows = np.bincount(row, self._jacobian * dx[column], len(dy))
-        d_rows = np.where(self._inverse_weight < 1, self._inverse_weight * dy + by_row, d_rows)
+        d_rows = np.where(self._inverse_weight < 1, self._inverse_weight * dy + by_row, self._along(dx))
         moved = limits.of(np.concatenate([dx, d_rows]))
-        d_slack, dz = moved + self._slack_error, unmoved - z - z / slack * moved
+        d_slack, dz = moved + slack_error, unmoved - z - z / slack * moved
         return _Step(dx, dy, d_slack, dz, _room(slack, d_slack), _room(z, dz))
 
 
