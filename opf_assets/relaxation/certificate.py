@@ -119,7 +119,8 @@ class Certificate:
     @property
     def limits_currents(self) -> bool:
         """Whether it rests on the buses' currents or on narrowed ranges, and so on its own loads."""
-        return self.has_chain or any(name.startswith("bus.injection_") for name in self.multipliers)
+        names = (name for one in self.sets for name in one.multipliers)
+        return self.has_chain or any(name.startswith("bus.injection_") for name in names)
 
     @cached_property
     def id(self) -> str:

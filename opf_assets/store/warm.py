@@ -132,13 +132,15 @@ def _best_affine(db: Session, instance: Instance, wanted: Row, of_all: bool) -> 
 
 
 def _nearest_certificate(db: Session, network: Network, wanted: Row) -> tuple[Certificate, Network] | None:
+    """One over commitments that limits buses' currents serves its own loads, and others as a last resort."""
     row = db.row(
         f"""
         SELECT certificate_id, case_version FROM (
-            SELECT * FROM history.affine_bounds SEMI JOIN ({PORTABLE_CERTIFICATES}) USING (certificate_id)
-            WHERE case_name = $case ORDER BY affine_key DESC LIMIT $newest
+            SELECT *, certificate_id IN (SELECT certificate_id {PORTABLE_CERTIFICATES}) AS portable
+            FROM history.affine_bounds
+            WHERE case_name = $case AND (portable OR decommit) ORDER BY affine_key DESC LIMIT $newest
         )
-        ORDER BY case_version <> $version, {_NEAREST_FIRST}, affine_key DESC
+        ORDER BY NOT portable AND {_DISTANCE} > 0, case_version <> $version, {_NEAREST_FIRST}, affine_key DESC
         LIMIT 1
         """,
         **wanted,

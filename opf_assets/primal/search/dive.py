@@ -9,10 +9,11 @@ from opf_assets.arrays import Floats, Ints
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.model.polar import PolarModel
 from opf_assets.primal.solvers.newton import Iterate, Newton
+from opf_assets.primal.solvers.runs import GiveUp
 from opf_assets.watch import Watch
 
-ROUGHNESS = 1e4  # costs to 1e-5 are enough to choose by
-_RESTART = Newton(barrier=1e-4, iteration_limit=25)  # a decision that takes longer counts as infeasible
+ROUGHNESS = 1e5  # costs to 1e-4 are enough to choose by
+_RESTART = Newton(barrier=1e-5, iteration_limit=25)  # a decision that takes longer counts as infeasible
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,14 @@ class _Tuning:
     hurried_rise: float = 4  # what a choice may cost unweighed once the dive is hurried; it grows from there
     search_effort: int = 100  # for seeking a better commitment, once there is one
     careful_effort: int = 150  # for weighing both sides of each choice; after that the dive is hurried
+    large_grid: int = 1000  # buses, from which one unit is so small a part of the cost that less care will do
+    large_careful_effort: int = 60
     most_effort: int = 600  # for going back on choices while there is no commitment at all
     giving: float = 1e-3  # per unit: an output that is more than a rough solve leaves of a zero
+    start_above: float = 0.25  # a share that a plunge rounds up: a unit too many costs less than one too few
+    first_batch: int = 4  # units that are decided together at first
+    # The barrier of each start from a parent, and the number of steps over which it must get somewhere.
+    restarts: tuple[tuple[float, int], ...] = ((_RESTART.barrier, 2), (2e-3, 5))
     sway: float = 0.2  # how far earlier roundings may move a share before it is rounded
 
 
@@ -65,13 +72,15 @@ class Node:
 
 
 class Dive:
-    """Depth first, then back to the cheapest choice that was passed over, while the effort allows."""
+    """A plunge. If that fails, depth first, then back to the cheapest choice that was passed over."""
 
     def __init__(self, root: Iterate[PolarModel], watch: Watch) -> None:
         shares = root.model.variables.shares
         self._watch, self._root = watch, Node(root, np.full(len(shares), np.nan))
         self._slight = _TUNING.slight * max(abs(root.cost), 1 / root.scale)
         self._size = np.clip(np.abs([shares.lower, shares.upper]).max(axis=(0, 1)), 1e-6, 100.0)
+        is_large = len(root.model.grid.buses) >= _TUNING.large_grid
+        self._careful_effort = _TUNING.large_careful_effort if is_large else _TUNING.careful_effort
         self._passed_over: list[tuple[float, Node, Floats]] = []  # the least cost, the parent, the decisions
         self.iterations = self.confirming_iterations = 0  # the effort of the search is the first alone
         self.best: Node | None = None
@@ -79,7 +88,9 @@ class Dive:
 
     def run(self) -> None:
         """Afterwards `best` is the cheapest whole commitment that was found, if any."""
-        self._descend(self._root)
+        self.best = self._plunge()
+        if not self.best:
+            self._descend(self._root)
         while self._passed_over and not self._done:
             # With no commitment yet, the latest choice is the likeliest cause, and the quickest to undo.
             if self.best:
@@ -100,22 +111,37 @@ class Dive:
 
     @property
     def _hurried(self) -> bool:
-        return self.iterations > _TUNING.careful_effort
+        return self.iterations > self._careful_effort
 
     @property
     def _cheap(self) -> float:
         """A rise that is taken without a look at the other side."""
         if not self._hurried:
             return self._slight
-        return self._slight * (_TUNING.hurried_rise * (self.iterations / _TUNING.careful_effort) ** 2)
+        return self._slight * (_TUNING.hurried_rise * (self.iterations / self._careful_effort) ** 2)
 
     @property
     def _to_beat(self) -> float:
         return self.best.point.cost - self._slight if self.best else np.inf
 
+    def _plunge(self) -> Node | None:
+        """Round all split shares at once, again and again. Where no voltage hangs on a unit, that will do."""
+        node: Node | None = self._root
+        below = self._root.point.cost + _TUNING.near_enough * self._slight
+        while node and np.isnan(node.decided).any():
+            split = node.doubt > _TUNING.whole
+            # After the first round running units stay on, or part shares would pass from one to the next.
+            running = (node.shares >= 1 - _TUNING.whole) & (node is not self._root)
+            rounded = np.isnan(node.decided) & (split | running | ~split.any())
+            units = np.flatnonzero(rounded)
+            node = self._solved(
+                node, node.deciding(units, 1.0 * (node.shares[units] > _TUNING.start_above)), below
+            )
+        return node
+
     def _descend(self, node: Node | None) -> None:
         """Decide twice as many units after a step that cost little, and one alone after one that did not."""
-        batch, age = 1, np.ones(len(self._size))
+        batch, age = _TUNING.first_batch, np.ones(len(self._size))
         while node:
             if (
                 self._hurried and node.split_count
@@ -214,9 +240,14 @@ class Dive:
         return first or second
 
     def _solved(self, parent: Node, decided: Floats, below: float) -> Node | None:
-        point = parent.point.within(parent.point.model.limits(decided), _RESTART.barrier)
-        run = replace(_RESTART, below=below).finish(point, self._watch, roughness=ROUGHNESS)
-        self.iterations += run.iterations + 1
+        """From close to the parent's limits, which is quickest, and from further inside if that jams."""
+        limits, newton = parent.point.model.limits(decided), replace(_RESTART, below=below)
+        for barrier, patience in _TUNING.restarts:
+            point = parent.point.within(limits, barrier)
+            run = newton.finish(point, self._watch, _when_jammed(point, patience), ROUGHNESS)
+            self.iterations += run.iterations + 1
+            if run.converged or point.floor > below or not point.jammed(patience):
+                break
         node = Node(point, decided)
         return node if run.converged and point.cost < below and self._confirmed(node) else None
 
@@ -230,3 +261,7 @@ class Dive:
         if not self.unconfirmed or node.point.cost < self.unconfirmed.point.cost:
             self.unconfirmed = node
         return False
+
+
+def _when_jammed(point: Iterate[PolarModel], patience: int) -> GiveUp:
+    return lambda failing: point.jammed(patience)

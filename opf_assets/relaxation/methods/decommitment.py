@@ -6,11 +6,14 @@ import numpy as np
 
 from opf_assets.incumbent import Incumbent
 from opf_assets.relaxation.cuts.cliques.cycles import loop_cliques
+from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.methods.branching import Branching, Commitment
+from opf_assets.relaxation.methods.closing.star_form import STAR_ENGINE, StarForm
 from opf_assets.relaxation.methods.conic import solve_model
 from opf_assets.relaxation.methods.semidefinite import solve_cliques
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.model import Model
+from opf_assets.relaxation.model.ranges import Ranges
 from opf_assets.relaxation.proof.certificate import carried_over
 from opf_assets.relaxation.proof.lagrangian import Proof
 from opf_assets.relaxation.proof.search import CliqueSolution, Search, Solution
@@ -31,8 +34,15 @@ class _Tuning:
     first_mixes: int = 10  # LPs that show whether the tree alone will do, before cliques are paid for
     mixes: int = 40  # LPs between two solves of the grid
     clique_size: int = 4  # buses: enough to see the loops, and cheap to solve
+    # From so many buses, triangles alone are solved: they gain 99 % as much in three quarters of the time.
+    triangle_buses: int = 1000
     clique_tolerance: float = 2e-4  # a tenth of the good gap, as nothing finer changes the outcome
     most_clique_buses: int = 5000  # on larger grids that solve would outlast all the rest
+    gap_for_currents: float = 0.025  # loops leave most of a wider gap, so limits on currents take their place
+    star_size: int = 8  # buses; a bus with more neighbours gets no limit on its current
+    star_tolerance: float = 5e-4  # the last steps of that solve gain little, and are dear
+    least_cost: float = 0.1  # of a per unit at the usual price: what tolerances refer to where power is free
+    most_star_buses: int = 500  # on larger grids that solve would outlast all the rest
 
 
 _TUNING = _Tuning()
@@ -61,17 +71,22 @@ def raise_over_commitments(
     good_gap = _TUNING.good_gap if target_gap is None else target_gap / 100
     tree = Branching(root.proof)
     tree.grow(bound_at(good_gap), _TUNING.first_mixes)
-    if not on_cliques and tree.bound < bound_at(good_gap):
-        on_cliques = _with_loops(root, search)
-    if on_cliques:
+    stronger = on_cliques.solution.proof if on_cliques else None
+    proved = max(tree.bound, stronger.value if stronger else -np.inf)
+    if incumbent and proved < bound_at(max(good_gap, _TUNING.gap_for_currents)) < np.inf:
+        stronger = _with_currents(stronger or root.proof, incumbent, bound_at(good_gap), search) or stronger
+    if not stronger and tree.bound < bound_at(good_gap):
+        stronger = _with_loops(root, search)
+    if stronger:
         if np.isfinite(tree.bound):
             search.offer(tree.proof())
-        tree = Branching(on_cliques.solution.proof)
+        tree = Branching(stronger)
     usual = min(_TUNING.solved_buses // len(tree.model.grid.buses), _TUNING.most_solves)
+    cheap = usual if tree.model.ranges is None or target_gap is not None else 0  # currents make a solve dear
     solved: dict[Commitment, float] = {}  # the relaxation's value of each; the tree can never pass the least
     while not search.over:
         tree.grow(bound_at(good_gap), _TUNING.mixes)
-        wanted = bound_at(good_gap if len(solved) < usual else max(good_gap, _TUNING.wide_gap))
+        wanted = bound_at(good_gap if len(solved) < cheap else max(good_gap, _TUNING.wide_gap))
         to_gain = min(solved.values(), default=np.inf) - tree.bound
         futile = to_gain < _TUNING.worth_solving * (bound_at(0.0) - tree.bound) < np.inf
         if futile or tree.bound >= wanted or len(solved) >= _TUNING.wide_effort * usual:
@@ -93,23 +108,42 @@ def raise_over_commitments(
             search.offer(_as_ray(proof))
 
 
-def _with_loops(root: Solution, search: Search) -> CliqueSolution | None:
+def _with_loops(root: Solution, search: Search) -> Proof | None:
     """Few running units lean on the grid's loops for voltage, and second-order cones do not see loops."""
     grid = root.proof.model.grid
     if len(grid.buses) > _TUNING.most_clique_buses or search.over:
         return None
     places = electrical_places(grid)
-    members = loop_cliques(grid, _TUNING.clique_size, places)
+    members = loop_cliques(
+        grid, _TUNING.clique_size if len(grid.buses) < _TUNING.triangle_buses else 3, places
+    )
     found = solve_cliques(members, places, root, search, _TUNING.clique_tolerance) if len(members) else None
-    return found if found and found.solution.proof.value > root.proof.value else None
+    return found.solution.proof if found and found.solution.proof.value > root.proof.value else None
+
+
+def _with_currents(best: Proof, incumbent: Incumbent, enough: float, search: Search) -> Proof | None:
+    """Where a full line shuts in cheap power, cliques find a way round it that no current could take."""
+    instance, grid = best.model.instance, best.model.grid
+    if len(grid.buses) > _TUNING.most_star_buses or search.over:
+        return None
+    places = electrical_places(grid)
+    members = next(star_cliques(grid, _TUNING.star_size, places))
+    if len(members) == 0:
+        return None
+    form = StarForm(instance, members, places, Ranges.of(grid), incumbent.point())
+    tolerance = _TUNING.star_tolerance * max(abs(incumbent.cost()), _TUNING.least_cost * form.scaling.money)
+    found = form.solve(tolerance, enough, 0.0, search.watch)
+    if found is None:
+        return None
+    search.record(STAR_ENGINE, found.status, found.solution.proof, found.iterations)
+    return found.solution.proof if found.solution.proof.value > best.value else None
 
 
 def _solve_commitment(model: Model, choice: Commitment, search: Search) -> Proof | None:
     """In a search of its own, since its value holds for this commitment alone."""
     own = Search(search.watch)
-    solve_model(
-        Model(model.instance.fixing(choice.on, choice.off), model.cliques, model.links.pairs), None, own
-    )
+    fixed = model.instance.fixing(choice.on, choice.off)
+    solve_model(Model(fixed, model.cliques, model.links.pairs, model.ranges), None, own)
     return own.best
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import opf_assets as opf
 from benchmarks.random_trials import REPLAY, failed_checks, stored
-from opf_assets import Bus, Changes, Loads, Settings, solve_instance
+from opf_assets import Bus, Changes, Gen, Loads, Settings, solve_instance
 from opf_assets.relaxation.certificate import CommitmentTree
 from opf_assets.relaxation.proof.certificate import reprove
 from opf_assets.verification.lagrangian import minimum
@@ -114,6 +114,29 @@ def test_a_tampered_tree_fails(tamper, fault):
     lower = replace(result.lower, certificate=replace(result.lower.certificate, tree=tree))
     assert any(fault in found for found in failed_checks(instance, replace(result, lower=lower)))
     assert minimum(instance, lower.certificate).value < 1800
+
+
+def test_limits_on_currents_close_a_wide_gap_and_are_stored_verified_and_replayed(tmp_path):
+    """PGLib's cost is 17,552 $/h with every unit on, and no minimum output below changes that dispatch."""
+    network = opf.load_case("pglib_opf_case5_pjm")
+    gen = network.gen.copy()
+    gen[[0, 1], Gen.PMIN] = 10
+    network, warehouse = replace(network, gen=gen), opf.Warehouse(tmp_path)
+    found = opf.bound(network, decommit=True, warehouse=warehouse)
+    assert found.upper_bound == pytest.approx(17552, rel=1e-4)
+    assert found.gap_percent < 0.25
+    assert warehouse.verify(found.bound_id)
+    replayed = opf.bound(network, decommit=True, method="replay", primal=False, warehouse=warehouse)
+    assert replayed.lower_bound == pytest.approx(found.lower_bound, rel=1e-6)
+
+    certificate = found.result.lower.certificate
+    stripped = {
+        name: 0 * values if "injection" in name else values
+        for name, values in certificate.multipliers.items()
+    }
+    assert (
+        minimum(found.instance, replace(certificate, multipliers=stripped)).value < 0.99 * found.lower_bound
+    )
 
 
 def test_a_tree_is_stored_verified_and_exported(tmp_path):

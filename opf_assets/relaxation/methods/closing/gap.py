@@ -10,7 +10,7 @@ from opf_assets.grid import Instance
 from opf_assets.incumbent import Incumbent, OperatingPoint
 from opf_assets.relaxation.cuts.cliques.stars import star_cliques
 from opf_assets.relaxation.methods.closing.narrowing import midway_error, narrow
-from opf_assets.relaxation.methods.closing.star_form import StarForm, StarSolution
+from opf_assets.relaxation.methods.closing.star_form import STAR_ENGINE, StarForm, StarSolution
 from opf_assets.relaxation.methods.semidefinite import fitted_voltages
 from opf_assets.relaxation.model.links import electrical_places
 from opf_assets.relaxation.model.ranges import Ranges
@@ -133,7 +133,7 @@ class _Closing:
         if solved is not None:
             solution = solved.solution
             self.steps.append(_Step(form, solved, seconds))
-            search.record("semidefinite, with currents", solved.status, solution.proof, solved.iterations)
+            search.record(STAR_ENGINE, solved.status, solution.proof, solved.iterations)
             self._seek_dispatch(solution)
             note = f"limits on currents, with {len(members):,} cliques of up to {members.shape[1]} buses"
             yield from self._if_better(solution, search, note)

@@ -23,6 +23,8 @@ from opf_assets.relaxation.solvers.interior.hermitian import as_matrices
 from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
 from opf_assets.watch import Watch
 
+STAR_ENGINE = "semidefinite, with currents"
+
 
 @dataclass(frozen=True)
 class _Tuning:
