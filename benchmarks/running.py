@@ -1,10 +1,13 @@
 """Lower bounds through the product's own workflow, warehouse reads included."""
 
+import io
 import json
 import math
 import os
 import signal
+import subprocess
 import sys
+import tarfile
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -14,11 +17,20 @@ from typing import Any
 
 import psutil
 
-from benchmarks.recording import Row, empty_home
+from benchmarks.recording import HERE, Row, empty_home
 from opf_assets.settings import Settings
 from opf_assets.workflows.bounding.bound import Job
 from opf_assets.workflows.home import Home
 from opf_assets.workflows.ingest import find_case
+
+
+def release(commit: str) -> Path:
+    """A folder with the project's files as they were at that commit."""
+    folder = empty_home("release")
+    archive = subprocess.run(["git", "archive", commit], cwd=HERE.parent, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
 def new_job(folder: str, case: str, **settings: Any) -> Job:

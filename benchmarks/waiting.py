@@ -7,14 +7,12 @@ Each figure is the wall time of a whole command. Release 0.1.0 comes from git, a
 
 import argparse
 import compileall
-import io
 import os
 import re
 import shutil
 import statistics
 import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -24,6 +22,7 @@ from pathlib import Path
 import duckdb
 
 from benchmarks.recording import HERE, WORK, Row, Rows, Table, empty_home, publish
+from benchmarks.running import release
 from benchmarks.year_of_history import fill
 from opf_assets.formats.library import locate
 from opf_assets.workflows.home import Home
@@ -34,14 +33,6 @@ FIRST_HOURS = {"peak": 5353, "ordinary": 361}  # of the days with the highest ho
 PARTS = ("start", *FIRST_HOURS, "history")
 NEAREST = '[bound]\nprimal_start = "nearest"\n'
 OURS, TODAY = HERE.parent, date.today()
-
-
-def release() -> Path:
-    folder = empty_home("release")
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=OURS, capture_output=True, check=True)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
 
 
 def opf(source: Path, home: Path, *arguments: str, patience: float | None = None) -> float:
@@ -155,7 +146,7 @@ def main() -> None:
     if unknown := set(given.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}")
     trial = (given.hours, given.days) != (24, 365)
-    rows, old = Rows("waiting-trial" if trial else "waiting", given.fresh or trial), release()
+    rows, old = Rows("waiting-trial" if trial else "waiting", given.fresh or trial), release(RELEASE)
     for source in (OURS, old):  # as an installation does
         compileall.compile_dir(source / "opf_assets", quiet=1)
     works = {"start": start_up(old), "history": history(given.hours, given.days)}
