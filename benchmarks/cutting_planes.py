@@ -1,103 +1,95 @@
-"""The paper's own algorithm, `--method cuts`, cold and warm. Every solve is a new `opf bound` process.
+"""The paper's own algorithm, `--method cuts`, cold and warm.
 
-python -m benchmarks.cutting_planes small    time to the cold bound, at perturbed loads
-python -m benchmarks.cutting_planes large    two of the paper's cases, beside its rows
+    python -m benchmarks.cutting_planes solvers    our LP solver against HiGHS, cold and at perturbed loads
+    python -m benchmarks.cutting_planes paper      the paper's three experiments on its 27 cases
+
+Each row is measured in a process of its own, smallest case first, so that its peak memory is its own. A warm
+run knows only what the cold run of the base case stored.
 """
 
 import argparse
-from pathlib import Path
+from dataclasses import replace
+from importlib import import_module
 
-from benchmarks.instances import paper_rows, perturbed, short
-from benchmarks.recording import Row, Rows, Table, empty_home, publish
-from benchmarks.running import opf_bound
-from opf_assets import Warehouse
-from opf_assets.formats.cases import load_case
+from benchmarks.cutting_plane_tables import paper_summary, paper_table, solver_summary, solver_table
+from benchmarks.instances import nominal_buses, paper_rows, perturbed, short
+from benchmarks.paper import heaviest_branch
+from benchmarks.recording import Row, Rows, publish
+from benchmarks.running import in_new_process, new_job, peak_bytes
+from opf_assets.grid import Conditions, Outage
+from opf_assets.settings import CutSettings, LpSolver
+from opf_assets.store.commit import commit
+from opf_assets.store.records import Entry
+from opf_assets.workflows.bounding.bound import solve_instance
 
-SMALL = ("pglib_opf_case500_goc", "pglib_opf_case793_goc", "case1354pegase", "case_ACTIVSg2000")
-LARGE = ("case_ACTIVSg10k", "case9241pegase")
-TIME_LIMIT = 1000  # seconds, as in the paper
+COMPARED = (
+    "pglib_opf_case500_goc",
+    "pglib_opf_case793_goc",
+    "case1354pegase",
+    "case_ACTIVSg2000",
+    "case_ACTIVSg10k",
+)
+SOLVERS: tuple[LpSolver, ...] = ("auto", "highs")
+_USABLE = ("Solved", "Optimal", "Unknown")
 
 
-def cut_rounds(home: Path, case: str, *flags: str) -> Row:
-    answer, _ = opf_bound(home, case, "--method", "cuts", "--no-primal", f"--time-limit={TIME_LIMIT}", *flags)
-    query = "SELECT lower_bound, seconds FROM rounds WHERE bound_id = ? AND lower_bound > 0 ORDER BY seconds"
-    return answer | {"rounds": Warehouse(home).sql(query, [answer["bound_id"]]).to_numpy().tolist()}
+def figures(entry: Entry) -> Row:
+    """The first round is the first whose LP was solved. If there is none, the whole run stands for it."""
+    lower = entry.result.lower
+    solved = [one for one in lower.rounds if one.lower_bound and one.solver_status in _USABLE]
+    return {
+        "status": lower.status,
+        "bound": lower.lower_bound,
+        "seconds": lower.seconds,
+        "first_seconds": solved[0].seconds if solved else lower.seconds,
+        "rounds": len(solved),
+        "other_attempts": len(lower.rounds) - len(solved),
+        "iterations": sum(one.iterations for one in lower.rounds),
+        "message": lower.message,
+    }
 
 
-def measure(case: str) -> Row:
-    home, network = empty_home("cutting-planes"), load_case(case)
-    lines = (
-        f"{bus},{demand}" for bus, demand in zip(network.bus_numbers, perturbed(network).pd_mw, strict=True)
+def measure(case: str, solver: LpSolver, with_outage: bool, time_limit: float) -> Row:
+    job = new_job(
+        "cutting-planes", case, method="cuts", time_limit=time_limit, cuts=CutSettings(lp_solver=solver)
     )
-    (home / "loads.csv").write_text("\n".join(["bus,pd_mw", *lines]))
-    loads = ("--loads", str(home / "loads.csv"))
-    base, warm = cut_rounds(home, case), cut_rounds(home, case, *loads)
-    if case not in LARGE:
-        return {"case": case, "base": base, "warm": warm, "cold": cut_rounds(home, case, *loads, "--cold")}
-    for run, flags in ((base, ()), (warm, loads)):
-        answer, _ = opf_bound(home, case, "--method", "conic", "--cold", "--no-primal", *flags)
-        run["conic"] = answer["lower_bound"]
-    return {"case": case, "base": base, "warm": warm}
-
-
-def small_table(rows: list[Row]) -> Table:
-    lines = []
-    for row in rows:
-        bound = row["cold"]["lower_bound"]
-        cold, warm = (
-            next(
-                (seconds for value, seconds in row[run]["rounds"] if value >= bound * (1 - 1e-4)),
-                float("inf"),
-            )
-            for run in ("cold", "warm")
-        )
-        first, first_seconds = row["warm"]["rounds"][0]
-        times = (f"{cold:.1f}", f"{warm:.1f}", f"{cold / warm:.1f}")
-        lines.append([short(row["case"]), f"{bound:.2f}", *times, f"{first:.2f}", f"{first_seconds:.2f}"])
-    header = ["Case", "Cold bound, $/h", "Cold to 1e-4, s", "Warm to 1e-4, s", "Speed-up"]
-    return Table([*header, "First warm round, $/h", "Its seconds"], lines)
-
-
-def large_table(rows: list[Row]) -> Table:
-    colds, warms = ({row["case"]: row for row in paper_rows(table)} for table in ("cold", "warm_loads"))
-    lines = []
-    for row in rows:
-        case, base, warm = row["case"], row["base"], row["warm"]
-        cold_paper = colds[case]["lower_bound"], colds[case]["seconds"]
-        first_paper, last_paper = (
-            (warms[case][f"{which}_round_bound"], warms[case][f"{which}_round_seconds"])
-            for which in ("first", "last")
-        )
-        passing = [one for one in base["rounds"] if one[0] >= float(cold_paper[0])][:1]
-        runs = [
-            *(("cold, first round above the paper", base, one, cold_paper) for one in passing),
-            (f"cold, all {len(base['rounds'])} rounds", base, _ending(base), cold_paper),
-            ("warm, first round", warm, warm["rounds"][0], first_paper),
-            (f"warm, all {len(warm['rounds'])} rounds", warm, _ending(warm), last_paper),
-        ]
-        for name, run, (bound, seconds), paper in runs:
-            shortfall = 1 - bound / run["conic"]
-            lines.append([case, name, f"{bound:.2f}", f"{shortfall:.0e}", f"{seconds:.1f}", *paper])
-    header = ["Case", "Run", "Bound, $/h", "Below `conic` by", "Seconds", "Paper, $/h", "Paper, s"]
-    return Table(header, lines)
-
-
-def _ending(run: Row) -> tuple[float, float]:
-    return run["lower_bound"], run["lower_seconds"]
+    for module in ("methods.cutting_plane", "solvers.highs"):  # so that no run is timed with its imports
+        import_module(f"opf_assets.relaxation.{module}")
+    cold = solve_instance(job)
+    commit(job.database, [cold])
+    row = {"case": case, "solver": solver, "cold": figures(cold)}
+    row["loads"] = figures(solve_instance(job, Conditions(perturbed(job.case.network))))
+    if with_outage:
+        outage = Outage(branches=(heaviest_branch(cold)[0],))
+        row["outage"] = figures(solve_instance(replace(job, outage=outage)))
+    return row | {"peak_bytes": peak_bytes()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=["small", "large"])
+    parser.add_argument("part", choices=["solvers", "paper"])
+    parser.add_argument("--only", default="", help="run only cases whose name contains this text")
+    parser.add_argument("--max-buses", type=int, default=100_000, help="leave out larger cases")
+    parser.add_argument("--time-limit", type=float, default=1000, help="of each run; the paper's is 1000 s")
     parser.add_argument("--fresh", action="store_true", help="forget the saved rows")
     arguments = parser.parse_args()
-    cases, table = (SMALL, small_table) if arguments.part == "small" else (LARGE, large_table)
-    rows = Rows(f"cutting_planes_{arguments.part}", arguments.fresh)
+    is_paper = arguments.part == "paper"
+    cases = [row["case"] for row in paper_rows()] if is_paper else COMPARED
+    solvers = SOLVERS[:1] if is_paper else SOLVERS
+    rows = Rows(f"cuts_{arguments.part}", arguments.fresh)
     for case in cases:
-        if rows.find(case=case) is None:
-            rows.add(measure(case))
+        if arguments.only in case and nominal_buses(case) <= arguments.max_buses:
+            for solver in solvers:
+                if rows.find(case=case, solver=solver) is None:
+                    rows.add(in_new_process(measure, case, solver, is_paper, arguments.time_limit))
+
+    done = [case for case in cases if all(rows.find(case=case, solver=solver) for solver in solvers)]
+    measured = [row for case in done for row in rows.all() if row["case"] == case]
+    table, summary = (paper_table, paper_summary) if is_paper else (solver_table, solver_summary)
+    missing = ", ".join(short(case) for case in cases if case not in done)
+    note = (summary(measured) if measured else "") + (f" Not run: {missing}." if missing else "")
     command = f"python -m benchmarks.cutting_planes {arguments.part}"
-    publish(f"cuts_{arguments.part}", command, table(rows.all()), f"Each run may take {TIME_LIMIT:,} s.")
+    publish(f"cuts_{arguments.part}", command, table(measured), note, trial=bool(arguments.only))
 
 
 if __name__ == "__main__":

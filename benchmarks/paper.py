@@ -9,18 +9,14 @@ last recorded, else that of the relaxation's solution.
 
 import argparse
 import csv
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from multiprocessing import get_context
 
 import numpy as np
 
 from benchmarks.instances import nominal_buses, paper_rows, perturbed, short
 from benchmarks.paper_tables import TABLES
 from benchmarks.recording import RESULTS, Row, Rows, publish
-from benchmarks.running import new_job, with_settings
+from benchmarks.running import in_new_process, new_job, peak_bytes, with_settings
 from opf_assets.grid import Conditions, Instance, Outage
 from opf_assets.relaxation.model.model import Model
 from opf_assets.relaxation.proof.lagrangian import prove
@@ -77,7 +73,7 @@ def measure(case: str) -> Row:
     replayed = solve_instance(with_settings(job, method="replay"), Conditions(loads))
     warm = solve_instance(job, Conditions(loads))
     outage = solve_instance(replace(job, outage=Outage(branches=(branch,))))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = peak_bytes()
     base, switched = bare_clarabel(entry.instance), {"branch": branch, "chosen_by": chosen_by}
     return {
         "case": case,
@@ -100,8 +96,7 @@ def main() -> None:
     for case in cases:
         wanted = arguments.only in case and nominal_buses(case) <= arguments.max_buses
         if wanted and rows.find(case=case) is None:
-            with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                rows.add(process.submit(measure, case).result())
+            rows.add(in_new_process(measure, case))
     measured = [row for case in cases if (row := rows.find(case=case))]
     missing = ", ".join(short(case) for case in cases if rows.find(case=case) is None)
     note = f"Not run: {missing}." if missing else ""

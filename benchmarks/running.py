@@ -4,13 +4,17 @@ import io
 import json
 import math
 import os
+import resource
 import signal
 import subprocess
 import sys
 import tarfile
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -41,6 +45,16 @@ def new_job(folder: str, case: str, **settings: Any) -> Job:
 
 def with_settings(job: Job, **settings: Any) -> Job:
     return replace(job, settings=replace(job.settings, **settings))
+
+
+def in_new_process(measure: Callable[..., Row], *arguments: object) -> Row:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(measure, *arguments).result()
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def opf_bound(home: Path, *arguments: str, ctrl_c_after: float = math.inf) -> tuple[Row, int]:

@@ -1,7 +1,6 @@
 """Algorithm 1 of Bienstock and Villagra, "Accurate and Warm-Startable Linear Cutting-Plane Relaxations
 for ACOPF" (arXiv:2403.08800), with a certificate for every round."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +18,6 @@ from opf_assets.relaxation.results import Restart, WarmStart
 from opf_assets.relaxation.solvers.linear_program import linear_program
 from opf_assets.settings import CutSettings, Settings
 
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,10 +27,12 @@ class _Tuning:
     # A round is solved only as accurately as its place in the run deserves. Tolerances are relative.
     cold_tolerance: float = 0.05  # of the first round without stored cuts
     warm_tolerance: float = 2e-5  # and with them
-    finest_tolerance: float = 3e-6
+    finest_tolerance: float = 5e-6
     tolerance_share: float = 0.2  # of what is left to gain
     gains_left: float = 3.0  # what is left is taken to be at most so many times the last round's gain
-    negligible: float = 3.0  # stall tolerances. A warm run ends when no more than this is left to gain
+    # Stall tolerances. A warm run ends when no more than this seems left to gain, or twice this after a
+    # stalled round. The estimate is about twice the truth.
+    negligible: float = 3.5
     # Where in its range each quadratic cost is touched, so that the first LP is bounded.
     first_tangents: tuple[float, ...] = (0.0, 0.5, 1.0)
 
@@ -102,8 +102,8 @@ def _algorithm(
         stalled = stalled + 1 if is_accurate and gain <= settings.stall_tolerance else 0
         if stalled >= settings.stall_rounds or (is_finest and not len(new)):
             break  # without new cuts, further rounds would solve the same LP, less cuts that do not bind
-        logger.debug("tol %.1e left %.1e + %.1e", tolerance, left, (solved.cost - proved) / size)
-        if is_warm and (solved.cost - proved) / size + left <= _TUNING.negligible * settings.stall_tolerance:
+        to_gain = ((solved.cost - proved) / size + left) / (2 if stalled else 1)
+        if is_warm and to_gain <= _TUNING.negligible * settings.stall_tolerance:
             break
         left = min(left, max(_TUNING.gains_left * gain, tolerance)) if len(new) else 0.0
         worth = min(left, _TUNING.cold_tolerance / _TUNING.tolerance_share)

@@ -26,6 +26,7 @@ class _Tuning:
     proof_slack: float = 2.0  # tolerances by which a round's proof may fall short of its point's cost
     least_gap: float = 0.3  # tolerances. Aimed any nearer the boundary, steps cannot remove residuals
     residual_weight: float = 0.02  # error for each p.u. of imbalance, which counts even at a price of zero
+    dual_weight: float = 0.3  # of the dual residual, which the certificate judges too
     running_off: float = 0.02  # by which multipliers seem to prove too much, before they are tried as a ray
     progress: float = 0.8  # share of the least error so far that an iteration must reach to count as a gain
     bold_patience: int = 2  # iterations without a gain, after which the steps' boldness changes
@@ -101,7 +102,8 @@ class RoundSolver:
                 solver.start_near(start)
             if solved := self._iterate(solver, FLAT if start is None else WARM, tolerance):
                 return solved
-            self._seek_ray()
+            if start is None or solver.errors.priced > solver.errors.complementarity:
+                self._seek_ray()
             if self.search.over:
                 break
         return None
@@ -121,7 +123,7 @@ class RoundSolver:
                 break
             iterations += 1
             gap, priced, dual, imbalance = solver.errors
-            error = (gap + abs(priced) + abs(dual)) / size + _TUNING.residual_weight * imbalance
+            error = (gap + abs(priced) + _TUNING.dual_weight * abs(dual)) / size + _TUNING.residual_weight * imbalance
             logger.debug("iteration %d: relative error %.1e, %s", iterations, error, solver.errors)
             if error < tolerance and (solved := self._accepted(solver, engine, iterations, tolerance)):
                 return solved
