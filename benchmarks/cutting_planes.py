@@ -30,7 +30,7 @@ COMPARED = (
     "case_ACTIVSg10k",
 )
 SOLVERS: tuple[LpSolver, ...] = ("auto", "highs")
-_USABLE = ("Solved", "Optimal", "Unknown")
+_USABLE = ("Solved", "AlmostSolved", "Optimal", "Unknown")
 
 
 def figures(entry: Entry) -> Row:

@@ -10,14 +10,13 @@ from opf_assets.relaxation.cuts.harvest import guarded
 from opf_assets.relaxation.cuts.pool import FAMILIES, Pool, placed, storable
 from opf_assets.relaxation.cutset import CutSet, Family
 from opf_assets.relaxation.methods.restart import restart_from, restored
-from opf_assets.relaxation.methods.rounds import RoundSolver, SolvedRound
+from opf_assets.relaxation.methods.rounds import RoundSolver
 from opf_assets.relaxation.methods.stored_cliques import allowed_seconds
 from opf_assets.relaxation.model.model import Model, model_with
 from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.results import Restart, WarmStart
 from opf_assets.relaxation.solvers.linear_program import linear_program
 from opf_assets.settings import CutSettings, Settings
-
 
 
 @dataclass(frozen=True)
@@ -30,8 +29,9 @@ class _Tuning:
     finest_tolerance: float = 5e-6
     tolerance_share: float = 0.2  # of what is left to gain
     gains_left: float = 3.0  # what is left is taken to be at most so many times the last round's gain
-    # Stall tolerances. A warm run ends when no more than this seems left to gain, or twice this after a
-    # stalled round. The estimate is about twice the truth.
+    loosening: float = 2.0  # the most that it grows, as a few idle branches can inflate what seems left
+    # Stall tolerances. A warm run ends when no more than this seems left to gain, which doubles with
+    # each stalled round. The estimate is about twice the truth.
     negligible: float = 3.5
     # Where in its range each quadratic cost is touched, so that the first LP is bounded.
     first_tangents: tuple[float, ...] = (0.0, 0.5, 1.0)
@@ -95,31 +95,39 @@ def _algorithm(
         )
 
         size = solver.program.cost_scale(last.x / solver.program.column_scale)
-        gain, left = (solved.objective - highest) / size, _worth_of_violations(solved) / size
+        gain, left = (
+            (solved.objective - highest) / size,
+            _worth_of_violations(last, solver.program.scaling.money) / size,
+        )
         highest, proved = max(highest, solved.objective), max(proved, last.proof.value)
         is_finest = tolerance <= _TUNING.finest_tolerance or solved.tolerance == 0
         is_accurate = is_finest or solved.tolerance <= settings.stall_tolerance
         stalled = stalled + 1 if is_accurate and gain <= settings.stall_tolerance else 0
         if stalled >= settings.stall_rounds or (is_finest and not len(new)):
             break  # without new cuts, further rounds would solve the same LP, less cuts that do not bind
-        to_gain = ((solved.cost - proved) / size + left) / (2 if stalled else 1)
+        to_gain = (abs(solved.cost - proved) / size + left) / 2**stalled
         if is_warm and to_gain <= _TUNING.negligible * settings.stall_tolerance:
             break
         left = min(left, max(_TUNING.gains_left * gain, tolerance)) if len(new) else 0.0
-        worth = min(left, _TUNING.cold_tolerance / _TUNING.tolerance_share)
+        worth = min(
+            left, min(_TUNING.loosening * tolerance, _TUNING.cold_tolerance) / _TUNING.tolerance_share
+        )
         tolerance = max(_TUNING.tolerance_share * worth, _TUNING.finest_tolerance)
         solver.revise(solver.program.revised(~idle, new), ~idle, worth * size)
     return pool, last
 
 
-def _worth_of_violations(solved: SolvedRound) -> float:
+def _worth_of_violations(solution: Solution, usual_price: float) -> float:
     """What meeting every cone, rating and quadratic cost would add to the point's cost, at today's prices."""
-    x, proof = solved.solution
+    x, proof = solution
     model, links = proof.model, proof.model.links
     needed = (links.p.at(x) ** 2 + links.q.at(x) ** 2) / np.maximum(links.u.at(x), 1e-9)
     on_cones = (proof.tangent_weights * np.maximum(needed - links.ell.at(x), 0.0))[: links.branch_count]
     flows = np.hypot(*(model.end_flows @ x[: model.variables.count]).reshape(2, 2, len(model.rated)))
-    on_ratings = np.abs(proof.multipliers.thermal) * np.maximum(flows - links.rating[model.rated], 0.0)
+    # A rating has no price until it has a cut.
+    on_ratings = np.maximum(np.abs(proof.multipliers.thermal), usual_price) * np.maximum(
+        flows - links.rating[model.rated], 0.0
+    )
     on_costs = [
         np.maximum(family.separate(model, x)[0], 0.0) for family in FAMILIES.values() if family.on_units
     ]

@@ -1,7 +1,7 @@
 """Solving the LP of each round of the cutting-plane method: on our interior-point method, or on HiGHS."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class SolvedRound:
     solution: Solution  # in per unit, with the LP's squares after the model's columns
     cost: float  # $/h at the point
     objective: float  # the same, unless the solve was inexact and its certificate proves less
-    tolerance: float  # the relative error that was allowed
+    tolerance: float  # the relative error that was asked for; 0 of HiGHS, which always solves in full
     cut_slacks: Floats  # zero where a cut binds, or may bind
 
 
@@ -123,7 +123,9 @@ class RoundSolver:
                 break
             iterations += 1
             gap, priced, dual, imbalance = solver.errors
-            error = (gap + abs(priced) + _TUNING.dual_weight * abs(dual)) / size + _TUNING.residual_weight * imbalance
+            error = (
+                gap + abs(priced) + _TUNING.dual_weight * abs(dual)
+            ) / size + _TUNING.residual_weight * imbalance
             logger.debug("iteration %d: relative error %.1e, %s", iterations, error, solver.errors)
             if error < tolerance and (solved := self._accepted(solver, engine, iterations, tolerance)):
                 return solved
@@ -138,8 +140,8 @@ class RoundSolver:
                 factor = _TUNING.caution if length >= _TUNING.long_step else 1 / _TUNING.caution
                 boldness = min(boldness * factor, _TUNING.most_boldness)
         is_near = error < _TUNING.agreement and not search.over
-        if is_near and (solved := self._accepted(solver, engine, iterations, max(error, tolerance))):
-            return solved
+        if is_near and (solved := self._accepted(solver, engine, iterations, _TUNING.agreement)):
+            return replace(solved, status="AlmostSolved", tolerance=tolerance)
         if search.over:
             status = "Infeasible" if search.infeasible else "Stopped"
         proof = search.best if search.infeasible else self._proof(solver.duals)

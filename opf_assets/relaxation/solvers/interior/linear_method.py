@@ -27,7 +27,7 @@ class _Tuning:
     overrun: float = 0.01  # share of the slacks, and of the multipliers, that a bold step may hold back
     held_back: float = 0.05  # share of its value that each of those keeps
     centring_power: int = 3  # Mehrotra's: μ shrinks by the predictor's own gain to this power
-    shift: float = 1e-7  # makes the matrix quasi-definite, with the same solution
+    shift: float = 3e-9  # makes the matrix quasi-definite. More would use up the margin on an idle current
     give: float = 0.01  # times μ: damps multipliers that the equalities hardly determine
     # Times the price of a link's ℓ. Between two kinks nothing else holds a flow back within one step.
     flow_damping: float = 0.7
