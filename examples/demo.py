@@ -1,4 +1,4 @@
-"""Bound three grids through Dagster, cold and warm. Answer a real day, schedule one, and rate a dispatch."""
+"""Bound three grids through Dagster, cold and warm. Then: a real day, a schedule, a rating and outages."""
 
 import sys
 import warnings
@@ -30,6 +30,7 @@ DAY_CASE, YEAR = "case_ACTIVSg200", "scenarios_ACTIVSg200"
 DAY = [str(hour) for hour in range(2713, 2737)]  # 24 April
 RATED_CASE = "case118"
 SCHEDULED_CASE = "case24_ieee_rts"
+SECURED_CASE = "pglib_opf_case14_ieee"
 RULES = """\
   Demand has that day's shape, and peaks at 85 % of the case's. The rules are made up for this demo:
   units ramp by half their size an hour, and run and rest for 1 hour, or 4 from 100 MW on.
@@ -120,6 +121,20 @@ def show_rating() -> None:
     )
 
 
+def show_security() -> None:
+    secure = bound(SECURED_CASE, n_1=True)
+    if secure.outcome != "gap":
+        raise OpfError(f"no secure dispatch was found: {secure.message}")
+    print(f"  Assumed: {secure.security_assumed}.")
+    print(
+        f"  It is secure against {secure.secured} of {secure.outages} outages, and costs "
+        f"{secure.upper_bound:,.0f} $/h, with a gap of {secure.gap_percent:.3f} %."
+    )
+    print(f"  Security costs {secure.security_cost:,.0f} $/h. Binding: {', '.join(secure.binding_outages)}.")
+    for reason in secure.worst_unsecured:
+        print(f"  Set aside: {reason}")
+
+
 def main(folder: Path) -> None:
     home = Home.at(folder)
     networks = [case.network for case in register_cases(home, CASES)]
@@ -143,6 +158,8 @@ def main(folder: Path) -> None:
     show_schedule(Warehouse(folder))
     print(f"\nThe dispatch that is stored in {RATED_CASE}, rated as --dispatch rates yours.")
     show_rating()
+    print(f"\nA dispatch of {SECURED_CASE} that must survive the loss of any branch, as with --n-1.")
+    show_security()
     print("\nEach lower bound is certified, and each upper bound is the cost of a checked AC dispatch.")
 
 
