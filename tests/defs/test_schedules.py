@@ -150,7 +150,7 @@ def test_a_refused_table_holds_up_the_days_of_which_it_may_speak(site):
     site.drop("", "units/z.csv")
     assert all(day.is_unread for day in planned(site).days)
     site.configure("[cases.case9.pipeline]\nretries = 1")
-    with pytest.raises(InputError, match="only schedule and time_zone can be set"):
+    with pytest.raises(InputError, match="can be set for one case"):
         read_plan(site.home, "case9")
 
 

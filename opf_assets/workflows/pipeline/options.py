@@ -114,8 +114,8 @@ def is_scheduled(home: Home, name: str) -> bool:
     general, own = PipelineOptions.of(home), PipelineOptions.of(home.of_case(name))
     if replace(own, schedule=general.schedule, time_zone=general.time_zone) != general:
         raise InputError(
-            f"{home.config_path}, [cases.{name}.pipeline]: only schedule and time_zone can be set for one "
-            "case. The other settings go under [pipeline]."
+            f"{home.config_path}, [cases.{name}.pipeline]: only schedule, time_zone, n_1, response and "
+            "emergency can be set for one case. The other settings go under [pipeline]."
         )
     return own.schedule
 
