@@ -188,7 +188,8 @@ def _where(rows: list[Row], current: list[Row]) -> str:
         return f"in {counted(len(rows), wording.noun(rows))} of {day} ({wording.spans(rows)})"
     some, among = ([row for row in group if row["period"] is not None] for group in (rows, current))
     others = "".join(f" and at {wording.period(row)}" for row in rows if row["period"] is None)
-    return f"in {len(some):,} of {counted(len(among), wording.noun(among))}{others}"
+    share = "all" if len(some) == len(among) > 1 else f"{len(some):,} of"
+    return f"in {share} {counted(len(among), wording.noun(among))}{others}"
 
 
 def _at(row: Row, among: list[Row]) -> str:

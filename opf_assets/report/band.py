@@ -131,7 +131,7 @@ def outline(table: pd.DataFrame, column: str) -> Floats:
 def draw_bounds(axes: Axes, table: pd.DataFrame) -> None:
     x, lower, upper = (outline(table, column) for column in ("", "lower_bound", "upper_bound"))
     axes.fill_between(x, lower, upper, color=PALE, linewidth=0)
-    axes.plot(x, upper, color=ORANGE, linewidth=2.6, label="Our cost")
+    axes.plot(x, upper, color=ORANGE, linewidth=2.6 if len(table) <= 96 else 1.5, label="Our cost")
     axes.plot(x, lower, color=BLUE, linewidth=1.1, label="Lower bound")
     axes.margins(y=0.1)
     axes.set_ylabel("Cost, $/h")

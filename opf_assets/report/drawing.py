@@ -125,7 +125,7 @@ def _set_margins(figure: Figure, legend_rows: int) -> None:
     width, height = figure.get_size_inches()
     top, bottom = height - 0.14 - 1.25 * _LINE * legend_rows, 0.2 + 2 * _LINE
     between = 0.17 * len(figure.axes) / (top - bottom)
-    figure.subplots_adjust(left / width, bottom / height, 1 - 0.25 / width, top / height, hspace=between)
+    figure.subplots_adjust(left / width, bottom / height, 1 - 0.32 / width, top / height, hspace=between)
     for axes in shown:
         box = axes.get_position()
         axes.yaxis.set_label_coords(-beside / width / box.width, 0.5)

@@ -170,7 +170,7 @@ def _named(cells: Markup, headings: list[str]) -> Markup:
     """One row's cells, each with its heading, which a phone shows beside it. Users' text holds no `<td`."""
     names = iter(headings)
     return Markup(
-        re.sub("<td", lambda _: Markup('<td data-name="{}"').format(next(names).strip("> ")), cells)
+        re.sub("<td", lambda _: Markup('<td data-name="{}"').format(next(names).strip("> ")), str(cells))
     )
 
 

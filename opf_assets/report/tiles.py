@@ -72,6 +72,8 @@ def of_hours(day: DayTotal, security: Findings | None, max_gap_percent: float) -
     reasons = [f"{_TROUBLES[reason]}: {wording.spans(rows)}" for reason, rows in troubles.items()]
     needing = sum(map(len, troubles.values()))
     calm = "no dispatch was sought" if not costed else f"no gap is over {max_gap_percent:g}%"
+    if repaired := sum(row["given_status"] == "repaired" for row in day.rated):
+        calm = f"but yours needs a repair in {repaired:,}"
     value, note = f"{needing:,} of {count:,}" if needing else "None", "; ".join(reasons) or calm
     tiles.append(Tile(f"{noun.capitalize()}s that need attention", value, note, "periods", bool(needing)))
     how = f"{counted(count, noun)}, each solved by itself" if count > 1 else ""
@@ -102,7 +104,10 @@ def of_schedule(day: DayDetail) -> Summary:
             Tile(label, f"{len(short):,} of {row['periods']:,}", day_wording.when(day, short), "day", True)
         )
     elif row["upper_bound"] is not None:
-        tiles.append(Tile(label, "None", "demand is met in each", "day"))
+        repair = row["given_status"] not in (None, "feasible")
+        tiles.append(
+            Tile(label, "None", "but yours needs a repair" if repair else "demand is met in each", "day")
+        )
     how = f"{counted(row['periods'], wording.noun(day.periods))}, scheduled together"
     return Summary(day_wording.title(row), how, "", True, figures, tiles)
 

@@ -87,6 +87,11 @@ class History:
         return totals.nearest(self.days) if self.days else None
 
     @cached_property
+    def all_days(self) -> DayTotal:
+        periods = [row for day in self.days for row in day.periods]
+        return DayTotal(None, periods, [row for day in self.days for row in day.rated])
+
+    @cached_property
     def change(self) -> tuple[Row, Row, list[Row]] | None:
         """The day's sums, those of the day before, and that day's periods in them.
 
