@@ -21,7 +21,7 @@ _TIGHTEN = "Run `opf tighten` on the case, which can raise the lower bound, and 
 
 _INSECURE = {
     "unsecured_count": "Our {whose} is not secure against {count} {when}. Its figures are for the rest.",
-    "given_insecure_count": "Your {whose} fails {count} that ours survives {when}.",
+    "given_insecure_count": "Your {whose} fails {count} {when}. Ours survives them.",
 }
 
 
@@ -118,7 +118,9 @@ def _about_security(facts: CaseFacts) -> Iterator[Notice]:
     for column, trouble in _INSECURE.items():
         among = facts.history.rated if column == "given_insecure_count" else current
         if rows := sorted((row for row in among if row[column]), key=lambda row: row[column]):
-            most = "up to " * (rows[0][column] < rows[-1][column]) + counted(rows[-1][column], "outage")
+            most = counted(rows[-1][column], "outage")
+            if rows[0][column] < rows[-1][column]:
+                most = f"{rows[0][column]:,} to {most}"
             text = trouble.format(whose="dispatch", count=most, when=_where(rows, among))
             yield Notice(CHECK, text, section="security")
         if rows := [row for row in facts.days.rows if row[column]]:

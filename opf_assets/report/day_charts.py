@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from opf_assets.arrays import Bools
-from opf_assets.report import band, drawing
+from opf_assets.report import band, drawing, wording
 from opf_assets.report.drawing import BLUE, FULL, GREY, ORANGE, PALE, PHONE, Chart
 from opf_assets.store.file.session import Row
 from opf_assets.text import counted, terminal_text
@@ -47,10 +47,13 @@ def day_chart(day: DayDetail) -> Chart:
     drawn = sorted(lanes, key=lambda one: (not one.switches, not one.at_ramp.any(), -one.size))[:MOST_UNITS]
     drawn.sort(key=lambda one: (-one.running.sum(), one.running.argmax()))
     switching = sum(one.switches for one in lanes)
-    note = (
-        f"Of {counted(len(day.units), 'unit')}, {len(lanes) - switching:,} run throughout, "
-        f"{switching:,} part of the time and {len(day.units) - len(lanes):,} never."
-    )
+    counts = {
+        "throughout": len(lanes) - switching,
+        "part of the time": switching,
+        "at no time": len(day.units) - len(lanes),
+    }
+    parts = [f"{count:,} {'runs' if count == 1 else 'run'} {when}" for when, count in counts.items() if count]
+    note = f"Of {counted(len(day.units), 'unit')}, {wording.joined(parts)}."
     if len(drawn) < len(lanes):
         note += f" The chart has {len(drawn)}: the largest that switch, then those held by their ramps."
     heights = [1.1, max(_ROW * len(drawn), 0.6), *([0.8, 0.8] if day.storage else [])]

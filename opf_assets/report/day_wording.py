@@ -79,11 +79,12 @@ def title(day: Row) -> str:
 def summary(day: Row) -> str:
     if day["upper_bound"] is None:
         return _NO_SCHEDULE[day["outcome"]]
-    starts = wording.dollars(wording.number(day["switching_cost"], wording.cost_places(day["upper_bound"])))
-    cost = wording.dollars(wording.upper(day["upper_bound"]))
-    return (
-        f"It costs {cost}, with {counted(day['starts'], 'start')}. Starts and stops make up {starts} of that."
-    )
+    said = f"It costs {wording.dollars(wording.upper(day['upper_bound']))}"
+    said += f", with {counted(day['starts'], 'start')}." if day["starts"] else ", and no unit starts."
+    if switching := day["switching_cost"]:
+        cost = wording.dollars(wording.number(switching, wording.cost_places(day["upper_bound"])))
+        said += f" Starts and stops make up {cost} of that."
+    return said
 
 
 def own(day: Row) -> str:

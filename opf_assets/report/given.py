@@ -43,18 +43,18 @@ def chart(rated: list[Row], until: Row) -> Chart | None:
 
 
 def _draw(rows: list[Row], table: pd.DataFrame, figure: Figure) -> None:
-    strip, cost, saving = figure.subplots(3, sharex=True, height_ratios=[0.22, 2.6, 1.6])
+    heights = [0.22, 2.6, 1.6] if (table["most"] > 0).any() else [0.22, 4.2]
+    strip, cost, *below = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     x, given, most, ours = (band.outline(table, name) for name in ("", "given_cost", "most", "given_saving"))
     band.draw_strip(strip, table, STATUSES)
     band.draw_bounds(cost, table)
     cost.plot(x, given, color=MAGENTA, label="Your cost")
-    saving.fill_between(
-        x, 0, most, facecolor=PALE, edgecolor=BLUE, linewidth=0.6, label="Most that could be saved"
-    )
-    saving.fill_between(x, 0, ours, color="#5b8fc9", linewidth=0, label="Ours saves")
-    saving.set(ylabel="Saving, $/h", xlim=(table["left"].min(), table["right"].max()))
-    saving.set_ylim(bottom=0)
-    drawing.plain_numbers(saving.yaxis, ticks=4)
-    if table["most"].isna().all():
-        saving.set_yticks([])
-    band.label_periods(saving, rows)
+    cost.set_xlim(table["left"].min(), table["right"].max())
+    for saving in below:
+        style = {"facecolor": PALE, "edgecolor": BLUE, "linewidth": 0.6}
+        saving.fill_between(x, 0, most, label="Most that could be saved", **style)
+        saving.fill_between(x, 0, ours, color="#5b8fc9", linewidth=0, label="Ours saves")
+        saving.set_ylabel("Saving, $/h")
+        saving.set_ylim(bottom=0)
+        drawing.plain_numbers(saving.yaxis, ticks=4)
+    band.label_periods(figure.axes[-1], rows)

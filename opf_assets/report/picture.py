@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from opf_assets.arrays import Floats, Ints, rank_in_group
+from opf_assets.formats.messages import listed
 from opf_assets.grid.columns import Branch, Bus, Gen
 from opf_assets.primal.explain.binding import Binding
 from opf_assets.report import atlas, layout, wording
@@ -202,6 +203,18 @@ def broken_limit(scene: Scene, violation: Row) -> str:
         case _:
             where = f"DC line {row} at bus {bus}"
     return f"{where}: {wording.limit_kind(violation['kind'])}"
+
+
+def lost(scene: Scene, outage: Row) -> str:
+    """The equipment of an outage by its buses, which is how the map shows it."""
+    network, parts = scene.network, []
+    for row in outage["branches_off"]:
+        start, end = network.branch[row - 1, [Branch.F_BUS, Branch.T_BUS]]
+        name = "" if outage["contingency"] == f"branch {row}" else f"branch {row}, "
+        parts.append(f"{name}bus {start:.0f} to bus {end:.0f}")
+    for row in outage["generators_off"]:
+        parts.append(f"{_unit_name(scene, row)} at bus {network.gen[row - 1, Gen.GEN_BUS]:.0f}")
+    return listed(parts, separator="; ", most=3)
 
 
 def _unit_name(scene: Scene, file_row: int) -> str:

@@ -10,13 +10,6 @@ from opf_assets.workflows.report.days import DayDetail
 from opf_assets.workflows.report.security import Findings
 from opf_assets.workflows.report.totals import DayTotal, is_past
 
-_TROUBLES = {
-    "no dispatch": "no dispatch",
-    "no bound": "no lower bound",
-    "yours fails": "yours cannot be repaired",
-    "wide gap": "a gap over the limit",
-}
-
 
 @dataclass(frozen=True)
 class Tile:
@@ -56,20 +49,20 @@ def of_hours(day: DayTotal, security: Findings | None, max_gap_percent: float) -
         sought = any(row["cause"] for row in day.periods)
         covers = "no dispatch was found" if sought else "no dispatch was sought"
     elif costed < count:
-        covers = f"for the {counted(costed, noun)} with a dispatch, of {count:,}"
+        covers = f"only for the {counted(costed, noun)} with a dispatch"
     else:
         covers = "checked against every AC limit"
-    secure = "secure " if security else ""
+    secure, section = "secure " if security else "", "periods" if per else "bounds"
     tiles = [
-        Tile(f"Cost of our {secure}dispatch", _cost(figures, per), covers, "bounds"),
-        _gap(figures, f"{secure}dispatch", per, "bounds"),
+        Tile(f"Cost of our {secure}dispatch", _cost(figures, per), covers, section),
+        _gap(figures, f"{secure}dispatch", per, section),
     ]
     if day.rated:
         tiles.append(_saving(figures, day.rated, per, "given"))
     if security:
         tiles.append(_security(figures, security, per, "security"))
     troubles = day.troubles(max_gap_percent)
-    reasons = [f"{_TROUBLES[reason]}: {wording.spans(rows)}" for reason, rows in troubles.items()]
+    reasons = [f"{reason}: {wording.spans(rows)}" for reason, rows in troubles.items()]
     needing = sum(map(len, troubles.values()))
     calm = "no dispatch was sought" if not costed else f"no gap is over {max_gap_percent:g}%"
     if repaired := sum(row["given_status"] == "repaired" for row in day.rated):
@@ -89,7 +82,10 @@ def of_schedule(day: DayDetail) -> Summary:
             row["outcome"], "none was found"
         )
     else:
-        note = f"with {counted(row['starts'], 'start')}; checked against every rule and AC limit"
+        note = (
+            f"with {counted(row['starts'], 'start')}; " * bool(row["starts"])
+            + "checked against every rule and AC limit"
+        )
     tiles = [
         Tile(f"Cost of our {secure}schedule", _cost(row, ""), note, "day"),
         _gap(row, f"{secure}schedule", "", "day"),
@@ -104,10 +100,12 @@ def of_schedule(day: DayDetail) -> Summary:
             Tile(label, f"{len(short):,} of {row['periods']:,}", day_wording.when(day, short), "day", True)
         )
     elif row["upper_bound"] is not None:
-        repair = row["given_status"] not in (None, "feasible")
-        tiles.append(
-            Tile(label, "None", "but yours needs a repair" if repair else "demand is met in each", "day")
-        )
+        note = "demand is met in each"
+        if row["given_insecure_count"]:
+            note = "but yours fails outages"
+        elif row["given_status"] not in (None, "feasible"):
+            note = "but yours breaks rules or limits"
+        tiles.append(Tile(label, "None", note, "day"))
     how = f"{counted(row['periods'], wording.noun(day.periods))}, scheduled together"
     return Summary(day_wording.title(row), how, "", True, figures, tiles)
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
@@ -32,6 +33,12 @@ LIMITS = {
     "capability": "reactive output",
     "out_of_service": "output while out of service",
 }
+_OBSTACLES = {
+    "rating": "an overload",
+    "voltage": "a voltage limit",
+    "angle": "an angle limit",
+    **dict.fromkeys(("reactive_power", "reactive_balance", "capability"), "reactive power"),
+}
 _MOST_SPANS = 3
 FAMILIES = {
     "jabr": "Voltage cone (Jabr)",
@@ -49,8 +56,8 @@ def number(value: float | None, places: int = 0, rounding: str = ROUND_HALF_EVEN
         return NONE
     if rounding == ROUND_HALF_EVEN:  # most numbers, and the quick way
         return f"{value:z,.{places}f}".replace("-", "−")
-    rounded = Decimal(str(value)).quantize(Decimal(10) ** -places, rounding, Context(prec=400))
-    return f"{rounded if rounded else abs(rounded):,f}".replace("-", "−")
+    exact = Decimal(str(value)).quantize(Decimal(10) ** -places, rounding, Context(prec=400))
+    return f"{exact if exact else abs(exact):,f}".replace("-", "−")
 
 
 def cost_places(cost: float | None) -> int:
@@ -111,6 +118,19 @@ def joined(parts: list[str]) -> str:
 
 def sentence(text: str | None) -> str:
     return f"{text[0].upper()}{text[1:].rstrip('.')}." if text else ""
+
+
+def rounded(reason: str) -> str:
+    """A solver's sentence, with its amounts of power rounded like the page's."""
+    return re.sub(r"[\d,]+\.\d+(?= M(W|VA))", lambda found: power(float(found[0].replace(",", ""))), reason)
+
+
+def by_limit(outages: list[Row]) -> str:
+    """A sentence that sorts many unsecured outages by what stops them."""
+    kinds = Counter(
+        _OBSTACLES.get(row["kind"], "power that is cut off, short or in surplus") for row in outages
+    )
+    return f"By cause: {'; '.join(f'{count:,} with {kind}' for kind, count in kinds.most_common())}."
 
 
 def with_code(text: str) -> Markup:
@@ -276,6 +296,8 @@ FILTERS: dict[str, Callable[..., object]] = {
     "sentence": sentence,
     "with_code": with_code,
     "noun": noun,
+    "rounded": rounded,
+    "by_limit": by_limit,
     "spans": spans,
     "day": day,
     "security_share": security_share,

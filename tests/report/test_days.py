@@ -31,7 +31,7 @@ def test_the_day_stands_between_its_bounds(scheduled, page):
     for lead in (words(page, "lead"), words((scheduled.home.reports / "index.html").read_text(), "lead-1")):
         assert said in lead and proved in lead
     assert "Starts and stops make up $2,000" in words(page, "day")  # case9's STARTUP of generator 2
-    assert "2 run throughout, 1 part of the time and 0 never" in words(page, "day")
+    assert "2 run throughout and 1 runs part of the time." in words(page, "day")
     assert "Ramp up generator 1 1 07:00–08:00" in words(page, "day")
     assert "No bound yet" not in page
     outputs = download(page, f"outputs-{day.schedule_id}")

@@ -67,7 +67,9 @@ def test_a_surplus_of_the_whole_system_is_no_fault_of_a_bus_or_of_the_users_disp
     assert "below 80.0 MW, and demand is 50.0 MW" in attention and "30.0 MW in the whole system" in attention
     assert "Your" not in attention and " bus " not in attention + words(page, "periods")
     lead = words(page, "lead")  # ours is 60 MW at 10 $/MWh and 40 at 50; theirs the other way round
-    assert re.search(r"\$2,60[01] for the 1 hour with a dispatch.*\$(799|800) .* 2 of 3 no dispatch", lead)
+    assert re.search(
+        r"\$2,60[01] only for the 1 hour with a dispatch.*\$(799|800) .* 2 of 3 no dispatch", lead
+    )
     (facts,) = case_facts(home)
     night, day = (picture.draw(facts.scenes[facts.history.timed[at]["bound_id"]], None) for at in (0, 2))
     assert not any(bus["ring"] or bus["broken"] for bus in night.buses)

@@ -7,7 +7,7 @@ WITH found AS (
 )
 SELECT
     finding, contingency, outage, count(*) OVER same AS results, period, reason, relief_mva, proved,
-    branches_off, generators_off, element, file_row, bus, bound_id
+    branches_off, generators_off, kind, element, file_row, bound_id
 FROM found
 WINDOW same AS (PARTITION BY finding, contingency, outage)
 QUALIFY row_number() OVER (same ORDER BY relief_mva DESC NULLS LAST, proved DESC, period, bound_id) = 1

@@ -1,5 +1,6 @@
 """Periods that were bounded one by one, summed over each day."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, timedelta
@@ -40,17 +41,20 @@ class DayTotal:
     def troubles(self, max_gap_percent: float) -> dict[str, list[Row]]:
         """The periods that need attention, each under its most urgent reason."""
         unrepaired = {row["period"] for row in self.rated if rating.verdict(row) == "unrepaired"}
-        found: dict[str, list[Row]] = {"no dispatch": [], "no bound": [], "yours fails": [], "wide gap": []}
+        insecure = {row["period"] for row in self.rated if row["given_insecure_count"]}
+        found: dict[str, list[Row]] = defaultdict(list)
         for row in self.periods:
             if row["cause"]:
                 found["no dispatch"].append(row)
             elif row["lower_bound"] is None:
-                found["no bound"].append(row)
+                found["no lower bound"].append(row)
             elif row["period"] in unrepaired:
-                found["yours fails"].append(row)
+                found["yours cannot be repaired"].append(row)
+            elif row["period"] in insecure:
+                found["yours fails outages"].append(row)
             elif (row["gap_percent"] or 0) > max_gap_percent:
-                found["wide gap"].append(row)
-        return {reason: rows for reason, rows in found.items() if rows}
+                found["a gap over the limit"].append(row)
+        return dict(sorted(found.items(), key=lambda item: item[0] != "no dispatch"))
 
 
 def sums(periods: list[Row]) -> Row:
