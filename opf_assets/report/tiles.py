@@ -145,5 +145,7 @@ def _security(figures: Row, security: Findings, per: str, section: str) -> Tile:
     cost = wording.number(figures["security_cost"], wording.cost_places(figures["upper_bound"]))
     notes = [f"{share} more than with no outages"] if (share := wording.security_share(figures)) else []
     missing = {name: len(security.having(name)) for name in ("unsecured", "unchecked")}
+    if figures["upper_bound"] is not None:  # a period with a dispatch has none unchecked
+        del missing["unchecked"]
     notes += [f"{counted(count, 'outage')} {name}" for name, count in missing.items() if count]
     return Tile("Cost of security", wording.dollars(cost, per), "; ".join(notes), section)

@@ -71,11 +71,12 @@ def test_a_mailed_page_draws_and_downloads(browser, solved, tmp_path):
 def test_the_reader_chooses_the_period_of_the_picture(browser, solved):
     (page,) = (solved.home.reports / "cases").glob("*.html")
     browser.get(page.as_uri())
-    assert "17:00 UTC infeasible" in one(browser, "#scene").text and one(browser, "#scene circle.relief")
+    browser.find_element(By.XPATH, "//optgroup[@label='The whole day']/option[1]").click()
+    WebDriverWait(browser, 30, 0.05).until(lambda _: "17:00 UTC infeasible" in one(browser, "#scene").text)
+    assert "in the whole system" in one(browser, "#scene").text
     browser.find_element(By.XPATH, "//optgroup[@label='The whole day']/option[2]").click()
     WebDriverWait(browser, 30, 0.05).until(lambda _: "18:00 UTC gap" in one(browser, "#scene").text)
     assert "branch 6, bus 4 to bus 5 240.0 MVA" in one(browser, "#scene").text
-    assert not browser.find_elements(By.CSS_SELECTOR, "#scene circle.relief")
     browser.find_element(By.XPATH, "//*[@class='bus'][starts-with(., 'bus 3,')]").click()
     assert one(browser, ".pointed").text.startswith("bus 3, 30.00 $/MWh: energy")
 

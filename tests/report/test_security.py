@@ -55,6 +55,7 @@ def test_secure_and_plain_results_have_a_page_each(site):
         assert [row["secure"] for row in download(page, "bounds")] == [kind] * 2
     assert page_name(site[1], True) in plain and page_name(site[1]) in secure
     assert "take no account of outages" in words(plain) and "Security against" not in plain
+    assert "10.00 $/MWh" in words(plain, "prices") and "$/MWh" not in words(secure)
     overview = words((site[0].reports / "index.html").read_text(), "cases")
     assert re.search(r"no outages 1 Mar 2024 2,20\d .* secure 2 h from .* 5,40\d", overview)
 

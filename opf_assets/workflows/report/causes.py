@@ -3,11 +3,11 @@
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import report as stored
 
-_ROOM = 0.1  # of the relief: with less room than that left in all the units, they stand at their limits
+SHARE = 0.5  # of the relief: how much the units as a whole must account for to be its cause
 _FIGURES = ("least_output_mw", "most_output_mw", "may_stop_units", "relief_buses", "relief_bus_count")
 
 
-def lacks_dispatch(result: Row) -> bool:
+def _lacks_dispatch(result: Row) -> bool:
     """Whether one was sought or ruled out, and there is none."""
     return result["upper_bound"] is None and result["outcome"] != "lower_only"
 
@@ -15,32 +15,32 @@ def lacks_dispatch(result: Row) -> bool:
 def add_causes(db: Session, results: list[Row]) -> None:
     """Adds `cause`, which is null where there is a dispatch, and the figures behind it.
 
-    `whole_system` says that all the units are at their limits. Relief could then stand at any bus, and the
-    search only puts it where losses make it smallest.
+    `whole_system` says that the units as a whole cannot match demand. Relief could then stand at any bus, and
+    the search only puts it where losses make it smallest.
     """
-    lacking = [row["bound_id"] for row in results if lacks_dispatch(row)]
+    lacking = [row["bound_id"] for row in results if _lacks_dispatch(row)]
     found = {row["bound_id"]: row for row in stored.shortfalls(db, lacking)}
     for row in results:
         figures = found.get(row["bound_id"], {})
         row |= {name: figures.get(name) for name in _FIGURES}
-        cause = _cause(row, figures.get("output_mw")) if lacks_dispatch(row) else (None, False)
-        row["cause"], row["whole_system"] = cause
+        row["cause"] = _cause(row, figures.get("output_mw")) if _lacks_dispatch(row) else None
+        row["whole_system"] = row["cause"] in ("minimums", "capacity")
 
 
-def _cause(row: Row, output: float | None) -> tuple[str, bool]:
+def _cause(row: Row, output: float | None) -> str:
     least, most, demand = row["least_output_mw"], row["most_output_mw"], row["total_load_mw"]
     if row["relief_mva"] is None:
-        if row["outcome"] == "unknown" and row["unchecked"]:
-            return "unchecked", False
         if least is not None and (least > demand or most < demand):
-            return "minimums" if least > demand else "capacity", True
-        return "failed" if row["status"] == "failed" else "unexplained", False
+            return "minimums" if least > demand else "capacity"
+        if row["outcome"] == "unknown" and row["unchecked"]:
+            return "unchecked"
+        return "failed" if row["status"] == "failed" else "unexplained"
     shed, surplus = row["shed_mw"], row["surplus_mw"]
     if least is not None and output is not None:
-        at_least, at_most = output - least < _ROOM * surplus, most - output < _ROOM * shed
-        if surplus > shed and least > demand:
-            return "minimums", at_least
-        if shed > surplus and (at_most or most < demand):
-            return "capacity", at_most
+        # What would remain if the units used all the room that they have left.
+        if surplus - (output - least) > SHARE * row["relief_mva"]:
+            return "minimums"
+        if shed - (most - output) > SHARE * row["relief_mva"]:
+            return "capacity"
     parts = {"unserved": shed, "surplus": surplus, "reactive": row["relief_mva"] - shed - surplus}
-    return max(parts, key=parts.__getitem__), False
+    return max(parts, key=parts.__getitem__)

@@ -12,6 +12,7 @@ from opf_assets.grid.problem import Problem
 from opf_assets.store.file.session import Row, Session
 from opf_assets.store.history import day_report as stored
 from opf_assets.store.schedules.reading import read_stored_schedule
+from opf_assets.workflows.report.causes import SHARE
 from opf_assets.workflows.report.clock import with_times
 from opf_assets.workflows.report.scenes import Scene, bare_scene
 from opf_assets.workflows.report.security import Findings, read_findings
@@ -33,7 +34,9 @@ class DayDetail:
     relief: list[Row]
     violations: list[Row]
     names: dict[str, str]  # such as "generator 3", to its name in the case
-    imbalance: dict[int, str]  # by period number: "minimums" or "capacity", if all units together cannot do
+    imbalance: dict[
+        int, float
+    ]  # by period number: MW that the units as a whole give too much (+) or too little
     security: Findings | None
     scene: Scene | None  # of a secure schedule
 
@@ -59,9 +62,8 @@ class DayDetail:
         for (number, rule, positive), same in alike.items():
             total, elements = sum(row["amount"] for row in same), [row["element"] for row in same]
             cause = {"demand_mw": "surplus" if positive else "unserved", "demand_mvar": "reactive"}.get(rule)
-            whole = {"surplus": "minimums", "unserved": "capacity"}.get(cause or "")
-            if whole and self.imbalance.get(number) == whole:
-                cause, elements = whole, ["the whole system"]
+            if rule == "demand_mw" and total and self.imbalance.get(number, 0.0) / total > SHARE:
+                cause, elements = "minimums" if positive else "capacity", ["the whole system"]
             rows.append(same[0] | {"amount": total, "elements": elements, "cause": cause or "rule"})
         return sorted(rows, key=lambda row: -abs(row["amount"]))
 
@@ -156,7 +158,7 @@ def _detail(db: Session, day: Row, days: list[Row], zone: tzinfo) -> DayDetail:
     )
 
 
-def _imbalance(problem: Problem, numbers: set[int]) -> dict[int, str]:
+def _imbalance(problem: Problem, numbers: set[int]) -> dict[int, float]:
     """Stores are left out, since they cannot help for long."""
     found = {}
     for number in numbers:
@@ -164,6 +166,5 @@ def _imbalance(problem: Problem, numbers: set[int]) -> dict[int, str]:
         units, demand = grid.units, grid.buses.pd.sum()
         own = np.flatnonzero(units.is_generator)
         least = np.where(units.optional[own], units.lower[own].clip(max=0), units.lower[own]).sum()
-        if least > demand or units.upper[own].sum() < demand:
-            found[number] = "minimums" if least > demand else "capacity"
+        found[number] = grid.base_mva * float(np.clip(demand, least, units.upper[own].sum()) - demand)
     return found

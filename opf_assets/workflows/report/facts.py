@@ -152,7 +152,7 @@ def _prices_and_limits(db: Session, scene: Scene | None) -> tuple[Detail, Detail
         return Detail(), Detail()
     bound_id, network = scene.of["bound_id"], scene.network
     energised = set(network.bus_numbers[np.isin(network.host_rows, scene.buses)].tolist())
-    rows = stored.prices(archive.session_of(db, bound_id), bound_id)
+    rows = [] if scene.of["secure"] else stored.prices(archive.session_of(db, bound_id), bound_id)
     prices = Detail(scene.of, [row for row in rows if row["bus"] in energised])
     if scene.upper.dispatch is None:
         return prices, Detail()

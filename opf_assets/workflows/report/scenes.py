@@ -94,7 +94,8 @@ def _scene(
     instance = upper.relief.applied(instance) if upper.relief else instance
     grid, price = instance.grid, np.full(len(instance.network.bus), np.nan)
     ac = upper.price_p if upper.price_p is not None and np.isfinite(upper.price_p).any() else None
-    if (known := relaxed if ac is None else ac) is not None and not upper.relief:
+    # A secure result's prices leave out the demand after each outage, so they are not what a MWh costs.
+    if (known := relaxed if ac is None else ac) is not None and not (upper.relief or result["secure"]):
         price[grid.buses.rows] = known[grid.buses.rows]
     limits = binding_limits(instance, point) if point else []
     rows = grid.buses.rows, grid.branches.rows
