@@ -118,7 +118,7 @@ def test_names_stay_text(browser, home):
     assert one(browser, ".back + h1").text == name
     assert labels[1] in one(browser, "#bounds .wide svg").text
     browser.find_element(By.XPATH, "//optgroup[last()]/option[1]").click()
-    WebDriverWait(browser, 30, 0.05).until(lambda _: labels[0] in one(browser, "#scene p b").text)
+    WebDriverWait(browser, 30, 0.05).until(lambda _: labels[0] in one(browser, "#scene > div > p > b").text)
     assert labels[0] in one(browser, "#scene circle title").get_attribute("textContent")
     one(browser, ".fold:has(#find) > summary").click()
     assert name in find(browser, "</svg>")

@@ -39,13 +39,8 @@ class Scene:
 
     def bare(self, outages: list[Row]) -> "Scene":
         """The same network, with nothing on it but these."""
-        empty = {
-            "upper": _NO_POINT,
-            "price": np.full_like(self.price, np.nan),
-            "limits": [],
-            "violations": [],
-        }
-        return replace(self, outages=outages, **empty)
+        no_prices = np.full(len(self.price), np.nan)
+        return replace(self, upper=_NO_POINT, price=no_prices, limits=[], violations=[], outages=outages)
 
 
 @dataclass(frozen=True, eq=False)
