@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from opf_assets.coupled.proof.needs import Use
 from opf_assets.coupled.results import ScheduleStart, Step
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.search.commitments import Commitments
+from opf_assets.coupled.search.effort import EFFORT
 from opf_assets.coupled.search.evaluation import Evaluator, Verdict
 from opf_assets.coupled.search.found import Found
 from opf_assets.coupled.search.lower import LowerSide
@@ -30,37 +31,6 @@ from opf_assets.settings import Settings
 from opf_assets.watch import Watch
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Effort:
-    """Counted in steps, so that without a time limit a result does not depend on the machine."""
-
-    gap: float = 0.25  # percent at which the search stops
-    small_gap: float = 0.01  # the same, where the master is small and so every step is quick
-    small_master: int = 3000  # columns
-    large_master: int = 60_000  # columns, from which there is no tree and no MILP unless time is given
-    plain_rounds: int = 2  # without cliques, before a cold search has any schedule
-    most_rounds: int = 12
-    rounds_before_currents: int = 2
-    gap_for_currents: float = 0.3  # percent; a narrower one is not worth their time
-    least_gain: float = 0.03  # share of the gap: rounds end when one gains less
-    least_last_gain: float = 0.1  # the same with no commitment to choose, as no later step builds on them
-    least_gain_by_currents: float = 0.3  # the same once currents are limited, which makes a round dear
-    repairs: int = 8  # dives that only add units, until the first schedule
-    dives: int = 3
-    turns: int = 7  # MILPs after the dives, each beside a spell of the tree
-    fruitless: int = 3  # turns in a row that close less than `least_gain` of the gap end the search
-    tree_solves: int = 50  # in one spell
-    needs_a_failure: int = 6  # periods of a failed commitment whose relaxation is solved too
-    window: int = 12  # periods that a MILP may change freely
-    # Shares of a time limit, of what is left.
-    for_rounds: float = 0.5
-    for_stack: float = 0.8
-    for_milp: float = 0.4
-
-
-EFFORT = Effort()
 
 
 class Search:
@@ -82,7 +52,8 @@ class Search:
             Evaluator(linked, rounds, securer),
         )
         self._columns = len(self.lower.master.program.cost)
-        self._is_small = self._columns <= EFFORT.small_master
+        buses = len(linked.problem) * len(linked.problem.network.bus)
+        self._is_small = self._columns <= EFFORT.small_master and buses <= EFFORT.small_grids
         default = EFFORT.small_gap if self._is_small else EFFORT.gap
         self._gap = (default if settings.target_gap is None else settings.target_gap) / 100
         self._tree: Tree | None = None
@@ -205,7 +176,7 @@ class Search:
     def _last_rounds(self, watch: Watch) -> None:
         """With cliques, whose needs serve other periods and days too; then with limits on currents."""
         if (best := self.upper.best) and self.lower.can_limit_currents and not self._is_small:
-            self._rounds(True, EFFORT.rounds_before_currents, watch)
+            self._rounds(True, 1 if self.lower.loaded else EFFORT.rounds_before_currents, watch)
         else:
             self._rounds(True, EFFORT.most_rounds, watch)
         if best and self.lower.can_limit_currents:
