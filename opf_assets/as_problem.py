@@ -101,6 +101,7 @@ def _as_result(instance: Instance, plain: Result, secure: ScheduleResult) -> Res
         affine=None,
         replayable=False,
         start=secure.start,
+        cuts_loaded=plain.lower.cuts_loaded + secure.needs_loaded,
         message="; ".join(filter(None, (plain.lower.message, secure.message))),
     )
     upper = plain.upper

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opf_assets.coupled.results import OutageFinding, ScheduleResult, ScheduleStart, SecurityResult
+from opf_assets.coupled.results import OutageFinding, Outcome, ScheduleResult, ScheduleStart, SecurityResult
 from opf_assets.coupled.rules.linking import Linked
 from opf_assets.coupled.search.drawing import Search
 from opf_assets.coupled.search.given_security import failed_by_given
@@ -46,35 +46,33 @@ def solve_secure(
     search.run()
     result, best = result_of(search, linked, settings), search.upper.best
 
-    findings = [
-        securer.unsecured.get(place, OutageFinding("secure" if best else "unchecked"))
-        for place in range(count)
-    ]
-    for (_, place), (_, finding) in sorted(best.binding.items(), key=lambda item: item[1][0]) if best else ():
-        findings[place] = finding
-    security = SecurityResult(tuple(findings), plain_cost=plain.upper_bound)
-    message = ""
+    commits_otherwise = (
+        best is not None
+        and plain.account is not None
+        and (best.account.running != plain.account.running).any()
+    )
+    decisive = [(period, need) for period, need, _ in search.lower.best.needs] if commits_otherwise else []
+    security, message = SecurityResult(securer.findings(best, decisive), plain_cost=plain.upper_bound), ""
     if best:
         insecure = failed_by_given(problem, securer.places, rounds, watch) if has_given else None
-        plain_cost = min(plain.upper_bound or np.inf, best.account.cost)
-        security = SecurityResult(tuple(findings), best.witnesses, plain_cost, insecure)
+        plain_cost = min(best.account.cost, np.inf if plain.upper_bound is None else plain.upper_bound)
+        security = SecurityResult(security.findings, best.witnesses, plain_cost, insecure)
     elif settings.primal:
         left = counted(len(securer.places), "outage")
         message = f"no dispatch was shown to be secure, which leaves {left} unchecked"
 
-    if result.outcome != "infeasible" and (plain.lower_bound or -np.inf) > (result.lower_bound or -np.inf):
-        outcome = "gap" if best else "unknown" if settings.primal else "lower_only"
+    bounds = [-np.inf if one.lower_bound is None else one.lower_bound for one in (plain, result)]
+    if result.outcome != "infeasible" and bounds[0] > bounds[1]:
+        outcome: Outcome = "gap" if best else "unknown" if settings.primal else "lower_only"
         result = replace(
             result, outcome=outcome, lower_bound=plain.lower_bound, certificate=plain.certificate
         )
     later = [replace(step, seconds=plain.seconds + step.seconds) for step in result.steps]
     earlier = [replace(step, name=f"{step.name}, with no outage", upper_bound=None) for step in plain.steps]
-    known = {need.id for need in start.needs}
+    loaded = len({need.id for need in start.needs} & {need.id for need in search.lower.pool.needs})
     return replace(
         result,
-        start="warm"
-        if (loaded := sum(need.id in known for need in search.lower.pool.needs))
-        else plain.start,
+        start="warm" if loaded else plain.start,
         seconds=plain.seconds + time.perf_counter() - began,
         given=plain.given,
         needs=tuple({need.id: need for need in (*plain.needs, *result.needs)}.values()),

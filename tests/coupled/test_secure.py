@@ -95,9 +95,17 @@ def test_a_unit_gives_no_more_than_the_other_can_take_over():
     assert statuses(result.secure) == ["binding"]
 
 
+@pytest.mark.parametrize("most_buses", [700, 0])
+def test_a_price_includes_what_more_demand_costs_after_an_outage(monkeypatch, most_buses):
+    """One more MW must come from the peaker, as the base unit gives all that the peaker can take over."""
+    monkeypatch.setattr(securing, "TUNING", replace(securing.TUNING, most_buses_for_copies=most_buses))
+    assert secured(one_bus(55, [0, 30], lost=[1])).upper.price_p == pytest.approx([50], rel=1e-3)
+
+
 def test_a_unit_is_started_only_for_the_sake_of_an_outage():
     result = secured(one_bus(55, [0, 50], lost=[1], decommit=True))
     assert result.secure.security.plain_cost == pytest.approx(550)
+    assert statuses(result.secure) == ["binding"]
     assert (result.lower.lower_bound, result.upper.upper_bound) == pytest.approx((950, 950), rel=1e-4)
 
 

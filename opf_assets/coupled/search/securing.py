@@ -27,6 +27,8 @@ from opf_assets.watch import Watch
 
 _log = logging.getLogger(__name__)
 
+_BESIDE = "within the responses and beside the other outages, "
+
 
 @dataclass(frozen=True)
 class SecuringTuning:
@@ -187,7 +189,8 @@ class Securer:
             if isinstance(schedule := as_found(commitment, solved), str):
                 _log.info("no schedule with %s: %s", counted(len(known), "outage"), schedule)
                 continue
-            found, results = schedule, dict(zip(known, solved.outages, strict=True))
+            results = dict(zip(known, solved.outages, strict=True))
+            found = self._with_prices_of(results, schedule)
             starts = list(found.schedule.dispatches)
             for pair, result in results.items():
                 known[pair].worth, known[pair].result = result.worth, result.after or known[pair].result
@@ -202,6 +205,15 @@ class Securer:
             if all(result.missed_mva <= TUNING.missed_mva for result in results.values()):
                 break
         return found, results
+
+    def _with_prices_of(self, results: dict[Pair, CarriedResult], found: Found) -> Found:
+        """More demand has to be served after each outage too, so their prices add to the period's own."""
+        if found.schedule.prices is None:
+            return found
+        prices = found.schedule.prices.copy()
+        for (period, _), result in results.items():
+            prices[period] += result.prices / self._problem.hours[period]
+        return replace(found, schedule=replace(found.schedule, prices=prices))
 
     def _check(self, found: Found, results: dict[Pair, CarriedResult], watch: Watch) -> Check:
         befores = [Before(*numbered) for numbered in enumerate(found.schedule.dispatches)]
@@ -309,6 +321,20 @@ class Securer:
                 return True
         return False
 
+    def findings(self, best: Found | None, uses: Iterable[Use]) -> tuple[OutageFinding, ...]:
+        """For the whole list. `uses` are the needs that decide the commitment, whose outages bind too."""
+        found = dict.fromkeys(self.places, OutageFinding("secure" if best else "unchecked"))
+        decisive = {(period, need.outage) for period, need in uses} if best else set()
+        for (period, place), known in self._known.items():
+            if (period, self._outages[place]) in decisive and place in found and found[place].period is None:
+                reason, limit = what_limits(known.emergency.after(self._outages[place]), known.failure)
+                found[place] = OutageFinding(
+                    "binding", period, f"it decides which units run; otherwise {reason}", limit
+                )
+        by_worth = sorted(best.binding.items(), key=lambda item: item[1][0]) if best else []
+        found |= {place: finding for (_, place), (_, finding) in by_worth} | self.unsecured
+        return tuple(found[place] for place in range(len(self._outages)))
+
     def worths(self, found: Found) -> dict[tuple[int, Outage], float]:
         return {
             (period, self._outages[place]): worth for (period, place), (worth, _) in found.binding.items()
@@ -346,9 +372,6 @@ class Securer:
             for pair, one in self._carried.items()
             if one.worth > TUNING.binding * self._price
         }
-
-
-_BESIDE = "within the responses and beside the other outages, "
 
 
 def _relief(result: UpperResult) -> float:

@@ -30,6 +30,7 @@ class Carried:
 class CarriedResult:
     worth: float  # $/h that one more MW of response from every unit would save
     missed_mva: float  # the relief that it still needs
+    prices: Floats  # (2, bus rows): the $ that it adds to the cost of one more MW, or MVAr, of demand
     after: UpperResult | None = None  # of a copy
 
 
@@ -125,16 +126,25 @@ class WithOutages:
 
     def results(self, found: StackResult) -> tuple[CarriedResult, ...]:
         assert found.columns is not None
-        count, first_row = len(self._carried), len(self._periods.rows)
-        worth, missed = np.zeros((2, count))
+        count, hosts = len(self._carried), self._linked.problem.network.host_rows
+        on_rows = np.zeros(len(self._owners))
         if found.multipliers is not None:
-            np.add.at(worth, self._owners, np.abs(found.multipliers[first_row:][: len(self._owners)]))
-        misses = found.columns[len(found.columns) - len(self._guides) :]
-        np.maximum.at(missed, [at for at, _ in self._guides], misses)
+            on_rows = np.abs(found.multipliers[len(self._periods.rows) :][: len(on_rows)])
+        worth = np.bincount(self._owners, on_rows, count)
+        missed, prices = np.zeros(count), np.zeros((count, 2, len(hosts)))
+
+        first_guide, first_miss = (len(values) - len(self._guides) for values in (on_rows, found.columns))
+        for place, (at, guide) in enumerate(self._guides):
+            missed[at] = max(missed[at], found.columns[first_miss + place])
+            prices[at] += on_rows[first_guide + place] * guide.prices[:, hosts] / np.abs(guide.prices).max()
         points = dict(zip(self._copies, found.instances[len(self._periods.instances) :], strict=True))
         for at, point in points.items():
             missed[at] = point.relief.mva if point.relief else 0.0
-        return tuple(CarriedResult(worth[at], missed[at], points.get(at)) for at in range(count))
+            if point.price_p is not None and point.price_q is not None:
+                prices[at] = np.nan_to_num([point.price_p, point.price_q])
+        return tuple(
+            CarriedResult(float(worth[at]), missed[at], prices[at], points.get(at)) for at in range(count)
+        )
 
 
 def _in_a_row(blocks: Sequence[csr_array | None], widths: Sequence[int]) -> csr_array:

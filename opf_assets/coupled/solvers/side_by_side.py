@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class SideBySide:
         self.instance = Instance.of(network, Conditions(loads, outage, terms=self._terms(network, reach_mw)))
 
     def _network(self, networks: list[Network]) -> Network:
-        tables = {}
+        tables: dict[str, Any] = {}
         for name, columns in _BUS_COLUMNS.items():
             copies = [getattr(network, name).copy() for network in networks]
             for at, table in enumerate(copies):
