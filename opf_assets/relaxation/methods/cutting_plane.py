@@ -95,10 +95,8 @@ def _algorithm(
         )
 
         size = solver.program.cost_scale(last.x / solver.program.column_scale)
-        gain, left = (
-            (solved.objective - highest) / size,
-            _worth_of_violations(last, solver.program.scaling.money) / size,
-        )
+        gain = (solved.objective - highest) / size
+        left = _worth_of_violations(last, solver.program.scaling.money) / size
         highest, proved = max(highest, solved.objective), max(proved, last.proof.value)
         is_finest = tolerance <= _TUNING.finest_tolerance or solved.tolerance == 0
         is_accurate = is_finest or solved.tolerance <= settings.stall_tolerance
@@ -109,9 +107,8 @@ def _algorithm(
         if is_warm and to_gain <= _TUNING.negligible * settings.stall_tolerance:
             break
         left = min(left, max(_TUNING.gains_left * gain, tolerance)) if len(new) else 0.0
-        worth = min(
-            left, min(_TUNING.loosening * tolerance, _TUNING.cold_tolerance) / _TUNING.tolerance_share
-        )
+        loosest = min(_TUNING.loosening * tolerance, _TUNING.cold_tolerance)
+        worth = min(left, loosest / _TUNING.tolerance_share)
         tolerance = max(_TUNING.tolerance_share * worth, _TUNING.finest_tolerance)
         solver.revise(solver.program.revised(~idle, new), ~idle, worth * size)
     return pool, last
@@ -124,10 +121,8 @@ def _worth_of_violations(solution: Solution, usual_price: float) -> float:
     needed = (links.p.at(x) ** 2 + links.q.at(x) ** 2) / np.maximum(links.u.at(x), 1e-9)
     on_cones = (proof.tangent_weights * np.maximum(needed - links.ell.at(x), 0.0))[: links.branch_count]
     flows = np.hypot(*(model.end_flows @ x[: model.variables.count]).reshape(2, 2, len(model.rated)))
-    # A rating has no price until it has a cut.
-    on_ratings = np.maximum(np.abs(proof.multipliers.thermal), usual_price) * np.maximum(
-        flows - links.rating[model.rated], 0.0
-    )
+    prices = np.maximum(np.abs(proof.multipliers.thermal), usual_price)  # none until a rating has a cut
+    on_ratings = prices * np.maximum(flows - links.rating[model.rated], 0.0)
     on_costs = [
         np.maximum(family.separate(model, x)[0], 0.0) for family in FAMILIES.values() if family.on_units
     ]

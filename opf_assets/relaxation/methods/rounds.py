@@ -24,6 +24,7 @@ class _Tuning:
 
     agreement: float = 1e-4  # a round that was only nearly solved counts if its proof is this near
     proof_slack: float = 2.0  # tolerances by which a round's proof may fall short of its point's cost
+    rough: float = 0.01  # from this tolerance a round serves only to find cuts, so any proof will do
     least_gap: float = 0.3  # tolerances. Aimed any nearer the boundary, steps cannot remove residuals
     residual_weight: float = 0.02  # error for each p.u. of imbalance, which counts even at a price of zero
     dual_weight: float = 0.3  # of the dual residual, which the certificate judges too
@@ -36,6 +37,7 @@ class _Tuning:
     caution: float = 0.4  # the factor by which it falls
     most_boldness: float = 1.5
     patience: int = 15  # and after which the attempt ends
+    flat_patience: int = 40  # the same from a flat start, which on large grids can crawl before it gains
     suspicious: int = 40  # iterations. So slow a round is how a barely infeasible instance looks
     most_iterations: int = 150  # several times what a flat start needs
 
@@ -93,26 +95,30 @@ class RoundSolver:
             self.search.note(text)
 
     def _on_interior(self, tolerance: float) -> SolvedRound | None:
-        """From the last round or the stored point, and then from a flat start."""
+        """From the last round or the stored point, then from a flat start, and last with no bold steps."""
         self._interior = solver = self._interior or LinearInteriorPoint(self.program)
-        for start in (None,) if self._start is None else (self._start, None):
+        attempts = [(self._start, 1.0), (None, 1.0), (None, 0.0)]
+        for start, boldness in attempts[1:] if self._start is None else attempts:
             if start is None:
                 solver.start_flat()
             elif not self._goes_on:
                 solver.start_near(start)
-            if solved := self._iterate(solver, FLAT if start is None else WARM, tolerance):
+            if solved := self._iterate(solver, FLAT if start is None else WARM, tolerance, boldness):
                 return solved
-            if start is None or solver.errors.priced > solver.errors.complementarity:
+            if boldness == 0 or solver.errors.priced > solver.errors.complementarity:
                 self._seek_ray()
             if self.search.over:
                 break
         return None
 
-    def _iterate(self, solver: LinearInteriorPoint, engine: str, tolerance: float) -> SolvedRound | None:
+    def _iterate(
+        self, solver: LinearInteriorPoint, engine: str, tolerance: float, boldness: float
+    ) -> SolvedRound | None:
         program, search, money = self.program, self.search, self.program.scaling.money
-        status, iterations, boldness = "InsufficientProgress", 0, 1.0
+        status, iterations = "InsufficientProgress", 0
+        patience = _TUNING.patience if engine == WARM else _TUNING.flat_patience
         least_error, gained_at, error = np.inf, 0, np.inf
-        while iterations < min(gained_at + _TUNING.patience, _TUNING.most_iterations) and not search.over:
+        while iterations < min(gained_at + patience, _TUNING.most_iterations) and not search.over:
             size, before = program.cost_scale(solver.point) / money, (solver.y, solver.z)
             try:
                 with np.errstate(invalid="raise", divide="raise", over="raise"):
@@ -132,7 +138,7 @@ class RoundSolver:
             if priced - gap > _TUNING.running_off * size:
                 for ray in (solver.duals, solver.duals - solver.system.duals(*before)):
                     search.offer(prove(program.model, program.multipliers(ray), ray=True))
-            if iterations == _TUNING.suspicious:
+            if iterations >= _TUNING.suspicious and priced > gap:
                 self._seek_ray()
             if error < _TUNING.progress * least_error:
                 least_error, gained_at = error, iterations
@@ -154,7 +160,10 @@ class RoundSolver:
         """The round, if its certificate bears out the point's cost."""
         program, proof = self.program, self._proof(solver.duals)
         cost, solution = program.cost_at(solver.point), Solution(solver.point * program.column_scale, proof)
-        if cost - proof.value > _TUNING.proof_slack * tolerance * program.cost_scale(solver.point):
+        shortfall = (cost - proof.value) / program.cost_scale(solver.point)
+        if shortfall > (
+            _TUNING.proof_slack * tolerance if tolerance < _TUNING.rough else np.finfo(float).max
+        ):
             return None
         objective = min(cost, proof.value)
         return SolvedRound(

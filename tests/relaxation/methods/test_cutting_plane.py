@@ -77,17 +77,18 @@ def test_highs_takes_a_round_that_our_method_cannot_unless_it_is_ruled_out(monke
 
     monkeypatch.setattr(LinearInteriorPoint, "advance", failing_without_cuts)
     result = lower(instance, method="cuts")
-    assert [(one.engine, one.solver_status) for one in result.rounds[:4]] == [
+    assert [(one.engine, one.solver_status) for one in result.rounds[:5]] == [
+        (FLAT, "NumericalError"),
         (FLAT, "NumericalError"),
         ("clarabel", "Solved"),
         ("hipo", "Optimal"),
         (WARM, "Solved"),
     ]
-    assert result.rounds[1].lower_bound is None
+    assert result.rounds[2].lower_bound is None
     assert result.lower_bound == pytest.approx(lower(instance).lower_bound, rel=1e-4)
     assert "so HiGHS followed" in result.message
     alone = lower(instance, method="cuts", lp_solver="interior")
-    assert [one.engine for one in alone.rounds] == [FLAT, "clarabel"]
+    assert [one.engine for one in alone.rounds] == [FLAT, FLAT, "clarabel"]
     assert "could not solve a round" in alone.message
 
 

@@ -140,7 +140,8 @@ class LinearInteriorPoint:
         system, old = self.system, self.system.program
         first, money = system.first_cut, program.scaling.money
         on_cuts = self.z[first:] * old.row_factors[len(old.model.limit) :]
-        totals = np.bincount(old.pool.inequalities, on_cuts, program.pool.inequalities.max(initial=0) + 1)
+        count = program.pool.inequalities.max(initial=0) + 1
+        totals = np.bincount(old.pool.inequalities, on_cuts, count).astype(np.float64)
         mu = max(self.errors.complementarity, _TUNING.gap_per_worth * worth / money) / len(self.s)
         system.revise(program, kept)
         slacks = system.limits - system.inequalities @ self.x
@@ -208,7 +209,7 @@ class LinearInteriorPoint:
         affine = self._step(weights, padded, -products, overrun)
         primal, dual = min(affine.primal_room, 1.0), min(affine.dual_room, 1.0)
         ds, dz = np.maximum(affine.ds, s / -primal), np.maximum(affine.dz, z / -dual)
-        reached = (s + primal * ds) @ (z + dual * dz)
+        reached = float((s + primal * ds) @ (z + dual * dz))
         mu = max(min(reached / gap, 1.0) ** _TUNING.centring_power * gap, least_gap) / count
         step = self._step(weights, padded, mu - products - ds * dz, overrun)
 
