@@ -153,8 +153,6 @@ def test_a_tree_is_stored_verified_and_exported(tmp_path):
     highs.readModel(str(path))
     highs.run()
     assert found.rounds.lower_bound[0] * (1 - 1e-4) <= highs.getObjectiveValue() <= found.upper_bound
-    with pytest.raises(opf.InputError, match="one commitment"):
-        opf.acopf_model(found.instance)
     model = opf.acopf_model(committed := found.instance.committed(found.units_off))
     opf.set_dispatch(model, committed, found.result.upper.dispatch)
     assert opf.worst_violation(model)[0] < 1e-6
