@@ -50,6 +50,20 @@ def write_conditions(warehouse):
     opf.tighten("pglib_opf_case3_lmbd__api", warehouse)  # narrows ranges
 
 
+def schedule_a_day(warehouse, day, **more):
+    loads = pd.DataFrame({"time": [f"{day}T0{hour}:00Z" for hour in range(3)], "scale": [0.6, 0.9, 0.7]})
+    units = pd.DataFrame({"gen": [3, 5], "ramp_mw_per_min": [3, 2], "startup_cost": [900, 0]})
+    storage = pd.DataFrame({"bus": [2], "power_mw": [20], "energy_mwh": [40]})
+    return opf.schedule(CASE, loads, warehouse=warehouse, units=units, storage=storage, target_gap=2, **more)
+
+
+def write_problems(warehouse):
+    """One result of each kind that format 5 lacks."""
+    schedule_a_day(warehouse, "2027-01-06", decommit=True, reserve=pd.DataFrame({"reserve_mw": [50]}))
+    schedule_a_day(warehouse, "2027-01-07", n_1=True, emergency=1.2)
+    opf.bound("pglib_opf_case3_lmbd", warehouse=warehouse, n_1=True)  # sets outages aside
+
+
 def write_pipeline_days(warehouse):
     warehouse.add_case(PIPELINE_CASE)
     opf.tighten(PIPELINE_CASE, warehouse=warehouse)
@@ -88,6 +102,7 @@ def write(folder):
     write_bounds(warehouse)
     warehouse.prune(datetime.now(UTC).isoformat())
     write_conditions(warehouse)
+    write_problems(warehouse)
     write_pipeline_days(warehouse)
     opf.study("case9", n_1=True, warehouse=warehouse)
     names = warehouse.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'")

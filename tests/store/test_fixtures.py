@@ -10,7 +10,7 @@ import pytest
 import opf_assets as opf
 from opf_assets.store.file.schema import sql_files
 from opf_assets.store.history import pool
-from tests.store.fixture_warehouse import CASE, FOLDER, PIPELINE_CASE, view_contents
+from tests.store.fixture_warehouse import CASE, FOLDER, PIPELINE_CASE, schedule_a_day, view_contents
 
 
 @pytest.fixture(params=sorted(FOLDER.glob("*.duckdb.xz")), ids=lambda path: path.name)
@@ -63,6 +63,15 @@ def test_a_working_folder_verifies_and_goes_on_warm_with_nothing_solved_again(fo
     (folder / ".dagster/swept").unlink()
     assert [run for run in opf.refresh(warehouse.home) if run.case] == []
     assert len(list(folder.glob(".dagster/history/runs/*-*.db"))) <= 1  # the log of the newest report
+
+
+def test_the_schedules_of_a_working_folder_verify_and_warm_the_next_day(folder):
+    if not (stored := expected(folder)["views"].get("schedules")):
+        pytest.skip("this release had no schedules")
+    warehouse = opf.Warehouse(folder)
+    ids = warehouse.sql("SELECT schedule_id FROM schedules")["schedule_id"]
+    assert [bool(warehouse.verify(one)) for one in ids] == [True] * len(stored["rows"])
+    assert schedule_a_day(warehouse, "2027-01-08", n_1=True, emergency=1.2).start == "warm"
 
 
 def test_results_keep_their_ids_and_warm_a_new_bound(warehouse):
