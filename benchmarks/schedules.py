@@ -120,7 +120,7 @@ def pglib_uc(_: Path) -> Tasks:
     known = pd.read_csv(inputs.REFERENCE / "pglib_uc.csv").set_index("instance")
 
     def measure(day: str, home: Path) -> list[Row]:
-        (row,) = scheduled(home, f"pglib_uc_rts_gmlc_{day}", "--time-limit", 300, "--target-gap", 0.5)
+        (row,) = scheduled(home, f"pglib_uc_rts_gmlc_{day}", "--time-limit", 90, "--target-gap", 0.5)
         if (name := f"rts_gmlc/{day}") in known.index:
             least, most = known.loc[name, ["highs_bound", "highs_cost"]]
             row["agrees"] = bool(row["lower_bound"] <= most and row["upper_bound"] >= least)
@@ -168,7 +168,10 @@ def rts_warm(folder: Path) -> Tasks:
 
 def activsg2000(_: Path) -> Tasks:
     for name, day in (("spring", 105), ("summer", 223)):
-        yield name, lambda home, day=day: scheduled(home, *inputs.activsg2000_day(home, day))
+        yield (
+            name,
+            lambda home, day=day: scheduled(home, *inputs.activsg2000_day(home, day), "--target-gap", 2),
+        )
 
 
 WORKS = (ramps, length, pglib_uc, rts, rts_everything, rts_week, rts_given, rts_warm, activsg2000)

@@ -92,7 +92,7 @@ def activsg2000(_: Path) -> Tasks:
 
 
 def rts(folder: Path) -> Tasks:
-    flags = ("--n-1", "--emergency", 1.25, "--time-limit", 870, "--target-gap", 2.5)
+    flags = ("--n-1", "--emergency", 1.25, "--time-limit", 870, "--target-gap", 3)
     for day in ("2020-07-15", "2020-01-15"):
         yield day, lambda home, day=day: [secured(home, "schedule", *inputs.rts_days(folder, day), *flags)]
 

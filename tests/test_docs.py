@@ -75,7 +75,15 @@ def check_query(query, unmet):
         assert {name: sorted(found[name]) for name in expected} == expected, query
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=pytest.mark.services if page.name == "guide.md" else ())
+        for page in PAGES
+        if blocks(page)
+    ],
+    ids=lambda page: page.name,
+)
 def test_examples_run(page, opf, tmp_path, monkeypatch):
     monkeypatch.delenv("OPF_HOME")
     monkeypatch.chdir(tmp_path)

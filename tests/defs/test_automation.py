@@ -9,6 +9,8 @@ from opf_assets.defs.instance import SESSION_VARIABLE, lock
 from opf_assets.workflows.ingest import register_cases
 from tests.defs.site import ONE_HOUR, TWO_DAYS, Sensor
 
+pytestmark = pytest.mark.services
+
 
 @pytest.fixture
 def files(deployed):

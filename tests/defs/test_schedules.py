@@ -18,6 +18,8 @@ from opf_assets.workflows.pipeline.problems import case_problems
 from opf_assets.workflows.pipeline.schedule import schedule_day
 from tests.defs.site import MONDAY, TUESDAY, Sensor, failed_checks
 
+pytestmark = pytest.mark.services
+
 WEDNESDAY = date(2026, 3, 4)
 ON = "[pipeline]\nschedule = true\nsettle_seconds = 0\n"
 LOOSE = "gen,ramp_mw_per_min\n1,0.3\n2,0.3\n3,0.3\n"  # they tie the periods, but do not bind

@@ -9,6 +9,8 @@ from opf_assets.workflows.pipeline.backlog import read_backlog
 from opf_assets.workflows.pipeline.intake import take_in
 from tests.defs.site import CASE9_OPTIMUM, MONDAY, TUESDAY, TWO_DAYS, failed_checks, today
 
+pytestmark = pytest.mark.services
+
 WIND_MONDAY = "time,gen 2\n2026-03-02T22:00Z,100\n2026-03-02T23:00Z,90\n"
 WIND_TUESDAY = "time,gen 2\n2026-03-03T00:00Z,80\n"
 WIND = WIND_MONDAY + WIND_TUESDAY.partition("\n")[2]
@@ -96,7 +98,7 @@ def test_tables_alone_give_the_periods_and_the_checks_use_their_conditions(site,
     assert site.run("read_inputs", "case9").success
     day = day_key("case9", MONDAY)
     (warning,) = failed_checks(site.run("bound_day", day)).values()
-    assert "MW of demand not served" in warning  # 290 MW of units, for 315 MW of demand
+    assert "MW of demand cannot be served" in warning  # 290 MW of units, for 315 MW of demand
     assert site.rows("SELECT outcome, decommit FROM bounds ORDER BY period") == [
         ("gap", True),
         ("infeasible", True),

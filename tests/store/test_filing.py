@@ -28,7 +28,7 @@ TAMPERING = [
             ("costs_sha256 = 'f'", "from these files"),
             ("outage = ''", "its instance and settings 'branch 2'"),
             ("settings_id = 'f'", "settings_id"),
-            ("settings = replace(settings, 'auto', 'cuts')", "settings_id"),
+            (r"settings = regexp_replace(settings, '(method\W+)auto', '\1cuts')", "settings_id"),
             ("forecast_key = NULL", "no forecast"),
             ("forecast_key = 9", "forecast is missing"),
             ("forecast_key = NULL, period = NULL, period_time = NULL", "record as a current answer"),

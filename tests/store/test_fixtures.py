@@ -38,6 +38,7 @@ def test_every_view_keeps_its_columns_and_rows(folder):
         assert view_contents(opf.Warehouse(folder), view, columns) == contents, view
 
 
+@pytest.mark.services
 def test_a_working_folder_verifies_and_goes_on_warm_with_nothing_solved_again(folder, monkeypatch):
     monkeypatch.setattr("opf_assets.defs.retention._SECONDS_AT_ONCE", 600)
     monkeypatch.setattr("opf_assets.report.write_report", lambda home: home.reports)

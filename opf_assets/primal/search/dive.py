@@ -135,7 +135,9 @@ class Dive:
             rounded = np.isnan(node.decided) & (split | running | ~split.any())
             units = np.flatnonzero(rounded)
             node = self._solved(
-                node, node.deciding(units, 1.0 * (node.shares[units] > _TUNING.start_above)), below
+                node,
+                node.deciding(units, (node.shares[units] > _TUNING.start_above).astype(np.float64)),
+                below,
             )
         return node
 

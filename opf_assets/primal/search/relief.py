@@ -32,7 +32,8 @@ def losses_at(grid: LiveGrid, dispatch: Dispatch) -> Floats:
     """What the branches of each island lose at these voltages, in per unit."""
     buses, ends = grid.buses, Ends.of(grid.branches)
     flows = Flows(ends, np.radians(dispatch.va_deg[buses.rows]), dispatch.vm_pu[buses.rows])
-    return np.bincount(buses.island[ends.bus], flows.power.real, buses.island.max(initial=-1) + 1)
+    islands = buses.island.max(initial=-1) + 1
+    return np.bincount(buses.island[ends.bus], flows.power.real, islands).astype(np.float64)
 
 
 def without_units(grid: LiveGrid) -> Bools:

@@ -363,7 +363,7 @@ class Iterate(Generic[Model]):
     def _along(self, dx: Floats) -> Floats:
         """J·Δx."""
         row, column = self.model.jacobianstructure()
-        return np.bincount(row, self._jacobian * dx[column], len(self.y))
+        return np.asarray(np.bincount(row, self._jacobian * dx[column], len(self.y)), dtype=np.float64)
 
     def _step(
         self, products: Floats, refinements: int, near: _Step | None = None, bend: Floats | None = None
