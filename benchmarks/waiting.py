@@ -1,8 +1,8 @@
-"""What a user waits for: start-up and a day in the pipeline against release 0.1.0, and an hour after a year.
+"""What a user waits for: start-up and a day in the pipeline beside the last release, and an hour after a year.
 
 python -m benchmarks.waiting [start] [peak] [ordinary] [history] [--fresh]
 
-Each figure is the wall time of a whole command. Release 0.1.0 comes from git, and uses the same libraries.
+Each figure is the wall time of a whole command. That release comes from git, and uses the same libraries.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from benchmarks.year_of_history import fill
 from opf_assets.formats.library import locate
 from opf_assets.workflows.home import Home
 
-RELEASE = "25353b0"
+RELEASE = "ae61bee"
 CASE, SCENARIOS = "case_ACTIVSg2000", "scenarios_ACTIVSg2000"
 FIRST_HOURS = {"peak": 5353, "ordinary": 361}  # of the days with the highest hour, and the median one
 PARTS = ("start", *FIRST_HOURS, "history")
@@ -35,43 +35,42 @@ NEAREST = '[bound]\nprimal_start = "nearest"\n'
 OURS, TODAY = HERE.parent, date.today()
 
 
-def opf(source: Path, home: Path, *arguments: str, patience: float | None = None) -> float:
+def opf(source: Path, home: Path, *arguments: str) -> float:
     command = [sys.executable, "-P", "-m", "opf_assets.cli", *arguments]
     began = time.perf_counter()
     done = subprocess.run(
         command,
         env=os.environ | {"PYTHONPATH": str(source), "OPF_HOME": str(home)},
         capture_output=True,
-        timeout=patience,
     )
     if done.returncode:
         print(f"exit status {done.returncode} of {arguments}: {done.stderr.decode()[-500:]}", file=sys.stderr)
     return time.perf_counter() - began
 
 
-def compared(work: str, seconds: float, against: float, target: float, note: str = "") -> Row:
+def compared(work: str, seconds: float, against: float, note: str = "") -> Row:
     figures = {
         "seconds": round(seconds, 2),
         "against": round(against, 2),
         "ratio": round(seconds / against, 3),
     }
-    return {"work": work, **figures, "target": target, "note": note}
+    return {"work": work, **figures, "note": note}
 
 
 def start_up(old: Path) -> Iterator[Row]:
     """Medians of five, taken in turn."""
     works = {
-        "opf --help": (["--help"], 0.2),
-        "opf bound case9, new folder": (["bound", "case9"], 0.6),
-        "opf bound case9, again": (["bound", "case9"], 0.6),
+        "opf --help": ["--help"],
+        "opf bound case9, new folder": ["bound", "case9"],
+        "opf bound case9, again": ["bound", "case9"],
     }
     seconds = {(work, source): [] for work in works for source in (OURS, old)}
     for source in (OURS, old) * 5:
         home = empty_home("waiting")
-        for work, (arguments, _) in works.items():
+        for work, arguments in works.items():
             seconds[work, source].append(opf(source, home, *arguments))
-    for work, (_, target) in works.items():
-        yield compared(work, *(statistics.median(seconds[work, source]) for source in (OURS, old)), target)
+    for work in works:
+        yield compared(work, *(statistics.median(seconds[work, source]) for source in (OURS, old)))
 
 
 def hours_as_csv(first: int, count: int, day: date) -> str:
@@ -86,32 +85,24 @@ def hours_as_csv(first: int, count: int, day: date) -> str:
     return "\n".join(["time,area,pd_mw", *rows, ""])
 
 
-def solved_day(
-    source: Path, first: int, hours: int, settings: str = "", patience: float | None = None
-) -> tuple[float, str]:
+def solved_day(source: Path, first: int, hours: int, settings: str = "") -> tuple[float, str]:
     """The time of the first `opf refresh` in a folder with one day's forecast, and what came of it."""
     home = empty_home("waiting")
     (home / "opf.toml").write_text(settings)
     opf(source, home, "add", CASE)
     (home / "forecasts" / CASE / "day.csv").write_text(hours_as_csv(first, hours, TODAY))
-    seconds = opf(source, home, "refresh", patience=patience)
+    seconds = opf(source, home, "refresh")
     with duckdb.connect(home / "warehouse" / "opf.duckdb", read_only=True) as db:
         stored, gaps = db.execute("SELECT count(*), count(gap_percent) FROM bounds").fetchone()
     return seconds, f"{gaps} gaps in {stored} hours"
 
 
 def one_day(old: Path, part: str, hours: int) -> Iterator[Row]:
-    """0.1.0 can take a minute over one hour of a night, so it is stopped once both targets are met."""
-    first, targets = FIRST_HOURS[part], {"flat": 0.55, "nearest": 0.2}
-    ours = {start: solved_day(OURS, first, hours, NEAREST * (start == "nearest")) for start in targets}
-    patience = max(90, *(1.2 * ours[start][0] / target for start, target in targets.items()))
-    try:
-        against, theirs = solved_day(old, first, hours, patience=patience)
-        theirs = f"0.1.0 has {theirs}"
-    except subprocess.TimeoutExpired:
-        against, theirs = patience, "0.1.0 was stopped unfinished, so the true ratio is lower"
-    for start, (seconds, found) in ours.items():
-        yield compared(f"{part} day, {start}", seconds, against, targets[start], f"{found}; {theirs}")
+    first = FIRST_HOURS[part]
+    against, theirs = solved_day(old, first, hours)
+    for start in ("flat", "nearest"):
+        seconds, found = solved_day(OURS, first, hours, NEAREST * (start == "nearest"))
+        yield compared(f"{part} day, {start}", seconds, against, f"{found}; the release, flat, has {theirs}")
 
 
 def history(hours: int, days: int) -> Iterator[Row]:
@@ -133,7 +124,7 @@ def history(hours: int, days: int) -> Iterator[Row]:
         home.replace(one)
     for work in ("bound", "refresh"):
         medians = (statistics.median(seconds[work, one]) for one in kept)
-        yield compared(f"opf {work} of one hour after {days} days, against after one", *medians, 1.2)
+        yield compared(f"opf {work} of one hour after {days} days, against after one", *medians)
 
 
 def main() -> None:
