@@ -1,4 +1,4 @@
-"""What a user waits for: start-up and a day in the pipeline beside the last release, and an hour after a year.
+"""What a user waits for: start-up and a day in the pipeline beside the last release, and a long history.
 
 python -m benchmarks.waiting [start] [peak] [ordinary] [history] [--fresh]
 
