@@ -31,7 +31,8 @@ def day_scales() -> list[float]:
 
 def scaled_hours(home: Path, case: str, scales: list[float]) -> list[object]:
     times = pd.date_range("2027-03-01", periods=len(scales), freq="h")
-    return [case, "--loads", _saved(pd.DataFrame({"time": times, "scale": scales}), home / "hours.csv")]
+    loads = _saved(pd.DataFrame({"time": times, "scale": scales}), home / "hours.csv")
+    return [case, "--loads", loads, "--keep-power-factor"]
 
 
 def ramps_mw_per_h(case: str, share: float) -> np.ndarray:
