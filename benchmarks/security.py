@@ -44,7 +44,7 @@ def secured(home: Path, *arguments: object) -> Row:
 
 
 def reference(_: Path) -> Tasks:
-    """Each row with every branch, and then with only those that the reference secures."""
+    """Each row with every branch, and then with only those that the reference has as secured."""
 
     def measure(known: Row, home: Path) -> list[Row]:
         flags = [

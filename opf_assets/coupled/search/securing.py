@@ -34,7 +34,7 @@ _BESIDE = "within the responses and beside the other outages, "
 class SecuringTuning:
     # Copies of the grid are exact, but on a large problem guides are many times quicker.
     most_buses_for_copies: int = 700  # of all periods together
-    most_copied_buses: int = 8000
+    most_copied_buses: int = 4000  # with a copy for each outage that has ever failed
     new_copies: int = 4  # for each period and round: the worst of the outages that fail
     examined: int = 40  # suspects for each period and round
     kept_guides: int = 3  # for one outage in one period; older ones were found too far away
@@ -45,7 +45,10 @@ class SecuringTuning:
     miss_prices: tuple[float, float] = (100.0, 4000.0)
     missed_mva: float = 1e-3
     binding: float = 1e-4  # of the usual price: an outage whose worth is less does not bind
-    second_chances: int = 20  # outages that were given up, and are tried again beside all the others
+    # Where so many outages are missed, all that are missed by this share of the most are given up.
+    few_missed: int = 3
+    nearly_most: float = 0.3
+    second_chance_buses: int = 700  # over the buses: how many that were given up are tried again
 
 
 TUNING = SecuringTuning()
@@ -60,6 +63,7 @@ class _Known:
     failure: UpperResult  # the latest with relief
     guides: list[GridNeed] = field(default_factory=list)
     is_carried: bool = False
+    is_copied: bool = False  # even among guides, since its own were missed
     was_dropped: bool = False  # for not binding. If it fails again, it stays
     worth: float = 0.0
 
@@ -125,10 +129,13 @@ class Securer:
                     for pair, one in results.items()
                     if one.missed_mva > TUNING.missed_mva
                 }
+                if gives_up and self._copy_in_place_of_guides(missed, results):
+                    continue
                 if solved is None or missed:
                     if not gives_up or watch.expired():
                         return None, sorted({period for period, _ in missed})
                     self._give_up(missed)
+                    _log.info("%d carried outages are missed", len(missed))
                     continue
                 found = solved
             if found.account.cost >= cutoff:
@@ -138,6 +145,9 @@ class Securer:
             _log.info(
                 "$%.2f with %d outages carried: %d fail, %d are set aside",
                 *(found.account.cost, len(results), len(failures), len(self.unsecured)),
+            )
+            watch.tally.bounds(
+                f"{counted(len(failures), 'outage')} failing, {len(self.unsecured):,} set aside"
             )
             if not failures:
                 if check.open_pairs(self.places):
@@ -161,7 +171,7 @@ class Securer:
         periods = len(self._problem)
         return (
             self._buses * periods <= TUNING.most_buses_for_copies
-            and self._buses * (periods + len(self._carried)) <= TUNING.most_copied_buses
+            and self._buses * (periods + len(self._known)) <= TUNING.most_copied_buses
         )
 
     def _emergency(self, commitment: Commitment, period: int) -> Instance:
@@ -179,7 +189,7 @@ class Securer:
             carried = [
                 Carried(
                     *(period, self._outages[place], emergencies[period], one.result.point),
-                    guides=() if as_copies else one.guides,
+                    guides=() if as_copies or one.is_copied else one.guides,
                 )
                 for (period, place), one in known.items()
             ]
@@ -278,16 +288,18 @@ class Securer:
     def _carry(self, check: Check, failures: dict[Pair, Examined]) -> list[Pair]:
         """Let the next solve heed the worst. Returns those of which nothing more can be learnt."""
         new, lost = Counter[int](), []
-        for pair in sorted(failures, key=lambda pair: -_relief(failures[pair].result)):
+        for pair in failures:
             result, emergency = failures[pair].result, check.befores[pair[0]].emergency(self._problem)
             known = self._known.setdefault(pair, _Known(emergency, result, result))
             known.emergency, known.result, known.failure = emergency, result, result
-            has_guide, as_copy = self._add_guide(pair, result), self._copies_fit
+        as_copy = self._copies_fit
+        for pair in sorted(failures, key=lambda pair: -_relief(failures[pair].result)):
+            has_guide = self._add_guide(pair, failures[pair].result)
             self._failures[pair] += 1
             if self._failures[pair] > TUNING.most_failures or not (has_guide or as_copy):
                 lost.append(pair)
             elif not as_copy or new[pair[0]] < TUNING.new_copies:
-                known.is_carried = True
+                self._known[pair].is_carried = True
                 new[pair[0]] += 1
             else:
                 self._failures[pair] -= 1  # it has not had its turn
@@ -303,12 +315,32 @@ class Securer:
             self._guides.append((period, guide))
         return guide is not None
 
+    def _copy_in_place_of_guides(self, missed: dict[Pair, float], results: dict[Pair, CarriedResult]) -> bool:
+        """A guide can ask too much, so while effort allows, only a copy is believed. True if any is new.
+
+        Otherwise `missed` is left with the copies alone.
+        """
+        copied = sum(one.is_copied for one in self._known.values())
+        is_small = self._buses * len(self._problem) <= TUNING.most_buses_for_copies
+        if not (missed and is_small and self._buses * copied < TUNING.most_copied_buses):
+            return False
+        guided = sorted((pair for pair in missed if not results[pair].after), key=missed.__getitem__)
+        if len(guided) < len(missed):
+            for pair in guided:
+                del missed[pair]
+            return False
+        for pair in guided[-TUNING.new_copies :]:
+            self._known[pair].is_copied = True
+        return True
+
     def _give_up(self, missed: dict[Pair, float]) -> None:
         """Set aside the outage that is missed most or, if there was no solution at all, that failed worst."""
         missed = missed or {pair: _relief(one.failure) for pair, one in self._carried.items()}
-        pair = max(missed, key=missed.__getitem__)
-        finding = self._finding(pair, "unsecured")
-        self._set_aside(pair[1], replace(finding, relief_mva=missed[pair]))
+        worst = max(missed, key=missed.__getitem__)
+        is_many = len({place for _, place in missed}) >= TUNING.few_missed and not self._copies_fit
+        for pair, mva in missed.items():
+            if pair == worst or (is_many and mva > TUNING.nearly_most * missed[worst]):
+                self._set_aside(pair[1], replace(self._finding(pair, "unsecured"), relief_mva=float(mva)))
 
     def give_up_one_of(self, guides: Iterable[Use]) -> bool:
         """Set aside the outage of the first of these that has one. False if none has."""
@@ -344,11 +376,10 @@ class Securer:
         """An outage may have been given up for the sake of others that were then given up too."""
         given_up = {place for _, place in self._known} & self.unsecured.keys()
         hopeful = [place for place in given_up if self.unsecured[place].reason.startswith(_BESIDE)]
-        if len(hopeful) < 2 or not self._copies_fit:
+        if len(hopeful) < 2:
             return found
-        for place in sorted(hopeful, key=lambda at: self.unsecured[at].relief_mva or 0.0)[
-            : TUNING.second_chances
-        ]:
+        hopeful.sort(key=lambda at: self.unsecured[at].relief_mva or 0.0)
+        for place in hopeful[: TUNING.second_chance_buses // (self._buses * len(self._problem))]:
             before, self._failures = dict(self.unsecured), Counter()
             del self.unsecured[place]
             better, _ = self._rounds_from(commitment, found, np.inf, False, watch)
