@@ -1,9 +1,9 @@
 """RTS-GMLC's published day-ahead dispatch, from a DC market model, rated in AC hour by hour.
 
-python -m benchmarks.given_dispatch commitment|decommit [--rts FOLDER] [--every N] [--fresh]
+python -m benchmarks.given_dispatch [--rts FOLDER] [--every N] [--fresh]
 
-FOLDER is as for benchmarks.years, with PLEXOS_DA_solution_generation.csv. With `commitment` the published
-commitment is fixed. With `decommit` it is not given: a unit at zero is off, and any unit may be switched.
+FOLDER is as for benchmarks.years, with PLEXOS_DA_solution_generation.csv. The published commitment
+is fixed.
 """
 
 import argparse
@@ -32,10 +32,10 @@ DETAILS = """
 """
 
 
-def measure(work: str, rts: Path, every: int, done: set[str]) -> Iterator[Row]:
-    case, loads, options = rts_inputs(rts, work == "commitment")
-    options |= {"dispatch": rts / "PLEXOS_DA_solution_generation.csv", "decommit": work == "decommit"}
-    warehouse = Warehouse(empty_home(f"given_{work}"))
+def measure(rts: Path, every: int, done: set[str]) -> Iterator[Row]:
+    case, loads, options = rts_inputs(rts, True)
+    options |= {"dispatch": rts / "PLEXOS_DA_solution_generation.csv"}
+    warehouse = Warehouse(empty_home("given_commitment"))
     job = job_for(warehouse.home, warehouse.database, case, options)
     forecast = forecast_for(warehouse.home, warehouse.database, job.case, loads, options)
     periods = [
@@ -45,7 +45,6 @@ def measure(work: str, rts: Path, every: int, done: set[str]) -> Iterator[Row]:
         yield {
             **{name: getattr(summary, name) for name in FIGURES},
             **warehouse.sql(DETAILS, [summary.bound_id]).to_dict("records")[0],
-            "switched": "changes which units run" in summary.given_message,
             "verified": None if number % VERIFIED else bool(warehouse.verify(summary.bound_id)),
         }
 
@@ -62,8 +61,8 @@ def summed_up(table: pd.DataFrame) -> str:
         f"Hours that break each kind of limit: {counts(table.broken.str.split().explode())}. "
         f"The power flow adds a median of {table.imbalance_mw.median():.0f} MW. A repair moves a median of "
         f"{rated.given_moved_mw.median():.0f} MW, at most {rated.given_moved_mw.max():.0f}; in "
-        f"{(rated.lowered_mw < 0.01).sum()} hours it lowers no unit, and in {rated.switched.sum()} "
-        f"it switches units. It adds {100 * repair.sum() / cost:.2f} % to the power flow's cost. "
+        f"{(rated.lowered_mw < 0.01).sum()} hours it lowers no unit. "
+        f"It adds {100 * repair.sum() / cost:.2f} % to the power flow's cost. "
         f"Distance from the bound: median {rated.given_gap_percent.median():.2f} %, at most "
         f"{rated.given_gap_percent.max():.2f} %. Of ${cost:,.0f}, ours saves "
         f"${rated.given_saving.sum():,.0f}, and none can save over ${cost - rated.lower_bound.sum():,.0f}. "
@@ -73,20 +72,17 @@ def summed_up(table: pd.DataFrame) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", choices=("commitment", "decommit"))
     parser.add_argument("--rts", type=Path, default=WORK / "rts-gmlc")
     parser.add_argument("--every", type=int, default=1, help="only every so many hours")
     parser.add_argument("--fresh", action="store_true")
     given = parser.parse_args()
-    rows = Rows(f"given_{given.work}_every_{given.every}", given.fresh)
-    for row in measure(given.work, given.rts, given.every, {row["period"] for row in rows.all()}):
+    rows = Rows(f"given_commitment_every_{given.every}", given.fresh)
+    for row in measure(given.rts, given.every, {row["period"] for row in rows.all()}):
         rows.add(row)
     table = pd.DataFrame(rows.all()).sort_values("period")
     shown = table.round(3).astype(object).where(table.notna(), None).to_dict("records")
-    command = f"python -m benchmarks.given_dispatch {given.work} --every {given.every}".removesuffix(
-        " --every 1"
-    )
-    publish(f"given_{given.work}", command, Table.of(shown), summed_up(table))
+    command = f"python -m benchmarks.given_dispatch --every {given.every}".removesuffix(" --every 1")
+    publish("given_commitment", command, Table.of(shown), summed_up(table))
 
 
 if __name__ == "__main__":

@@ -316,13 +316,13 @@ class Securer:
         return guide is not None
 
     def _copy_in_place_of_guides(self, missed: dict[Pair, float], results: dict[Pair, CarriedResult]) -> bool:
-        """A guide can ask too much, so while effort allows, only a copy is believed. True if any is new.
+        """A guide can ask too much, so only a copy is believed, until many have agreed with the guides.
 
-        Otherwise `missed` is left with the copies alone.
+        True if a copy is new. Otherwise `missed` is left with the copies alone.
         """
-        copied = sum(one.is_copied for one in self._known.values())
+        in_vain = sum(one.is_copied and place in self.unsecured for (_, place), one in self._known.items())
         is_small = self._buses * len(self._problem) <= TUNING.most_buses_for_copies
-        if not (missed and is_small and self._buses * copied < TUNING.most_copied_buses):
+        if not (missed and is_small and self._buses * in_vain < TUNING.most_copied_buses):
             return False
         guided = sorted((pair for pair in missed if not results[pair].after), key=missed.__getitem__)
         if len(guided) < len(missed):
