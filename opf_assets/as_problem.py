@@ -21,6 +21,7 @@ from opf_assets.grid.problem import Problem
 from opf_assets.primal.explain.price_parts import with_price_parts
 from opf_assets.primal.feasibility import check_dispatch
 from opf_assets.primal.results import UpperResult, dispatch_of
+from opf_assets.relaxation.results import Status
 from opf_assets.result import Result
 from opf_assets.settings import Settings
 from opf_assets.watch import Watch
@@ -88,13 +89,10 @@ def solve_as_problem(
 
 
 def _as_result(instance: Instance, plain: Result, secure: ScheduleResult) -> Result:
+    status: Status = "failed" if secure.lower_bound is None else "bounded"
     lower = replace(
         plain.lower,
-        status="infeasible"
-        if secure.outcome == "infeasible"
-        else "failed"
-        if secure.lower_bound is None
-        else "bounded",
+        status="infeasible" if secure.outcome == "infeasible" else status,
         seconds=max(secure.seconds - plain.upper.seconds, 0.0),
         lower_bound=secure.lower_bound,
         certificate=None,

@@ -41,8 +41,7 @@ class Job:
     def conditions(self, given: Conditions | None = None) -> Conditions:
         """Those given, or else the case's own, with the job's outage on top."""
         given = given or Conditions.of(self.case.network)
-        off = (given.outage.branches + self.outage.branches, given.outage.generators + self.outage.generators)
-        return replace(given, outage=Outage(*off))
+        return replace(given, outage=given.outage | self.outage)
 
     def instance(self, given: Conditions | None = None) -> Instance:
         network, conditions = self.case.network, self.conditions(given)
