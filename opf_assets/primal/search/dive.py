@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from opf_assets.arrays import Floats, Ints
+from opf_assets.arrays import Bools, Floats, Ints
 from opf_assets.primal.feasibility import FEASIBILITY_TOLERANCE
 from opf_assets.primal.model.polar import PolarModel
 from opf_assets.primal.solvers.newton import Iterate, Newton
@@ -25,13 +26,15 @@ class _Tuning:
     steep: float = 100  # a choice that costs more is put off until nothing else is left
     near_enough: float = 10  # this near to the cost with part shares, no better commitment is sought
     hurried_rise: float = 4  # what a choice may cost unweighed once the dive is hurried; it grows from there
-    search_effort: int = 100  # for seeking a better commitment, once there is one
+    search_effort: int = 50  # for seeking a better commitment, once there is one
     careful_effort: int = 150  # for weighing both sides of each choice; after that the dive is hurried
     large_grid: int = 1000  # buses, from which one unit is so small a part of the cost that less care will do
     large_careful_effort: int = 60
     most_effort: int = 600  # for going back on choices while there is no commitment at all
     giving: float = 1e-3  # per unit: an output that is more than a rough solve leaves of a zero
-    start_above: float = 0.25  # a share that a plunge rounds up: a unit too many costs less than one too few
+    plunge_rise: float = 15  # what a plunge may cost in all
+    low_price: float = 0.5  # of the median price: under it, a bus is taken to lie behind a full line
+    worth_running: float = 0.7  # share of the loss from stopping a shut-in unit that running it may cost
     first_batch: int = 4  # units that are decided together at first
     # The barrier of each start from a parent, and the number of steps over which it must get somewhere.
     restarts: tuple[tuple[float, int], ...] = ((_RESTART.barrier, 2), (2e-3, 5))
@@ -65,10 +68,31 @@ class Node:
     def split_count(self) -> int:
         return int((self.doubt > _TUNING.whole).sum())
 
+    @cached_property
+    def shut_in(self) -> Floats:
+        """By undecided unit behind a full line: how much more its power would be worth outside, in $/h."""
+        point, model = self.point, self.point.model
+        units, prices = model.variables.shares.units, model.prices(point.y / point.scale)[0]
+        usual, local = np.median(prices), prices[model.grid.units.bus[units]]
+        power = point.x[model.variables.output[units]] * model.grid.base_mva
+        is_behind = np.isnan(self.decided) & (local < _TUNING.low_price * usual) & (usual > 0)
+        return np.where(is_behind, power * (usual - local), 0.0)
+
+    def rounding(self, which: Bools) -> Floats:
+        return np.where(which, self.shares.round(), self.decided)
+
     def deciding(self, units: Ints | int, choices: Floats | float) -> Floats:
         decided = self.decided.copy()
         decided[units] = choices
         return decided
+
+
+class _Choice(NamedTuple):
+    """Decisions that have not been solved for."""
+
+    cost: float  # the least that they are expected to lead to
+    parent: Node
+    decided: Floats
 
 
 class Dive:
@@ -81,20 +105,23 @@ class Dive:
         self._size = np.clip(np.abs([shares.lower, shares.upper]).max(axis=(0, 1)), 1e-6, 100.0)
         is_large = len(root.model.grid.buses) >= _TUNING.large_grid
         self._careful_effort = _TUNING.large_careful_effort if is_large else _TUNING.careful_effort
-        self._passed_over: list[tuple[float, Node, Floats]] = []  # the least cost, the parent, the decisions
+        self._passed_over: list[_Choice] = []
         self.iterations = self.confirming_iterations = 0  # the effort of the search is the first alone
         self.best: Node | None = None
         self.unconfirmed: Node | None = None  # the cheapest commitment that held only roughly
 
     def run(self) -> None:
         """Afterwards `best` is the cheapest whole commitment that was found, if any."""
-        self.best = self._plunge()
+        top = self._past_full_lines() or self._root
+        self.best = self._plunge(top)
         if not self.best:
+            self._descend(top)
+        if not self.best and top is not self._root:
             self._descend(self._root)
         while self._passed_over and not self._done:
             # With no commitment yet, the latest choice is the likeliest cause, and the quickest to undo.
             if self.best:
-                self._passed_over.sort(key=lambda entry: -entry[0])
+                self._passed_over.sort(key=lambda choice: -choice.cost)
             cost, parent, decided = self._passed_over.pop()
             if cost < self._to_beat:
                 self._descend(self._solved(parent, decided, self._to_beat))
@@ -124,30 +151,46 @@ class Dive:
     def _to_beat(self) -> float:
         return self.best.point.cost - self._slight if self.best else np.inf
 
-    def _plunge(self) -> Node | None:
-        """Round all split shares at once, again and again. Where no voltage hangs on a unit, that will do."""
+    def _past_full_lines(self) -> Node | None:
+        """First decide the units that a full line shuts in, while the others are still free to make room.
+
+        They all run, unless that costs nearly as much as the power that one of them would be missed for.
+        """
         node: Node | None = self._root
-        below = self._root.point.cost + _TUNING.near_enough * self._slight
+        root_cost, stopping = self._root.point.cost, list[_Choice]()
+        while node and (split := np.flatnonzero((node.doubt > _TUNING.whole) & (node.shut_in > 0))).size:
+            unit = int(split[np.argmin(node.shut_in[split])])
+            stopping.append(_Choice(node.point.cost + node.shut_in[unit], node, node.deciding(unit, 0.0)))
+            least = min(stopping, key=lambda choice: choice.cost)
+            running = np.flatnonzero((node.shares > _TUNING.whole) & (node.shut_in > 0))
+            below = root_cost + _TUNING.worth_running * (least.cost - root_cost)
+            if not (node := self._solved(node, node.deciding(running, 1.0), below)):
+                node, stopping = self._solved(least.parent, least.decided, np.inf), []
+        return node
+
+    def _plunge(self, top: Node) -> Node | None:
+        """Round all split shares at once, again and again. Where no voltage hangs on a unit, that will do."""
+        node: Node | None = top
+        below = top.point.cost + _TUNING.plunge_rise * self._slight
         while node and np.isnan(node.decided).any():
-            split = node.doubt > _TUNING.whole
+            undecided, split = np.isnan(node.decided), node.doubt > _TUNING.whole
             # After the first round running units stay on, or part shares would pass from one to the next.
-            running = (node.shares >= 1 - _TUNING.whole) & (node is not self._root)
-            rounded = np.isnan(node.decided) & (split | running | ~split.any())
-            units = np.flatnonzero(rounded)
-            node = self._solved(
-                node,
-                node.deciding(units, (node.shares[units] > _TUNING.start_above).astype(np.float64)),
-                below,
-            )
+            settled = undecided & ~split & (node.shares > 0.5) & (node is not top)
+            if (node.shares[split] > 0.5).any():
+                node = self._solved(node, node.rounding(split | settled), below)
+            elif (whole := self._solved(node, node.rounding(undecided), below)) or not split.any():
+                return whole
+            else:  # a need that is only ever rounded down would pass through every idle unit
+                settled[np.argmax(node.shares * split)] = True
+                node = self._solved(node, node.deciding(np.flatnonzero(settled), 1.0), below)
         return node
 
     def _descend(self, node: Node | None) -> None:
         """Decide twice as many units after a step that cost little, and one alone after one that did not."""
         batch, age = _TUNING.first_batch, np.ones(len(self._size))
         while node:
-            if (
-                self._hurried and node.split_count
-            ):  # else a part share passes from one running unit to the next
+            # In a hurry, running units stay on, or a part share would pass from one to the next.
+            if self._hurried and node.split_count:
                 running = np.flatnonzero((node.shares >= 1 - _TUNING.whole) & np.isnan(node.decided))
                 node = Node(node.point, node.deciding(running, 1.0))
             undecided = np.flatnonzero(np.isnan(node.decided))
@@ -197,7 +240,7 @@ class Dive:
         """Where whole shares cannot be rounded, a sliver of some unit is needed: run it."""
         unit = int(undecided[np.argmax((node.doubt * self._size)[undecided])])
         nearer = float(node.shares[unit].round())
-        self._passed_over.append((node.point.cost, node, node.deciding(unit, nearer)))
+        self._passed_over.append(_Choice(node.point.cost, node, node.deciding(unit, nearer)))
         return self._solved(node, node.deciding(unit, 1 - nearer), self._to_beat)
 
     def _rounded(self, shares: Floats, units: Ints) -> Floats:
@@ -223,7 +266,7 @@ class Dive:
             and first.point.cost < cost + self._cheap
             and (self._hurried or first.split_count < node.split_count)
         ):
-            self._passed_over.append((cost + self._slight, node, far))
+            self._passed_over.append(_Choice(cost + self._slight, node, far))
             return first
         second = self._solved(
             node, far, min(first.point.cost + 2 * self._slight, self._to_beat) if first else self._to_beat
@@ -232,13 +275,13 @@ class Dive:
             first, second = sorted(
                 (first, second), key=lambda side: side.point.cost + 2 * self._slight * side.split_count
             )
-            self._passed_over.append((second.point.cost, node, second.decided))
+            self._passed_over.append(_Choice(second.point.cost, node, second.decided))
         elif first:
-            self._passed_over.append((first.point.cost, node, far))
+            self._passed_over.append(_Choice(first.point.cost, node, far))
         elif steep < self._to_beat and (not second or second.point.cost > steep):
             first = self._solved(node, near, second.point.cost if second else self._to_beat)
             if first and second:
-                self._passed_over.append((second.point.cost, node, far))
+                self._passed_over.append(_Choice(second.point.cost, node, far))
         return first or second
 
     def _solved(self, parent: Node, decided: Floats, below: float) -> Node | None:

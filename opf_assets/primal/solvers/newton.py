@@ -45,6 +45,8 @@ class _Tuning:
     short_step: float = 0.3  # after a shorter one the damping rises, and after a longer one it falls
     jammed_length: float = 0.2  # steps that add up to less than this share of a full one have got nowhere
     least_damping: float = 1e-4  # the first that is tried where the problem is not convex
+    damping_growth: float = 3.0  # from one try to the next
+    rough_damping_growth: float = 8.0  # the same, in a rough solve that has not yet needed any
     most_damping: float = 1e8  # a system that needs more is beyond repair
     runaway_price: float = 1e5  # multipliers pass this when no feasible point is near
     binding_slack: float = 1e-4  # a stored point this near to a limit is taken to rest on it
@@ -156,6 +158,7 @@ class Iterate(Generic[Model]):
         self.model, self._system = model, NewtonSystem(model, len(start), row_count)
         self.scale = 1 / model.typical_slope(start)
         self.x, self.y, self._resumed = start, np.zeros(row_count), False
+        self._needed_damping = 0.0
         margin = self._impose(limits)
         self._slack = np.maximum(margin, np.minimum(_TUNING.first_slack, self._limits.width / 2))
         self._z = barrier / self._slack
@@ -238,7 +241,7 @@ class Iterate(Generic[Model]):
         """Take one step, if one can be computed. With a `barrier`, it leads to that one and no lower."""
         if self.model.leans_on_relief(self.x):
             self._settle()
-        if not self._factorise():
+        if not self._factorise(rough=roughness > 1):
             return False
         if barrier is None:
             step = self._corrected_step(roughness)
@@ -296,7 +299,7 @@ class Iterate(Generic[Model]):
         half = coo_array((self.model.damping(), self.model.hessianstructure()), shape=(len(move),) * 2)
         return half @ move + half.T @ move - half.diagonal() * move
 
-    def _factorise(self) -> bool:
+    def _factorise(self, rough: bool = False) -> bool:
         """With less damping after a long step and more after a short one, and then as much as it takes."""
         on_unknown, on_row = self._limits.summed(self._z / self._slack, len(self.x))
         self._inverse_weight = np.where(self._equation, 0.0, 1 / np.maximum(on_row, _TUNING.weightless))
@@ -312,11 +315,19 @@ class Iterate(Generic[Model]):
             self._damping = 0.0
         if self._resumed and self.model.seeks_relief and not self._pull:
             self._damping = max(self._damping, _SETTLING.resumed_damping)
-        while not self._system.factorise(self._damping + self._pull):
-            self._damping = max(3 * self._damping, _TUNING.least_damping)
-            if self._damping > _TUNING.most_damping:
-                return False
-        return True
+        return self._system.factorise(self._damping + self._pull) or self._damp_more(rough)
+
+    def _damp_more(self, rough: bool) -> bool:
+        """Until it factorises. A rough solve may overshoot, so it tries near its last need, or strides."""
+        guess = self._needed_damping if rough else 0.0
+        growth = _TUNING.rough_damping_growth if rough and not guess else _TUNING.damping_growth
+        self._damping = max(growth * self._damping, guess / growth, _TUNING.least_damping)
+        while self._damping <= _TUNING.most_damping:
+            if self._system.factorise(self._damping + self._pull):
+                self._needed_damping = self._damping
+                return True
+            self._damping *= growth
+        return False
 
     def _corrected_step(self, roughness: float) -> _Step:
         """A step towards no barrier at all shows how far to lower it, and what the linearisation misses."""

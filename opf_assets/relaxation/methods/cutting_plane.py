@@ -31,8 +31,8 @@ class _Tuning:
     gains_left: float = 3.0  # what is left is taken to be at most so many times the last round's gain
     loosening: float = 2.0  # the most that it grows, as a few idle branches can inflate what seems left
     # Stall tolerances. A warm run ends when no more than this seems left to gain, which doubles with
-    # each stalled round. The estimate is about twice the truth.
-    negligible: float = 3.5
+    # each stalled round. The estimate is about twice the truth, so it ends as near as a cold run does.
+    negligible: float = 5.0
     # Where in its range each quadratic cost is touched, so that the first LP is bounded.
     first_tangents: tuple[float, ...] = (0.0, 0.5, 1.0)
 

@@ -28,11 +28,11 @@ class _Tuning:
     wide_gap: float = 1e-2  # a gap above this is worth more than the usual number of solves
     wide_effort: int = 3  # times as many, at most
     # The usual number of solves is this over the number of buses, as each takes longer on a larger grid.
-    solved_buses: int = 400
+    solved_buses: int = 300
     most_solves: int = 12  # the usual number on the smallest grids
     worth_solving: float = 0.2  # share of the gap that the tree must still be able to close
-    first_mixes: int = 10  # LPs that show whether the tree alone will do, before cliques are paid for
-    mixes: int = 40  # LPs between two solves of the grid
+    first_mixes: int = 4  # LPs that show whether the tree alone will do, before cliques are paid for
+    mixes: int = 20  # LPs between two solves of the grid
     clique_size: int = 4  # buses: enough to see the loops, and cheap to solve
     # From so many buses, triangles alone are solved: they gain 99 % as much in three quarters of the time.
     triangle_buses: int = 1000
@@ -41,7 +41,6 @@ class _Tuning:
     gap_for_currents: float = 0.025  # loops leave most of a wider gap, so limits on currents take their place
     star_size: int = 8  # buses; a bus with more neighbours gets no limit on its current
     star_tolerance: float = 5e-4  # the last steps of that solve gain little, and are dear
-    least_cost: float = 0.1  # of a per unit at the usual price: what tolerances refer to where power is free
     most_star_buses: int = 500  # on larger grids that solve would outlast all the rest
 
 
@@ -113,11 +112,11 @@ def _with_loops(root: Solution, search: Search) -> Proof | None:
     grid = root.proof.model.grid
     if len(grid.buses) > _TUNING.most_clique_buses or search.over:
         return None
-    places = electrical_places(grid)
-    members = loop_cliques(
-        grid, _TUNING.clique_size if len(grid.buses) < _TUNING.triangle_buses else 3, places
-    )
-    found = solve_cliques(members, places, root, search, _TUNING.clique_tolerance) if len(members) else None
+    places, is_large = electrical_places(grid), len(grid.buses) >= _TUNING.triangle_buses
+    members = loop_cliques(grid, 3 if is_large else _TUNING.clique_size, places)
+    if len(members) == 0:
+        return None
+    found = solve_cliques(members, places, root, search, _TUNING.clique_tolerance, near_ratings_only=is_large)
     return found.solution.proof if found and found.solution.proof.value > root.proof.value else None
 
 
@@ -131,7 +130,7 @@ def _with_currents(best: Proof, incumbent: Incumbent, enough: float, search: Sea
     if len(members) == 0:
         return None
     form = StarForm(instance, members, places, Ranges.of(grid), incumbent.point())
-    tolerance = _TUNING.star_tolerance * max(abs(incumbent.cost()), _TUNING.least_cost * form.scaling.money)
+    tolerance = _TUNING.star_tolerance * max(abs(incumbent.cost()), form.scaling.least_cost)
     found = form.solve(tolerance, enough, 0.0, search.watch)
     if found is None:
         return None

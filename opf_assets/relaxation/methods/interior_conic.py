@@ -7,7 +7,7 @@ import numpy as np
 from opf_assets.relaxation.proof.lagrangian import Proof, prove
 from opf_assets.relaxation.proof.search import Search, Solution
 from opf_assets.relaxation.solvers.conic_form import ConicForm, Point
-from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
+from opf_assets.relaxation.solvers.interior.method import Iterate
 from opf_assets.relaxation.solvers.working_set import WorkingSet
 
 
@@ -21,7 +21,6 @@ class _Tuning:
     # Error for each p.u. of imbalance, which counts even where its price is zero.
     residual_weight: float = 0.02
     cold_mu: float = 1.0  # of the order of the scaled costs, so a flat start is well inside the cones
-    least_widening_mu: float = 1e-4  # limits that join the working set need room to be met
     balanced: float = 2e-5  # p.u. A stall with a larger residual is how a barely infeasible instance looks
     most_iterations: int = 120  # several times what a solve needs
     running_off: float = 0.02  # share of the cost by which a proof exceeds it, before it is tried as a ray
@@ -63,36 +62,29 @@ def solve_interior(form: ConicForm, start: Solution | None, search: Search) -> O
     nothing.
     """
     begin = _flat(form) if start is None else _near(form, start)
-    point, mu, working = begin.point, begin.mu, begin.working
+    point, working = begin.point, begin.working
     proof = start.proof if start else prove(form.model, form.model.no_multipliers())
-    status, errors = None, list[float]()
-    while status is None and not search.over:
-        rows = working.rows.copy()
-        solver = InteriorPoint(form.program.restricted(rows), Point(point.x, point.z[rows]), mu)
-        for iterate in solver.iterates(
-            lambda x: _TUNING.least_gap * _TUNING.tolerance * form.size(x), search.watch
-        ):
-            previous, point = point, Point(iterate.point.x, np.zeros(len(rows)))
-            point.z[rows] = iterate.point.z
-            estimate, running_off = iterate.complementarity / form.size(point.x), False
-            if estimate < _TUNING.acceptable or iterate.excess > _TUNING.running_off * form.size(point.x):
-                latest, running_off = _checked(form, point, previous, search)
-                proof = max(proof, latest, key=lambda candidate: candidate.value)
-                estimate = abs(form.cost_at(point.x) - proof.value) / form.cost_scale(point.x)
-            errors.append(estimate + _infeasibility(form, iterate))
-            search.watch.progress(f"iteration {len(errors)}: relative error {errors[-1]:.1e}")
-            if not search.over and working.widen_if_violated(point.x):
-                mu = max(iterate.complementarity / solver.program.degree, _TUNING.least_widening_mu)
-                break
-            if status := _verdict(errors, iterate, running_off, search):
-                break
-        else:
-            status = "Solved" if errors and errors[-1] < _TUNING.acceptable else "NumericalError"
+    errors = list[float]()
+    for iterate in working.iterates(
+        point, begin.mu, lambda x: _TUNING.least_gap * _TUNING.tolerance * form.size(x), search.watch
+    ):
+        previous, point = point, iterate.point
+        estimate, running_off = iterate.complementarity / form.size(point.x), False
+        if estimate < _TUNING.acceptable or iterate.excess > _TUNING.running_off * form.size(point.x):
+            latest, running_off = _checked(form, point, previous, search)
+            proof = max(proof, latest, key=lambda candidate: candidate.value)
+            estimate = abs(form.cost_at(point.x) - proof.value) / form.cost_scale(point.x)
+        errors.append(estimate + _infeasibility(form, iterate))
+        search.watch.progress(f"iteration {len(errors)}: relative error {errors[-1]:.1e}")
+        if status := _verdict(errors, iterate, running_off, search):
+            break
+    else:
+        status = "Solved" if errors and errors[-1] < _TUNING.acceptable else "NumericalError"
     if status != "Solved" and search.over:
         status = "Infeasible" if search.infeasible else "Stopped"
     if errors and not search.infeasible:
         proof = max(form.sparse_proof(point), proof, key=lambda candidate: candidate.value)
-    return Outcome(str(status), len(errors), Solution(point.x * form.scaling.columns, proof))
+    return Outcome(status, len(errors) + working.widenings, Solution(point.x * form.scaling.columns, proof))
 
 
 def _flat(form: ConicForm) -> _Start:

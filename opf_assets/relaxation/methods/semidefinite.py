@@ -14,6 +14,7 @@ from opf_assets.relaxation.results import Restart
 from opf_assets.relaxation.solvers.clique_form import CliqueForm
 from opf_assets.relaxation.solvers.conic_form import Point
 from opf_assets.relaxation.solvers.interior.method import InteriorPoint, Iterate
+from opf_assets.relaxation.solvers.working_set import WorkingSet
 from opf_assets.watch import Watch
 
 logger = logging.getLogger(__name__)
@@ -62,10 +63,12 @@ def solve_cliques(
     tolerance: float = _TUNING.tolerance,
     restart: Restart | None = None,
     forgone: float = 0.0,
+    near_ratings_only: bool = False,
 ) -> CliqueSolution | None:
     """The best point reached, with a proof on a model whose clique cuts are the dual eigenvectors.
 
     It ends within `tolerance` of the optimum, or within the share `forgone` of what it gains on `start`.
+    With `near_ratings_only`, a cold solve leaves out those that `start` is far from, until it breaks one.
     """
     model = start.proof.model
     form = CliqueForm(model.instance, members, places, np.maximum(start.x[model.variables.voltages], 1e-6))
@@ -86,7 +89,8 @@ def solve_cliques(
         return abs(form.cost_at(point.x) - best.solution.proof.value) / form.cost_scale(point.x)
 
     warm = _warm(form, members, restart)
-    for iterations, iterate in enumerate(_iterates(form, warm, start, tolerance, search.watch), start=1):
+    iterates = _iterates(form, warm, start, near_ratings_only, tolerance, search.watch)
+    for iterations, iterate in enumerate(iterates, start=1):
         point = iterate.point
         gap = iterate.complementarity / form.size(point.x)
         search.watch.progress(f"cliques of up to {members.shape[1]}, iteration {iterations}: gap {gap:.1e}")
@@ -113,7 +117,12 @@ def solve_cliques(
 
 
 def _iterates(
-    form: CliqueForm, warm: tuple[Point, float] | None, start: Solution, tolerance: float, watch: Watch
+    form: CliqueForm,
+    warm: tuple[Point, float] | None,
+    start: Solution,
+    near_ratings_only: bool,
+    tolerance: float,
+    watch: Watch,
 ) -> Iterator[Iterate]:
     """From the warm point, unless its first steps are so short that a cold start will overtake it."""
 
@@ -131,15 +140,17 @@ def _iterates(
             return
         logger.debug("the warm semidefinite solve is stuck, so it starts again cold")
         del solver  # with its factors
-    yield from InteriorPoint(form.program, *_cold(form, start)).iterates(least_gap, watch)
+    x, proof = restored(form.model, restart_from(start))
+    near = Solution(x / form.scaling.columns, proof) if near_ratings_only else None
+    working = WorkingSet(form, near, only_ratings=True)
+    yield from working.iterates(_cold(form, Solution(x, proof), start), _TUNING.cold_mu, least_gap, watch)
 
 
-def _cold(form: CliqueForm, start: Solution) -> tuple[Point, float]:
+def _cold(form: CliqueForm, on_cliques: Solution, plain: Solution) -> Point:
     """Products of true voltages agree with one another. A relaxed point's would lie far outside the cones."""
-    model = form.model
-    x, proof = restored(model, restart_from(start))
-    x[: model.variables.outputs.start] = model.links.lifted(fitted_voltages(start))
-    return form.point(x / form.scaling.columns, proof), _TUNING.cold_mu
+    model, x = form.model, on_cliques.x.copy()
+    x[: model.variables.outputs.start] = model.links.lifted(fitted_voltages(plain))
+    return form.point(x / form.scaling.columns, on_cliques.proof)
 
 
 def _warm(form: CliqueForm, members: Ints, restart: Restart | None) -> tuple[Point, float] | None:

@@ -40,7 +40,7 @@ class LinearProgram:
 
     def cost_scale(self, x: Floats) -> float:
         """What a relative error is relative to, even where power is free."""
-        return max(abs(self.cost_at(x)), 1e-3 * self.scaling.money)
+        return max(abs(self.cost_at(x)), self.scaling.least_cost)
 
     @property
     def solver_cost(self) -> Floats:

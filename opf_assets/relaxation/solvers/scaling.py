@@ -21,6 +21,9 @@ class _Tuning:
     # Share added to the demand for the merit order's price, to allow for losses and congestion.
     reserve: float = 0.1
     dearest_mean: int = 10  # times that price: a higher mean comes from units that never run
+    # Where power is free, tolerances refer to the usual cost of this share of the demand,
+    least_cost_share: float = 0.01
+    least_cost: float = 1e-3  # or of so many per unit
 
 
 _TUNING = _Tuning()
@@ -33,6 +36,8 @@ class Scaling:
         links, variables, costs = model.links, model.variables, model.grid.costs
         shared = variables.share_of >= 0
         self.money = _usual_price(model)
+        demand = float(np.abs(model.grid.buses.pd).sum())
+        self.least_cost = self.money * max(_TUNING.least_cost_share * demand, _TUNING.least_cost)  # $/h
         self.columns = np.ones(variables.count)
         self.columns[links.p_columns] = self.columns[links.q_columns] = links.flow_scale
         self.columns[links.l_columns] = links.flow_scale**2
