@@ -25,7 +25,7 @@ class _Tuning:
 
     # A round is solved only as accurately as its place in the run deserves. Tolerances are relative.
     cold_tolerance: float = 0.05  # of the first round without stored cuts
-    warm_tolerance: float = 2e-5  # and with them
+    warm_tolerance: float = 1e-3  # and with them
     finest_tolerance: float = 5e-6
     tolerance_share: float = 0.2  # of what is left to gain
     gains_left: float = 3.0  # what is left is taken to be at most so many times the last round's gain
