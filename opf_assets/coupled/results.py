@@ -133,7 +133,6 @@ class ScheduleStart:
     cliques: CliqueCuts = field(default_factory=CliqueCuts)  # those of a tightened case
     running: Bools | None = None  # (periods, generators) of an earlier schedule of the same periods
     binding: tuple[Outage, ...] = ()  # in the nearest secure result of the case
-    unsecured: tuple[Outage, ...] = ()
     plain: "ScheduleResult | None" = None  # of the same problem without its outages
 
 

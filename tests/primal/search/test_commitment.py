@@ -4,6 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from opf_assets import Warehouse, bound_forecast
 from opf_assets.grid import Instance, Loads
 from opf_assets.grid.columns import Bus, Gen
 from opf_assets.primal.feasibility import check_dispatch
@@ -73,6 +74,18 @@ def test_the_dive_alone_finds_the_best_commitment_of_a_grid_with_every_feature()
     instance = scaled(random_case(1, random_features(1))[0], 1.0)
     cost, _ = best_by_ipopt(instance, (1, 2, 3, 4, 5))  # the sixth is an island's
     assert dive(instance, Watch(), relief=False)[0].upper_bound == pytest.approx(cost, rel=1e-4)
+
+
+def test_wind_farms_behind_a_full_line_are_decided_while_other_units_can_still_make_room(tmp_path):
+    """Stopping the smallest of them, 76 MW at 20 $/MWh, would cost 0.4% by itself."""
+    (hour,) = bound_forecast(
+        "case_ACTIVSg2000",
+        "scenarios_ACTIVSg2000",
+        warehouse=Warehouse(tmp_path),
+        periods=["7914"],
+        decommit=True,
+    ).itertuples()
+    assert hour.gap_percent < 0.6
 
 
 def two_units(demand, **first):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.instances import perturbed
-from opf_assets import Home, Warehouse
+from opf_assets import Gen, Home, Instance, Warehouse
 from opf_assets.factors import Factors, ZeroPivot
 from opf_assets.relaxation.methods.rounds import FLAT, WARM, RoundSolver
 from opf_assets.relaxation.results import WarmStart
@@ -90,6 +90,15 @@ def test_highs_takes_a_round_that_our_method_cannot_unless_it_is_ruled_out(monke
     alone = lower(instance, method="cuts", lp_solver="interior")
     assert [one.engine for one in alone.rounds] == [FLAT, FLAT, "clarabel"]
     assert "could not solve a round" in alone.message
+
+
+def test_an_hour_of_free_power_is_solved_without_highs():
+    network = library("24_ieee_rts", 0.5).network
+    gen, gencost = network.gen.copy(), network.gencost.copy()
+    gen[:, Gen.PMIN], gencost[:, -1], gencost[1:, -3:] = 0.0, 0.0, 0.0  # the first unit is not needed
+    result = lower(Instance.of(replace(network, gen=gen, gencost=gencost)), method="cuts")
+    assert result.lower_bound == pytest.approx(0.0, abs=0.5)
+    assert result.message == ""
 
 
 def test_a_barely_infeasible_instance_ends_with_a_ray_and_without_highs():

@@ -234,3 +234,21 @@ def test_stored_clique_cuts_serve_bounds_replay_verify_and_export(opf, tmp_path)
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(tightened[-1]["lower_bound"], rel=1e-4)
     assert opf("tighten", "case9", "--max-clique", 2).status == 2
+
+
+def test_a_rating_that_was_left_out_joins_a_semidefinite_solve_that_breaks_it():
+    """The start is that of a light load, at which no line is full."""
+    instance, light = library("30_as__api"), lower(library("30_as__api", 0.3))
+    start, places = (
+        restored(model_with(instance, light.cuts), light.restart),
+        electrical_places(instance.grid),
+    )
+    members = cliques_up_to(elimination_cliques(instance.grid), 5, places)
+    few, every = (
+        tightening.solve_cliques(
+            members, places, start, tightening.Search(Watch()), near_ratings_only=only
+        ).solution.proof.value
+        for only in (True, False)
+    )
+    assert few == pytest.approx(every, rel=1e-4)
+    assert few > lower(instance).lower_bound

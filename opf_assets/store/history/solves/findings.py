@@ -132,11 +132,11 @@ def misfiled_findings(db: Session, solve_id: str, problem: Problem, found: Secur
         yield f"the findings, witnesses and rays of its outages are not {head['evidence_id']}"
 
 
-def nearest_findings(db: Session, problem: Problem) -> tuple[tuple[Outage, ...], tuple[Outage, ...]]:
-    """The outages that bound, and those that were unsecured, in the case's nearest secure result."""
+def nearest_binding(db: Session, problem: Problem) -> tuple[Outage, ...]:
+    """The outages that bound in the case's nearest secure result."""
     if problem.security is None:
-        return (), ()
-    rows = db.rows(
+        return ()
+    texts = db.column(
         """
         WITH nearest AS (
             SELECT solve_key, security_key FROM history.secure_solves
@@ -146,9 +146,9 @@ def nearest_findings(db: Session, problem: Problem) -> tuple[tuple[Outage, ...],
                 abs(demand_mw - $demand), solve_key DESC
             LIMIT 1
         )
-        SELECT status, outage, branches_off, generators_off FROM nearest
+        SELECT outage FROM nearest
         JOIN history.outage_findings USING (solve_key) JOIN history.contingencies USING (security_key, place)
-        WHERE status IN ('binding', 'unsecured')
+        WHERE status = 'binding'
         ORDER BY place
         """,
         case=problem.network.name,
@@ -157,11 +157,7 @@ def nearest_findings(db: Session, problem: Problem) -> tuple[tuple[Outage, ...],
         demand=_highest_demand_mw(problem),
     )
     listed = by_text(problem.security)
-    binding, unsecured = (
-        tuple(listed[row["outage"]] for row in rows if row["status"] == status and row["outage"] in listed)
-        for status in ("binding", "unsecured")
-    )
-    return binding, unsecured
+    return tuple(listed[text] for text in texts if text in listed)
 
 
 def _head(db: Session, solve_id: str) -> Row:

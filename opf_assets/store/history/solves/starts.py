@@ -4,10 +4,9 @@ from opf_assets.coupled.results import ScheduleStart
 from opf_assets.grid.problem import Problem
 from opf_assets.relaxation.cutset import CliqueCuts
 from opf_assets.store.file.session import Session
-from opf_assets.store.history.solves.findings import nearest_findings
+from opf_assets.store.history.solves.findings import nearest_binding
 from opf_assets.store.history.solves.needs import read_pool
 
 
 def read_problem_start(db: Session, problem: Problem, cliques: CliqueCuts) -> ScheduleStart:
-    binding, unsecured = nearest_findings(db, problem)
-    return ScheduleStart(read_pool(db, problem), cliques, binding=binding, unsecured=unsecured)
+    return ScheduleStart(read_pool(db, problem), cliques, binding=nearest_binding(db, problem))
