@@ -3,7 +3,6 @@
 python -m benchmarks.hours warm      ACTIVSg2000's conic bound from the one 13 hours before, against cold
 python -m benchmarks.hours decommit  ACTIVSg2000 under --decommit, against release 0.2.0
 python -m benchmarks.hours rts       the same for RTS-GMLC, whose folder is --rts
-python -m benchmarks.hours nearest   `--primal-start nearest` against a flat start
 python -m benchmarks.hours ipopt     Ipopt's iterations on two hard cases, against those of release 0.1.0
 
 Each stride is prime to 24, so a sample passes through all hours of the day as it passes through the year.
@@ -27,12 +26,12 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import nearest, upper_bounds
-from benchmarks.nearest import ACTIVSG2000, Piece, both_ways, moved, opened
+from benchmarks import upper_bounds
+from benchmarks.nearest import ACTIVSG2000, Piece, opened
 from benchmarks.recording import HERE, WORK, Row, Rows, Table, empty_home, publish
 from benchmarks.running import release
 from benchmarks.years import rts_inputs
-from opf_assets import Instance, load_case
+from opf_assets import Instance
 from opf_assets.relaxation.lower import solve_lower
 from opf_assets.relaxation.results import LowerResult, WarmStart
 from opf_assets.settings import Settings
@@ -42,7 +41,7 @@ Pieces = Iterator[tuple[str, Piece]]
 
 RELEASE, YEAR = "ae61bee", 8784
 WARM_STARTS, WARM_STEP, WARM_COUNT = range(7, YEAR - 200, 1091), 13, 12
-DECOMMIT_HOURS, RTS_HOURS, NEAREST_HOURS = range(11, YEAR, 439), range(17, YEAR, 37), range(101, YEAR, 367)
+DECOMMIT_HOURS, RTS_HOURS = range(11, YEAR, 439), range(17, YEAR, 37)
 # From docs/benchmarks.md of release 0.1.0.
 FIRST_ITERATIONS = {"pglib_opf_case20758_epigrids__sad": 86, "pglib_opf_case30000_goc__sad": 173}
 
@@ -144,21 +143,6 @@ def of_decommit(table: pd.DataFrame) -> str:
     return f"{len(table)} hours take {ratio:.2f} of release 0.2.0's time. Ours: {ours}. Its: {old}."
 
 
-def nearest_pieces(_: Path) -> Pieces:
-    instance_of = _activsg2000()
-
-    def pair(hour: int) -> dict[int, Instance]:
-        return {one + 1: instance_of(one) for one in (hour - 1, hour)}
-
-    def pegase() -> dict[int, Instance]:
-        own = Instance.of(load_case("case9241pegase"))
-        return {-step: moved(own, -step) for step in range(3)}
-
-    for hour in NEAREST_HOURS:
-        yield str(hour + 1), partial(both_ways, "activsg2000", partial(pair, hour))
-    yield "case9241pegase", partial(both_ways, "case9241pegase", pegase)
-
-
 def ipopt_pieces(_: Path) -> Pieces:
     def measured(case: str) -> list[Row]:
         return [upper_bounds.measure(case, 900.0) | {"release_iterations": FIRST_ITERATIONS[case]}]
@@ -177,7 +161,6 @@ WORKS: dict[str, tuple[Callable[[Path], Pieces], Callable[[pd.DataFrame], str]]]
     "warm": (warm_pieces, of_warm),
     "decommit": (lambda _: _against_release(ACTIVSG2000, DECOMMIT_HOURS), of_decommit),
     "rts": (lambda folder: _against_release(rts_inputs(folder), RTS_HOURS), of_decommit),
-    "nearest": (nearest_pieces, nearest.summed_up),
     "ipopt": (ipopt_pieces, of_ipopt),
 }
 

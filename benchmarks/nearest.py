@@ -38,10 +38,11 @@ Piece = Callable[[], list[Row]]  # the periods that follow one another, saved to
 STEP, SCATTER = 0.03, 0.01  # of demand, from one period to the next: of all buses alike, and of each
 # The first of eight hours of a winter night, a spring morning, a summer day and an autumn evening.
 TIMED_HOURS = {"winter": 23, "spring": 2717, "summer": 5000, "autumn": 7002}
+SPREAD_HOURS = range(102, 8784, 367)  # single hours, which pass through all times of the day
 TIMED_PERIODS = {
     "pglib_opf_case1354_pegase": 4,
     "pglib_opf_case2869_pegase": 3,
-    "case9241pegase": 1,
+    "case9241pegase": 2,
     "pglib_opf_case9241_pegase": 2,
 }
 # Hours from one stretch's end to the next, and in a stretch. The ends pass through every hour of the day.
@@ -90,8 +91,8 @@ def opened(case: Any, loads: Any, options: dict[str, Any], start: str) -> tuple[
 def timed_pieces(_: Path) -> Iterator[tuple[str, Piece]]:
     _, job, forecast = opened(*ACTIVSG2000, "flat")
 
-    def hours(first: int) -> dict[str, Instance]:
-        periods = forecast.periods()[first - 1 : first + 7]
+    def hours(first: int, count: int) -> dict[str, Instance]:
+        periods = forecast.periods()[first - 1 : first - 1 + count]
         return {period.label: job.instance(forecast.conditions(period)) for period in periods}
 
     def falling(case: str, count: int) -> dict[int, Instance]:
@@ -99,7 +100,9 @@ def timed_pieces(_: Path) -> Iterator[tuple[str, Piece]]:
         return {-step: moved(own, -step) for step in range(count + 1)}
 
     for season, first in TIMED_HOURS.items():
-        yield season, partial(both_ways, "activsg2000", partial(hours, first))
+        yield season, partial(both_ways, "activsg2000", partial(hours, first, 8))
+    for hour in SPREAD_HOURS:
+        yield str(hour), partial(both_ways, "activsg2000, spread", partial(hours, hour - 1, 2))
     for case, count in TIMED_PERIODS.items():
         yield short(case), partial(both_ways, short(case), partial(falling, case, count))
 
