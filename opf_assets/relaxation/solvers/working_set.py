@@ -56,7 +56,7 @@ class WorkingSet:
         self, point: Point, mu: float, least_gap: Callable[[Floats], float], watch: Watch
     ) -> Iterator[Iterate]:
         """As `InteriorPoint`'s on the whole program. A step that breaks a limit left out is not given."""
-        while True:
+        while not watch.expired():
             rows = self.rows.copy()
             solver = InteriorPoint(self.form.program.restricted(rows), Point(point.x, point.z[rows]), mu)
             for iterate in solver.iterates(least_gap, watch):
