@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from benchmarks.instances import pglib_baselines, short
 from benchmarks.pglib import MAX_BUSES
@@ -222,6 +223,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, help="stop after this many cases or stretches")
     parser.add_argument("--fresh", action="store_true")
     given = parser.parse_args()
+    threadpool_limits(1, user_api="blas")  # as `solve` does
     rows = Rows(name := f"nearest_{given.work}", given.fresh)
     for number, (piece, measure) in enumerate(works[given.work](given.rts), 1):
         if rows.find(piece=piece) is None:
