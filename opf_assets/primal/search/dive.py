@@ -78,10 +78,10 @@ class Node:
         is_behind = np.isnan(self.decided) & (local < _TUNING.low_price * usual) & (usual > 0)
         return np.where(is_behind, power * (usual - local), 0.0)
 
-    def rounding(self, which: Bools) -> Floats:
-        return np.where(which, self.shares.round(), self.decided)
+    def rounding(self, units: Ints | Bools) -> Floats:
+        return self.deciding(units, self.shares[units].round())
 
-    def deciding(self, units: Ints | int, choices: Floats | float) -> Floats:
+    def deciding(self, units: Ints | Bools | int, choices: Floats | float) -> Floats:
         decided = self.decided.copy()
         decided[units] = choices
         return decided
@@ -182,7 +182,7 @@ class Dive:
                 return whole
             else:  # a need that is only ever rounded down would pass through every idle unit
                 settled[np.argmax(node.shares * split)] = True
-                node = self._solved(node, node.deciding(np.flatnonzero(settled), 1.0), below)
+                node = self._solved(node, node.deciding(settled, 1.0), below)
         return node
 
     def _descend(self, node: Node | None) -> None:
@@ -214,10 +214,8 @@ class Dive:
         node: Node | None = self._root
         while node and not self._watch.expired():
             undecided = np.flatnonzero(np.isnan(node.decided))
-            if not node.split_count:
-                rounded = node.deciding(undecided, node.shares[undecided].round())
-                if whole := self._solved(node, rounded, np.inf):
-                    return whole
+            if not node.split_count and (whole := self._solved(node, node.rounding(undecided), np.inf)):
+                return whole
             if not len(undecided):
                 return None
             wanted = undecided[np.argmax((node.doubt * self._size)[undecided])]
@@ -231,7 +229,7 @@ class Dive:
         decided = node.deciding(split[:batch], self._rounded(node.shares, split[:batch]))
         allowance = self._cheap * 2
         if not len(split):
-            decided[whole], allowance = node.shares[whole].round(), _TUNING.steep * self._slight
+            decided, allowance = node.rounding(whole), _TUNING.steep * self._slight
         elif len(split[:batch]) == 1:
             return None
         return self._solved(node, decided, min(node.point.cost + allowance, self._to_beat))
